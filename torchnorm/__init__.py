@@ -1,0 +1,36 @@
+"""Take position, size, slant, rotation and perspective out of handwriting and shapes."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import moments
+from .kernels import backend
+from .methods.moment import Deskew, MomentNorm
+from .warp import Warp
+
+if TYPE_CHECKING:
+    from . import transforms as transforms
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Deskew",
+    "MomentNorm",
+    "Warp",
+    "backend",
+    "moments",
+]
+
+# Imported on first use, to keep `import torchnorm` cheap.
+_LAZY = ("transforms",)
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _LAZY:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_LAZY])

@@ -1,0 +1,175 @@
+"""Argument checks, and the folding of any image layout into one (B, C, H, W) batch."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+Size = int | Sequence[int]
+Images = Tensor | Sequence[Tensor]
+Colour = float | Sequence[float] | Literal["auto"]
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+    return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be True or False; got {value!r}")
+    return value
+
+
+def check_int(name: str, value: Any, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an int; got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}; got {value}")
+    return int(value)
+
+
+def check_number(name: str, value: Any, most: float = math.inf, *, zero: bool = False) -> float:
+    """A finite number in (0, most], or in [0, most] if `zero` is allowed."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}")
+    number = float(value)
+    if not (math.isfinite(number) and 0 <= number <= most and (zero or number > 0)):
+        span = f"{'[' if zero else '('}0, {most:g}{']' if most < math.inf else ')'}"
+        raise ValueError(f"{name} must be in {span}; got {value}")
+    return number
+
+
+def check_size(size: Any, name: str = "size") -> tuple[int, int]:
+    if isinstance(size, Integral):
+        size = (size, size)
+    if not isinstance(size, tuple | list):
+        raise TypeError(f"{name} must be an int or (height, width); got {size!r}")
+    if len(size) != 2:
+        raise ValueError(f"{name} must be an int or (height, width); got {size!r}")
+    return check_int(name, size[0], 1), check_int(name, size[1], 1)
+
+
+def check_colour(name: str, value: Any) -> Literal["auto"] | tuple[float, ...]:
+    """Either "auto" or a tuple, which has one value for all channels or one for each."""
+    message = f'{name} must be "auto", a finite number or one for each channel; got {value!r}'
+    if isinstance(value, str):
+        if value != "auto":
+            raise ValueError(message)
+        return "auto"
+    values = value if isinstance(value, tuple | list) else (value,)
+    if not values or not all(isinstance(v, Real) for v in values):
+        raise TypeError(message)
+    if not all(abs(v) < math.inf for v in values):
+        raise ValueError(message)
+    return tuple(float(v) for v in values)
+
+
+def per_channel(name: str, colour: tuple[float, ...], channels: int) -> tuple[float, ...]:
+    if len(colour) not in (1, channels):
+        raise ValueError(f"{name} has {len(colour)} values, but x has {channels} channels")
+    return colour * channels if len(colour) == 1 else colour
+
+
+def check_tensor(name: str, x: Any) -> Tensor:
+    """`x` as a plain, dense, real tensor."""
+    if not isinstance(x, Tensor):
+        hint = ""
+        if type(x).__module__.startswith("PIL"):
+            hint = ". For PIL images, wrap the normalizer in torchnorm.transforms.Canonicalize"
+        elif type(x).__module__ == "numpy":
+            hint = ". Convert an array with torch.from_numpy"
+        raise TypeError(f"{name} must be a torch.Tensor; got {type(x).__name__}{hint}")
+    if x.dtype.is_complex or x.layout != torch.strided:
+        raise TypeError(f"{name} must be a dense real tensor; got {x.dtype}, {x.layout}")
+    if type(x) is not Tensor and type(x).__module__.startswith("torchvision"):
+        return x.as_subclass(Tensor)
+    return x
+
+
+def check_images(x: Any) -> Tensor:
+    x = check_tensor("x", x)
+    shape = x.shape
+    if len(shape) < 2 or 0 in shape[-3:]:
+        raise ValueError(
+            f"x must be (..., C, H, W) or (H, W), with C, H, W > 0; got {tuple(shape)}"
+        )
+    if len(shape) > 2 and shape[-3] > 4 and shape[-2] > 4 and shape[-1] in (1, 3, 4):
+        raise ValueError(
+            f"x must be (..., C, H, W), but {tuple(shape)} looks like (H, W, {shape[-1]}), with "
+            "channels last. Use x.movedim(-1, -3)"
+        )
+    return x
+
+
+def fold(x: Tensor) -> Tensor:
+    """(..., C, H, W) or (H, W) as (B, C, H, W)."""
+    if x.ndim == 4:
+        return x
+    if x.ndim > 4:
+        return x.flatten(0, -4)
+    return x[None] if x.ndim == 3 else x[None, None]
+
+
+def unfold(y: Tensor, like: Tensor) -> Tensor:
+    """Give the batch `y` the leading dimensions that `fold` took from `like`."""
+    if like.ndim == 4:
+        return y
+    if like.ndim > 4:
+        return y.unflatten(0, like.shape[:-3])
+    return y[0] if like.ndim == 3 else y[0, 0]
+
+
+def check_list(images: Sequence[Any]) -> list[Tensor]:
+    """Images that differ in nothing but height and width."""
+    if not images:
+        raise ValueError("x is an empty list; an empty batch is a (0, C, H, W) tensor")
+    checked = [check_images(image) for image in images]
+    kinds = [(tuple(image.shape[:-2]), image.dtype, image.device) for image in checked]
+    for index, kind in enumerate(kinds):
+        if kind != kinds[0]:
+            raise ValueError(
+                "the images in x may differ in height and width only, but (leading shape, dtype, "
+                f"device) is {kinds[0]} for x[0] and {kind} for x[{index}]"
+            )
+    return checked
+
+
+def by_size(images: Sequence[Tensor]) -> tuple[list[tuple[list[int], Tensor]], list[int]]:
+    """Stacks of equal images with their positions, and the index that restores the order."""
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for position, image in enumerate(images):
+        groups.setdefault(tuple(image.shape), []).append(position)
+    stacks = [
+        (positions, torch.stack([images[i] for i in positions])) for positions in groups.values()
+    ]
+    stacks = [(at, stack[:, None] if stack.ndim == 3 else stack) for at, stack in stacks]
+    order = [position for positions, _ in stacks for position in positions]
+    return stacks, sorted(range(len(order)), key=order.__getitem__)
+
+
+def map_images(function: Callable[[Tensor], Tensor], x: Images) -> Tensor:
+    """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on a list of images.
+
+    A list of (H, W) images gives (N, 1, h, w), which a network can take as it is.
+    """
+    if isinstance(x, list | tuple):
+        stacks, order = by_size(check_list(x))
+        results = [unfold(function(fold(stack)), stack) for _, stack in stacks]
+        check_stackable([result.shape[-2:] for result in results])
+        return torch.cat(results)[order]
+    images = check_images(x)
+    return unfold(function(fold(images)), images)
+
+
+def check_stackable(sizes: Sequence[Sequence[int]]) -> None:
+    distinct = {tuple(size) for size in sizes}
+    if len(distinct) > 1:
+        raise ValueError(
+            f"x holds images of different sizes, {sorted(distinct)}, whose results cannot be "
+            "stacked. Give the module a size, or pass the images one at a time"
+        )

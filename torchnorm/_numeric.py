@@ -1,0 +1,72 @@
+"""Working precision, and arithmetic whose gradient stays finite."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+_WIDE = (torch.float64, torch.int32, torch.int64, torch.uint32, torch.uint64)
+
+#: A unit square's variance along each axis.
+PIXEL_VARIANCE = 1 / 12
+#: Less mass than this is blank: its inverse square, which gradients hold, would overflow float32.
+LEAST_MASS = 1e-18
+
+
+def widest(x: Tensor) -> torch.dtype:
+    """float64 wherever the device has it."""
+    return torch.float32 if x.device.type == "mps" else torch.float64
+
+
+def working_dtype(x: Tensor) -> torch.dtype:
+    """The narrowest of float32 and float64 that holds the values of `x`."""
+    return widest(x) if x.dtype in _WIDE else torch.float32
+
+
+def to_float(x: Tensor) -> Tensor:
+    return x.to(working_dtype(x))
+
+
+def to_dtype(y: Tensor, dtype: torch.dtype) -> Tensor:
+    """Cast, rounding and saturating where `dtype` is not floating."""
+    if dtype.is_floating_point:
+        return y.to(dtype)
+    if dtype == torch.bool:
+        return y >= 0.5
+    limits = torch.iinfo(dtype)
+    # int64's largest value rounds up, out of range, as a float.
+    return y.round().clamp(limits.min, min(limits.max, 2**63 - 1024)).to(dtype)
+
+
+def constant(values: Sequence, like: Tensor) -> Tensor:
+    """A small table beside `like`. The copy to the device does not wait for it."""
+    return torch.tensor(values, dtype=like.dtype).to(like.device, non_blocking=True)
+
+
+def steps(count: int, like: Tensor) -> Tensor:
+    """0, 1, ..., count - 1 in the dtype and on the device of `like`."""
+    return torch.arange(count, dtype=like.dtype, device=like.device)
+
+
+def safe_sqrt(x: Tensor) -> Tensor:
+    """The square root, with value and gradient 0 where x <= 0."""
+    flat = x <= 0
+    return torch.where(flat, 0, torch.where(flat, 1, x).sqrt())
+
+
+def safe_divide(a: Tensor, b: Tensor, least: float = LEAST_MASS) -> Tensor:
+    """a / b, and 0 where |b| < least."""
+    small = b.abs() < least
+    return torch.where(small, 0, a / torch.where(small, 1, b))
+
+
+def safe_atan2(y: Tensor, x: Tensor) -> Tensor:
+    """atan2, with value and gradient 0 at the origin."""
+    origin = x * x + y * y < 1e-30
+    return torch.atan2(torch.where(origin, 0, y), torch.where(origin, 1, x))
+
+
+def pick(x: Tensor, index: Tensor) -> Tensor:
+    """x[b, index[b]] for x (B, N, ...) and index (B, K)."""
+    shape = (-1, -1, *x.shape[2:])
+    return x.gather(1, index[(..., *[None] * (x.ndim - 2))].expand(shape))

@@ -1,0 +1,125 @@
+"""The scratch plane that all kernels work on: float32, with zeros all round.
+
+Two rows and columns of zeros let samplers clamp an index instead of testing it, and rows are whole
+vectors. Only this file touches the dtype and the exact bounds of the caller's arrays.
+"""
+
+import numpy as np
+from numba import njit
+
+from .jit import Array, helper, inline
+from .vector import (
+    LANES,
+    Vector,
+    greater,
+    lanes,
+    least,
+    lesser,
+    load,
+    most,
+    splat,
+    store,
+    total,
+    where,
+)
+
+
+@inline
+def pitch(width: int) -> int:
+    return (width + 2 + LANES - 1) // LANES * LANES
+
+
+@inline
+def row_start(y: int, width: int) -> int:
+    """The index of pixel (0, y). Eight elements at the front are spare, for `read` and `write`."""
+    return (y + 2) * pitch(width) + 2 * LANES
+
+
+@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def new_plane(height: int, width: int) -> Array:
+    return np.zeros(row_start(height + 2, width) + LANES, np.float32)
+
+
+@helper
+def _read_tail(array: Array, index: int, spare: Array) -> None:
+    for i in range(LANES):
+        spare[i] = array.flat[index + i] if index + i < array.size else 0
+
+
+@helper
+def _write_tail(array: Array, index: int, spare: Array) -> None:
+    for i in range(array.size - index):
+        value = spare[i]
+        array.flat[index + i] = min(max(np.rint(value), 0), 255) if array.itemsize == 1 else value
+
+
+@inline
+def read(array: Array, index: int, plane: Array) -> Vector:
+    """`load` that stops at the end of the array."""
+    if index + LANES <= array.size:
+        return load(array, index)
+    _read_tail(array, index, plane)
+    return load(plane, 0)
+
+
+@inline
+def write(array: Array, index: int, x: Vector, plane: Array) -> None:
+    """`store` that stops at the end of the array. Later writes mend what spills past a row."""
+    if index + LANES <= array.size:
+        store(array, index, x)
+    else:
+        store(plane, 0, x)
+        _write_tail(array, index, plane)
+
+
+@helper
+def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> tuple:
+    """Put the sum of `channels` planes of x, from flat plane `first`, less `shift`, in `plane`.
+
+    Returns the least and greatest value and the sum, which is not finite if a value is not.
+    """
+    height, width = x.shape[2:]
+    low, high, whole = splat(np.inf), splat(-np.inf), splat(0)
+    last = (width - 1) // LANES * LANES
+    inside = lanes() < width - last
+    for y in range(height):
+        source, target = (first * height + y) * width, row_start(y, width)
+        value = read(x, source + last, plane)
+        for c in range(1, channels):
+            value += read(x, source + c * height * width + last, plane)
+        value -= shift
+        low = lesser(where(inside, value, np.inf), low)
+        high = greater(where(inside, value, -np.inf), high)
+        row = where(inside, value, 0)
+        store(plane, target + last, row)
+        if channels == 1:
+            for i in range(0, last, LANES):
+                value = load(x, source + i) - shift
+                low, high, row = lesser(value, low), greater(value, high), row + value
+                store(plane, target + i, value)
+        else:
+            for i in range(0, last, LANES):
+                value = load(x, source + i)
+                for c in range(1, channels):
+                    value += load(x, source + c * height * width + i)
+                value -= shift
+                low, high, row = lesser(value, low), greater(value, high), row + value
+                store(plane, target + i, value)
+        whole += row * 2.0**-32
+    return least(low), most(high), np.float64(total(whole)) * 2.0**32
+
+
+@helper
+def unstage(plane: Array, out: Array, index: int) -> None:
+    """Copy `plane` to flat plane `index` of out."""
+    height, width = out.shape[2:]
+    for y in range(height):
+        source, target = row_start(y, width), (index * height + y) * width
+        for i in range(0, width, LANES):
+            write(out, target + i, load(plane, source + i), plane)
+
+
+@helper
+def clear(plane: Array) -> None:
+    for i in range(0, plane.size, LANES):
+        store(plane, i, splat(0))

@@ -1,0 +1,1 @@
+"""The normalizers: a shared base, then one file a method."""

@@ -1,0 +1,82 @@
+"""What every image normalizer shares: checks, batching, ink, fallback and resampling."""
+
+import inspect
+
+import torch
+from torch import Tensor, nn
+
+from .. import _inputs as inputs
+from .._inputs import Colour, Images, Size
+from ..ink.background import Paper, find_paper
+from ..warp import matrices
+from ..warp.resample import INTERPOLATIONS
+from ..warp.warp import Warp, concatenate
+
+
+class Normalizer(nn.Module):
+    """The base of image normalizers. A method supplies `_solve` and nothing else."""
+
+    def __init__(
+        self, size: Size | None, background: Colour, interpolation: str, antialias: bool
+    ) -> None:
+        super().__init__()
+        self.size = None if size is None else inputs.check_size(size)
+        self.background = inputs.check_colour("background", background)
+        self.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
+        self.antialias = inputs.check_flag("antialias", antialias)
+
+    def forward(self, x: Images) -> Tensor:
+        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
+        return inputs.map_images(self._normalize, x)
+
+    def estimate(self, x: Images) -> Warp:
+        """The Warp that normalizes `x`, with one map for each image."""
+        if isinstance(x, list | tuple):
+            stacks, order = inputs.by_size(inputs.check_list(x))
+            warps = [self.estimate(stack) for _, stack in stacks]
+            inputs.check_stackable([warp.size for warp in warps])
+            return concatenate(warps)[order]
+        x = inputs.check_images(x)
+        return self._estimate(inputs.fold(x))._reshape(x.shape[:-3])
+
+    def extra_repr(self) -> str:
+        shown = []
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            value = getattr(self, name)
+            if value != parameter.default:
+                shown.append(f"{name}={value!r}")
+        return ", ".join(shown)
+
+    def _solve(self, x: Tensor, paper: Paper) -> Warp:
+        """Measure a (B, C, H, W) batch and return its warp, made by `_warp`."""
+        raise NotImplementedError
+
+    def _estimate(self, x: Tensor) -> Warp:
+        return self._solve(x, find_paper(x, self.background))
+
+    def _normalize(self, x: Tensor) -> Tensor:
+        paper = find_paper(x, self.background)
+        return self._solve(x, paper)._render(x, paper.colour)
+
+    def _frame(self, x: Tensor) -> tuple[int, int]:
+        return self.size or (x.shape[2], x.shape[3])
+
+    def _warp(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
+        """The warp of `matrix`, or a plain resize where not `valid`."""
+        return self._wrap(x, or_resize(x, matrix, valid, self._frame(x)), valid)
+
+    def _wrap(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
+        return Warp(
+            matrix,
+            self._frame(x),
+            input_size=(x.shape[2], x.shape[3]),
+            valid=valid,
+            fill=self.background,
+            interpolation=self.interpolation,
+            antialias=self.antialias,
+        )
+
+
+def or_resize(x: Tensor, matrix: Tensor, valid: Tensor, size: tuple[int, int]) -> Tensor:
+    resize = matrices.resize((x.shape[2], x.shape[3]), size, matrix)
+    return torch.where(valid[:, None, None], matrix, resize)

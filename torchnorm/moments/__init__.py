@@ -1,0 +1,5 @@
+"""Moments of images, of their values as given."""
+
+from .geometric import central, normalized, raw
+
+__all__ = ["central", "normalized", "raw"]

@@ -1,0 +1,84 @@
+"""Invertible maps of the plane, of which a Warp is a chain."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from . import matrices
+from .resample import pixel_grid
+
+XY = tuple[Tensor, Tensor]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Map:
+    """A batch of maps, all held in `data`, whose leading dimensions are the batch's.
+
+    Coordinates are (..., N) and broadcast against the batch.
+    """
+
+    data: Tensor
+
+    def forward(self, x: Tensor, y: Tensor) -> XY:
+        raise NotImplementedError
+
+    def backward(self, x: Tensor, y: Tensor) -> XY:
+        raise NotImplementedError
+
+    def grid(self, size: tuple[int, int]) -> XY:
+        """`backward` of every pixel of a frame, row by row."""
+        return self.backward(*pixel_grid(size, self.data))
+
+    def inverse(self) -> "Map":
+        return Inverted(self.data, type(self))
+
+    def change(self, function: Callable[[Tensor], Tensor]) -> Self:
+        return dataclasses.replace(self, data=function(self.data))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Inverted(Map):
+    kind: type[Map]
+
+    def forward(self, x: Tensor, y: Tensor) -> XY:
+        return self.inverse().backward(x, y)
+
+    def backward(self, x: Tensor, y: Tensor) -> XY:
+        return self.inverse().forward(x, y)
+
+    def inverse(self) -> Map:
+        return self.kind(self.data)
+
+
+class Matrix(Map):
+    """`data` is (..., 3, 3)."""
+
+    def forward(self, x: Tensor, y: Tensor) -> XY:
+        return matrices.apply(self.data, x, y)
+
+    def backward(self, x: Tensor, y: Tensor) -> XY:
+        return self.inverse().forward(x, y)
+
+    def inverse(self) -> Map:
+        return Matrix(matrices.invert(self.data))
+
+
+def chain(maps: tuple[Map, ...]) -> tuple[Map, ...]:
+    """The same maps, with neighbouring matrices multiplied out."""
+    merged = [maps[0]]
+    for step in maps[1:]:
+        if isinstance(step, Matrix) and isinstance(merged[-1], Matrix):
+            step = Matrix(matrices.product(step.data, merged.pop().data))
+        merged.append(step)
+    return tuple(merged)
+
+
+def pull_back(maps: tuple[Map, ...], size: tuple[int, int]) -> Tensor:
+    """Where each output pixel of a (B,) batch comes from: (B, 2, *size)."""
+    x, y = maps[-1].grid(size)
+    for step in reversed(maps[:-1]):
+        x, y = step.backward(x, y)
+    return torch.stack([x, y], 1).unflatten(2, size)

@@ -1,0 +1,261 @@
+"""Warp: a batch of geometric maps that moves images, masks, points and boxes alike."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .. import _inputs as inputs
+from .._inputs import Colour, Images, Size
+from .._numeric import constant, steps, to_float, working_dtype
+from ..ink.background import estimate_paper
+from . import maps as planar
+from .resample import INTERPOLATIONS, footprint, plan, resample
+
+# Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
+_EDGE_POINTS = 17
+
+
+class Warp:
+    """A batch of maps from input pixels to the pixels of a `size` frame.
+
+    x is the column and y the row, with pixel centres on integers, as in OpenCV and kornia.
+    Normalizers make warps with `estimate`. To make one by hand, give matrices (..., 3, 3).
+
+    `valid` (...,) is False where there was no ink to measure. `input_size` is the frame that
+    `inverse` maps back to. `fill`, `interpolation` and `antialias` are the defaults of a call.
+
+    >>> double = Warp(torch.tensor([[2.0, 0, 0], [0, 2, 0], [0, 0, 1]]), 8, input_size=4)
+    >>> double(torch.ones(1, 4, 4)).shape
+    torch.Size([1, 8, 8])
+    >>> (double.inverse() @ double).points(torch.tensor([[1.0, 3.0]])).tolist()
+    [[1.0, 3.0]]
+    """
+
+    def __init__(
+        self,
+        matrix: Tensor,
+        size: Size,
+        *,
+        input_size: Size | None = None,
+        valid: Tensor | None = None,
+        fill: Colour = 0,
+        interpolation: str = "bilinear",
+        antialias: bool = True,
+    ) -> None:
+        matrix = to_float(inputs.check_tensor("matrix", matrix))
+        if matrix.shape[-2:] != (3, 3):
+            raise ValueError(f"matrix must be (..., 3, 3); got {tuple(matrix.shape)}")
+        if valid is None:
+            valid = torch.ones_like(matrix[..., 0, 0], dtype=torch.bool)
+        elif inputs.check_tensor("valid", valid).shape != matrix.shape[:-2]:
+            raise ValueError(
+                f"valid must have shape {tuple(matrix.shape[:-2])}; got {tuple(valid.shape)}"
+            )
+        self._maps: tuple[planar.Map, ...] = (planar.Matrix(matrix),)
+        self.valid = valid.bool()
+        self.size = inputs.check_size(size)
+        self.input_size = input_size
+        if input_size is not None:
+            self.input_size = inputs.check_size(input_size, "input_size")
+        self.fill = inputs.check_colour("fill", fill)
+        self.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
+        self.antialias = inputs.check_flag("antialias", antialias)
+
+    @property
+    def shape(self) -> torch.Size:
+        """The batch's shape."""
+        return self.valid.shape
+
+    @property
+    def matrix(self) -> Tensor:
+        """(..., 3, 3), from input pixels to output pixels."""
+        if not self._is_matrix():
+            raise ValueError(
+                "no matrix expresses this warp, which bends straight lines. "
+                "Use warp(x), warp.points(p) and warp.inverse()"
+            )
+        return self._maps[0].data
+
+    def __call__(
+        self,
+        x: Images,
+        *,
+        interpolation: str | None = None,
+        fill: Colour | None = None,
+        antialias: bool | None = None,
+    ) -> Tensor:
+        """Resample (..., C, H, W) images, (..., H, W) masks or a list of images.
+
+        Leading dimensions broadcast against the warp's. `fill="auto"` is the paper colour of `x`.
+        """
+        warp = copy.copy(self)
+        if interpolation is not None:
+            warp.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
+        if fill is not None:
+            warp.fill = inputs.check_colour("fill", fill)
+        if antialias is not None:
+            warp.antialias = inputs.check_flag("antialias", antialias)
+        if isinstance(x, list | tuple):
+            return warp._call_list(inputs.check_list(x))
+
+        x = inputs.check_tensor("x", x)
+        plain = x.ndim >= 2 and x.ndim == len(self.shape) + 2 and x.shape[:-2] == self.shape
+        plain = plain or x.ndim == 2
+        x = inputs.check_images(x.unsqueeze(-3) if plain else x)
+        shape = self._broadcast("x", x.shape[:-3])
+        x = x.expand(*shape, *x.shape[-3:])
+        warp = warp._expand(shape)._reshape((-1,))
+        y = inputs.unfold(warp._render(inputs.fold(x)), x)
+        return y.squeeze(-3) if plain else y
+
+    def points(self, points: Tensor) -> Tensor:
+        """Map (..., N, 2) points, or one point (2,), given as x and y."""
+        points = self._coordinates("points", points, 2)
+        x, y = self._forward(*torch.atleast_2d(points).unbind(-1))
+        mapped = torch.stack([x, y], -1)
+        return mapped if points.ndim > 1 else mapped[..., 0, :]
+
+    def boxes(self, boxes: Tensor) -> Tensor:
+        """Map (..., N, 4) boxes, or one box (4,), to the upright boxes around their images.
+
+        A box is (x1, y1, x2, y2) on pixel edges, as in torchvision: (0, 0, W, H) is the image.
+        """
+        boxes = self._coordinates("boxes", boxes, 4)
+        x1, y1, x2, y2 = (torch.atleast_2d(boxes) - 0.5)[..., None].unbind(-2)
+        count = 2 if self._is_matrix() else _EDGE_POINTS
+        t = steps(count, boxes) / (count - 1)
+        zero = torch.zeros_like(t)
+        x = torch.lerp(x1, x2, torch.cat([t, t, zero, zero + 1]))
+        y = torch.lerp(y1, y2, torch.cat([zero, zero + 1, t, t]))
+        x, y = (c.unflatten(-1, x.shape[-2:]) for c in self._forward(x.flatten(-2), y.flatten(-2)))
+        mapped = torch.stack([x.amin(-1), y.amin(-1), x.amax(-1), y.amax(-1)], -1) + 0.5
+        return mapped if boxes.ndim > 1 else mapped[..., 0, :]
+
+    def inverse(self, size: Size | None = None) -> "Warp":
+        """The way back, into a frame of `size`: by default that of the input.
+
+        After a list of different sizes there is no one such frame; the default then covers all.
+        """
+        warp = copy.copy(self)
+        warp._maps = tuple(step.inverse() for step in reversed(self._maps))
+        warp.size = inputs.check_size((self.input_size or self.size) if size is None else size)
+        warp.input_size = self.size
+        return warp
+
+    def to(self, device: torch.device | str) -> "Warp":
+        """The same warp on another device."""
+        return self._change(lambda t: t.to(device=device))
+
+    def __matmul__(self, first: "Warp") -> "Warp":
+        """`second @ first` does both and resamples once. Call defaults are those of `first`."""
+        if not isinstance(first, Warp):
+            return NotImplemented
+        shape = self._broadcast("the other warp", first.shape)
+        second, warp = self._expand(shape), first._expand(shape)
+        warp._maps = planar.chain(warp._maps + second._maps)
+        warp.valid, warp.size = warp.valid & second.valid, self.size
+        return warp
+
+    def __getitem__(self, index: Any) -> "Warp":
+        """Index the batch as one would a tensor of its shape."""
+        chosen = torch.arange(self.valid.numel(), device=self.valid.device).view(self.shape)[index]
+        return self._reshape((-1,))._change(lambda t: t[chosen])
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a single warp has no len(); its shape is ()")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator["Warp"]:
+        return (self[i] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"Warp(shape={tuple(self.shape)}, size={self.size})"
+
+    def _is_matrix(self) -> bool:
+        return len(self._maps) == 1 and isinstance(self._maps[0], planar.Matrix)
+
+    def _change(self, function: Callable[[Tensor], Tensor]) -> "Warp":
+        warp = copy.copy(self)
+        warp._maps = tuple(step.change(function) for step in self._maps)
+        warp.valid = function(self.valid)
+        return warp
+
+    def _reshape(self, shape: Sequence[int]) -> "Warp":
+        return self._change(lambda t: t.reshape((*shape, *t.shape[len(self.shape) :])))
+
+    def _expand(self, shape: Sequence[int]) -> "Warp":
+        return self._change(lambda t: t.expand((*shape, *t.shape[len(self.shape) :])))
+
+    def _broadcast(self, name: str, shape: torch.Size) -> torch.Size:
+        pairs = zip(reversed(shape), reversed(self.shape), strict=False)
+        if any(a != b and a != 1 and b != 1 for a, b in pairs):
+            raise ValueError(
+                f"the leading dimensions of {name}, {tuple(shape)}, must broadcast against the "
+                f"warp's, {tuple(self.shape)}"
+            )
+        return torch.broadcast_tensors(self.valid, self.valid.new_empty(()).expand(shape))[0].shape
+
+    def _coordinates(self, name: str, values: Tensor, count: int) -> Tensor:
+        values = inputs.check_tensor(name, values)
+        if values.shape[-1:] != (count,):
+            raise ValueError(f"{name} must be (..., N, {count}); got {tuple(values.shape)}")
+        self._broadcast(name, values.shape[:-2])
+        return values if values.dtype == torch.float64 else values.to(self._maps[0].data.dtype)
+
+    def _forward(self, x: Tensor, y: Tensor) -> planar.XY:
+        for step in self._maps:
+            x, y = step.change(lambda t, like=x: t.to(like)).forward(x, y)  # type: ignore[misc]
+        return x, y
+
+    def _call_list(self, images: list[Tensor]) -> Tensor:
+        if self.shape and self.shape[0] != len(images):
+            raise ValueError(f"x must hold {self.shape[0]} images, one a warp; got {len(images)}")
+        stacks, order = inputs.by_size(images)
+        return torch.cat([(self[at] if self.shape else self)(x) for at, x in stacks])[order]
+
+    def _render(self, x: Tensor, colour: Tensor | None = None) -> Tensor:
+        """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""
+        dtype = working_dtype(x)
+        maps = tuple(step.change(lambda t: t.to(x.device, dtype)) for step in self._maps)
+        if self._is_matrix():
+            source, box = plan(maps[0].data, size=self.size)
+        else:
+            source = planar.pull_back(maps, self.size)
+            box = footprint(*_mean_jacobian(source))
+        if colour is None and self.fill == "auto":
+            colour = estimate_paper(x)[0]
+        elif colour is None:
+            colour = constant(inputs.per_channel("fill", self.fill, x.shape[1]), box)
+            colour = colour.expand(x.shape[0], -1)
+        return resample(x, source, box, colour, self.size, self.interpolation, self.antialias)
+
+
+def _mean_jacobian(source: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    height, width = source.shape[2:]
+    across = (source[..., -1] - source[..., 0]).mean(2) / max(width - 1, 1)
+    down = (source[:, :, -1] - source[:, :, 0]).mean(2) / max(height - 1, 1)
+    return across[:, 0], down[:, 0], across[:, 1], down[:, 1]
+
+
+def followed_by(warp: Warp, *maps: planar.Map) -> Warp:
+    """`warp` with more maps after its own."""
+    warp = copy.copy(warp)
+    warp._maps = planar.chain(warp._maps + maps)
+    return warp
+
+
+def concatenate(warps: Sequence[Warp]) -> Warp:
+    """Join like warps along their first dimension."""
+    warp = copy.copy(warps[0])
+    warp.valid = torch.cat([w.valid for w in warps])
+    warp._maps = tuple(
+        type(column[0])(torch.cat([step.data for step in column]))
+        for column in zip(*(w._maps for w in warps), strict=True)
+    )
+    sizes = [inputs.check_size(w.input_size) for w in warps]
+    warp.input_size = max(size[0] for size in sizes), max(size[1] for size in sizes)
+    return warp
