@@ -12,29 +12,35 @@ from ..derivatives import moment_polynomial
 from .arrays import empty, fits, floats, image, pixels
 from .casey import casey_kernel
 from .jit import Array, launch
-from .moments import moments_backward_kernel, moments_kernel
-from .paper import paper_kernel
-from .sampling import plan_kernel, sample_kernel
+from .moments import moments_backward_kernel, moments_kernel, sums_size
+from .paper import paper_kernel, ring_size
+from .planes import plane_size
+from .sampling import band_size, plan_kernel, sample_kernel
 from .sampling_backward import sample_backward_kernel
 
 Size = tuple[int, int]
 
 
+def _paper_scratch(x: Tensor) -> tuple[int, int]:
+    return plane_size(*x.shape[2:]), ring_size(*x.shape[2:])
+
+
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     colour, levels = empty(*x.shape[:2]), empty(len(x), 2)
-    launch(paper_kernel, (pixels(x), colour, levels), True, 0.0)
+    launch(paper_kernel, (pixels(x), colour, levels), _paper_scratch(x), True, 0.0)
     return from_numpy(colour), from_numpy(levels)
 
 
 def given_paper(x: Tensor, *, colour: tuple[float, ...]) -> tuple[Tensor, Tensor]:
     colours, levels = np.full(x.shape[:2], colour, np.float32), empty(len(x), 2)
-    launch(paper_kernel, (pixels(x), colours, levels), False, sum(colour))
+    launch(paper_kernel, (pixels(x), colours, levels), _paper_scratch(x), False, sum(colour))
     return from_numpy(colours), from_numpy(levels)
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
     centre, mu = empty(len(x), 2), empty(len(x), order + 1, order + 1)
-    launch(moments_kernel, (pixels(x), floats(levels), centre, mu), clip)
+    scratch = plane_size(*x.shape[2:]), sums_size(x.shape[2], x.shape[3], order)
+    launch(moments_kernel, (pixels(x), floats(levels), centre, mu), scratch, clip)
     return from_numpy(centre), from_numpy(mu)
 
 
@@ -45,7 +51,7 @@ def ink_moments_backward(
     table = moment_polynomial(mu, *grads)
     grad, sums = empty(len(x), 1, *x.shape[2:]), empty(len(x))
     arrays = pixels(x), floats(levels), floats(centre), floats(table), grad, sums
-    launch(moments_backward_kernel, arrays, clip)
+    launch(moments_backward_kernel, arrays, (plane_size(*x.shape[2:]), table.shape[1]), clip)
     # The sign is piecewise constant, so nothing reads its gradient.
     grad_levels = from_numpy(np.stack([np.zeros_like(sums), -sums], 1))
     return from_numpy(grad).to(x.dtype).expand_as(x), grad_levels
@@ -65,7 +71,9 @@ def sample(
     values = pixels(x)
     out = empty(*x.shape[:2], *size, dtype=values.dtype)
     arrays = values, floats(source), floats(box), floats(fill), out
-    launch(sample_kernel, arrays, mode == "nearest")
+    launch(
+        sample_kernel, arrays, (plane_size(*x.shape[2:]), band_size(x.shape[3])), mode == "nearest"
+    )
     return image(out, x)
 
 
@@ -77,7 +85,7 @@ def sample_backward(
         return None
     results = empty(*x.shape), np.zeros(source.shape, np.float32), np.zeros(box.shape, np.float32)
     arrays = floats(x), floats(source), floats(box), floats(fill), floats(grads[0])
-    launch(sample_backward_kernel, (*arrays, *results))
+    launch(sample_backward_kernel, (*arrays, *results), [plane_size(*x.shape[2:])] * 2)
     grad_x, grad_source, grad_box = map(from_numpy, results)
     grad_fill = from_numpy(arrays[4]).sum((2, 3)) - grad_x.sum((2, 3))
     return grad_x.to(x.dtype), grad_source, grad_box, grad_fill
@@ -85,13 +93,21 @@ def sample_backward(
 
 @functools.lru_cache(256)
 def _casey_settings(
-    channels: int, background: Any, size: Size, aspect: Any, shear: bool, extent: float,
-    interpolation: str, antialias: bool,
-) -> tuple[Array, Array]:  # fmt: skip
+    shape: tuple[int, int, int], background: Any, size: Size, aspect: Any, shear: bool,
+    extent: float, interpolation: str = "bilinear", antialias: bool = True,
+) -> tuple[tuple[int, ...], Array]:  # fmt: skip
+    """The kernel's scratch sizes and settings. Cached, as single images leave little time."""
+    channels, height, width = shape
     code, fixed = (k.ASPECTS.index(aspect), 0) if aspect in k.ASPECTS else (k.FIXED, aspect)
     box = (0, k.FAR) if interpolation == "area" else (1, k.FAR if antialias else 1)
     colour = () if background == "auto" else per_channel("background", background, channels)
-    return np.array([*size, code, fixed, shear, extent, *box], float), np.array(colour, float)
+    scratch = (
+        plane_size(height, width),
+        band_size(width),
+        ring_size(height, width),
+        sums_size(height, width),
+    )
+    return scratch, np.array([*size, code, fixed, shear, extent, *box, *colour], float)
 
 
 def casey_image(x: Tensor, **options: Any) -> Tensor | None:
@@ -100,16 +116,17 @@ def casey_image(x: Tensor, **options: Any) -> Tensor | None:
     values = pixels(x)
     if not fits(values):
         return None
-    count, channels = values.shape[:2]
-    out = empty(count, channels, *options["size"], dtype=values.dtype)
-    launch(casey_kernel, (values, out, empty(count, 10)), *_casey_settings(channels, **options))
+    shape = values.shape
+    out = np.empty(shape[:2] + options["size"], values.dtype)
+    solved = np.empty((shape[0], 3, 3, 3), np.float32)
+    launch(casey_kernel, (values, out, solved), *_casey_settings(shape[1:], **options))
     return image(out, x)
 
 
 def casey_matrix(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
     if callable(options["aspect"]):
         return None
-    values, solved = pixels(x), empty(len(x), 10)
-    settings = _casey_settings(x.shape[1], interpolation="area", antialias=True, **options)
-    launch(casey_kernel, (values, empty(len(x), 0, 0, 0, dtype=values.dtype), solved), *settings)
-    return from_numpy(solved[:, :9].reshape(-1, 3, 3).copy()), from_numpy(solved[:, 9] > 0)
+    values, solved = pixels(x), empty(len(x), 3, 3, 3)
+    out = empty(len(x), 0, 0, 0, dtype=values.dtype)
+    launch(casey_kernel, (values, out, solved), *_casey_settings(values.shape[1:], **options))
+    return from_numpy(solved[:, 0].copy()), from_numpy(solved[:, 2, 0, 0] > 0)

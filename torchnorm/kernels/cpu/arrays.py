@@ -12,7 +12,9 @@ from .jit import Array
 
 def pixels(x: Tensor) -> Array:
     """Contiguous uint8 or float32, without a copy where `x` already is."""
-    return (x if x.dtype == torch.uint8 else x.float()).contiguous().numpy(force=True)
+    if x.dtype is not torch.float32 and x.dtype is not torch.uint8:
+        x = x.float()
+    return np.ascontiguousarray(x.numpy(force=True))
 
 
 def floats(x: Tensor) -> Array:
@@ -28,6 +30,6 @@ def image(out: Array, like: Tensor) -> Tensor:
     return y if y.dtype == like.dtype else to_dtype(y, like.dtype)
 
 
-def fits(x: Tensor) -> bool:
+def fits(x: Tensor | Array) -> bool:
     """Samplers index a padded plane with int32."""
     return (x.shape[2] + 5) * (x.shape[3] + 16) < 2**31

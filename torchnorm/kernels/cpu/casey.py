@@ -1,17 +1,19 @@
-"""The twin of methods/moment.py: paper, moments, matrix and sampling while the image is in cache."""
+"""The twin of methods/moment.py: paper, moments, matrix and sampling in one visit."""
 
 import numpy as np
+from numpy import float32, intp
 
 from ..._numeric import LEAST_MASS, PIXEL_VARIANCE
 from .. import constants as k
-from .jit import Array, helper, kernel
+from .jit import Array, helper, inline, kernel
 from .moments import second_moments
-from .paper import find_paper, given_levels, to_density
-from .planes import new_plane, stage
-from .sampling import new_band, plan, sample_by_rows
+from .paper import find_levels, given_levels, ring_colour, to_density
+from .planes import stage
+from .sampling import plan, poison, sample_by_rows
+from .vector import larger, smaller
 
 
-@helper
+@inline
 def _share(ratio: float, aspect: int, fixed: float) -> float:
     if aspect == k.SINE:
         return np.sqrt(np.sin(np.pi / 2 * ratio))
@@ -23,21 +25,23 @@ def _share(ratio: float, aspect: int, fixed: float) -> float:
 
 
 @helper
-def _solve(moments: tuple, shape: tuple, geometry: Array, matrix: Array) -> bool:
+def _solve(moments: tuple, shape: tuple, settings: Array, matrix: Array) -> bool:
     mass, cx, cy, xx, xy, yy = moments
-    rows, columns, aspect = geometry[0], geometry[1], int(geometry[2])
-    fixed, shear, extent = geometry[3], geometry[4], geometry[5]
-    valid = mass > LEAST_MASS and min(xx, yy) > -PIXEL_VARIANCE / 2 and np.isfinite(xx + xy + yy)
+    rows, columns, aspect = settings[0], settings[1], int(settings[2])
+    fixed, shear, extent = settings[3], settings[4], settings[5]
+    valid = (
+        mass > LEAST_MASS and smaller(xx, yy) > -PIXEL_VARIANCE / 2 and np.isfinite(xx + xy + yy)
+    )
     sx, sy, slant = columns / shape[1], rows / shape[0], 0.0
     if not valid:
         cx, cy = (shape[1] - 1) / 2, (shape[0] - 1) / 2
     else:
         xx, yy = xx + PIXEL_VARIANCE, yy + PIXEL_VARIANCE
         slant = shear * xy / yy
-        across = extent * np.sqrt(max(xx - slant * xy, PIXEL_VARIANCE / 2)) / columns
+        across = extent * np.sqrt(larger(xx - slant * xy, PIXEL_VARIANCE / 2)) / columns
         down = extent * np.sqrt(yy) / rows
         if aspect == k.DESKEW:
-            sx = sy = min(sx, sy)
+            sx = sy = smaller(sx, sy)
         elif across > down:
             sx, sy = 1 / across, _share(down / across, aspect, fixed) / down
         else:
@@ -50,40 +54,49 @@ def _solve(moments: tuple, shape: tuple, geometry: Array, matrix: Array) -> bool
 
 
 @kernel
-def casey_kernel(x: Array, out: Array, solved: Array, geometry: Array, background: Array) -> None:
-    """Sample into `out` unless it has no pixels, and keep matrix and validity in `solved` (B, 10).
+def casey_kernel(
+    x: Array,
+    out: Array,
+    solved: Array,
+    plane: Array,
+    band: Array,
+    ring: Array,
+    sums: Array,
+    settings: Array,
+) -> None:
+    """Keep each matrix in solved[b, 0], and sample into `out` unless it has no pixels.
 
-    `geometry` is height, width, aspect code, fixed aspect, shear, extent, and the least and
-    greatest box. An empty `background` is "auto".
+    solved[b, 1] is the inverse, and solved[b, 2, 0, 0] is 1 where valid. `settings` are height,
+    width, aspect code, fixed aspect, shear, extent, the least and greatest box, and then the
+    background's channels unless it is "auto".
     """
     channels, height, width = x.shape[1:]
-    shape, auto = (height, width), background.size == 0
-    plane, band = new_plane(height, width), new_band(width)
-    ring = np.empty((3, 2 * (height + width)), np.float32)
-    matrix, inverse = np.empty((3, 3), np.float32), np.empty((3, 3), np.float32)
-    colour, grey = np.empty(channels, np.float32), 0.0
-    for c in range(background.size):
-        colour[c] = background[c]
-        grey += background[c]
-    least, most = np.float32(geometry[6]), np.float32(geometry[7])
+    shape, auto, grey = (height, width), settings.size == 8, 0.0
+    for c in range(8, settings.size):
+        grey += settings[c]
+    least, most = float32(settings[6]), float32(settings[7])
 
     for b in range(len(x)):
-        seen = stage(x, b * channels, channels, np.float32(0), plane)
+        seen = stage(x, b * channels, channels, float32(0), plane)
         if auto:
-            levels = find_paper(x, b, plane, seen, ring, colour)
+            levels = find_levels(plane, height, width, seen, ring)
         else:
             levels = given_levels(seen, height * width, grey)
         changed = to_density(plane, height, width, levels, auto, seen[0])
-        solved[b, 9] = _solve(second_moments(plane, height, width), shape, geometry, matrix)
+        matrix, inverse = solved[b, 0], solved[b, 1]
+        moments = second_moments(plane, height, width, sums)
+        solved[b, 2, 0, 0] = _solve(moments, shape, settings, matrix)
         if out.size == 0:
-            for i in range(9):
-                solved[b, i] = matrix[i // 3, i % 3]
             continue
         across, down = plan(matrix, out.shape[2:], inverse)
-        box = min(max(across, least), most), min(max(down, least), most)
+        box = smaller(larger(across, least), most), smaller(larger(down, least), most)
         for c in range(channels):
-            index = b * channels + c
-            if changed or channels > 1 or colour[0] != 0:
-                seen = stage(x, index, 1, colour[c], plane)
-            finite = np.isfinite(seen[2])
-            sample_by_rows(plane, shape, finite, inverse, box, colour[c], out, index, band)
+            index, colour = b * channels + c, levels[2]
+            if channels > 1:
+                colour = ring_colour(x, b, c, ring) if auto else float32(settings[8 + c])
+            if changed or channels > 1 or colour != 0:
+                seen = stage(x, index, intp(1), colour, plane)
+            if np.isfinite(seen[2]):
+                sample_by_rows(plane, shape, inverse, box, colour, out, index, band)
+            else:
+                poison(out, index)

@@ -1,4 +1,7 @@
-"""How kernels are compiled, cached and spread over threads."""
+"""How kernels are compiled, cached and spread over threads.
+
+Compiled code allocates nothing, so it counts no references: scratch space is an argument.
+"""
 
 import functools
 import hashlib
@@ -9,10 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 import torch
+from numba.core import compiler, compiler_machinery, lowering, typed_passes
 
 Array = Any
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 # About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
 _LEAST_SHARE = 200_000
 
@@ -20,14 +26,43 @@ if numba.config.DISABLE_JIT:
     raise RuntimeError("NUMBA_DISABLE_JIT is set, and vector code cannot be interpreted")
 
 
+class _SmallLower(lowering.Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("optsize")
+        self.function.attributes.add("noinline")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _SmallLowering(typed_passes.NativeLowering):
+    _name = "torchnorm_small_lowering"
+    lowering_class = _SmallLower
+
+
+class _Small(compiler.CompilerBase):
+    """Stops LLVM from unrolling, vectorizing or inlining a function.
+
+    Our loops are vectors already and a few steps long, so that would only cost compile time.
+    """
+
+    def define_pipelines(self) -> list:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_SmallLowering if step is typed_passes.NativeLowering else step, name)
+            for step, name in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
 def helper(function: Callable) -> Any:
-    """A function that kernels call. It allocates nothing, so it counts no references."""
-    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    """A function that kernels call."""
+    return numba.njit(function, pipeline_class=_Small, forceinline=False, **_INNER)
 
 
 def inline(function: Callable) -> Any:
     """A helper for inner loops."""
-    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return numba.njit(function, forceinline=True, **_INNER)
 
 
 @functools.cache
@@ -43,9 +78,9 @@ def kernel(function: Callable) -> Any:
     # numba's cache notices changes to the entry point's own file only, so the name covers the rest.
     function.__qualname__ += "_" + _edition()
     try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+        return numba.njit(function, nogil=True, cache=True, pipeline_class=_Small, **_OPTIONS)
     except RuntimeError:
-        return numba.njit(function, nogil=True, **_OPTIONS)
+        return numba.njit(function, nogil=True, pipeline_class=_Small, **_OPTIONS)
 
 
 @functools.cache
@@ -54,19 +89,25 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="torchnorm")
 
 
-def launch(function: Any, batched: Sequence[Array], *shared: Any) -> None:
-    """Call `function(*batched, *shared)`, cut along the batch for up to torch's thread count."""
-    count = len(batched[0])
-    parts = 1
+def launch(function: Any, batched: Sequence[Array], scratch: Sequence[int], *shared: Any) -> None:
+    """Call `function(*batched, *arrays, *shared)` on parts of the batch, one for each thread.
+
+    `arrays` are float32 zeros of the sizes in `scratch`, new for each part.
+    """
+    count, parts = len(batched[0]), 1
     if count > 1 and torch.utils.data.get_worker_info() is None:
         pixels = sum(array.size for array in batched)
         parts = min(torch.get_num_threads(), count, pixels // _LEAST_SHARE)
     if parts < 2:
-        function(*batched, *shared)
+        function(*batched, *[np.zeros(size, np.float32) for size in scratch], *shared)
         return
-    cuts = [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
-    calls = [[*(array[cut] for array in batched), *shared] for cut in cuts]
-    others = [_pool(os.getpid()).submit(function, *call) for call in calls[1:]]
-    function(*calls[0])
+
+    def run(part: int) -> None:
+        cut = slice(count * part // parts, count * (part + 1) // parts)
+        arrays = [np.zeros(size, np.float32) for size in scratch]
+        function(*[array[cut] for array in batched], *arrays, *shared)
+
+    others = [_pool(os.getpid()).submit(run, part) for part in range(1, parts)]
+    run(0)
     for other in others:
         other.result()

@@ -3,50 +3,77 @@
 import numpy as np
 
 from ..._numeric import LEAST_MASS
-from .jit import Array, helper, inline, kernel
+from .jit import Array, helper, kernel
 from .paper import stage_ink
-from .planes import new_plane, pitch, row_start, unstage
-from .vector import LANES, any_lane, lanes, load, splat, store, total, where
+from .planes import pitch, row_start, unstage
+from .vector import (
+    LANES,
+    any_lane,
+    lanes,
+    load,
+    splat,
+    store,
+    total,
+    where,
+)
 
 
-@inline
-def _ratio(moment: float, mass: float) -> float:
-    return 0.0 if abs(mass) < LEAST_MASS else moment / mass
+def sums_size(height: int, width: int, order: int = 1) -> int:
+    return (max(order, 1) + 1) * pitch.py_func(width) + (height + 4) * LANES
 
 
 @helper
-def second_moments(plane: Array, height: int, width: int) -> tuple:
+def second_moments(plane: Array, height: int, width: int, sums: Array) -> tuple:
     """Mass, centroid x and y, variance in x, covariance and variance in y.
 
-    A first pass finds the pixel nearest the centroid and the rows that hold ink. A second sums
-    about that pixel, so that nothing large cancels.
+    One pass, four rows at a time, takes the column sums of ink and of ink * y, and the row sums.
+    These are then summed about the pixel nearest the centroid, so that nothing large cancels.
     """
-    m00 = m10 = m01 = splat(0)
-    top, bottom = height, 0
-    for y in range(height):
-        start, x = row_start(y, width), lanes()
-        r0 = r1 = splat(0)
+    stride = pitch(width)
+    rows = 2 * stride
+    for i in range(0, rows, LANES):
+        store(sums, i, splat(0))
+    m00 = m01 = splat(0)
+    top, blank = 0, True
+    for y in range(0, height, 4):
+        top = y if blank else top
+        start, dy = row_start(y, width), splat(y - top)
+        dy1, dy2, dy3 = dy + 1, dy + 2, dy + 3
+        r0 = r1 = r2 = r3 = splat(0)
         for i in range(0, width, LANES):
-            ink = load(plane, start + i)
-            r0, r1, x = r0 + ink, r1 + ink * x, x + LANES
-        m00, m10, m01 = m00 + r0, m10 + r1, m01 + r0 * y
-        if any_lane((r0 != 0) | (r1 != 0)):
-            top, bottom = min(top, y), y + 1
+            a, b = load(plane, start + i), load(plane, start + stride + i)
+            c, d = load(plane, start + 2 * stride + i), load(plane, start + 3 * stride + i)
+            r0, r1, r2, r3 = r0 + a, r1 + b, r2 + c, r3 + d
+            store(sums, i, load(sums, i) + ((a + b) + (c + d)))
+            store(sums, stride + i, load(sums, stride + i) + (a * dy + b * dy1 + c * dy2 + d * dy3))
+        for j, row in enumerate((r0, r1, r2, r3)):
+            store(sums, rows + (y + j) * LANES, row)
+        block = (r0 + r1) + (r2 + r3)
+        m00, m01 = m00 + block, m01 + (r0 * dy + r1 * dy1 + r2 * dy2 + r3 * dy3)
+        if blank:
+            # Until the first ink, the origin of y may follow the rows down.
+            for i in range(0, rows, LANES):
+                blank &= not any_lane(load(sums, i) != 0)
+    m10, x = splat(0), lanes()
+    for i in range(0, width, LANES):
+        m10, x = m10 + load(sums, i) * x, x + LANES
     mass = np.float64(total(m00))
-    ox, oy = np.rint(_ratio(total(m10), mass)), np.rint(_ratio(total(m01), mass))
+    share = 0.0 if abs(mass) < LEAST_MASS else 1 / mass
+    ox, oy = np.rint(total(m10) * share), np.rint(total(m01) * share)
 
     m10 = m01 = m20 = m11 = m02 = splat(0)
-    for y in range(top, bottom):
-        start, x, dy = row_start(y, width), lanes() - ox, splat(y - oy)
-        r0 = r1 = r2 = splat(0)
-        for i in range(0, width, LANES):
-            ink = load(plane, start + i)
-            r0, r1, r2, x = r0 + ink, r1 + ink * x, r2 + ink * x * x, x + LANES
-        m10, m20, m11 = m10 + r1, m20 + r2, m11 + r1 * dy
-        m01, m02 = m01 + r0 * dy, m02 + r0 * dy * dy
-    rx, ry = _ratio(total(m10), mass), _ratio(total(m01), mass)
-    xx, xy, yy = _ratio(total(m20), mass), _ratio(total(m11), mass), _ratio(total(m02), mass)
-    return mass, ox + rx, oy + ry, xx - rx * rx, xy - rx * ry, yy - ry * ry
+    x, dy = lanes() - ox, splat(-(top + oy))
+    for i in range(0, width, LANES):
+        column = load(sums, i) * x
+        m10, m20 = m10 + column, m20 + column * x
+        m11, x = m11 + (load(sums, stride + i) * x - column * oy), x + LANES
+    for y in range(height):
+        row = load(sums, rows + y * LANES) * dy
+        m01, m02, dy = m01 + row, m02 + row * dy, dy + 1
+    rx, ry = total(m10) * share, total(m01) * share
+    xx, xy, yy = total(m20) * share, total(m11) * share, total(m02) * share
+    cy = top + oy + ry if share else 0.0
+    return mass, ox + rx, cy, xx - rx * rx, xy - rx * ry, yy - ry * ry
 
 
 @helper
@@ -55,13 +82,13 @@ def _table(
 ) -> None:
     """Central moments from the column sums of ink * dy^q."""
     count, stride = len(mu), pitch(width)
-    for i in range(0, sums.size, LANES):
+    for i in range(0, count * stride, LANES):
         store(sums, i, splat(0))
     for y in range(height):
         start, dy = row_start(y, width), splat(y - cy)
         for i in range(0, width, LANES):
             ink = load(plane, start + i)
-            if any_lane((ink != 0)) or not np.isfinite(cy):
+            if any_lane(ink != 0):
                 for q in range(count):
                     store(sums, q * stride + i, load(sums, q * stride + i) + ink)
                     ink *= dy
@@ -77,26 +104,32 @@ def _table(
 
 
 @kernel
-def moments_kernel(x: Array, levels: Array, centre: Array, mu: Array, clip: bool) -> None:
+def moments_kernel(
+    x: Array, levels: Array, centre: Array, mu: Array, plane: Array, sums: Array, clip: bool
+) -> None:
     height, width = x.shape[2:]
-    plane = new_plane(height, width)
-    sums = np.empty(mu.shape[1] * pitch(width), np.float32)
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
-        cx, cy = second_moments(plane, height, width)[1:3]
+        cx, cy = second_moments(plane, height, width, sums)[1:3]
         centre[b, 0], centre[b, 1] = cx, cy
         _table(plane, height, width, cx, cy, sums, mu[b])
 
 
 @kernel
 def moments_backward_kernel(
-    x: Array, levels: Array, centre: Array, table: Array, grad: Array, sums: Array, clip: bool
+    x: Array,
+    levels: Array,
+    centre: Array,
+    table: Array,
+    grad: Array,
+    sums: Array,
+    plane: Array,
+    row: Array,
+    clip: bool,
 ) -> None:
     """`grad` (B, 1, H, W) becomes the polynomial `table` on the ink, and `sums` (B,) its sum."""
     height, width = x.shape[2:]
     count = table.shape[1]
-    plane = new_plane(height, width)
-    row = np.empty(count, np.float32)
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
         whole = splat(0)

@@ -1,11 +1,10 @@
 """The scratch plane that all kernels work on: float32, with zeros all round.
 
-Two rows and columns of zeros let samplers clamp an index instead of testing it, and rows are whole
+The zeros let samplers clamp an index instead of testing it, and rows are whole
 vectors. Only this file touches the dtype and the exact bounds of the caller's arrays.
 """
 
 import numpy as np
-from numba import njit
 
 from .jit import Array, helper, inline
 from .vector import (
@@ -16,9 +15,11 @@ from .vector import (
     least,
     lesser,
     load,
+    load_tail,
     most,
     splat,
     store,
+    store_tail,
     total,
     where,
 )
@@ -31,45 +32,27 @@ def pitch(width: int) -> int:
 
 @inline
 def row_start(y: int, width: int) -> int:
-    """The index of pixel (0, y). Eight elements at the front are spare, for `read` and `write`."""
-    return (y + 2) * pitch(width) + 2 * LANES
+    """The index of pixel (0, y)."""
+    return (y + 2) * pitch(width) + LANES
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def new_plane(height: int, width: int) -> Array:
-    return np.zeros(row_start(height + 2, width) + LANES, np.float32)
-
-
-@helper
-def _read_tail(array: Array, index: int, spare: Array) -> None:
-    for i in range(LANES):
-        spare[i] = array.flat[index + i] if index + i < array.size else 0
-
-
-@helper
-def _write_tail(array: Array, index: int, spare: Array) -> None:
-    for i in range(array.size - index):
-        value = spare[i]
-        array.flat[index + i] = min(max(np.rint(value), 0), 255) if array.itemsize == 1 else value
+def plane_size(height: int, width: int) -> int:
+    return (height + 5) * pitch.py_func(width) + 2 * LANES
 
 
 @inline
-def read(array: Array, index: int, plane: Array) -> Vector:
+def read(array: Array, index: int) -> Vector:
     """`load` that stops at the end of the array."""
-    if index + LANES <= array.size:
-        return load(array, index)
-    _read_tail(array, index, plane)
-    return load(plane, 0)
+    return load(array, index) if index + LANES <= array.size else load_tail(array, index)
 
 
 @inline
-def write(array: Array, index: int, x: Vector, plane: Array) -> None:
+def write(array: Array, index: int, x: Vector) -> None:
     """`store` that stops at the end of the array. Later writes mend what spills past a row."""
     if index + LANES <= array.size:
         store(array, index, x)
     else:
-        store(plane, 0, x)
-        _write_tail(array, index, plane)
+        store_tail(array, index, x)
 
 
 @helper
@@ -84,9 +67,9 @@ def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> tu
     inside = lanes() < width - last
     for y in range(height):
         source, target = (first * height + y) * width, row_start(y, width)
-        value = read(x, source + last, plane)
+        value = read(x, source + last)
         for c in range(1, channels):
-            value += read(x, source + c * height * width + last, plane)
+            value += read(x, source + c * height * width + last)
         value -= shift
         low = lesser(where(inside, value, np.inf), low)
         high = greater(where(inside, value, -np.inf), high)
@@ -116,7 +99,7 @@ def unstage(plane: Array, out: Array, index: int) -> None:
     for y in range(height):
         source, target = row_start(y, width), (index * height + y) * width
         for i in range(0, width, LANES):
-            write(out, target + i, load(plane, source + i), plane)
+            write(out, target + i, load(plane, source + i))
 
 
 @helper

@@ -5,11 +5,11 @@ sampled one axis at a time; any other map gathers.
 """
 
 import numpy as np
-from numba import njit
+from numpy import float32, intp, uint64
 
 from ..constants import FAR, LEAST_WIDTH
 from .jit import Array, helper, inline, kernel
-from .planes import new_plane, pitch, read, row_start, stage, write
+from .planes import pitch, read, row_start, stage, write
 from .vector import (
     LANES,
     Vector,
@@ -18,9 +18,11 @@ from .vector import (
     gather_pairs,
     greater,
     lanes,
+    larger,
     lesser,
     load,
     permute,
+    smaller,
     splat,
     store,
     to_int,
@@ -30,7 +32,7 @@ from .vector import (
 # Zeros on each side of a blended row, so that a vector which overlaps the row needs no clamp.
 _MARGIN = 2 * LANES
 # Rows are blended this many at a time. Reading one straight after storing it would stall.
-_BAND = 8
+_BAND = LANES
 
 
 @inline
@@ -41,7 +43,7 @@ def clamp(x: Vector, low: float, high: float) -> Vector:
 
 @inline
 def _limit(x: float, low: float, high: float) -> float:
-    return (x if x < high else high) if x > low else low
+    return smaller(larger(x, low), high)
 
 
 @inline
@@ -64,11 +66,11 @@ def overlap(start: Vector, box: float) -> Vector:
 
 
 @inline
-def source_points(source: Array, b: int, v: int, u: int, size: tuple, plane: Array) -> tuple:
+def source_points(source: Array, b: int, v: int, u: int, size: tuple) -> tuple:
     """Where output pixels u to u + 7 of row v come from, and 1 / w of the projection."""
     if source.ndim == 4:
         index = (2 * b * size[0] + v) * size[1] + u
-        return read(source, index, plane), read(source, index + size[0] * size[1], plane), splat(1)
+        return read(source, index), read(source, index + size[0] * size[1]), splat(1)
     else:
         m, x, y = source[b], lanes() + u, np.float32(v)
         scale = 1 / (x * m[2, 0] + (m[2, 1] * y + m[2, 2]))
@@ -93,7 +95,7 @@ def _gather(
     bilinear = box[0] == 1 and box[1] == 1
     for v in range(size[0]):
         for u in range(0, size[1], LANES):
-            x, y, _ = source_points(source, b, v, u, size, plane)
+            x, y, _ = source_points(source, b, v, u, size)
             if nearest:
                 x, y = clamp(floor(x + 0.5), -1, width), clamp(floor(y + 0.5), -1, height)
                 inside = (x > -1) & (x < width) & (y > -1) & (y < height)
@@ -119,39 +121,98 @@ def _gather(
                             line += p * overlap(x - i, box[0]) + q * overlap(x - (i + 1), box[0])
                         value += line * overlap(y - j, box[1])
                 value = value * scale + fill
-            write(out, (index * size[0] + v) * size[1] + u, value, plane)
+            write(out, (index * size[0] + v) * size[1] + u, value)
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def new_band(width: int) -> Array:
-    return np.zeros(_BAND * (pitch(width) + _MARGIN) + _MARGIN, np.float32)
-
-
-@inline
-def _blend_rows(plane: Array, shape: tuple, y: float, box: float, band: Array, target: int) -> None:
-    """The mean of the plane over the rows under a box about `y`."""
-    height, width = shape
-    if box == 1:
-        y = _limit(y, -2.0, height + 0.0)
-        top = np.floor(y)
-        start, share = row_start(int(top), width), splat(y - top)
-        for i in range(0, width, LANES):
-            upper = load(plane, start + i)
-            store(band, target + i, upper + (load(plane, start + pitch(width) + i) - upper) * share)
-        return
-    low = _limit(y + 0.5 - box / 2, -1.0, height + 0.0)
-    high = _limit(y + 0.5 + box / 2, -1.0, height + 0.0)
-    first = int(np.floor(low))
-    for row in range(first, int(np.floor(high)) + 1):
-        start, share = row_start(row, width), splat((min(high, row + 1) - max(low, row)) / box)
-        keep = splat(row > first)
-        for i in range(0, width, LANES):
-            before = where(keep > 0, load(band, target + i), 0)
-            store(band, target + i, before + load(plane, start + i) * share)
+def band_size(width: int) -> int:
+    """Room for the rows, and for two vectors whose lanes are read back one by one."""
+    return _BAND * (pitch.py_func(width) + _MARGIN) + _MARGIN + 2 * LANES
 
 
 @helper
-def _by_rows(
+def _blend_rows(plane: Array, shape: tuple, y: Vector, box: float, band: Array, count: int) -> None:
+    """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
+    height, width = shape
+    stride, notes, taps = pitch(width), band.size - 2 * LANES, tap_count(box, height)
+    top, y = first_tap(y, box, height)
+    store(band, notes, top)
+    store(band, notes + LANES, y)
+    scale = float32(1) / box
+    for j in range(count):
+        row, y = intp(band[uint64(notes + j)]), splat(band[uint64(notes + LANES + j)])
+        start, target = row_start(row, width), j * (stride + _MARGIN) + _MARGIN
+        p, q = overlap(y, box) * scale, overlap(y - 1, box) * scale
+        for i in range(0, width, LANES):
+            store(
+                band, target + i, load(plane, start + i) * p + load(plane, start + stride + i) * q
+            )
+        for _ in range(2, smaller(taps, height - row), 2):
+            start, y = start + 2 * stride, y - 2
+            p, q = overlap(y, box) * scale, overlap(y - 1, box) * scale
+            for i in range(0, width, LANES):
+                more = load(plane, start + i) * p + load(plane, start + stride + i) * q
+                store(band, target + i, load(band, target + i) + more)
+
+
+@helper
+def _magnify(
+    band: Array, width: int, step: float, x: Vector, fill: float, out: Array, first: int, count: int
+) -> None:
+    """Sample `count` rows, which start at lanes `x`, for steps of at most one pixel.
+
+    Eight outputs then lie within nine inputs: two loads and two permutes, and no gather.
+    """
+    stride, columns, ramp = pitch(width) + _MARGIN, out.shape[3], lanes() * step
+    notes = band.size - 2 * LANES
+    # Right to left, so that what spills from the end of a row is overwritten.
+    for u in range((columns - 1) // LANES * LANES, -1, -LANES):
+        at = clamp(x + step * float32(u), -9, width)
+        store(band, notes, floor(at))
+        store(band, notes + LANES, at - floor(at))
+        start, target = _MARGIN, first * columns + u
+        for j in range(count):
+            left = start + intp(band[uint64(notes + j)])
+            offset = ramp + band[uint64(notes + LANES + j)]
+            pixel = lesser(floor(offset), LANES - 1)
+            p = permute(load(band, left), to_int(pixel))
+            q = permute(load(band, left + 1), to_int(pixel))
+            write(out, target, p + (q - p) * (offset - pixel) + fill)
+            start, target = start + stride, target + columns
+
+
+@helper
+def _shrink(
+    band: Array,
+    start: int,
+    width: int,
+    step: float,
+    x: float,
+    box: float,
+    fill: float,
+    out: Array,
+    row: int,
+) -> None:
+    """Sample one row, which starts at `x`, for any step."""
+    columns, taps, scale = out.shape[3], tap_count(box, width), float32(1) / box
+    us = lanes()
+    if box == 1:
+        for u in range(row * columns, (row + 1) * columns, LANES):
+            at, us = clamp(us * step + x, -2, width), us + LANES
+            p, q = gather_pairs(band, to_int(floor(at)) + start)
+            write(out, u, p + (q - p) * (at - floor(at)) + fill)
+        return
+    for u in range(row * columns, (row + 1) * columns, LANES):
+        pixel, at = first_tap(us * step + x, box, width)
+        value, us = splat(0), us + LANES
+        for _ in range(0, taps, 2):
+            p, q = gather_pairs(band, to_int(lesser(pixel, width)) + start)
+            value += p * overlap(at, box) + q * overlap(at - 1, box)
+            pixel, at = pixel + 2, at - 2
+        write(out, u, value * scale + fill)
+
+
+@inline
+def sample_by_rows(
     plane: Array,
     shape: tuple,
     m: Array,
@@ -161,78 +222,49 @@ def _by_rows(
     index: int,
     band: Array,
 ) -> None:
-    width, rows, columns = shape[1], out.shape[2], out.shape[3]
-    stride, step, taps = pitch(width) + _MARGIN, m[0, 0], tap_count(box[0], width)
-    ramp, scale = lanes() * step, np.float32(1) / box[0]
-    for first in range(0, rows, _BAND):
-        count = min(_BAND, rows - first)
+    """Fill flat plane `index` of out through a matrix that keeps rows horizontal."""
+    width, rows, step = shape[1], out.shape[2], m[0, 0]
+    for v in range(0, rows, _BAND):
+        count, first = smaller(rows - v, _BAND), index * rows + v
+        _blend_rows(plane, shape, (lanes() + v) * m[1, 1] + m[1, 2], box[1], band, count)
+        if box[0] == 1 and 0 < step <= 1:
+            _magnify(band, width, step, (lanes() + v) * m[0, 1] + m[0, 2], fill, out, first, count)
+            continue
         for j in range(count):
-            y = np.float64(m[1, 1]) * (first + j) + m[1, 2]
-            _blend_rows(plane, shape, y, box[1], band, j * stride + _MARGIN)
-        for j in range(count):
-            start, target = j * stride + _MARGIN, (index * rows + first + j) * columns
-            origin = m[0, 1] * np.float32(first + j) + m[0, 2]
-            if box[0] == 1 and 0 < step <= 1:
-                # Eight outputs lie within nine inputs: two loads and two permutes, no gather.
-                for u in range(0, columns, LANES):
-                    x = _limit(origin + step * np.float32(u), np.float32(-9), np.float32(width))
-                    left = np.floor(x)
-                    offset = ramp + (x - left)
-                    pixel = lesser(floor(offset), LANES - 1)
-                    p = permute(load(band, start + int(left)), to_int(pixel))
-                    q = permute(load(band, start + int(left) + 1), to_int(pixel))
-                    write(out, target + u, p + (q - p) * (offset - pixel) + fill, plane)
-            elif box[0] == 1:
-                for u in range(0, columns, LANES):
-                    xs = clamp(ramp + (origin + step * np.float32(u)), -2, width)
-                    p, q = gather_pairs(band, to_int(floor(xs)) + start)
-                    write(out, target + u, p + (q - p) * (xs - floor(xs)) + fill, plane)
-            else:
-                for u in range(0, columns, LANES):
-                    pixel, xs = first_tap(ramp + (origin + step * np.float32(u)), box[0], width)
-                    value = splat(0)
-                    for i in range(0, taps, 2):
-                        p, q = gather_pairs(band, to_int(lesser(pixel + i, width)) + start)
-                        value += p * overlap(xs - i, box[0]) + q * overlap(xs - (i + 1), box[0])
-                    write(out, target + u, value * scale + fill, plane)
+            start, x = j * (pitch(width) + _MARGIN) + _MARGIN, m[0, 1] * float32(v + j) + m[0, 2]
+            _shrink(band, start, width, step, x, box[0], fill, out, first + j)
 
 
 @helper
-def _poison(out: Array, index: int, plane: Array) -> None:
+def poison(out: Array, index: int) -> None:
     pixels = out.shape[2] * out.shape[3]
     for i in range(0, pixels, LANES):
-        write(out, index * pixels + i, splat(np.nan), plane)
-
-
-@helper
-def sample_by_rows(
-    plane: Array, shape: tuple, finite: bool, m: Array, box: tuple, fill: float,
-    out: Array, index: int, band: Array,
-) -> None:  # fmt: skip
-    """Fill flat plane `index` of out through a matrix that keeps rows horizontal."""
-    if finite:
-        _by_rows(plane, shape, m, box, fill, out, index, band)
-    else:
-        _poison(out, index, plane)
+        write(out, index * pixels + i, splat(np.nan))
 
 
 @kernel
 def sample_kernel(
-    x: Array, source: Array, box: Array, fill: Array, out: Array, nearest: bool
+    x: Array,
+    source: Array,
+    box: Array,
+    fill: Array,
+    out: Array,
+    plane: Array,
+    band: Array,
+    nearest: bool,
 ) -> None:
     channels, shape = x.shape[1], x.shape[2:]
-    plane, band = new_plane(*shape), new_band(shape[1])
     for b in range(len(x)):
         widths = box[b, 0], box[b, 1]
         for c in range(channels):
             index, colour = b * channels + c, fill[b, c]
             seen = stage(x, index, 1, np.float32(0) if nearest else colour, plane)
             if not np.isfinite(seen[2]):
-                _poison(out, index, plane)
+                poison(out, index)
                 continue
             if source.ndim == 3:  # noqa: SIM102 (numba prunes only a plain test of ndim)
                 if not nearest and _keeps_rows(source[b]):
-                    _by_rows(plane, shape, source[b], widths, colour, out, index, band)
+                    sample_by_rows(plane, shape, source[b], widths, colour, out, index, band)
                     continue
             _gather(plane, shape, source, b, widths, nearest, colour, out, index)
 
@@ -277,8 +309,8 @@ def plan(matrix: Array, size: tuple, inverse: Array) -> tuple:
     c, d = (m[1, 0] - m[2, 0] * y) * scale, (m[1, 1] - m[2, 1] * y) * scale
     if np.isnan(a * d - b * c):
         return np.float32(1), np.float32(1)
-    across = _limit(max(abs(a), abs(b)), LEAST_WIDTH, FAR)
-    down = _limit(max(abs(c), abs(d)), LEAST_WIDTH, FAR)
+    across = _limit(larger(abs(a), abs(b)), LEAST_WIDTH, FAR)
+    down = _limit(larger(abs(c), abs(d)), LEAST_WIDTH, FAR)
     growth = np.sqrt(_limit(abs(a * d - b * c) / (across * down), 1.0, 2.0))
     return np.float32(across * growth), np.float32(down * growth)
 

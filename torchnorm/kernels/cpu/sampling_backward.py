@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import Array, helper, inline, kernel
-from .planes import clear, new_plane, pitch, read, stage, unstage, write
+from .planes import clear, pitch, read, stage, unstage, write
 from .sampling import clamp, first_tap, overlap, pixel_index, source_points, tap_count
 from .vector import (
     LANES,
@@ -83,9 +83,9 @@ def _plane_backward(
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
     for v in range(size[0]):
         for u in range(0, size[1], LANES):
-            x, y, scale = source_points(source, b, v, u, size, plane)
+            x, y, scale = source_points(source, b, v, u, size)
             live = (lanes() < size[1] - u) & (x * 0 >= 0) & (y * 0 >= 0)
-            g = where(live, read(grad, (index * size[0] + v) * size[1] + u, plane), 0)
+            g = where(live, read(grad, (index * size[0] + v) * size[1] + u), 0)
             if box[0] == 1 and box[1] == 1:
                 gx, gy = _bilinear(plane, sink, shape, x, y, g)
             else:
@@ -93,9 +93,9 @@ def _plane_backward(
                 wider, taller = wider + gw, taller + gh
             if source.ndim == 4:
                 at = (2 * b * size[0] + v) * size[1] + u
-                write(grad_source, at, read(grad_source, at, plane) + gx, plane)
+                write(grad_source, at, read(grad_source, at) + gx)
                 at += size[0] * size[1]
-                write(grad_source, at, read(grad_source, at, plane) + gy, plane)
+                write(grad_source, at, read(grad_source, at) + gy)
             else:
                 gx, gy, us = where(live, gx * scale, 0), where(live, gy * scale, 0), lanes() + u
                 gw = where(live, gx * x + gy * y, 0)
@@ -111,10 +111,9 @@ def _plane_backward(
 @kernel
 def sample_backward_kernel(
     x: Array, source: Array, box: Array, fill: Array,
-    grad: Array, grad_x: Array, grad_source: Array, grad_box: Array,
+    grad: Array, grad_x: Array, grad_source: Array, grad_box: Array, plane: Array, sink: Array,
 ) -> None:  # fmt: skip
     channels, shape = x.shape[1], x.shape[2:]
-    plane, sink = new_plane(*shape), new_plane(*shape)
     for b in range(len(x)):
         widths = box[b, 0], box[b, 1]
         for c in range(channels):

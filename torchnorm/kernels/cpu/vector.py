@@ -108,7 +108,7 @@ _operator([operator.or_, operator.ior], lambda b, _, x, y: b.or_(x, y))
 _operator([operator.lt], _comparison("<"), MASK)
 _operator([operator.gt], _comparison(">"), MASK)
 _operator([operator.ge], _comparison(">="), MASK)
-_operator([operator.ne], _comparison("!="), MASK)
+_operator([operator.ne], lambda b, _, x, y: b.fcmp_unordered("!=", x, y), MASK)
 _operator([lesser], _extreme("<"))
 _operator([greater], _extreme(">"))
 
@@ -140,6 +140,20 @@ most = _unary(types.float32, _fold(_extreme(">")))
 any_lane = _unary(
     types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, ir.IntType(8)), ir.IntType(8)(0))
 )
+
+
+def _scalar_extreme(sign: str) -> Any:
+    """For numbers, what `lesser` and `greater` are for vectors. Compiles faster than min."""
+
+    def typer(typing: Any, x: Any, y: Any) -> Any:
+        kind = types.unliteral(x) if isinstance(y, types.Integer) else typing.unify_types(x, y)
+        real = isinstance(kind, types.Float)
+        return kind(kind, kind), lambda context, b, _, args: _extreme(sign)(b, real, *args)
+
+    return intrinsic(typer)
+
+
+smaller, larger = _scalar_extreme("<"), _scalar_extreme(">")
 
 
 @intrinsic
@@ -192,31 +206,61 @@ def _address(context: Any, b: Any, kind: Any, array: Any, index: Any, count: int
     return b.bitcast(b.gep(view.data, [index]), wanted.as_pointer())
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Eight float32 or uint8 elements from a flat index, as floats."""
-
-    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
-        value = b.load(_address(context, b, array, *args, LANES), align=1)
-        return b.uitofp(value, FLOATS.llvm) if array.dtype == types.uint8 else value
-
-    return FLOATS(array, types.intp), emit
+def _tail(context: Any, b: Any, kind: Any, array: Any, index: Any, visit: Callable) -> None:
+    """Call visit(pointer, lane) for the elements from `index` to the end, fewer than a vector."""
+    left = b.sub(context.make_array(kind)(context, b, array).nitems, index)
+    with cgutils.for_range(b, left) as loop:
+        visit(_address(context, b, kind, array, b.add(index, loop.index), 1), loop.index)
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, x: Any) -> Any:
-    """The reverse of `load`. For uint8 it rounds and saturates."""
+def _loader(whole: bool) -> Any:
+    def typer(_: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+            if whole:
+                value = b.load(_address(context, b, array, args[0], args[1], LANES), align=1)
+            else:
+                zeros = ir.Constant(ir.VectorType(context.get_data_type(array.dtype), LANES), None)
+                slot = cgutils.alloca_once_value(b, zeros)
 
-    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
-        value = args[2]
-        if array.dtype == types.uint8:
-            for sign, limit in ((">", 0.0), ("<", 255.0)):
-                value = _extreme(sign)(b, True, value, _spread(b, ir.FloatType()(limit)))
-            value = b.fptosi(_llvm(b, "llvm.rint.v8f32", value.type, value), INTS.llvm)
-            value = b.trunc(value, ir.VectorType(ir.IntType(8), LANES))
-        b.store(value, _address(context, b, array, *args[:2], LANES), align=1)
+                def insert(at: Any, lane: Any) -> None:
+                    b.store(b.insert_element(b.load(slot), b.load(at), lane), slot)
 
-    return types.void(array, types.intp, x), emit
+                _tail(context, b, array, args[0], args[1], insert)
+                value = b.load(slot)
+            return b.uitofp(value, FLOATS.llvm) if array.dtype == types.uint8 else value
+
+        return FLOATS(array, types.intp), emit
+
+    return intrinsic(typer)
+
+
+def _storer(whole: bool) -> Any:
+    def typer(_: Any, array: Any, index: Any, x: Any) -> Any:
+        def emit(context: Any, b: Any, _: Any, args: Any) -> None:
+            value = args[2]
+            if array.dtype == types.uint8:
+                for sign, limit in ((">", 0.0), ("<", 255.0)):
+                    value = _extreme(sign)(b, True, value, _spread(b, ir.FloatType()(limit)))
+                value = b.fptosi(_llvm(b, "llvm.rint.v8f32", value.type, value), INTS.llvm)
+                value = b.trunc(value, ir.VectorType(ir.IntType(8), LANES))
+
+            def extract(at: Any, lane: Any) -> None:
+                b.store(b.extract_element(value, lane), at)
+
+            if whole:
+                b.store(value, _address(context, b, array, args[0], args[1], LANES), align=1)
+            else:
+                _tail(context, b, array, args[0], args[1], extract)
+
+        return types.void(array, types.intp, x), emit
+
+    return intrinsic(typer)
+
+
+#: load(array, index): eight float32 or uint8 elements from a flat index, as floats.
+load, load_tail = _loader(whole=True), _loader(whole=False)
+#: store(array, index, x), which rounds and saturates for uint8.
+store, store_tail = _storer(whole=True), _storer(whole=False)
 
 
 @intrinsic
