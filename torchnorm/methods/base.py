@@ -59,7 +59,7 @@ class Normalizer(nn.Module):
         return self._solve(x, paper)._render(x, paper.colour)
 
     def _frame(self, x: Tensor) -> tuple[int, int]:
-        return self.size or (x.shape[2], x.shape[3])
+        return self.size or (x.shape[-2], x.shape[-1])
 
     def _warp(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
         """The warp of `matrix`, or a plain resize where not `valid`."""

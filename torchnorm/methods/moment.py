@@ -8,8 +8,9 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
 from .._numeric import safe_sqrt
-from ..ink.background import Background, Paper, find_paper
+from ..ink.background import Paper, find_paper
 from ..kernels import accelerated
+from ..kernels.settings import Casey
 from ..moments.shape import measure_shape
 from ..warp import Warp, matrices
 from .aspect import Aspect, check_aspect, fit
@@ -17,47 +18,44 @@ from .base import Normalizer, or_resize
 
 
 def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    geometry = {"size": (7, 9), "aspect": "sine", "shear": True, "extent": 4.5}
-    return (x,), {"background": "auto", **geometry}
+    return (x,), {"method": Casey((7, 9))}
 
 
 @accelerated(_example)
-def casey_matrix(x: Tensor, *, background: Background, **geometry: Any) -> tuple[Tensor, Tensor]:
-    """Matrices (B, 3, 3) and validity (B,) of a batch."""
-    return _solve(x, find_paper(x, background), **geometry)
+def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor]:
+    """Matrices (B, 3, 3) and validity (B,) of a (B, C, H, W) batch."""
+    return _solve(x, find_paper(x, method.background), method)
 
 
-@accelerated(lambda x: ((x,), {**_example(x)[1], "interpolation": "bilinear", "antialias": True}))
-def casey_image(
-    x: Tensor, *, background: Background, interpolation: str, antialias: bool, **geometry: Any
-) -> Tensor:
-    """The whole method as one operation, so that a kernel may fuse it."""
-    paper = find_paper(x, background)
-    matrix, _ = _solve(x, paper, **geometry)
-    warp = Warp(matrix, geometry["size"], interpolation=interpolation, antialias=antialias)
-    return warp._render(x, paper.colour)
+@accelerated(_example)
+def casey_image(x: Tensor, *, method: Casey) -> Tensor:
+    """The whole method, on any image layout, as one operation that a kernel may fuse."""
+    batch = inputs.fold(x)
+    paper = find_paper(batch, method.background)
+    matrix, _ = _solve(batch, paper, method)
+    warp = Warp(matrix, method.size, interpolation=method.interpolation, antialias=method.antialias)
+    return inputs.unfold(warp._render(batch, paper.colour), x)
 
 
-def _solve(
-    x: Tensor,
-    paper: Paper,
-    size: tuple[int, int],
-    aspect: Aspect | None,
-    shear: bool,
-    extent: float,
-) -> tuple[Tensor, Tensor]:
-    """With `aspect=None` the scale follows the two frames and not the ink."""
-    shape = measure_shape(x, paper)
-    slant, width, height = shape.upright(shear)
-    if aspect is None:
+def _solve(x: Tensor, paper: Paper, method: Casey) -> tuple[Tensor, Tensor]:
+    shape, size = measure_shape(x, paper), method.size
+    slant, width, height = shape.upright(method.shear)
+    if method.aspect is None:
         sx = sy = torch.full_like(slant, min(size[0] / x.shape[2], size[1] / x.shape[3]))
     else:
-        sx, sy = fit(extent * width, extent * height, size, aspect)
+        sx, sy = fit(method.extent * width, method.extent * height, size, method.aspect)
     matrix = matrices.centred((sx, -sx * slant, torch.zeros_like(sx), sy), shape.centre, size)
     return or_resize(x, matrix, shape.valid, size), shape.valid
 
 
 class _Casey(Normalizer):
+    def forward(self, x: Images) -> Tensor:
+        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
+        if not isinstance(x, Tensor):
+            return super().forward(x)
+        # For one small image, folding it into a batch would cost more than the kernel does.
+        return self._normalize(inputs.check_images(x))
+
     def features(self, x: Images) -> Tensor:
         """What normalization removes, for a classifier: (..., C, H, W) -> (..., 6).
 
@@ -77,15 +75,14 @@ class _Casey(Normalizer):
         table = torch.stack([*shape.centre.unbind(1), width, height, slant, least], 1)
         return torch.where(shape.valid[:, None], table, 0)[:, None, None]
 
-    def _geometry(self, x: Tensor) -> dict[str, Any]:
+    def _method(self, x: Tensor) -> Casey:
         raise NotImplementedError
 
     def _estimate(self, x: Tensor) -> Warp:
-        return self._wrap(x, *casey_matrix(x, **self._geometry(x)))
+        return self._wrap(x, *casey_matrix(x, method=self._method(x)))
 
     def _normalize(self, x: Tensor) -> Tensor:
-        options = self._geometry(x)
-        return casey_image(x, interpolation=self.interpolation, antialias=self.antialias, **options)
+        return casey_image(x, method=self._method(x))
 
 
 class MomentNorm(_Casey):
@@ -122,14 +119,9 @@ class MomentNorm(_Casey):
         self.shear = inputs.check_flag("shear", shear)
         self.extent = inputs.check_number("extent", extent)
 
-    def _geometry(self, x: Tensor) -> dict[str, Any]:
-        return {
-            "background": self.background,
-            "size": self.size,
-            "aspect": self.aspect,
-            "shear": self.shear,
-            "extent": self.extent,
-        }
+    def _method(self, x: Tensor) -> Casey:
+        sampling = self.background, self.interpolation, self.antialias
+        return Casey(self._frame(x), self.aspect, self.shear, self.extent, *sampling)
 
 
 class Deskew(_Casey):
@@ -154,6 +146,6 @@ class Deskew(_Casey):
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
 
-    def _geometry(self, x: Tensor) -> dict[str, Any]:
-        size, background = self._frame(x), self.background
-        return {"background": background, "size": size, "aspect": None, "shear": True, "extent": 1}
+    def _method(self, x: Tensor) -> Casey:
+        sampling = self.background, self.interpolation, self.antialias
+        return Casey(self._frame(x), None, True, 1, *sampling)

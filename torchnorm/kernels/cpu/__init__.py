@@ -1,7 +1,6 @@
 """The numba back end: one function for each accelerated operation that it serves."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from torch import Tensor, from_numpy
@@ -9,6 +8,7 @@ from torch import Tensor, from_numpy
 from ..._inputs import per_channel
 from .. import constants as k
 from ..derivatives import moment_polynomial
+from ..settings import Casey
 from .arrays import empty, fits, floats, image, pixels
 from .casey import casey_kernel
 from .jit import Array, launch
@@ -16,7 +16,7 @@ from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .paper import paper_kernel, ring_size
 from .planes import plane_size
 from .sampling import band_size, plan_kernel, sample_kernel
-from .sampling_backward import sample_backward_kernel
+from .sampling_backward import sample_backward_kernel, sink_size
 
 Size = tuple[int, int]
 
@@ -80,53 +80,54 @@ def sample(
 def sample_backward(
     grads: tuple[Tensor], x: Tensor, source: Tensor, box: Tensor, fill: Tensor,
     *, size: Size, mode: str,
-) -> tuple[Tensor, ...] | None:  # fmt: skip
+) -> tuple[Tensor | None, ...] | None:  # fmt: skip
     if mode == "nearest":
         return None
     results = empty(*x.shape), np.zeros(source.shape, np.float32), np.zeros(box.shape, np.float32)
     arrays = floats(x), floats(source), floats(box), floats(fill), floats(grads[0])
-    launch(sample_backward_kernel, (*arrays, *results), [plane_size(*x.shape[2:])] * 2)
+    launch(
+        sample_backward_kernel,
+        (*arrays, *results),
+        (plane_size(*x.shape[2:]), sink_size(*x.shape[2:])),
+    )
     grad_x, grad_source, grad_box = map(from_numpy, results)
-    grad_fill = from_numpy(arrays[4]).sum((2, 3)) - grad_x.sum((2, 3))
+    grad_fill = None
+    if fill.requires_grad:
+        grad_fill = from_numpy(arrays[4]).sum((2, 3)) - grad_x.sum((2, 3))
     return grad_x.to(x.dtype), grad_source, grad_box, grad_fill
 
 
 @functools.lru_cache(256)
-def _casey_settings(
-    shape: tuple[int, int, int], background: Any, size: Size, aspect: Any, shear: bool,
-    extent: float, interpolation: str = "bilinear", antialias: bool = True,
-) -> tuple[tuple[int, ...], Array]:  # fmt: skip
+def _casey_arguments(shape: tuple[int, int, int], method: Casey) -> tuple[tuple[int, ...], Array]:
     """The kernel's scratch sizes and settings. Cached, as single images leave little time."""
     channels, height, width = shape
+    aspect, colour = method.aspect, method.background
     code, fixed = (k.ASPECTS.index(aspect), 0) if aspect in k.ASPECTS else (k.FIXED, aspect)
-    box = (0, k.FAR) if interpolation == "area" else (1, k.FAR if antialias else 1)
-    colour = () if background == "auto" else per_channel("background", background, channels)
-    scratch = (
-        plane_size(height, width),
-        band_size(width),
-        ring_size(height, width),
-        sums_size(height, width),
-    )
-    return scratch, np.array([*size, code, fixed, shear, extent, *box, *colour], float)
+    colour = () if colour == "auto" else per_channel("background", colour, channels)
+    scratch = plane_size(height, width), band_size(width), ring_size(height, width)
+    settings = *method.size, code, fixed, method.shear, method.extent, *method.box_limits(), *colour
+    return (*scratch, sums_size(height, width)), np.array(settings, float)
 
 
-def casey_image(x: Tensor, **options: Any) -> Tensor | None:
-    if callable(options["aspect"]) or options["interpolation"] not in ("bilinear", "area"):
+def casey_image(x: Tensor, *, method: Casey) -> Tensor | None:
+    if not method.is_fusable():
         return None
     values = pixels(x)
+    shape = values.shape
+    if len(shape) != 4:  # NumPy reshapes in a fraction of torch's time.
+        values = values.reshape(-1, *(1, *shape)[-3:])
     if not fits(values):
         return None
-    shape = values.shape
-    out = np.empty(shape[:2] + options["size"], values.dtype)
-    solved = np.empty((shape[0], 3, 3, 3), np.float32)
-    launch(casey_kernel, (values, out, solved), *_casey_settings(shape[1:], **options))
+    out = np.empty(shape[:-2] + method.size, values.dtype)
+    batch = values, out.reshape(values.shape[:2] + method.size), empty(len(values), 3, 3, 3)
+    launch(casey_kernel, batch, *_casey_arguments(values.shape[1:], method))
     return image(out, x)
 
 
-def casey_matrix(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
-    if callable(options["aspect"]):
+def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor] | None:
+    if callable(method.aspect):
         return None
     values, solved = pixels(x), empty(len(x), 3, 3, 3)
     out = empty(len(x), 0, 0, 0, dtype=values.dtype)
-    launch(casey_kernel, (values, out, solved), *_casey_settings(values.shape[1:], **options))
+    launch(casey_kernel, (values, out, solved), *_casey_arguments(values.shape[1:], method))
     return from_numpy(solved[:, 0].copy()), from_numpy(solved[:, 2, 0, 0] > 0)

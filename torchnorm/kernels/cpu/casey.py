@@ -97,6 +97,6 @@ def casey_kernel(
             if changed or channels > 1 or colour != 0:
                 seen = stage(x, index, intp(1), colour, plane)
             if np.isfinite(seen[2]):
-                sample_by_rows(plane, shape, inverse, box, colour, out, index, band)
+                sample_by_rows(x, plane, inverse, box, colour, out, index, band)
             else:
                 poison(out, index)

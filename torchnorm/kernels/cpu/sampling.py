@@ -22,6 +22,7 @@ from .vector import (
     lesser,
     load,
     permute,
+    prefetch,
     smaller,
     splat,
     store,
@@ -30,9 +31,10 @@ from .vector import (
 )
 
 # Zeros on each side of a blended row, so that a vector which overlaps the row needs no clamp.
-_MARGIN = 2 * LANES
+_MARGIN = 3 * LANES
 # Rows are blended this many at a time. Reading one straight after storing it would stall.
 _BAND = LANES
+_CACHE_LINE = 64
 
 
 @inline
@@ -155,33 +157,57 @@ def _blend_rows(plane: Array, shape: tuple, y: Vector, box: float, band: Array, 
 
 
 @helper
-def _magnify(
-    band: Array, width: int, step: float, x: Vector, fill: float, out: Array, first: int, count: int
+def _permuted(
+    band: Array,
+    width: int,
+    step: float,
+    x: Vector,
+    fill: float,
+    out: Array,
+    first: int,
+    count: int,
+    ahead: int,
 ) -> None:
-    """Sample `count` rows, which start at lanes `x`, for steps of at most one pixel.
+    """Sample `count` rows, which start at lanes `x`, for steps of at most two pixels.
 
-    Eight outputs then lie within nine inputs: two loads and two permutes, and no gather.
+    Eight outputs then lie within one or two vectors of inputs, so permutes replace the gather.
+    Memory is idle meanwhile, so each vector also prefetches two lines from address `ahead`.
     """
     stride, columns, ramp = pitch(width) + _MARGIN, out.shape[3], lanes() * step
     notes = band.size - 2 * LANES
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((columns - 1) // LANES * LANES, -1, -LANES):
-        at = clamp(x + step * float32(u), -9, width)
+        at = clamp(x + step * float32(u), -_MARGIN, width)
         store(band, notes, floor(at))
         store(band, notes + LANES, at - floor(at))
         start, target = _MARGIN, first * columns + u
         for j in range(count):
+            prefetch(ahead)
+            prefetch(ahead + _CACHE_LINE)
+            ahead += 2 * _CACHE_LINE
             left = start + intp(band[uint64(notes + j)])
             offset = ramp + band[uint64(notes + LANES + j)]
-            pixel = lesser(floor(offset), LANES - 1)
-            p = permute(load(band, left), to_int(pixel))
-            q = permute(load(band, left + 1), to_int(pixel))
+            if step <= 1:
+                pixel = lesser(floor(offset), LANES - 1)
+                p = permute(load(band, left), to_int(pixel))
+                q = permute(load(band, left + 1), to_int(pixel))
+            else:
+                pixel = floor(offset)
+                lane, near = to_int(pixel) & (LANES - 1), pixel < LANES
+                p = where(
+                    near, permute(load(band, left), lane), permute(load(band, left + LANES), lane)
+                )
+                q = where(
+                    near,
+                    permute(load(band, left + 1), lane),
+                    permute(load(band, left + LANES + 1), lane),
+                )
             write(out, target, p + (q - p) * (offset - pixel) + fill)
             start, target = start + stride, target + columns
 
 
 @helper
-def _shrink(
+def _gathered(
     band: Array,
     start: int,
     width: int,
@@ -213,8 +239,8 @@ def _shrink(
 
 @inline
 def sample_by_rows(
+    x: Array,
     plane: Array,
-    shape: tuple,
     m: Array,
     box: tuple,
     fill: float,
@@ -223,16 +249,28 @@ def sample_by_rows(
     band: Array,
 ) -> None:
     """Fill flat plane `index` of out through a matrix that keeps rows horizontal."""
-    width, rows, step = shape[1], out.shape[2], m[0, 0]
+    shape, width, rows, step = x.shape[2:], x.shape[3], out.shape[2], m[0, 0]
+    plane_bytes = shape[0] * width * x.itemsize
+    following = intp(x.ctypes.data) + (index + 1) * plane_bytes
     for v in range(0, rows, _BAND):
         count, first = smaller(rows - v, _BAND), index * rows + v
-        _blend_rows(plane, shape, (lanes() + v) * m[1, 1] + m[1, 2], box[1], band, count)
-        if box[0] == 1 and 0 < step <= 1:
-            _magnify(band, width, step, (lanes() + v) * m[0, 1] + m[0, 2], fill, out, first, count)
+        _blend_rows(
+            plane,
+            shape,
+            (lanes() + v) * m[1, 1] + m[1, 2],
+            box[1],
+            band,
+            count,
+        )
+        if box[0] == 1 and 0 < step <= 2:
+            ahead = following + v * out.shape[3] * (2 * _CACHE_LINE // LANES)
+            _permuted(
+                band, width, step, (lanes() + v) * m[0, 1] + m[0, 2], fill, out, first, count, ahead
+            )
             continue
         for j in range(count):
-            start, x = j * (pitch(width) + _MARGIN) + _MARGIN, m[0, 1] * float32(v + j) + m[0, 2]
-            _shrink(band, start, width, step, x, box[0], fill, out, first + j)
+            start, left = j * (pitch(width) + _MARGIN) + _MARGIN, m[0, 1] * float32(v + j) + m[0, 2]
+            _gathered(band, start, width, step, left, box[0], fill, out, first + j)
 
 
 @helper
@@ -263,14 +301,14 @@ def sample_kernel(
                 poison(out, index)
                 continue
             if source.ndim == 3:  # noqa: SIM102 (numba prunes only a plain test of ndim)
-                if not nearest and _keeps_rows(source[b]):
-                    sample_by_rows(plane, shape, source[b], widths, colour, out, index, band)
+                if not nearest and keeps_rows(source[b]):
+                    sample_by_rows(x, plane, source[b], widths, colour, out, index, band)
                     continue
             _gather(plane, shape, source, b, widths, nearest, colour, out, index)
 
 
 @inline
-def _keeps_rows(m: Array) -> bool:
+def keeps_rows(m: Array) -> bool:
     level = m[1, 0] == 0 and m[2, 0] == 0 and m[2, 1] == 0 and m[2, 2] == 1
     return level and abs(m[0, 0]) + abs(m[0, 1]) < FAR
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .jit import Array, helper, inline, kernel
-from .planes import clear, pitch, read, stage, unstage, write
-from .sampling import clamp, first_tap, overlap, pixel_index, source_points, tap_count
+from .planes import clear, pitch, plane_size, read, row_start, stage, unstage, write
+from .sampling import clamp, first_tap, keeps_rows, overlap, pixel_index, source_points, tap_count
 from .vector import (
     LANES,
     Vector,
@@ -12,9 +12,13 @@ from .vector import (
     floor,
     gather_pairs,
     lanes,
+    least,
     lesser,
+    load,
     scatter_add,
     splat,
+    store,
+    to_int,
     total,
     where,
 )
@@ -27,20 +31,48 @@ def _holds(end: Vector) -> Vector:
 
 
 @inline
-def _bilinear(plane: Array, sink: Array, shape: tuple, x: Vector, y: Vector, g: Vector) -> tuple:
+def _bilinear(
+    plane: Array, sink: Array, shape: tuple, x: Vector, y: Vector, g: Vector, level: bool
+) -> tuple:
+    """Gradients of x and y. A `level` row goes to the line that `_flush` shares out."""
     height, width = shape
     x, y = clamp(x, -2, width), clamp(y, -2, height)
     at = pixel_index(floor(x), floor(y), width)
+    line = to_int(floor(x)) + (plane.size + LANES)
     x, y = x - floor(x), y - floor(y)
     p, q = gather_pairs(plane, at)
     r, s = gather_pairs(plane, at + pitch(width))
     lower = g * y
     upper = g - lower
-    scatter_add(sink, at, upper - upper * x)
-    scatter_add(sink, at + pitch(width), lower - lower * x)
-    scatter_add(sink, at + 1, upper * x)
-    scatter_add(sink, at + (pitch(width) + 1), lower * x)
+    if level:
+        scatter_add(sink, line, g - g * x)
+        scatter_add(sink, line + (pitch(width) + 2 * LANES + 1), g * x)
+    else:
+        scatter_add(sink, at, upper - upper * x)
+        scatter_add(sink, at + pitch(width), lower - lower * x)
+        scatter_add(sink, at + 1, upper * x)
+        scatter_add(sink, at + (pitch(width) + 1), lower * x)
     return upper * (q - p) + lower * (s - r), g * (r - p + (s - r - q + p) * x)
+
+
+def sink_size(height: int, width: int) -> int:
+    """A plane, then a line each for left and right taps: apart, their additions need not wait."""
+    return plane_size(height, width) + 2 * (pitch.py_func(width) + 2 * LANES)
+
+
+@inline
+def _flush(sink: Array, line: int, shape: tuple, y: Vector) -> None:
+    """Share the line between the two rows about `y`, and clear it."""
+    height, width = shape
+    y = clamp(y, -2, height)
+    start, other = row_start(int(least(floor(y))), width), line + pitch(width) + 2 * LANES
+    for i in range(0, width, LANES):
+        g = load(sink, line + i) + load(sink, other + i)
+        store(sink, line + i, splat(0))
+        store(sink, other + i, splat(0))
+        lower = g * (y - floor(y))
+        store(sink, start + i, load(sink, start + i) + (g - lower))
+        store(sink, start + pitch(width) + i, load(sink, start + pitch(width) + i) + lower)
 
 
 @inline
@@ -79,15 +111,18 @@ def _plane_backward(
 ) -> tuple:  # fmt: skip
     """Add one plane's share to `sink` and `grad_source`. Returns the box's gradient."""
     size = grad.shape[2:]
-    wider = taller = splat(0)
+    bilinear, level = box[0] == 1 and box[1] == 1, False
+    if source.ndim == 3:
+        level = bilinear and keeps_rows(source[b])
+    wider = taller = y = splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
     for v in range(size[0]):
         for u in range(0, size[1], LANES):
             x, y, scale = source_points(source, b, v, u, size)
             live = (lanes() < size[1] - u) & (x * 0 >= 0) & (y * 0 >= 0)
             g = where(live, read(grad, (index * size[0] + v) * size[1] + u), 0)
-            if box[0] == 1 and box[1] == 1:
-                gx, gy = _bilinear(plane, sink, shape, x, y, g)
+            if bilinear:
+                gx, gy = _bilinear(plane, sink, shape, x, y, g, level)
             else:
                 gx, gy, gw, gh = _boxed(plane, sink, shape, x, y, g, box)
                 wider, taller = wider + gw, taller + gh
@@ -102,6 +137,8 @@ def _plane_backward(
                 xu, xv, x1 = xu + gx * us, xv + gx * v, x1 + gx
                 yu, yv, y1 = yu + gy * us, yv + gy * v, y1 + gy
                 wu, wv, w1 = wu - gw * us, wv - gw * v, w1 - gw
+        if level:
+            _flush(sink, plane.size + LANES, shape, y)
     if source.ndim == 3:
         for i, part in enumerate((xu, xv, x1, yu, yv, y1, wu, wv, w1)):
             grad_source[b, i // 3, i % 3] += total(part)

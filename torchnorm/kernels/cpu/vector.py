@@ -264,6 +264,17 @@ store, store_tail = _storer(whole=True), _storer(whole=False)
 
 
 @intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Ask for a cache line. Any address is safe: nothing is read from a bad one."""
+
+    def emit(context: Any, b: Any, _: Any, args: Any) -> None:
+        pointer = b.inttoptr(args[0], ir.IntType(8).as_pointer())
+        _llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(2), _I32(1))
+
+    return types.void(types.intp), emit
+
+
+@intrinsic
 def gather_pairs(_: Any, array: Any, index: Any) -> Any:
     """array[index] and array[index + 1]. Eight 64-bit loads beat two hardware gathers."""
 
