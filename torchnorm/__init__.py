@@ -6,24 +6,36 @@ from typing import TYPE_CHECKING
 
 from . import moments
 from .kernels import backend
+from .methods.affine import AffineNorm
+from .methods.box import BoxNorm
 from .methods.moment import Deskew, MomentNorm
+from .methods.presets import preset
+from .methods.principal_axes import PrincipalAxesNorm
+from .methods.projective import ProjectiveNorm
 from .warp import Warp
 
 if TYPE_CHECKING:
+    from . import metrics as metrics
     from . import transforms as transforms
+    from . import viz as viz
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AffineNorm",
+    "BoxNorm",
     "Deskew",
     "MomentNorm",
+    "PrincipalAxesNorm",
+    "ProjectiveNorm",
     "Warp",
     "backend",
     "moments",
+    "preset",
 ]
 
 # Imported on first use, to keep `import torchnorm` cheap.
-_LAZY = ("transforms",)
+_LAZY = ("metrics", "transforms", "viz")
 
 
 def __getattr__(name: str) -> ModuleType:

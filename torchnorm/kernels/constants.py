@@ -22,3 +22,6 @@ FAR = 1e7
 # The aspect functions that kernels have, by code. None is Deskew; a number has the next code.
 ASPECTS = (None, "preserve", "sqrt", "cbrt", "sine")
 DESKEW, PRESERVE, SQRT, CBRT, SINE, FIXED = range(6)
+
+# Boxes and hulls enclose the ink above this share of its peak, so a faint speck sets neither.
+OUTLINE_LEVEL = 0.3

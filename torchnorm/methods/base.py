@@ -16,6 +16,9 @@ from ..warp.warp import Warp, concatenate
 class Normalizer(nn.Module):
     """The base of image normalizers. A method supplies `_solve` and nothing else."""
 
+    #: Whether the output is ink, from 0 to 1, and not the input's own colours.
+    _returns_ink = False
+
     def __init__(
         self, size: Size | None, background: Colour, interpolation: str, antialias: bool
     ) -> None:

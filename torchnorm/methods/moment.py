@@ -11,7 +11,7 @@ from .._numeric import safe_sqrt
 from ..ink.background import Paper, find_paper
 from ..kernels import accelerated
 from ..kernels.settings import Casey
-from ..moments.shape import measure_shape
+from ..moments.shape import EXTENT, measure_shape
 from ..warp import Warp, matrices
 from .aspect import Aspect, check_aspect, fit
 from .base import Normalizer, or_resize
@@ -109,7 +109,7 @@ class MomentNorm(_Casey):
         *,
         aspect: Aspect = "sine",
         shear: bool = True,
-        extent: float = 4.5,
+        extent: float = EXTENT,
         background: Colour = "auto",
         interpolation: str = "bilinear",
         antialias: bool = True,

@@ -28,9 +28,9 @@ class Map:
     def backward(self, x: Tensor, y: Tensor) -> XY:
         raise NotImplementedError
 
-    def grid(self, size: tuple[int, int]) -> XY:
-        """`backward` of every pixel of a frame, row by row."""
-        return self.backward(*pixel_grid(size, self.data))
+    def grid(self, size: tuple[int, int]) -> Tensor:
+        """`backward` of every pixel of a frame, for a (B,) batch: (B, 2, *size)."""
+        return torch.stack(self.backward(*pixel_grid(size, self.data)), 1).unflatten(2, size)
 
     def inverse(self) -> "Map":
         return Inverted(self.data, type(self))
@@ -78,7 +78,10 @@ def chain(maps: tuple[Map, ...]) -> tuple[Map, ...]:
 
 def pull_back(maps: tuple[Map, ...], size: tuple[int, int]) -> Tensor:
     """Where each output pixel of a (B,) batch comes from: (B, 2, *size)."""
-    x, y = maps[-1].grid(size)
+    grid = maps[-1].grid(size)
+    if len(maps) == 1:
+        return grid
+    x, y = grid.flatten(2).unbind(1)
     for step in reversed(maps[:-1]):
         x, y = step.backward(x, y)
     return torch.stack([x, y], 1).unflatten(2, size)

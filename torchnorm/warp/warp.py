@@ -241,10 +241,10 @@ def _mean_jacobian(source: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     return across[:, 0], down[:, 0], across[:, 1], down[:, 1]
 
 
-def followed_by(warp: Warp, *maps: planar.Map) -> Warp:
-    """`warp` with more maps after its own."""
+def with_maps(warp: Warp, *maps: planar.Map) -> Warp:
+    """`warp` with its frames and defaults, and other maps."""
     warp = copy.copy(warp)
-    warp._maps = planar.chain(warp._maps + maps)
+    warp._maps = maps
     return warp
 
 

@@ -13,6 +13,7 @@ from .arrays import empty, fits, floats, image, pixels
 from .casey import casey_kernel
 from .jit import Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
+from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
 from .planes import plane_size
 from .sampling import band_size, plan_kernel, sample_kernel
@@ -55,6 +56,12 @@ def ink_moments_backward(
     # The sign is piecewise constant, so nothing reads its gradient.
     grad_levels = from_numpy(np.stack([np.zeros_like(sums), -sums], 1))
     return from_numpy(grad).to(x.dtype).expand_as(x), grad_levels
+
+
+def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
+    spans = empty(len(x), 2, x.shape[2])
+    launch(spans_kernel, (pixels(x), floats(levels), spans), [plane_size(*x.shape[2:])], clip)
+    return from_numpy(spans)
 
 
 def plan(matrix: Tensor, *, size: Size) -> tuple[Tensor, Tensor]:

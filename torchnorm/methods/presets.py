@@ -1,0 +1,35 @@
+"""The papers' methods by name."""
+
+from functools import partial
+from typing import Any
+
+from .._inputs import Size, check_choice
+from .aspect import Aspect
+from .base import Normalizer
+from .box import BoxNorm
+from .moment import MomentNorm
+from .principal_axes import PrincipalAxesNorm
+from .projective import ProjectiveNorm
+
+_ASPECTS: tuple[Aspect, ...] = ("preserve", "sqrt", "cbrt", 0.9, "sine")
+PRESETS: dict[str, partial] = {
+    "casey": partial(MomentNorm, aspect=1.0),
+    "hu": partial(PrincipalAxesNorm),
+    "nagy": partial(ProjectiveNorm, corners="slope", mapping="bilinear"),
+    **{f"N{i}": partial(BoxNorm, aspect=a) for i, a in enumerate((1.0, *_ASPECTS))},
+    **{
+        f"N{i}": partial(MomentNorm, aspect=a, shear=False, extent=4.0)
+        for i, a in enumerate(_ASPECTS, 6)
+    },
+}
+
+
+def preset(name: str, size: Size, **options: Any) -> Normalizer:
+    """A paper's method: "casey", "hu", "nagy", or Chmielnicki and Stapor's "N0" to "N10".
+
+    `options`, such as `background`, go to the normalizer.
+
+    >>> preset("N7", 32)
+    MomentNorm(size=(32, 32), aspect='sqrt', shear=False, extent=4.0)
+    """
+    return PRESETS[check_choice("name", name, PRESETS)](size, **options)
