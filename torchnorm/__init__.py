@@ -5,9 +5,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import moments
+from .ink.extract import Ink
+from .ink.stroke_width import StrokeWidth
 from .kernels import backend
 from .methods.affine import AffineNorm
 from .methods.box import BoxNorm
+from .methods.density import DensityNorm
 from .methods.moment import Deskew, MomentNorm
 from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
@@ -24,10 +27,13 @@ __version__ = "0.1.0"
 __all__ = [
     "AffineNorm",
     "BoxNorm",
+    "DensityNorm",
     "Deskew",
+    "Ink",
     "MomentNorm",
     "PrincipalAxesNorm",
     "ProjectiveNorm",
+    "StrokeWidth",
     "Warp",
     "backend",
     "moments",

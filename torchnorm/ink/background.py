@@ -48,7 +48,7 @@ def given_paper(x: Tensor, *, colour: tuple[float, ...]) -> tuple[Tensor, Tensor
     return constant(colour, x).expand(x.shape[0], -1), torch.stack([sign, sign * sum(colour)], 1)
 
 
-def _ring(x: Tensor, depth: int) -> Tensor:
+def ring(x: Tensor, depth: int) -> Tensor:
     """The rows and columns `depth` pixels in from the edges: (..., H, W) -> (..., 2W + 2H)."""
     row, column = min(depth, x.shape[-2] - 1), min(depth, x.shape[-1] - 1)
     sides = x[..., row, :], x[..., -1 - row, :], x[..., :, column], x[..., :, -1 - column]
@@ -60,7 +60,7 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     """Colour (B, C) and levels (B, 2), read from the border. docs/images.md gives the method."""
     x = to_float(x)
     grey = x.sum(1)
-    edge, inner = _ring(grey, 0), _ring(grey, 1)
+    edge, inner = ring(grey, 0), ring(grey, 1)
     low, high = grey.amin((1, 2)), grey.amax((1, 2))
 
     vote = k.EDGE_VOTE * edge.mean(1) + k.INNER_VOTE * inner.mean(1)
@@ -69,7 +69,7 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
 
     # From here on ink is positive and the border's most paper-like value is exactly 0.
     base = (sign[:, None] * edge).amin(1).detach()
-    edge, inner = (sign[:, None] * ring - base[:, None] for ring in (edge, inner))
+    edge, inner = (sign[:, None] * side - base[:, None] for side in (edge, inner))
     peak = torch.where(dark_ink, -low, high) - base
 
     cut = torch.lerp(edge.mean(1), peak, k.PAPER_CUT)[:, None]
@@ -87,7 +87,7 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     floor = torch.where(noisy & (contrast < k.LEAST_CONTRAST * grain), 2 * contrast, floor)
 
     # Averaging differences from one paper pixel returns flat paper's colour to the last bit.
-    colours = _ring(x, 0)
+    colours = ring(x, 0)
     sample = colours.masked_fill(edge[:, None] != 0, -torch.inf).amax(2).detach()
     colour = sample + (weight[:, None] * (colours - sample[..., None])).sum(2)
     return colour, torch.stack([sign, base + level + floor], 1)

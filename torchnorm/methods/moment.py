@@ -24,7 +24,7 @@ def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
 @accelerated(_example)
 def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor]:
     """Matrices (B, 3, 3) and validity (B,) of a (B, C, H, W) batch."""
-    return _solve(x, find_paper(x, method.background), method)
+    return solve_casey(x, find_paper(x, method.background), method)
 
 
 @accelerated(_example)
@@ -32,12 +32,12 @@ def casey_image(x: Tensor, *, method: Casey) -> Tensor:
     """The whole method, on any image layout, as one operation that a kernel may fuse."""
     batch = inputs.fold(x)
     paper = find_paper(batch, method.background)
-    matrix, _ = _solve(batch, paper, method)
+    matrix, _ = solve_casey(batch, paper, method)
     warp = Warp(matrix, method.size, interpolation=method.interpolation, antialias=method.antialias)
     return inputs.unfold(warp._render(batch, paper.colour), x)
 
 
-def _solve(x: Tensor, paper: Paper, method: Casey) -> tuple[Tensor, Tensor]:
+def solve_casey(x: Tensor, paper: Paper, method: Casey) -> tuple[Tensor, Tensor]:
     shape, size = measure_shape(x, paper), method.size
     slant, width, height = shape.upright(method.shear)
     if method.aspect is None:

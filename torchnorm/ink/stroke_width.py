@@ -1,0 +1,86 @@
+"""One pen width for every stroke."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from .._inputs import Images, check_number, map_images
+from .._numeric import safe_divide, to_float
+from ..kernels import accelerated
+from ..kernels.constants import FAINTEST_STROKE
+from . import filters as f
+from .extract import like_input
+
+# Wider pens, in pixels, are drawn on a coarser grid and enlarged: the cost grows with the width.
+_WIDEST = 12
+
+
+def _grow(x: Tensor, step: int) -> Tensor:
+    """Dilate by a cross or a square. Taken in turn they make an octagon, which is near a disc."""
+    across = f.running_max(f.extend(x, 1, -1), 1, -1)
+    down = f.running_max(f.extend(across if step % 2 else x, 1, -2), 1, -2)
+    return down if step % 2 else torch.maximum(across, down)
+
+
+@accelerated()
+def pen_field(x: Tensor, *, pen: float) -> Tensor:
+    """For (B, 1, H, W) ink: how many pixels inside a stroke of width `pen` each pixel lies."""
+    x = x.clamp(min=0)
+    x = safe_divide(x, torch.maximum(f.dilate(x), FAINTEST_STROKE * x.amax((2, 3), keepdim=True)))
+    reach = math.ceil(pen / 2 + 0.5)
+
+    # Summing erosions and dilations gives a signed distance that keeps sub-pixel edges.
+    depth, inner, outer = x - 0.5, -x, x
+    for step in range(math.ceil(2 * pen)):
+        inner = _grow(inner, step)
+        depth = depth - inner
+    for step in range(reach + 1):
+        outer = _grow(outer, step)
+        depth = depth + (outer - 1)
+
+    ridge, gap = depth, -depth
+    for step in range(reach):
+        ridge, gap = _grow(ridge, step), _grow(gap, step)
+    # Distance from the stroke's middle is ridge - depth. Ink takes at most half of any gap.
+    return torch.minimum(pen / 2 - (ridge.relu() - depth), depth + (gap - 0.5).relu() / 2)
+
+
+def redraw(ink: Tensor, pen: float) -> Tensor:
+    """Floating (B, 1, H, W) ink with strokes `pen` pixels wide."""
+    cell = math.ceil(pen / _WIDEST)
+    if cell == 1:
+        return (pen_field(ink, pen=pen) + 0.5).clamp(0, 1)
+    field = pen_field(f.cell_means(ink, cell), pen=pen / cell)[:, 0] * cell
+    return (f.enlarge(field, cell, (ink.shape[2], ink.shape[3])) + 0.5).clamp(0, 1)[:, None]
+
+
+class StrokeWidth(nn.Module):
+    """Redraw light-on-dark ink, such as `Ink` gives, with one pen.
+
+    With d the signed distance into the ink and r its greatest value nearby, the new stroke is
+    where r - d < w / 2, for w = `width` times the image's shorter side. Each stroke is thinned or
+    thickened about its own middle. Ink takes at most half of any gap, so loops stay open.
+
+    (..., C, H, W) -> the same shape, from 0 to 1, in float32 unless the input is floating.
+
+    >>> x = torch.zeros(30, 30); x[:, 5] = 1; x[:, 16:23] = 1
+    >>> y = StrokeWidth(0.1)(x)[15]
+    >>> round(y[:10].sum().item()), round(y[10:].sum().item())
+    (3, 3)
+    """
+
+    def __init__(self, width: float = 0.1) -> None:
+        super().__init__()
+        self.width = check_number("width", width, 0.5)
+
+    def forward(self, x: Images) -> Tensor:
+        return map_images(self._redraw, x)
+
+    def _redraw(self, x: Tensor) -> Tensor:
+        planes = to_float(x).reshape(-1, 1, *x.shape[2:])
+        y = redraw(planes, max(self.width * min(x.shape[2:]), 1.0))
+        return like_input(y.reshape(x.shape), x)
+
+    def extra_repr(self) -> str:
+        return f"width={self.width}"

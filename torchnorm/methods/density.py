@@ -1,0 +1,91 @@
+"""Nonlinear normalization: even density along each axis."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .._inputs import Colour, Size, check_choice, check_number, check_size
+from .._numeric import safe_divide, steps, to_float
+from ..ink.background import Paper, density
+from ..kernels.settings import Casey
+from ..warp import Warp, matrices
+from ..warp.elastic import Elastic, strip_weights
+from ..warp.maps import Matrix
+from ..warp.warp import with_maps
+from .base import Normalizer
+from .moment import solve_casey
+
+# The density is measured on a square of this many cells, whatever the sizes in and out.
+_CELLS = 16
+_EXT, _ASP = 4.5, "sine"
+
+
+def _shifts(weight: Tensor, strength: float, locality: float) -> Tensor:
+    """For (..., n, n) weights, each strip's shifts along x at n + 1 knots, in frames."""
+    position = (steps(_CELLS, weight) + 0.5) / _CELLS
+    strips = torch.stack([(weight * w[:, None]).sum(-2) for w in strip_weights(position)], -2)
+    strips = torch.lerp(strips.mean(-2, keepdim=True), strips, locality)
+    # A little of everything keeps an empty strip regular.
+    strips = strips + 1e-3 * strips.mean((-2, -1), keepdim=True) + 1e-9
+    share = strength * strips / strips.sum(-1, keepdim=True) + (1 - strength) / _CELLS
+
+    # The inverse of the cumulative sum at even steps: how many cells each step has passed.
+    knots = steps(_CELLS + 1, weight)[1:-1] / _CELLS
+    start = share.cumsum(-1) - share
+    passed = ((knots - start[..., None]) / share[..., None]).clamp(0, 1).mean(-2)
+    return F.pad(passed - knots, (1, 1))
+
+
+class DensityNorm(Normalizer):
+    """After the moment step, spread the ink evenly along each axis (Liu and Marukawa 2005).
+
+    With p the density's profile along x, summing to 1, a point moves to the cumulative sum of
+    strength * p + (1 - strength) * uniform; likewise along y. `density` is "ink", or "edge" for
+    the strokes that cross the axis. `locality` runs from 0, one profile an axis, to 1, the
+    pseudo-two-dimensional form, where three strips each have their own and the map changes
+    smoothly between them. The image is resampled once. No matrix expresses the warp.
+
+    (..., C, H, W) -> (..., C, *size).
+
+    >>> warp = DensityNorm(28).estimate(torch.eye(20))
+    >>> point = torch.tensor([4.0, 5.0])
+    >>> warp.inverse().points(warp.points(point)).round().tolist()
+    [4.0, 5.0]
+    """
+
+    def __init__(
+        self,
+        size: Size,
+        *,
+        density: str = "ink",
+        strength: float = 0.5,
+        locality: float = 1.0,
+        background: Colour = "auto",
+        interpolation: str = "bilinear",
+        antialias: bool = True,
+    ) -> None:
+        super().__init__(check_size(size), background, interpolation, antialias)
+        self.density = check_choice("density", density, ("ink", "edge"))
+        self.strength = check_number("strength", strength, 0.95, zero=True)
+        self.locality = check_number("locality", locality, 1, zero=True)
+
+    def _solve(self, x: Tensor, paper: Paper) -> Warp:
+        size, grid = self._frame(x), (_CELLS, _CELLS)
+        matrix, valid = solve_casey(x, paper, Casey(size, _ASP, True, _EXT))
+        to_grid = matrices.product(matrices.resize(size, grid, matrix), matrix)
+        seen = Warp(to_grid, grid)._render(to_float(x), paper.colour)
+        ink = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip).relu(), 0)
+        ink = ink * safe_divide(torch.ones_like(valid), ink.sum((1, 2)))[:, None, None]
+
+        weight = torch.stack([ink, ink.mT], 1)
+        if self.density == "edge":
+            edges = F.pad(weight, (1, 1)).diff().abs()
+            weight = edges[..., 1:] + edges[..., :-1]
+        shifts = _shifts(weight, self.strength, self.locality) * valid[:, None, None, None]
+        knots = (steps(_CELLS + 1, ink) / _CELLS).expand(x.shape[0], 1, -1)
+        axes = [
+            torch.cat([knots * length - 0.5, shifts[:, axis] * length], 1)
+            for axis, length in enumerate(reversed(size))
+        ]
+        warp = self._wrap(x, matrix, valid)
+        return with_maps(warp, Matrix(matrix), Elastic(torch.stack(axes, 1)))
