@@ -15,10 +15,12 @@ from .methods.moment import Deskew, MomentNorm
 from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
 from .methods.projective import ProjectiveNorm
+from .methods.word import WordNorm
 from .warp import Warp
 
 if TYPE_CHECKING:
     from . import metrics as metrics
+    from . import strokes as strokes
     from . import transforms as transforms
     from . import viz as viz
 
@@ -35,13 +37,14 @@ __all__ = [
     "ProjectiveNorm",
     "StrokeWidth",
     "Warp",
+    "WordNorm",
     "backend",
     "moments",
     "preset",
 ]
 
 # Imported on first use, to keep `import torchnorm` cheap.
-_LAZY = ("metrics", "transforms", "viz")
+_LAZY = ("metrics", "strokes", "transforms", "viz")
 
 
 def __getattr__(name: str) -> ModuleType:

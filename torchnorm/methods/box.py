@@ -7,7 +7,7 @@ from .._inputs import Colour, Size, check_size
 from ..ink.background import Paper
 from ..ink.outline import outline
 from ..warp import Warp, matrices
-from .aspect import Aspect, check_aspect, fit
+from ..warp.aspect import Aspect, check_aspect, fit
 from .base import Normalizer
 
 

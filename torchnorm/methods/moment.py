@@ -13,7 +13,7 @@ from ..kernels import accelerated
 from ..kernels.settings import Casey
 from ..moments.shape import EXTENT, measure_shape
 from ..warp import Warp, matrices
-from .aspect import Aspect, check_aspect, fit
+from ..warp.aspect import Aspect, check_aspect, fit
 from .base import Normalizer, or_resize
 
 

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from .._inputs import Size, check_choice
-from .aspect import Aspect
+from ..warp.aspect import Aspect
 from .base import Normalizer
 from .box import BoxNorm
 from .moment import MomentNorm

@@ -1,0 +1,176 @@
+"""A word's parallel boundary lines, by Hough voting (Rosenthal, Hu and Brown 1997).
+
+Pen strokes and images share this. They come turned by a rough angle, with y downward, in units of
+the word's standard deviation across that angle, so nothing here depends on size.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .._numeric import constant, safe_atan2, safe_divide, safe_sqrt, steps
+
+#: The most tops, and the most bottoms, that vote.
+SLOTS = 32
+SMOOTHINGS = ("constant", "isotropic", "vertical")
+_STEP = math.radians(1)
+# The Gaussian's width, a bin's width and the number of bins, which span 3.6 units either way.
+_SIGMA, _BIN, _BINS = 0.42, 0.3, 25
+# A second peak is a line of its own at this share of the first, and this ratio of heights.
+_SECOND, _APART, _LEAST_CORE = 0.4, 1.35, 0.7
+# Points this far from a line weigh 1 / e in the regression, which runs this many times.
+_INLIER, _ROUNDS = 0.45, 2
+_PRIOR, _TOPW, _ALPHA = 60.0, 1.0, 0.5
+
+
+class Lines(NamedTuple):
+    """A point (x, y) lies at y cos(angle) - x sin(angle) across the lines."""
+
+    angle: Tensor  # (B,)
+    offsets: Tensor  # (B, 4): ascender, core, base and descender lines, from the top down
+    confidence: Tensor  # (B,): the share of points that lie on the core line or the baseline
+    valid: Tensor  # (B,)
+
+
+def compact(chosen: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The positions of the first `count` True values along the last axis, and which exist."""
+    rank = chosen.long().cumsum(-1)
+    slot = torch.where(chosen, rank, 0).clamp(max=count + 1)
+    places = steps(chosen.shape[-1], rank).expand_as(rank)
+    found = rank.new_zeros(*rank.shape[:-1], count + 2).scatter(-1, slot, places)[..., 1:-1]
+    return found, steps(count, rank) < rank[..., -1:]
+
+
+def rough_frame(xx: Tensor, xy: Tensor, yy: Tensor) -> tuple[Tensor, Tensor]:
+    """A regression estimate of the angle, and the standard deviation across it.
+
+    Regressing y on x flattens a short word, and the principal axis tips it over; this is between.
+    """
+    angle = safe_atan2(2 * xy, torch.maximum(xx - _ALPHA * yy, xx / 2)) / 2
+    cos, sin = angle.cos(), angle.sin()
+    across = xx * sin * sin - 2 * xy * sin * cos + yy * cos * cos
+    return angle, safe_sqrt(torch.maximum(across, 1e-6 * (xx + yy))) + 1e-12
+
+
+def turned(x: Tensor, y: Tensor, angle: Tensor) -> tuple[Tensor, Tensor]:
+    """Coordinates (B, ...) along and across `angle` (B,)."""
+    angle = angle[(..., *[None] * (x.ndim - 1))]
+    cos, sin = angle.cos(), angle.sin()
+    return x * cos + y * sin, y * cos - x * sin
+
+
+def accumulate(
+    x: Tensor, y: Tensor, weight: Tensor, angles: Tensor, rough: Tensor, smoothing: str
+) -> Tensor:
+    """The two accumulators (B, 2, A, bins) of points (B, 2, K), by eq. 5."""
+    cos, sin = angles.cos()[:, None], angles.sin()[:, None]
+    x, y = x[:, :, None] / _BIN, y[:, :, None] / _BIN
+    rho = y * cos - x * sin + (_BINS - 1) / 2
+    sigma = torch.full_like(rho[:, :1, :, :1], _SIGMA / _BIN)
+    if smoothing == "isotropic":  # Eq. 7, with the sinusoid's slope in bins for each angle step.
+        sigma = sigma * (1 + ((x * cos + y * sin) * _STEP).square()).sqrt()
+    elif smoothing == "vertical":  # Eq. 8. The normal's sine is the line's cosine.
+        sigma = sigma * (rough[:, None] + angles).cos().clamp(min=0.5)[:, None, :, None]
+
+    reach = 4 if smoothing == "isotropic" else 2
+    nearest = rho.round().clamp(-reach, _BINS - 1 + reach)
+    distance, sharpness = nearest - rho, -1 / (sigma * sigma)
+    index = nearest.long() + reach
+    votes = rho.new_zeros(*rho.shape[:3], _BINS + 4 * reach)
+    blank = rho.new_zeros(*rho.shape[:3], _BINS + 2 * reach)
+    for tap in range(-reach, reach + 1):
+        share = ((distance + tap).square() * sharpness).clamp(min=-30).exp() * weight[:, :, None]
+        votes = votes + F.pad(blank.scatter_add(3, index, share), (reach + tap, reach - tap))
+    return votes[..., 2 * reach : -2 * reach]
+
+
+def _peaks(votes: Tensor) -> tuple[Tensor, Tensor]:
+    """The strength of local maxima, 0 elsewhere, and each bin's interpolated offset."""
+    wide = F.pad(votes, (1, 1))
+    below, above = wide[..., :-2], wide[..., 2:]
+    shift = (safe_divide(above - below, 2 * votes - above - below, 1e-6) / 2).clamp(-0.5, 0.5)
+    place = (steps(_BINS, votes) - (_BINS - 1) / 2 + shift) * _BIN
+    return votes * ((votes >= below) & (votes > above)), place
+
+
+def _strongest(peaks: Tensor, place: Tensor) -> tuple[Tensor, Tensor]:
+    strength, at = peaks.max(-1, keepdim=True)
+    return strength, place.gather(-1, at)
+
+
+def _inner_lines(votes: Tensor) -> Tensor:
+    """Core and base offsets (B, 2, 1), from the two histograms (B, 2, bins) of the best angle."""
+    peaks, place = _peaks(votes)
+    outward = constant([[-1], [1]], votes)
+    # A line lies on its own side of the word's middle, or nearly so.
+    strength, first = _strongest(peaks * (place * outward > -_LEAST_CORE), place)
+    # With two peaks of like strength, the outer one belongs to ascenders or descenders.
+    height, whole = (place - first.flip(1)) * outward, (first - first.flip(1)) * outward
+    inner = (height * _APART < whole) & (height > _LEAST_CORE) & (height > whole / 4)
+    rival, second = _strongest(peaks * inner, place)
+    return torch.where(rival > _SECOND * strength, second, first)
+
+
+def _double_regression(x: Tensor, y: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
+    """One slope (B,) and two intercepts (B, 2, 1) by least squares, eq. 9."""
+    total = weight.sum(2, keepdim=True) + 1e-6
+    mx, my = ((weight * c).sum(2, keepdim=True) / total for c in (x, y))
+    # The constant holds the voted angle where the points span too little to say more.
+    slope = (weight * (x - mx) * (y - my)).sum((1, 2)) / ((weight * (x - mx) ** 2).sum((1, 2)) + 1)
+    return slope, my - slope[:, None, None] * mx
+
+
+def fit_lines(
+    x: Tensor, y: Tensor, real: Tensor, rough: Tensor, window: float, smoothing: str
+) -> Lines:
+    """Lines through tops and bottoms, within `window` degrees of the rough angle.
+
+    x and y are (B, 2, K, M): each of K tops and bottoms comes with its M - 1 neighbours on the
+    curve, itself in the middle, so that it can be found again after each turn.
+    """
+    count = int(window)
+    angles = (steps(2 * count + 1, x) - count) * _STEP
+    weight, middle = real.to(x.dtype), x.shape[3] // 2
+    votes = accumulate(
+        x[..., middle].detach(), y[..., middle].detach(), weight, angles, rough.detach(), smoothing
+    )
+    combined = (votes.amax(3) * constant([[_TOPW], [1]], votes)).sum(1) * torch.exp(
+        -((angles / math.radians(_PRIOR)) ** 2)
+    )
+    best = combined.argmax(1)
+    votes = votes.gather(2, best[:, None, None, None].expand(-1, 2, 1, _BINS))[:, :, 0]
+    # Rounding leaves the start of the regression piecewise constant, so gradients are exact.
+    angle, offset = angles[best], (_inner_lines(votes) * 16).round() / 16
+
+    outward = constant([[-1], [1]], x)
+    for _ in range(_ROUNDS):
+        along, across = turned(x, y, angle)
+        extreme = (across * outward[..., None]).argmax(3, keepdim=True)
+        along, across = along.gather(3, extreme)[..., 0], across.gather(3, extreme)[..., 0]
+        inlier = weight * (-((across - offset) / _INLIER).square()).clamp(min=-30).exp()
+        slope, offset = _double_regression(along, across, inlier)
+        angle, offset = angle + slope.atan(), offset * slope.atan().cos()[:, None, None]
+
+    core = offset[:, 1:] - offset[:, :1]
+    beyond = weight * ((across - offset) * outward > (_APART - 1) * core)
+    outer = offset + safe_divide((beyond * (across - offset)).sum(2), beyond.sum(2))[..., None]
+    offsets = torch.cat([outer[:, 0], offset[:, 0], offset[:, 1], outer[:, 1]], 1)
+    valid = (weight.sum(2).amin(1) >= 2) & (inlier.sum(2).amin(1) > 0.3) & (core[:, 0, 0] > 0.2)
+    return Lines(angle, offsets, safe_divide(inlier.sum((1, 2)), weight.sum((1, 2))), valid)
+
+
+def dominant_slant(dx: Tensor, dy: Tensor) -> Tensor:
+    """The typical dx/dy (B,) of tangents (B, N), each counting by its squared rise.
+
+    Tangents far from the running estimate, such as ligatures, count less and less.
+    """
+    rise, lean = dy * dy, dx * dy
+    slant = safe_divide(lean.sum(1), rise.sum(1), 1e-12)
+    for _ in range(2):
+        miss = torch.addcmul(dx, dy, -slant[:, None])
+        weight = (rise / torch.addcmul(rise + 1e-12, miss, miss, value=6)).square()
+        slant = safe_divide((weight * lean).sum(1), (weight * rise).sum(1), 1e-12)
+    return slant.clamp(-1.5, 1.5)

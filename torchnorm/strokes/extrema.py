@@ -1,0 +1,91 @@
+"""The pattern points of a word: its turning points in y, less the spurious ones."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .._numeric import steps
+from ..moments.lines import SLOTS, compact
+
+# A word is followed at this many even steps, whatever the tablet's rate.
+SAMPLES = 384
+_TURNS, _ROUNDS = 112, 3
+# A rise and fall is noise under this many units, and a ligature under this slope.
+_SMALL, _LIGATURE = 0.5, 0.2
+# A backtrack's two sides bulge by this share of their chords, which meet within this cosine.
+_BULGE, _CUSP = 0.1, 0.85
+
+
+def even_points(length: Tensor, stroke: Tensor) -> Tensor:
+    """(B, SAMPLES): the index of the point nearest each even step along the pen's path."""
+    lift = (stroke[:, 1:] != stroke[:, :-1]) & (stroke[:, 1:] >= 0)
+    # A lift counts as two steps, so that the ends of every stroke are met.
+    length = length + lift * (2 / SAMPLES * length.sum(1, keepdim=True))
+    arc = F.pad(length.double() if length.is_cpu else length, (1, 0)).cumsum(1)
+    targets = arc[:, -1:] * (steps(SAMPLES, arc) / (SAMPLES - 1))
+    return torch.searchsorted((arc[:, 1:] + arc[:, :-1]) / 2, targets)
+
+
+def _before(x: Tensor, fill: float) -> Tensor:
+    return F.pad(x[:, :-1], (1, 0), value=fill)
+
+
+def _after(x: Tensor, fill: float) -> Tensor:
+    return F.pad(x[:, 1:], (0, 1), value=fill)
+
+
+def _turning_points(y: Tensor, stroke: Tensor) -> Tensor:
+    """True at the ends of strokes, and wherever y reverses."""
+    first, last = stroke != _before(stroke, -2), stroke != _after(stroke, -2)
+    heading = (_after(y, 0) - y).sign() * ~last
+    # Across repeated points and level runs the pen keeps its last heading.
+    latest = torch.where((heading != 0) | first, steps(y.shape[1], stroke), 0).cummax(1)[0]
+    return first | last | (heading * _before(heading.gather(1, latest), 0) < 0)
+
+
+def _without_small_pairs(x: Tensor, y: Tensor, stroke: Tensor) -> Tensor:
+    """Which turning points stay, once the locally smallest wiggles and ligatures are gone."""
+    joined = (stroke == _after(stroke, -2)) & (stroke >= 0)
+    rise = torch.where(joined, (_after(y, 0) - y).abs(), torch.inf)
+    slight = (rise < _SMALL) | (rise < _LIGATURE * (_after(x, 0) - x).abs())
+    pair = slight & (rise <= _before(rise, torch.inf)) & (rise < _after(rise, torch.inf))
+    # A hook loses only its tip: the turn beside it becomes the stroke's end.
+    starts, ends = ~_before(joined, False), ~_after(joined, False)
+    gone = (pair & (starts | ~ends)) | _before(pair & (ends | ~starts), False)
+    return (stroke >= 0) & ~gone & (joined | ~starts)
+
+
+def _backtracks(x: Tensor, y: Tensor, at: Tensor) -> Tensor:
+    """Cusps where the pen goes back over a curve, as atop a cursive c, a or g."""
+    sides = []
+    for other in (_before(at, 0), _after(at, 0)):
+        (cx, mx), (cy, my) = (
+            (c.gather(1, other) - c.gather(1, at), c.gather(1, (at + other) // 2) - c.gather(1, at))
+            for c in (x, y)
+        )
+        chord = (cx * cx + cy * cy).sqrt().clamp(min=1e-6)
+        sides.append((cx / chord, cy / chord, (cx * my - cy * mx) / (chord * chord)))
+    (ax, ay, first), (bx, by, second) = sides
+    # Seen from the cusp both sides bend the same way: opposite curvatures, as the pen travels.
+    curved = (first * second > 0) & (torch.minimum(first.abs(), second.abs()) > _BULGE)
+    return curved & (ax * bx + ay * by > _CUSP)
+
+
+def pattern_points(x: Tensor, y: Tensor, stroke: Tensor) -> tuple[Tensor, Tensor]:
+    """Indices (B, 2, SLOTS) of tops and of bottoms in (B, SAMPLES) points, and which are real.
+
+    y grows downward, and coordinates are in the word's own units.
+    """
+    at, real = compact(_turning_points(y, stroke) & (stroke >= 0), _TURNS)
+    for _ in range(_ROUNDS):
+        owner = torch.where(real, stroke.gather(1, at), -1)
+        kept, real = compact(_without_small_pairs(x.gather(1, at), y.gather(1, at), owner), _TURNS)
+        at = at.gather(1, kept)
+
+    owner, height = torch.where(real, stroke.gather(1, at), -1), y.gather(1, at)
+    behind, ahead = owner == _before(owner, -2), owner == _after(owner, -2)
+    drop = torch.where(ahead, _after(height, 0), _before(height, 0)) - height
+    real = real & (behind | ahead)
+    bottom = real & (drop < 0) & ~(behind & ahead & _backtracks(x, y, at))
+    kept, real = compact(torch.stack([real & (drop > 0), bottom], 1), SLOTS)
+    return at.gather(1, kept.flatten(1)).view_as(kept), real
