@@ -11,6 +11,7 @@ from .kernels import backend
 from .methods.affine import AffineNorm
 from .methods.box import BoxNorm
 from .methods.density import DensityNorm
+from .methods.glyph import GlyphNorm
 from .methods.moment import Deskew, MomentNorm
 from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
@@ -31,6 +32,7 @@ __all__ = [
     "BoxNorm",
     "DensityNorm",
     "Deskew",
+    "GlyphNorm",
     "Ink",
     "MomentNorm",
     "PrincipalAxesNorm",

@@ -80,7 +80,7 @@ def extract_ink(x: Tensor) -> Tensor:
     soft = f.smooth(marks)
 
     brightest = safe_divide(torch.maximum(-low, high), high - low)
-    floor = k.GRAIN_MARGIN * _grain(f.smooth(grey), cell) + k.FAINTEST_INK * brightest
+    floor = k.GRAIN_MARGIN * _grain(soft, cell) + k.FAINTEST_INK * brightest
     floor = (floor + k.UNEVEN_MARGIN * uneven).clamp(min=1e-6)
     clear = (soft - floor).relu()
     weight = clear.square()

@@ -13,7 +13,7 @@ from .._numeric import constant, pick, steps
 
 DIAGONALS = [[-1, -1], [1, -1], [1, 1], [-1, 1]]
 # A side shorter than this share of the opposite one makes the shape a triangle.
-_TRIANGLE = 0.25
+_TRIANGLE = 0.15
 # The least ratio of the corner triangles' areas, which is that of the homography's denominators.
 _CONVEX = 0.1
 _STARTS, _ROUNDS = 16, 4

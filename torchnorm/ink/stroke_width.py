@@ -46,8 +46,9 @@ def pen_field(x: Tensor, *, pen: float) -> Tensor:
     return torch.minimum(pen / 2 - (ridge.relu() - depth), depth + (gap - 0.5).relu() / 2)
 
 
-def redraw(ink: Tensor, pen: float) -> Tensor:
-    """Floating (B, 1, H, W) ink with strokes `pen` pixels wide."""
+def redraw(ink: Tensor, width: float) -> Tensor:
+    """Floating (B, 1, H, W) ink with strokes `width` of its shorter side wide."""
+    pen = max(width * min(ink.shape[2:]), 1.0)
     cell = math.ceil(pen / _WIDEST)
     if cell == 1:
         return (pen_field(ink, pen=pen) + 0.5).clamp(0, 1)
@@ -79,8 +80,7 @@ class StrokeWidth(nn.Module):
 
     def _redraw(self, x: Tensor) -> Tensor:
         planes = to_float(x).reshape(-1, 1, *x.shape[2:])
-        y = redraw(planes, max(self.width * min(x.shape[2:]), 1.0))
-        return like_input(y.reshape(x.shape), x)
+        return like_input(redraw(planes, self.width).reshape(x.shape), x)
 
     def extra_repr(self) -> str:
         return f"width={self.width}"

@@ -16,15 +16,13 @@ from .base import Normalizer
 from .moment import solve_casey
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
-_CELLS = 16
-_EXT, _ASP = 4.5, "sine"
+_CELLS = 24
 
 
-def _shifts(weight: Tensor, strength: float, locality: float) -> Tensor:
+def _shifts(weight: Tensor, strength: float) -> Tensor:
     """For (..., n, n) weights, each strip's shifts along x at n + 1 knots, in frames."""
     position = (steps(_CELLS, weight) + 0.5) / _CELLS
     strips = torch.stack([(weight * w[:, None]).sum(-2) for w in strip_weights(position)], -2)
-    strips = torch.lerp(strips.mean(-2, keepdim=True), strips, locality)
     # A little of everything keeps an empty strip regular.
     strips = strips + 1e-3 * strips.mean((-2, -1), keepdim=True) + 1e-9
     share = strength * strips / strips.sum(-1, keepdim=True) + (1 - strength) / _CELLS
@@ -41,9 +39,9 @@ class DensityNorm(Normalizer):
 
     With p the density's profile along x, summing to 1, a point moves to the cumulative sum of
     strength * p + (1 - strength) * uniform; likewise along y. `density` is "ink", or "edge" for
-    the strokes that cross the axis. `locality` runs from 0, one profile an axis, to 1, the
-    pseudo-two-dimensional form, where three strips each have their own and the map changes
-    smoothly between them. The image is resampled once. No matrix expresses the warp.
+    the strokes that cross the axis. The form is pseudo-two-dimensional: three strips each have
+    their own profile, and the map changes smoothly between them. The image is resampled once. No
+    matrix expresses the warp.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -57,9 +55,8 @@ class DensityNorm(Normalizer):
         self,
         size: Size,
         *,
-        density: str = "ink",
-        strength: float = 0.5,
-        locality: float = 1.0,
+        density: str = "edge",
+        strength: float = 0.4,
         background: Colour = "auto",
         interpolation: str = "bilinear",
         antialias: bool = True,
@@ -67,11 +64,10 @@ class DensityNorm(Normalizer):
         super().__init__(check_size(size), background, interpolation, antialias)
         self.density = check_choice("density", density, ("ink", "edge"))
         self.strength = check_number("strength", strength, 0.95, zero=True)
-        self.locality = check_number("locality", locality, 1, zero=True)
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         size, grid = self._frame(x), (_CELLS, _CELLS)
-        matrix, valid = solve_casey(x, paper, Casey(size, _ASP, True, _EXT))
+        matrix, valid = solve_casey(x, paper, Casey(size))
         to_grid = matrices.product(matrices.resize(size, grid, matrix), matrix)
         seen = Warp(to_grid, grid)._render(to_float(x), paper.colour)
         ink = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip).relu(), 0)
@@ -81,7 +77,7 @@ class DensityNorm(Normalizer):
         if self.density == "edge":
             edges = F.pad(weight, (1, 1)).diff().abs()
             weight = edges[..., 1:] + edges[..., :-1]
-        shifts = _shifts(weight, self.strength, self.locality) * valid[:, None, None, None]
+        shifts = _shifts(weight, self.strength) * valid[:, None, None, None]
         knots = (steps(_CELLS + 1, ink) / _CELLS).expand(x.shape[0], 1, -1)
         axes = [
             torch.cat([knots * length - 0.5, shifts[:, axis] * length], 1)

@@ -19,7 +19,7 @@ from .base import Normalizer
 _ALONG, _ACROSS, _SPAN = 128, 48, 6.4
 # An extremum leads for this many columns each way, and the ink falls this many units within more.
 _LEAD, _REACH, _FALL = 2, 5, 0.15
-_WINDOW = 18
+_WINDOW = 16
 
 
 def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -36,7 +36,7 @@ def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     leads = leads & (height + highest(-height, _REACH, 2 * _ACROSS) > _FALL * _ACROSS / _SPAN)
     # A level run is one extremum, which counts at its first column.
     column, real = compact(leads & ~F.pad(leads[..., :-1], (1, 0)), SLOTS)
-    return column.to(ink.dtype), spans.gather(2, column), real
+    return column.to(ink.dtype), spans.gather(2, column), real.to(ink.dtype)
 
 
 class WordNorm(Normalizer):

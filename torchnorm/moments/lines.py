@@ -14,16 +14,17 @@ from torch import Tensor
 from .._numeric import constant, safe_atan2, safe_divide, safe_sqrt, steps
 
 #: The most tops, and the most bottoms, that vote.
-SLOTS = 32
+SLOTS = 24
 SMOOTHINGS = ("constant", "isotropic", "vertical")
-_STEP = math.radians(1)
+_STEP = math.radians(2)
 # The Gaussian's width, a bin's width and the number of bins, which span 3.6 units either way.
 _SIGMA, _BIN, _BINS = 0.42, 0.3, 25
 # A second peak is a line of its own at this share of the first, and this ratio of heights.
 _SECOND, _APART, _LEAST_CORE = 0.4, 1.35, 0.7
 # Points this far from a line weigh 1 / e in the regression, which runs this many times.
-_INLIER, _ROUNDS = 0.45, 2
-_PRIOR, _TOPW, _ALPHA = 60.0, 1.0, 0.5
+_INLIER, _ROUNDS = 0.55, 2
+# Writers keep to the baseline better than to the core line, so tops say less about the angle.
+_TRUST = [[0.6], [1.0]]
 
 
 class Lines(NamedTuple):
@@ -49,7 +50,7 @@ def rough_frame(xx: Tensor, xy: Tensor, yy: Tensor) -> tuple[Tensor, Tensor]:
 
     Regressing y on x flattens a short word, and the principal axis tips it over; this is between.
     """
-    angle = safe_atan2(2 * xy, torch.maximum(xx - _ALPHA * yy, xx / 2)) / 2
+    angle = safe_atan2(2 * xy, torch.maximum(xx - yy / 2, xx / 2)) / 2
     cos, sin = angle.cos(), angle.sin()
     across = xx * sin * sin - 2 * xy * sin * cos + yy * cos * cos
     return angle, safe_sqrt(torch.maximum(across, 1e-6 * (xx + yy))) + 1e-12
@@ -77,13 +78,12 @@ def accumulate(
 
     reach = 4 if smoothing == "isotropic" else 2
     nearest = rho.round().clamp(-reach, _BINS - 1 + reach)
-    distance, sharpness = nearest - rho, -1 / (sigma * sigma)
+    distance, sharpness = (nearest - rho).clamp(-2, 2), -1 / (sigma * sigma)
     index = nearest.long() + reach
     votes = rho.new_zeros(*rho.shape[:3], _BINS + 4 * reach)
-    blank = rho.new_zeros(*rho.shape[:3], _BINS + 2 * reach)
     for tap in range(-reach, reach + 1):
-        share = ((distance + tap).square() * sharpness).clamp(min=-30).exp() * weight[:, :, None]
-        votes = votes + F.pad(blank.scatter_add(3, index, share), (reach + tap, reach - tap))
+        share = (distance + tap).square().mul_(sharpness).exp_().mul_(weight[:, :, None])
+        votes[..., reach + tap :].scatter_add_(3, index, share)
     return votes[..., 2 * reach : -2 * reach]
 
 
@@ -124,23 +124,21 @@ def _double_regression(x: Tensor, y: Tensor, weight: Tensor) -> tuple[Tensor, Te
 
 
 def fit_lines(
-    x: Tensor, y: Tensor, real: Tensor, rough: Tensor, window: float, smoothing: str
+    x: Tensor, y: Tensor, weight: Tensor, rough: Tensor, window: float, smoothing: str
 ) -> Lines:
     """Lines through tops and bottoms, within `window` degrees of the rough angle.
 
     x and y are (B, 2, K, M): each of K tops and bottoms comes with its M - 1 neighbours on the
-    curve, itself in the middle, so that it can be found again after each turn.
+    curve, itself in the middle, so that it can be found again after each turn. `weight` (B, 2, K)
+    is 0 where there is none.
     """
-    count = int(window)
+    count = int(math.radians(window) / _STEP + 1e-6)
     angles = (steps(2 * count + 1, x) - count) * _STEP
-    weight, middle = real.to(x.dtype), x.shape[3] // 2
+    trust, middle = constant(_TRUST, x), x.shape[3] // 2
     votes = accumulate(
         x[..., middle].detach(), y[..., middle].detach(), weight, angles, rough.detach(), smoothing
     )
-    combined = (votes.amax(3) * constant([[_TOPW], [1]], votes)).sum(1) * torch.exp(
-        -((angles / math.radians(_PRIOR)) ** 2)
-    )
-    best = combined.argmax(1)
+    best = (votes.amax(3) * trust).sum(1).argmax(1)
     votes = votes.gather(2, best[:, None, None, None].expand(-1, 2, 1, _BINS))[:, :, 0]
     # Rounding leaves the start of the regression piecewise constant, so gradients are exact.
     angle, offset = angles[best], (_inner_lines(votes) * 16).round() / 16
@@ -151,14 +149,16 @@ def fit_lines(
         extreme = (across * outward[..., None]).argmax(3, keepdim=True)
         along, across = along.gather(3, extreme)[..., 0], across.gather(3, extreme)[..., 0]
         inlier = weight * (-((across - offset) / _INLIER).square()).clamp(min=-30).exp()
-        slope, offset = _double_regression(along, across, inlier)
+        slope, offset = _double_regression(along, across, inlier * trust)
         angle, offset = angle + slope.atan(), offset * slope.atan().cos()[:, None, None]
 
     core = offset[:, 1:] - offset[:, :1]
-    beyond = weight * ((across - offset) * outward > (_APART - 1) * core)
+    beyond = (weight > 0) * ((across - offset) * outward > (_APART - 1) * core)
     outer = offset + safe_divide((beyond * (across - offset)).sum(2), beyond.sum(2))[..., None]
     offsets = torch.cat([outer[:, 0], offset[:, 0], offset[:, 1], outer[:, 1]], 1)
-    valid = (weight.sum(2).amin(1) >= 2) & (inlier.sum(2).amin(1) > 0.3) & (core[:, 0, 0] > 0.2)
+    valid = (
+        ((weight > 0).sum(2).amin(1) >= 2) & (inlier.sum(2).amin(1) > 0.3) & (core[:, 0, 0] > 0.2)
+    )
     return Lines(angle, offsets, safe_divide(inlier.sum((1, 2)), weight.sum((1, 2))), valid)
 
 

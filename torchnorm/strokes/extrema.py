@@ -9,11 +9,13 @@ from ..moments.lines import SLOTS, compact
 
 # A word is followed at this many even steps, whatever the tablet's rate.
 SAMPLES = 384
-_TURNS, _ROUNDS = 112, 3
+_TURNS, _ROUNDS = 96, 3
 # A rise and fall is noise under this many units, and a ligature under this slope.
-_SMALL, _LIGATURE = 0.5, 0.2
+_SMALL, _LIGATURE = 0.5, 0.35
 # A backtrack's two sides bulge by this share of their chords, which meet within this cosine.
-_BULGE, _CUSP = 0.1, 0.85
+_BULGE, _CUSP = 0.06, 0.85
+# A turn has its full vote once it is this many units deep. A lead-in stroke starts anywhere.
+_DEEP, _LEAD_IN = 1.1, 0.2
 
 
 def even_points(length: Tensor, stroke: Tensor) -> Tensor:
@@ -72,7 +74,7 @@ def _backtracks(x: Tensor, y: Tensor, at: Tensor) -> Tensor:
 
 
 def pattern_points(x: Tensor, y: Tensor, stroke: Tensor) -> tuple[Tensor, Tensor]:
-    """Indices (B, 2, SLOTS) of tops and of bottoms in (B, SAMPLES) points, and which are real.
+    """Indices (B, 2, SLOTS) of tops and of bottoms in (B, SAMPLES) points, and their weights.
 
     y grows downward, and coordinates are in the word's own units.
     """
@@ -87,5 +89,9 @@ def pattern_points(x: Tensor, y: Tensor, stroke: Tensor) -> tuple[Tensor, Tensor
     drop = torch.where(ahead, _after(height, 0), _before(height, 0)) - height
     real = real & (behind | ahead)
     bottom = real & (drop < 0) & ~(behind & ahead & _backtracks(x, y, at))
+    rises = torch.stack([_before(height, 0) - height, _after(height, 0) - height]).abs()
+    depth = torch.where(torch.stack([behind, ahead]), rises, _DEEP).amin(0).clamp(max=_DEEP)
+    weight = depth / _DEEP * torch.where(bottom & ~behind, _LEAD_IN, 1.0)
     kept, real = compact(torch.stack([real & (drop > 0), bottom], 1), SLOTS)
-    return at.gather(1, kept.flatten(1)).view_as(kept), real
+    at, weight = (t.gather(1, kept.flatten(1)).view_as(kept) for t in (at, weight))
+    return at, weight * real

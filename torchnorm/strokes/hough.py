@@ -57,7 +57,7 @@ class HoughNorm(nn.Module):
         *,
         shear: bool = False,
         smoothing: str = "vertical",
-        window: float = 18,
+        window: float = 16,
     ) -> None:
         super().__init__()
         self.y_up = check_flag("y_up", y_up)
@@ -118,7 +118,7 @@ class HoughNorm(nn.Module):
         x, y = turned(x.gather(1, chosen) / unit, y.gather(1, chosen) / unit, rough)
         stroke = stroke.gather(1, chosen)
 
-        at, real = pattern_points(x.detach(), y.detach(), stroke)
+        at, weight = pattern_points(x, y, stroke)
         near = (at[..., None] + steps(2 * _NEIGHBOURS + 1, at) - _NEIGHBOURS).clamp(0, SAMPLES - 1)
 
         def take(values: Tensor) -> Tensor:
@@ -126,7 +126,7 @@ class HoughNorm(nn.Module):
 
         owner = take(stroke)
         near = torch.where(owner == owner[..., _NEIGHBOURS, None], near, at[..., None])
-        lines = fit_lines(take(x), take(y), real, rough, self.window, self.smoothing)
+        lines = fit_lines(take(x), take(y), weight, rough, self.window, self.smoothing)
         return lines._replace(angle=rough + lines.angle, offsets=lines.offsets * unit)
 
     def _slant(self, x: Tensor, y: Tensor, length: Tensor) -> Tensor:

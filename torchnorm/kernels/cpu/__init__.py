@@ -7,14 +7,17 @@ from torch import Tensor, from_numpy
 
 from ..._inputs import per_channel
 from .. import constants as k
+from ..cells import paper_grid
 from ..derivatives import moment_polynomial
 from ..settings import Casey
 from .arrays import empty, fits, floats, image, pixels
 from .casey import casey_kernel
+from .ink import ink_kernel, ink_scratch
 from .jit import Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
+from .pen import pen_kernel
 from .planes import plane_size
 from .sampling import band_size, plan_kernel, sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
@@ -62,6 +65,19 @@ def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     spans = empty(len(x), 2, x.shape[2])
     launch(spans_kernel, (pixels(x), floats(levels), spans), [plane_size(*x.shape[2:])], clip)
     return from_numpy(spans)
+
+
+def extract_ink(x: Tensor) -> Tensor:
+    out, (height, width) = empty(*x.shape), x.shape[2:]
+    cell, radius = paper_grid(height, width)
+    launch(ink_kernel, (floats(x), out), ink_scratch(height, width, cell), cell, radius)
+    return from_numpy(out)
+
+
+def pen_field(x: Tensor, *, pen: float) -> Tensor:
+    out = empty(*x.shape)
+    launch(pen_kernel, (floats(x), out), [plane_size(*x.shape[2:])] * 4, pen)
+    return from_numpy(out)
 
 
 def plan(matrix: Tensor, *, size: Size) -> tuple[Tensor, Tensor]:
