@@ -131,7 +131,7 @@ def knn_error(train: Tensor, train_labels: Tensor, test: Tensor, test_labels: Te
 def distort(
     x: Tensor, angle: float, shear: float, stretch: float, zoom: float = 1, shift: float = 0
 ) -> Tensor:
-    """Random affine images of a batch: degrees, slant, log-scale of each axis, share of the frame."""
+    """Random affine images. Ranges are in degrees, dx/dy, log-scale and shares of the frame."""
     t, s, a, b, dx, dy = torch.rand(6, len(x)) * 2 - 1
     t, s = t * angle * torch.pi / 180, s * shear
     a, b = (a * stretch).exp() / zoom, (b * stretch).exp() / zoom

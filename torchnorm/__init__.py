@@ -20,6 +20,7 @@ from .methods.word import WordNorm
 from .warp import Warp
 
 if TYPE_CHECKING:
+    from . import features as features
     from . import metrics as metrics
     from . import strokes as strokes
     from . import transforms as transforms
@@ -46,7 +47,7 @@ __all__ = [
 ]
 
 # Imported on first use, to keep `import torchnorm` cheap.
-_LAZY = ("metrics", "strokes", "transforms", "viz")
+_LAZY = ("features", "metrics", "strokes", "transforms", "viz")
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,5 +1,6 @@
 """Normalizers as torchvision transforms."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -14,7 +15,7 @@ from ._pictures import from_picture, is_picture, to_picture, without_palette
 from .methods.base import Normalizer
 from .warp import Warp
 
-__all__ = ["Canonicalize"]
+__all__ = ["Canonicalize", "Collate"]
 
 
 class Canonicalize(v2.Transform):
@@ -68,6 +69,29 @@ class Canonicalize(v2.Transform):
         if is_picture(image) and not self.norm._returns_ink:
             return from_picture(without_palette(image))
         return image
+
+
+class Collate:
+    """A DataLoader's `collate_fn` for images of different sizes, which `norm` makes one batch of.
+
+    Samples are images, or tuples that start with one. The other fields collate as usual.
+
+    >>> import torchnorm as tn
+    >>> images, labels = Collate(tn.GlyphNorm(28))([(torch.eye(30), 1), (torch.eye(40), 7)])
+    >>> images.shape, labels.tolist()
+    (torch.Size([2, 1, 28, 28]), [1, 7])
+    """
+
+    def __init__(self, norm: Callable[[list], Tensor]) -> None:
+        if not callable(norm):
+            raise TypeError(f"norm must be a normalizer such as GlyphNorm(28); got {norm!r}")
+        self.norm = norm
+
+    def __call__(self, samples: Sequence[Any]) -> Any:
+        if not isinstance(samples[0], tuple | list):
+            return self.norm(list(samples))
+        images, *others = zip(*samples, strict=True)
+        return self.norm(list(images)), *(torch.utils.data.default_collate(list(f)) for f in others)
 
 
 def _check_canvas(inpt: Any, warp: Warp) -> None:

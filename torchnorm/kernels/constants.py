@@ -32,7 +32,7 @@ PAPER_CELLS = 24
 DEEPEST_SHADOW = 0.35
 # A border is level if its range is under this share of the image's.
 LEVEL_BORDER = 0.1
-# The floor that marks must clear: multiples of the grain, the brightest value and the paper's range.
+# The floor for marks: multiples of the grain, the brightest value and the paper's range.
 GRAIN_MARGIN, FAINTEST_INK, UNEVEN_MARGIN = 2.5, 0.03, 0.1
 # Paper is blank if the typical mark clears the floor by under this share, and whole at twice it.
 BLANK_MARGIN = 0.4

@@ -22,9 +22,9 @@ class AffineNorm(Normalizer):
     (..., C, H, W) -> (..., C, *size).
 
     >>> import torch
-    >>> x = torch.ones(30, 30).tril()
+    >>> x = torch.ones(30, 30); x[:20, 8:] = 0
     >>> norm = AffineNorm(16, background=0)
-    >>> bool((norm(x) - norm(x.rot90())).abs().max() < 0.1)
+    >>> bool((norm(x) - norm(x.rot90())).abs().max() < 0.01)
     True
     """
 

@@ -6,37 +6,43 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
-from .._numeric import constant, to_float
+from .._numeric import steps, to_float
 from ..ink import filters
 from ..ink.background import Paper, density, find_paper
-from ..ink.outline import outline, row_spans
-from ..moments.lines import SLOTS, compact, dominant_slant, fit_lines, rough_frame, turned
+from ..ink.outline import outline
+from ..kernels.constants import OUTLINE_LEVEL
+from ..moments.lines import SLOTS, WINDOW, compact, dominant_slant, fit_lines, rough_frame, turned
 from ..moments.shape import measure_shape
 from ..warp import Warp, matrices
 from .base import Normalizer
 
 # The ink is measured on a grid of this size, which spans the word's length and this many units.
 _ALONG, _ACROSS, _SPAN = 128, 48, 6.4
-# An extremum leads for this many columns each way, and the ink falls this many units within more.
-_LEAD, _REACH, _FALL = 2, 5, 0.15
-_WINDOW = 16
+# An extremum has no ink past it for this many columns each way, and this many rows of ink behind.
+_LEAD, _DEPTH = 5, 3
+# The core band is taken to be at least this many units high, which bounds the magnification.
+_LEAST_CORE = 1.0
 
 
 def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Columns and rows (B, 2, SLOTS) of the tops and bottoms of (B, along, across) ink."""
-    levels = constant([1, 0], ink).expand(ink.shape[0], 2)
-    spans = row_spans(ink[:, None], levels, clip=False)
-    inked = spans[:, 1:] >= 0
-    height = torch.where(inked, spans * constant([[-1], [1]], ink), -2 * _ACROSS)
+    """Columns, rows and weights (B, 2, SLOTS) of the tops and bottoms of (B, along, across) ink."""
+    strong = (ink > OUTLINE_LEVEL * ink.amax((1, 2), keepdim=True)).to(torch.uint8)
+    near = filters.running_max(F.pad(strong, (0, 0, _LEAD, _LEAD)), _LEAD, -2)
+    near, number = F.pad(near, (_DEPTH, _DEPTH)), steps(_ACROSS, strong) + 1
 
-    def highest(values: Tensor, radius: int, beyond: float) -> Tensor:
-        return filters.running_max(F.pad(values, (radius, radius), value=beyond), radius, -1)
+    def at(offset: int) -> Tensor:
+        return near[..., _DEPTH + offset : _DEPTH + offset + _ACROSS]
 
-    leads = inked & (height >= highest(height, _LEAD, -2 * _ACROSS))
-    leads = leads & (height + highest(-height, _REACH, 2 * _ACROSS) > _FALL * _ACROSS / _SPAN)
-    # A level run is one extremum, which counts at its first column.
-    column, real = compact(leads & ~F.pad(leads[..., :-1], (1, 0)), SLOTS)
-    return column.to(ink.dtype), spans.gather(2, column), real.to(ink.dtype)
+    # Each column offers its innermost top and bottom, so accents do not hide the letters.
+    tops = (strong * (1 - at(-1)) * at(_DEPTH // 2) * at(_DEPTH) * number).amax(2)
+    bottoms = (strong * (1 - at(1)) * at(-(_DEPTH // 2)) * at(-_DEPTH) * number.flip(0)).amax(2)
+    found = torch.stack([tops, bottoms], 1).to(ink.dtype)
+    # A level run is one extremum, midway between its ends.
+    first, real = compact((found > 0) & (found != F.pad(found[..., :-1], (1, 0))), SLOTS)
+    last, _ = compact((found > 0) & (found != F.pad(found[..., 1:], (0, 1))), SLOTS)
+    top, bottom = found.gather(2, first).unbind(1)
+    rows = torch.stack([top - 1, _ACROSS - bottom], 1)
+    return (first + last).to(ink.dtype) / 2, rows, real.to(ink.dtype)
 
 
 class WordNorm(Normalizer):
@@ -46,13 +52,13 @@ class WordNorm(Normalizer):
     `strokes.HoughNorm`. The band between them is centred and takes `core` of the output's height.
     The word starts at the left with its aspect kept, and paper pads the rest; a word too long for
     the frame is squeezed in x alone. `shear=False` keeps the slant. A shape with no baseline, such
-    as a dot or one letter, is levelled by nothing and fitted by its own height.
+    as a dot or one letter, is not turned, and its own height becomes the band.
 
     (..., C, H, W) -> (..., C, *size).
 
     >>> word = torch.zeros(1, 40, 100); word[:, 15:25, 10:90:8] = 1
     >>> image, width = WordNorm((30, 200)).with_widths(word)
-    >>> image.shape, 60 < width.item() < 90
+    >>> image.shape, 50 < width.item() < 80
     (torch.Size([1, 30, 200]), True)
     """
 
@@ -60,7 +66,7 @@ class WordNorm(Normalizer):
         self,
         size: Size,
         *,
-        core: float = 0.3,
+        core: float = 0.25,
         shear: bool = True,
         background: Colour = "auto",
         interpolation: str = "bilinear",
@@ -74,8 +80,8 @@ class WordNorm(Normalizer):
         """The normalized images, and how many columns (...,) each word uses, for CTC."""
         if isinstance(x, list | tuple):
             stacks, order = inputs.by_size(inputs.check_list(x))
-            images, widths = zip(*(self.with_widths(stack) for _, stack in stacks), strict=True)
-            return torch.cat(images)[order], torch.cat(widths)[order]
+            images, used = zip(*(self.with_widths(stack) for _, stack in stacks), strict=True)
+            return torch.cat(images)[order], torch.cat(used)[order]
         x = inputs.check_images(x)
         batch = inputs.fold(x)
         paper = find_paper(batch, self.background)
@@ -107,10 +113,11 @@ class WordNorm(Normalizer):
         u, v, real = _extrema(ink.detach())
         u = (start[:, None, None] + (u + 0.5) * column[:, None, None]) / unit[:, None, None]
         v = (v - (_ACROSS - 1) / 2) * (_SPAN / _ACROSS)
-        lines = fit_lines(u[..., None], v[..., None], real, rough, _WINDOW, "vertical")
+        lines = fit_lines(u[..., None], v[..., None], real, rough, WINDOW, "vertical")
         angle = (rough + lines.angle) * lines.valid
         along, across = turned(xs, ys, angle)
-        top = torch.where(lines.valid, lines.offsets[:, 1] * unit, across.amin(1) - 0.5)
+        top = torch.minimum(lines.offsets[:, 1], lines.offsets[:, 2] - _LEAST_CORE)
+        top = torch.where(lines.valid, top * unit, across.amin(1) - 0.5)
         base = torch.where(lines.valid, lines.offsets[:, 2] * unit, across.amax(1) + 0.5)
         slant = self._slant(ink, column, row, lines.angle) * lines.valid
 

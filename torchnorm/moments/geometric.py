@@ -1,12 +1,22 @@
 """Raw, central and scale-normalized moments."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from .._inputs import check_images, check_int
-from .._numeric import constant, safe_divide, steps, to_float
+from .._inputs import check_images, check_int, check_tensor
+from .._numeric import (
+    LEAST_MASS,
+    constant,
+    safe_divide,
+    safe_sqrt,
+    steps,
+    to_float,
+    widest,
+    working_dtype,
+)
 from ..ink.background import density
 from ..kernels import accelerated
 
@@ -39,20 +49,50 @@ def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[T
     return torch.stack([cx, cy], 1), _sums(ink, dx, dy, order)
 
 
+class Points(NamedTuple):
+    """Weighted points, which the geometric moments and invariants take in place of images.
+
+    `xy` is (..., N, 2). `weights` (..., N) default to 1; a weight of 0 makes a point padding.
+
+    >>> central(Points(torch.tensor([[0.0, 0], [2, 0]])), order=2)[2, 0].item()
+    2.0
+    """
+
+    xy: Tensor
+    weights: Tensor | None = None
+
+
+def _point_moments(points: Points, order: int, centred: bool) -> Tensor:
+    xy = to_float(check_tensor("xy", points.xy))
+    if xy.ndim < 2 or xy.shape[-1] != 2:
+        raise ValueError(f"xy must be (..., N, 2); got {tuple(xy.shape)}")
+    weights = torch.ones_like(xy[..., 0]) if points.weights is None else points.weights
+    if check_tensor("weights", weights).shape != xy.shape[:-1]:
+        raise ValueError(f"weights must be {tuple(xy.shape[:-1])}; got {tuple(weights.shape)}")
+    weights = weights.to(xy.dtype)[..., None]
+    for _ in range(2 * centred):  # The second round removes what the first one rounded.
+        xy = xy - safe_divide((xy * weights).sum(-2, True), weights.sum(-2, True))
+    powers = [torch.ones_like(xy)]
+    for _ in range(order):
+        powers.append(powers[-1] * xy)
+    x, y = torch.stack(powers, -1).unbind(-2)
+    return ((x * weights)[..., None] * y[..., None, :]).sum(-3)
+
+
 def plane_moments(planes: Tensor, order: int) -> tuple[Tensor, Tensor]:
     """`ink_moments` of (B, H, W) values as they are."""
     levels = constant([1, 0], to_float(planes[:0])).expand(planes.shape[0], 2)
     return ink_moments(planes[:, None], levels, order=order, clip=False)
 
 
-def each_plane(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+def each_plane(function: Callable[[Tensor], Tensor], x: Any) -> Tensor:
     """Check (..., H, W) images and run a function of (B, H, W) planes on them."""
     x = check_images(x)
     result = function(x.reshape(-1, *x.shape[-2:]))
     return result.reshape((*x.shape[:-2], *result.shape[1:]))
 
 
-def raw(x: Tensor, order: int = 3) -> Tensor:
+def raw(x: Tensor | Points, order: int = 3) -> Tensor:
     """Raw moments m[p, q] = sum of x^p y^q f(x, y), with x the column and y the row.
 
     (..., C, H, W) -> (..., C, order + 1, order + 1), in float32, or float64 for wider input.
@@ -61,6 +101,8 @@ def raw(x: Tensor, order: int = 3) -> Tensor:
     [[3.0, 3.0], [3.0, 5.0]]
     """
     order = check_int("order", order)
+    if isinstance(x, Points):
+        return _point_moments(x, order, centred=False)
 
     def sums(planes: Tensor) -> Tensor:
         ink = to_float(planes)
@@ -69,7 +111,7 @@ def raw(x: Tensor, order: int = 3) -> Tensor:
     return each_plane(sums, x)
 
 
-def central(x: Tensor, order: int = 3) -> Tensor:
+def central(x: Tensor | Points, order: int = 3) -> Tensor:
     """Central moments mu[p, q] = sum of (x - cx)^p (y - cy)^q f(x, y), about the centroid.
 
     Shapes are those of `raw`. An image without mass has its centroid at the origin.
@@ -78,24 +120,41 @@ def central(x: Tensor, order: int = 3) -> Tensor:
     [[3.0, 0.0], [0.0, 2.0]]
     """
     order = check_int("order", order)
+    if isinstance(x, Points):
+        return _point_moments(x, order, centred=True)
     return each_plane(lambda planes: plane_moments(planes, order)[1], x)
 
 
-def scale_free(mu: Tensor) -> Tensor:
-    """Central moments (..., n, n) as normalized ones."""
+def scale_free(x: Tensor | Points, order: int, affine: bool = False) -> Tensor:
+    """`normalized`. With `affine`, points are sized by their covariance's area, not its trace."""
+    values = check_tensor("xy", x.xy) if isinstance(x, Points) else check_images(x)
+    dtype = working_dtype(values)
+    # A high power of a coordinate overflows float32 long before the quotient does.
+    if isinstance(x, Points):
+        mu = central(Points(values.to(widest(values)), x.weights), max(order, 2))
+    else:
+        fits = max(values.shape[-2:]) ** (2 * order + 2) < 1e33
+        mu = central(values if fits else values.to(widest(values)), order)
     mass = mu[..., :1, :1]
-    degree = steps(mu.shape[-1], mu)
-    # One factor at a time: a power of the mass overflows long before the quotient does.
-    shrink = torch.where(mass == 0, 1, mass.abs()).pow(-degree[:, None] / 2)
-    return safe_divide(mu, mass) * shrink * shrink.mT
+    mu, area = safe_divide(mu, mass), mass.abs()
+    if isinstance(x, Points):
+        xx, xy, yy = mu[..., 2:3, :1], mu[..., 1:2, 1:2], mu[..., :1, 2:3]
+        area = safe_sqrt(xx * yy - xy * xy) if affine else xx + yy
+    shrink = [torch.ones_like(area)]
+    inverse = torch.where(area < LEAST_MASS, 1, area).rsqrt()
+    for _ in range(order):
+        shrink.append(shrink[-1] * inverse)
+    column = torch.cat(shrink, -2)
+    return (mu[..., : order + 1, : order + 1] * column * column.mT).to(dtype)
 
 
-def normalized(x: Tensor, order: int = 3) -> Tensor:
+def normalized(x: Tensor | Points, order: int = 3) -> Tensor:
     """Scale-free moments eta[p, q] = mu[p, q] / mu[0, 0]^((p + q) / 2 + 1).
 
-    Shapes are those of `raw`. A blank image gives zeros.
+    Shapes are those of `raw`. A blank image gives zeros. The mass of `Points` does not grow with
+    their size, so they are scaled to unit mass and unit root-mean-square radius instead.
 
     >>> round(normalized(torch.eye(3))[2, 0].item(), 4)
     0.2222
     """
-    return scale_free(central(x, order))
+    return scale_free(x, check_int("order", order))

@@ -15,6 +15,8 @@ from .._numeric import constant, safe_atan2, safe_divide, safe_sqrt, steps
 
 #: The most tops, and the most bottoms, that vote.
 SLOTS = 24
+#: How far from the rough angle to search, in degrees.
+WINDOW = 16
 SMOOTHINGS = ("constant", "isotropic", "vertical")
 _STEP = math.radians(2)
 # The Gaussian's width, a bin's width and the number of bins, which span 3.6 units either way.

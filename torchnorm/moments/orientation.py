@@ -32,24 +32,22 @@ _COLUMNS = [(p - q, weight, phase, say.real, say.imag) for p, q, weight, phase, 
 _LEAST_SLENDERNESS, _LEAST_EVIDENCE, _NOISE = 0.05, 0.04, 0.012
 
 
-def complex_weights(p: int, q: int, order: int) -> list[list[complex]]:
-    """w such that (x + iy)^p (x - iy)^q is the sum of w[j][k] x^j y^k."""
-    table = [[0j] * (order + 1) for _ in range(order + 1)]
+def complex_weights(p: int, q: int, length: int = 0) -> list[list[float]]:
+    """Real and imaginary w[k], with (x + iy)^p (x - iy)^q the sum of w[k] x^(p + q - k) y^k."""
+    weights = [[0.0] * max(length, p + q + 1) for _ in range(2)]
     for a in range(p + 1):
         for b in range(q + 1):
-            table[p + q - a - b][a + b] += math.comb(p, a) * math.comb(q, b) * 1j**a * (-1j) ** b
-    return table
+            power = (a + 3 * b) % 4  # Of i.
+            weights[power % 2][a + b] += math.comb(p, a) * math.comb(q, b) * (1 - power // 2 * 2)
+    return weights
 
 
-def _by_degree(p: int, q: int) -> tuple[list[int], list[list[float]]]:
-    """Flat positions in a moment table, and their real and imaginary weights."""
-    table, n = complex_weights(p, q, ORDER), p + q
-    weights = [table[n - k][k] if k <= n else 0j for k in range(ORDER + 1)]
-    places = [(n - k) * (ORDER + 1) + k if k <= n else 0 for k in range(ORDER + 1)]
-    return places, [[w.real for w in weights], [w.imag for w in weights]]
-
-
-_PLACES, _WEIGHTS = zip(*(_by_degree(p, q) for p, q, *_ in _HARMONICS), strict=True)
+_WEIGHTS = [complex_weights(p, q, ORDER + 1) for p, q, *_ in _HARMONICS]
+# Where each weight's moment lies in a flattened table.
+_PLACES = [
+    [max(p + q - k, 0) * (ORDER + 1) + min(k, p + q) for k in range(ORDER + 1)]
+    for p, q, *_ in _HARMONICS
+]
 _BINOMIALS = [[math.comb(p, k) for p in range(ORDER + 1)] for k in range(ORDER + 1)]
 
 

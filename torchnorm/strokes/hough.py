@@ -7,7 +7,15 @@ from torch import Tensor, nn
 
 from .._inputs import check_choice, check_flag, check_number
 from .._numeric import safe_divide, safe_sqrt, steps
-from ..moments.lines import SMOOTHINGS, Lines, dominant_slant, fit_lines, rough_frame, turned
+from ..moments.lines import (
+    SMOOTHINGS,
+    WINDOW,
+    Lines,
+    dominant_slant,
+    fit_lines,
+    rough_frame,
+    turned,
+)
 from ..warp import matrices
 from .batch import Strokes, check_strokes, moved
 from .curve import Curve, bounds, trace
@@ -57,7 +65,7 @@ class HoughNorm(nn.Module):
         *,
         shear: bool = False,
         smoothing: str = "vertical",
-        window: float = 16,
+        window: float = WINDOW,
     ) -> None:
         super().__init__()
         self.y_up = check_flag("y_up", y_up)

@@ -226,12 +226,15 @@ class Warp:
         else:
             source = planar.pull_back(maps, self.size)
             box = footprint(*_mean_jacobian(source))
-        if colour is None and self.fill == "auto":
-            colour = estimate_paper(x)[0]
-        elif colour is None:
-            colour = constant(inputs.per_channel("fill", self.fill, x.shape[1]), box)
-            colour = colour.expand(x.shape[0], -1)
+        if colour is None:
+            colour = self._colour(x, box)
         return resample(x, source, box, colour, self.size, self.interpolation, self.antialias)
+
+    def _colour(self, x: Tensor, like: Tensor) -> Tensor:
+        if self.fill == "auto":
+            return estimate_paper(x)[0]
+        colour = inputs.per_channel("fill", self.fill, x.shape[1])
+        return constant(colour, like).expand(x.shape[0], -1)
 
 
 def _mean_jacobian(source: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:

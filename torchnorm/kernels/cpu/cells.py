@@ -17,7 +17,7 @@ GRIDS_SIZE = 7 * GRID
 
 
 @inline
-def at(grid: int, y: int, x: int) -> int:
+def at(grid: int, y: int, x: int) -> uint64:
     return uint64(grid + y * ROW + x)
 
 

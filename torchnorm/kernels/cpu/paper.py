@@ -96,7 +96,7 @@ def find_levels(plane: Array, height: int, width: int, seen: tuple, ring: Array)
 
 
 @helper
-def ring_colour(x: Array, b: int, c: int, ring: Array) -> float:
+def ring_colour(x: Array, b: int, c: int, ring: Array) -> float32:
     """A channel's mean over the border pixels that `find_levels` took for paper."""
     height, width = x.shape[2:]
     chosen = mean = 0.0

@@ -1,0 +1,134 @@
+"""Zernike moments."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from .._inputs import Size, check_int, check_number, check_size, check_tensor
+from .._numeric import safe_sqrt, to_float
+from .geometric import each_plane
+
+# A basis of more values than this is made a block of rows at a time, and not kept.
+_LARGEST = 2**24
+
+
+def zernike_orders(degree: int) -> list[tuple[int, int]]:
+    """The (n, m) of each Zernike moment up to `degree`, in the order that the functions use.
+
+    >>> zernike_orders(3)
+    [(0, 0), (1, 1), (2, 0), (2, 2), (3, 1), (3, 3)]
+    """
+    return [(n, m) for n in range(check_int("degree", degree) + 1) for m in range(n % 2, n + 1, 2)]
+
+
+def _polynomials(size: tuple[int, int], rows: range, degree: int, radius: float) -> Tensor:
+    """V[n, m] on the pixels of some rows, 0 outside the disc: (pixels, 2K), real then imaginary."""
+    y = torch.arange(rows.start, rows.stop, dtype=torch.float64, device="cpu") - (size[0] - 1) / 2
+    x = torch.arange(size[1], dtype=torch.float64, device="cpu") - (size[1] - 1) / 2
+    y, x = (c.flatten() / radius for c in torch.meshgrid(y, x, indexing="ij"))
+    r, angle = torch.hypot(x, y), torch.atan2(y, x)
+    # This recurrence stays accurate at any degree, where the sum of factorials cancels badly.
+    radial, orders = {(0, 0): (r <= 1).double()}, zernike_orders(degree)
+    for n, m in orders[1:]:
+        neighbours = radial[n - 1, abs(m - 1)] + radial.get((n - 1, m + 1), 0)
+        radial[n, m] = r * neighbours - radial.get((n - 2, m), 0)
+    waves = [(wave(m * angle) * radial[n, m]) for wave in (torch.cos, torch.sin) for n, m in orders]
+    return torch.stack(waves, 1)
+
+
+@functools.lru_cache(8)
+def _kept(
+    size: tuple[int, int], degree: int, radius: float, dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    with torch.inference_mode(False):  # Or autograd could never use it.
+        return _polynomials(size, range(size[0]), degree, radius).to(dtype).to(device)
+
+
+def _basis(
+    size: tuple[int, int], degree: int, radius: float, like: Tensor
+) -> Iterator[tuple[range, Tensor]]:
+    step = max(1, _LARGEST // (size[1] * 2 * len(zernike_orders(degree))))
+    if step >= size[0] and not torch.compiler.is_compiling() and type(like) is Tensor:
+        yield range(size[0]), _kept(size, degree, radius, like.dtype, like.device)
+        return
+    for top in range(0, size[0], step):
+        rows = range(top, min(top + step, size[0]))
+        yield rows, _polynomials(size, rows, degree, radius).to(like.dtype).to(like.device)
+
+
+def _radius(size: tuple[int, int], radius: float | None) -> float:
+    return math.hypot(*size) / 2 if radius is None else check_number("radius", radius)
+
+
+def _product(a: Tensor, b: Tensor) -> Tensor:
+    if a.device.type == "meta":
+        return a @ b
+    with torch.autocast(a.device.type, enabled=False):
+        return a @ b
+
+
+def _parts(x: Tensor, degree: int, radius: float | None) -> tuple[Tensor, Tensor]:
+    """Real and imaginary parts of the moments."""
+
+    def project(planes: Tensor) -> Tensor:
+        planes, size = to_float(planes), (planes.shape[1], planes.shape[2])
+        reach = _radius(size, radius)
+        sums = sum(
+            _product(planes[:, rows.start : rows.stop].flatten(1), basis)
+            for rows, basis in _basis(size, degree, reach, planes)
+        )
+        factors = [(n + 1) / (math.pi * reach**2) for n, _ in zernike_orders(degree)]
+        return sums * planes.new_tensor([*factors, *(-factor for factor in factors)])
+
+    real, imag = each_plane(project, x).chunk(2, -1)
+    return real, imag
+
+
+def zernike_complex(x: Tensor, degree: int, *, radius: float | None = None) -> Tensor:
+    """A[n, m] = (n + 1) / pi times the integral of f R[n, m](r) exp(-i m t) over the unit disc.
+
+    (..., C, H, W) -> complex (..., C, K), for the (n, m) of `zernike_orders(degree)`.
+
+    The disc is centred on the image and by default passes through its corners, so no ink is left
+    out. A `radius` in pixels gives another disc, and ignores what lies outside it: half the
+    shorter side gives the inscribed disc, which resolves more at the same degree.
+
+    >>> round(zernike_complex(torch.ones(200, 200), 0, radius=100).real.item(), 2)
+    1.0
+    """
+    return torch.complex(*_parts(x, degree, radius))
+
+
+def zernike(x: Tensor, degree: int, *, radius: float | None = None) -> Tensor:
+    """The amplitudes of `zernike_complex`, which rotation about the centre leaves alone.
+
+    >>> zernike(torch.rand(5, 1, 32, 32), 12).shape
+    torch.Size([5, 1, 49])
+    """
+    real, imag = _parts(x, degree, radius)
+    return safe_sqrt(real * real + imag * imag)
+
+
+def zernike_reconstruct(moments: Tensor, size: Size, *, radius: float | None = None) -> Tensor:
+    """The image that complex moments describe, the sum of A[n, m] V[n, m] over all m of both signs.
+
+    (..., K) -> (..., *size). `size` and `radius` are those that the moments were taken with.
+
+    >>> zernike_reconstruct(zernike_complex(torch.rand(3, 9, 9), 6), 9).shape
+    torch.Size([3, 9, 9])
+    """
+    if not (isinstance(moments, Tensor) and moments.is_complex() and moments.ndim):
+        kind = getattr(moments, "dtype", type(moments).__name__)
+        raise TypeError(f"moments must be the complex result of zernike_complex; got {kind}")
+    size, count = check_size(size), moments.shape[-1]
+    degree = max(math.ceil(2 * math.sqrt(count)) - 2, 0)
+    orders, real = zernike_orders(degree), check_tensor("moments", moments.real)
+    if len(orders) != count:
+        raise ValueError(f"moments must hold whole degrees, such as {len(orders)}; got {count}")
+    twice = real.new_tensor([1 if m == 0 else 2 for _, m in orders])
+    weights = torch.cat([real * twice, -moments.imag * twice], -1)
+    blocks = [_product(weights, v.T) for _, v in _basis(size, degree, _radius(size, radius), real)]
+    return torch.cat(blocks, -1).unflatten(-1, size)
