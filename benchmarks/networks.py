@@ -1,0 +1,53 @@
+"""The small CNN that the experiments train."""
+
+from collections.abc import Callable
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+
+def cnn(outputs: int = 10, width: int = 16) -> nn.Sequential:
+    """For 28 x 28 images."""
+    return nn.Sequential(
+        *(nn.Conv2d(1, width, 5, 2, 2), nn.BatchNorm2d(width), nn.ReLU()),
+        *(nn.Conv2d(width, 2 * width, 3, 2, 1), nn.BatchNorm2d(2 * width), nn.ReLU()),
+        *(nn.Flatten(), nn.Linear(2 * width * 49, 4 * width), nn.ReLU()),
+        nn.Linear(4 * width, outputs),
+    )
+
+
+class SpatialTransformer(nn.Module):
+    """A learned affine warp that starts as the identity."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.locate = cnn(6, width=8)
+        nn.init.zeros_(self.locate[-1].weight)
+        nn.init.zeros_(self.locate[-1].bias)
+
+    def forward(self, x: Tensor) -> Tensor:
+        # The small factor keeps the first steps from throwing the digit out of the frame.
+        theta = torch.eye(2, 3) + 0.2 * self.locate(x).view(-1, 2, 3)
+        return F.grid_sample(x, F.affine_grid(theta, list(x.shape), False), align_corners=False)
+
+
+def train(
+    model: nn.Module, x: Tensor, y: Tensor, steps: int, augment: Callable | None = None
+) -> nn.Module:
+    optimizer = torch.optim.AdamW(model.parameters())
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, total_steps=steps)
+    epochs = steps * 64 // len(x) + 1
+    order = torch.cat([torch.randperm(len(x)) for _ in range(epochs)])
+    for batch in order[: steps * 64].split(64):
+        optimizer.zero_grad()
+        F.cross_entropy(model(augment(x[batch]) if augment else x[batch]), y[batch]).backward()
+        optimizer.step()
+        schedule.step()
+    return model.eval()
+
+
+@torch.no_grad()
+def error(model: nn.Module, x: Tensor, y: Tensor) -> float:
+    guess = torch.cat([model(batch).argmax(1) for batch in x.split(250)])
+    return 100 * (guess != y).float().mean().item()

@@ -1,0 +1,22 @@
+"""What people write instead of torchnorm: one image at a time, in OpenCV, NumPy or SciPy.
+
+Each function takes a float32 (H, W) image on a zero background, unless it says otherwise, and does
+the work of the normalizer that it is named after. Tests use them as independent references.
+"""
+
+from .linear import affine, axes, box, deskew, moment, moment_scipy, projective
+from .nonlinear import density, glyph, recipe, word
+
+__all__ = [
+    "affine",
+    "axes",
+    "box",
+    "density",
+    "deskew",
+    "glyph",
+    "moment",
+    "moment_scipy",
+    "projective",
+    "recipe",
+    "word",
+]
