@@ -43,7 +43,7 @@ def regression(word: list[Tensor]) -> tuple[float, float]:
 
 
 def projection(word: list[Tensor]) -> tuple[float, float]:
-    """The angle whose histogram has least entropy, and the height of its bins above half the peak."""
+    """The angle of least entropy, and the height of the bins above half the peak."""
     z, angles = resampled(word, 600), np.radians(np.arange(-35, 35.5, 0.5))
     width = regression(word)[1] / 4
     rho = (((z - z.mean()) * np.exp(-1j * angles)[:, None]).imag / width).round().astype(int)

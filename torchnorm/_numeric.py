@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 _WIDE = (torch.float64, torch.int32, torch.int64, torch.uint32, torch.uint64)
 
@@ -38,9 +39,36 @@ def to_dtype(y: Tensor, dtype: torch.dtype) -> Tensor:
     return y.round().clamp(limits.min, min(limits.max, 2**63 - 1024)).to(dtype)
 
 
+def is_traced(x: Tensor) -> bool:
+    """Whether something records or transforms the operations on `x`, and so must see them all."""
+    return bool(
+        torch.compiler.is_compiling()
+        or type(x) not in (Tensor, torch.nn.Parameter)
+        or torch._C._are_functorch_transforms_active()
+        or torch._C._len_torch_dispatch_stack()
+        or torch._C._get_tracing_state()
+        or forward_ad._current_level >= 0
+    )
+
+
+_on_gpu: dict[tuple, Tensor] = {}
+
+
 def constant(values: Sequence, like: Tensor) -> Tensor:
-    """A small table beside `like`. The copy to the device does not wait for it."""
-    return torch.tensor(values, dtype=like.dtype).to(like.device, non_blocking=True)
+    """A small read-only table beside `like`. The copy to the device does not wait for it."""
+
+    def make() -> Tensor:
+        table = torch.tensor(values, dtype=like.dtype, device="cpu")
+        return table.to(like.device, non_blocking=True)
+
+    if not like.is_cuda or is_traced(like):
+        return make()
+    # Kept for good: a CUDA graph cannot record a copy from the host, and replays this address.
+    key = repr(values), like.dtype, like.device
+    if key not in _on_gpu:
+        with torch.inference_mode(False):
+            _on_gpu[key] = make()
+    return _on_gpu[key]
 
 
 def steps(count: int, like: Tensor) -> Tensor:

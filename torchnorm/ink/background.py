@@ -27,7 +27,7 @@ class Paper(NamedTuple):
 def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
     """(B, C, H, W) -> (B, H, W)."""
     sign, threshold = levels[..., None, None].unbind(1)
-    ink = sign * to_float(x).sum(1) - threshold
+    ink = sign.detach() * to_float(x).sum(1) - threshold
     return ink.relu() if clip else ink
 
 
@@ -39,7 +39,7 @@ def find_paper(x: Tensor, background: Background) -> Paper:
     return Paper(*given_paper(x.detach(), colour=colour), clip=False)
 
 
-@accelerated(lambda x: ((x,), {"colour": (3.0,)}))
+@accelerated()
 def given_paper(x: Tensor, *, colour: tuple[float, ...]) -> tuple[Tensor, Tensor]:
     """Colour and levels for known paper. Ink lies on the side of it where the mean does."""
     x = to_float(x)
@@ -55,7 +55,7 @@ def ring(x: Tensor, depth: int) -> Tensor:
     return torch.cat(sides, -1)
 
 
-@accelerated(lambda x: ((x,), {}))
+@accelerated()
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     """Colour (B, C) and levels (B, 2), read from the border. docs/images.md gives the method."""
     x = to_float(x)

@@ -17,9 +17,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
 
 from .._inputs import check_choice
+from .._numeric import is_traced
 from .autograd import Fused
 
 P = ParamSpec("P")
@@ -98,7 +98,7 @@ def _dispatch(reference: Callable, example: Example | None, tensors: Any, option
             raise _refusal(name, f"it failed to load ({error!r})") from error
         return _run(package, reference, tensors, options, needs_grad)
 
-    name = "numba" if x.is_cpu else _BY_DEVICE.get(x.device.type, "")
+    name = _BY_DEVICE.get("cpu" if x.is_cpu else x.device.type, "")
     if not name or name in _failed or _obstacle(name, x, needs_grad):
         return None
     try:
@@ -129,13 +129,7 @@ def _obstacle(name: str, x: Tensor, needs_grad: bool) -> str | None:
         return f"it needs a GPU tensor, or TRITON_INTERPRET=1, and x is on {x.device}"
     elif needs_grad and torch.are_deterministic_algorithms_enabled():
         return "its backward pass adds atomically, and deterministic algorithms are asked for"
-    if (
-        type(x) not in (Tensor, torch.nn.Parameter)
-        or torch._C._are_functorch_transforms_active()
-        or torch._C._len_torch_dispatch_stack()
-        or torch._C._get_tracing_state()
-        or forward_ad._current_level >= 0
-    ):
+    if is_traced(x):
         return "kernels are invisible to tracing, vmap, forward-mode AD and tensor subclasses"
     return None
 

@@ -2,7 +2,8 @@
 
 from typing import Any, Literal, NamedTuple
 
-from .constants import FAR
+from .._inputs import per_channel
+from .constants import ASPECTS, FAR, FIXED, LEAST_WIDTH
 
 
 class Casey(NamedTuple):
@@ -18,6 +19,20 @@ class Casey(NamedTuple):
     def is_fusable(self) -> bool:
         return not callable(self.aspect) and self.interpolation in ("bilinear", "area")
 
+    def aspect_code(self) -> tuple[int, float]:
+        """The aspect function's code, and its value if it is fixed."""
+        return (ASPECTS.index(self.aspect), 0) if self.aspect in ASPECTS else (FIXED, self.aspect)
+
+    def colour(self, channels: int) -> tuple[float, ...]:
+        """The background of each channel, or nothing for "auto"."""
+        if self.background == "auto":
+            return ()
+        return per_channel("background", self.background, channels)
+
     def box_limits(self) -> tuple[float, float]:
         """The least and greatest side of the sampling box."""
-        return (0, FAR) if self.interpolation == "area" else (1, FAR if self.antialias else 1)
+        return (
+            (LEAST_WIDTH, FAR)
+            if self.interpolation == "area"
+            else (1, FAR if self.antialias else 1)
+        )

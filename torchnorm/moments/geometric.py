@@ -41,7 +41,11 @@ def _centre(profile: Tensor) -> tuple[Tensor, Tensor]:
     return pixel + rest, offset - rest[:, None]
 
 
-@accelerated(lambda x: ((x, x.new_ones(len(x), 2).float()), {"order": 2, "clip": True}))
+def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (x, constant([[1, 0.5]] * len(x), x.float())), {"order": 2, "clip": True}
+
+
+@accelerated(_example)
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
     """Centroid (B, 2) and central moments (B, order + 1, order + 1) of a batch's ink."""
     ink = density(x, levels, clip)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .._inputs import Size, check_int, check_number, check_size, check_tensor
-from .._numeric import safe_sqrt, to_float
+from .._numeric import constant, is_traced, safe_sqrt, to_float
 from .geometric import each_plane
 
 # A basis of more values than this is made a block of rows at a time, and not kept.
@@ -51,7 +51,7 @@ def _basis(
     size: tuple[int, int], degree: int, radius: float, like: Tensor
 ) -> Iterator[tuple[range, Tensor]]:
     step = max(1, _LARGEST // (size[1] * 2 * len(zernike_orders(degree))))
-    if step >= size[0] and not torch.compiler.is_compiling() and type(like) is Tensor:
+    if step >= size[0] and not is_traced(like):
         yield range(size[0]), _kept(size, degree, radius, like.dtype, like.device)
         return
     for top in range(0, size[0], step):
@@ -81,7 +81,7 @@ def _parts(x: Tensor, degree: int, radius: float | None) -> tuple[Tensor, Tensor
             for rows, basis in _basis(size, degree, reach, planes)
         )
         factors = [(n + 1) / (math.pi * reach**2) for n, _ in zernike_orders(degree)]
-        return sums * planes.new_tensor([*factors, *(-factor for factor in factors)])
+        return sums * constant([*factors, *(-factor for factor in factors)], planes)
 
     real, imag = each_plane(project, x).chunk(2, -1)
     return real, imag
@@ -128,7 +128,7 @@ def zernike_reconstruct(moments: Tensor, size: Size, *, radius: float | None = N
     orders, real = zernike_orders(degree), check_tensor("moments", moments.real)
     if len(orders) != count:
         raise ValueError(f"moments must hold whole degrees, such as {len(orders)}; got {count}")
-    twice = real.new_tensor([1 if m == 0 else 2 for _, m in orders])
+    twice = constant([1 if m == 0 else 2 for _, m in orders], real)
     weights = torch.cat([real * twice, -moments.imag * twice], -1)
     blocks = [_product(weights, v.T) for _, v in _basis(size, degree, _radius(size, radius), real)]
     return torch.cat(blocks, -1).unflatten(-1, size)

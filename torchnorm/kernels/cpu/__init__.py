@@ -5,8 +5,6 @@ import functools
 import numpy as np
 from torch import Tensor, from_numpy
 
-from ..._inputs import per_channel
-from .. import constants as k
 from ..cells import paper_grid
 from ..derivatives import moment_polynomial
 from ..settings import Casey
@@ -124,11 +122,9 @@ def sample_backward(
 def _casey_arguments(shape: tuple[int, int, int], method: Casey) -> tuple[tuple[int, ...], Array]:
     """The kernel's scratch sizes and settings. Cached, as single images leave little time."""
     channels, height, width = shape
-    aspect, colour = method.aspect, method.background
-    code, fixed = (k.ASPECTS.index(aspect), 0) if aspect in k.ASPECTS else (k.FIXED, aspect)
-    colour = () if colour == "auto" else per_channel("background", colour, channels)
     scratch = plane_size(height, width), band_size(width), ring_size(height, width)
-    settings = *method.size, code, fixed, method.shear, method.extent, *method.box_limits(), *colour
+    geometry = *method.size, *method.aspect_code(), method.shear, method.extent
+    settings = *geometry, *method.box_limits(), *method.colour(channels)
     return (*scratch, sums_size(height, width)), np.array(settings, float)
 
 

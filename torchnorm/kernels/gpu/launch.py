@@ -1,0 +1,25 @@
+"""How kernels are started."""
+
+import contextlib
+from typing import Any
+
+import torch
+from torch import Tensor
+
+_NATIVE = (torch.float32, torch.float16, torch.bfloat16, torch.uint8)
+
+
+def pixels(x: Tensor) -> Tensor:
+    """Contiguous, in a dtype that kernels load."""
+    return (x if x.dtype in _NATIVE else x.float()).contiguous()
+
+
+def floats(x: Tensor) -> Tensor:
+    return x.float().contiguous()
+
+
+def launch(kernel: Any, programs: int, *args: Any, **constants: Any) -> None:
+    """The grid is one-dimensional, since only its first axis may pass 65,535."""
+    device = args[0].device
+    with torch.cuda.device(device) if device.type == "cuda" else contextlib.nullcontext():
+        kernel[(programs,)](*args, **constants)
