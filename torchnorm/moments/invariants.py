@@ -138,7 +138,7 @@ def affine_invariants(x: Tensor | Points) -> Tensor:
     third = xx * (b * d - c * c) - xy * (a * d - b * c) + yy * (a * c - b * b)
     # Hu's ten terms, factored.
     u, v = _linear_covariant(*moments)
-    fourth = yy * u * u - 2 * xy * u * v + xx * v * v - 4 * first * third
+    fourth = yy * u * u - 2 * xy * u * v + xx * v * v - 8 * first * third
     return torch.stack([first, second, third, fourth], -1)
 
 
