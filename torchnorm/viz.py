@@ -40,7 +40,9 @@ def _show(axis: Any, image: Tensor) -> None:
     image = image.movedim(0, 2) if len(image) == 3 else image.mean(0)
     image = image.nan_to_num()
     low, high = image.min(), image.max()
-    axis.imshow((image - low) / (high - low).clamp(min=1e-12), cmap="gray", vmin=0, vmax=1)
+    axis.imshow(
+        ((image - low) / (high - low).clamp(min=1e-12)).numpy(), cmap="gray", vmin=0, vmax=1
+    )
 
 
 def compare(images: Tensor | Sequence[Tensor], methods: Methods) -> Figure:
@@ -77,7 +79,7 @@ def frames(images: Tensor | Sequence[Tensor], methods: Mapping[str, Any]) -> Fig
     for row, norm in zip(axes, methods.values(), strict=True):
         for axis, image in zip(row, images, strict=True):
             _show(axis, image)
-            x, y = _frame_outline(norm.estimate(image)).T
+            x, y = _frame_outline(norm.estimate(image)).T.numpy()
             axis.plot(x, y, "-o", color="tab:orange", markevery=[0], markersize=3, linewidth=1)
     return figure
 

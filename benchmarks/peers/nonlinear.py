@@ -90,15 +90,25 @@ def grown(x: Image, count: int) -> list[Image]:
 def glyph(grey: Image, size: int) -> Image:
     """From a dark-on-light uint8 scan."""
     x, pen = density(ink(grey), size, 0.3), 0.13 * size
-    x /= np.maximum(cv2.dilate(x, SQUARE), 0.3 * x.max())
-    reach = math.ceil(pen / 2 + 0.5)
+    reach = 2 * math.ceil(pen / 4 + 0.25)
+    x = np.clip(2 * x / np.maximum(grown(x, reach)[-1], 0.4 * x.max()) - 0.5, 0, 1)
     depth = x - 1.5 - reach - sum(grown(-x, math.ceil(2 * pen))) + sum(grown(x, reach + 1))
     ridge, gap = grown(depth, reach)[-1], grown(-depth, reach)[-1]
-    field = depth + np.minimum(pen / 2 - np.maximum(ridge, 0), np.maximum(gap - 0.5, 0) / 2)
+    field = depth + np.minimum(
+        pen / 2 - np.clip(ridge, 0, 2 * depth[depth > 0].sum() / x.sum()),
+        np.maximum(gap - 0.5, 0) / 2,
+    )
     return cv2.GaussianBlur(np.clip(field + 0.5, 0, 1), (3, 3), 0)
 
 
 ANGLES, BINS = np.radians(np.arange(-16, 17, 2)), np.arange(-12, 13) * 0.3
+
+
+SLANTS = np.arange(-30, 31) / 10
+
+
+def bump(x: np.ndarray) -> np.ndarray:
+    return np.maximum(1 - (x / 0.7) ** 2, 0) ** 2
 
 
 def word(image: Image, size: tuple[int, int]) -> Image:
@@ -133,14 +143,15 @@ def word(image: Image, size: tuple[int, int]) -> Image:
             rise, run = rise + w @ (z.real * z.imag), run + w @ z.real**2
         angle, lines = angle + math.atan(rise / run), [m.imag - m.real * rise / run for m in means]
 
+    seen = cv2.GaussianBlur(seen, (3, 3), 0)
     gx, gy = cv2.Sobel(seen, -1, 1, 0), cv2.Sobel(seen, -1, 0, 1) * np.float32(-column / row)
     c, s = math.cos(angle), math.sin(angle)
     dx, dy = (gy * c + gx * s).ravel(), (gx * c - gy * s).ravel()
-    rise, lean = dy * dy, dx * dy
-    slant = lean.sum() / rise.sum()
-    for _ in range(2):
-        w = (rise / (rise + 6 * (dx - slant * dy) ** 2 + 1e-12)) ** 2
-        slant = w @ lean / (w @ rise)
+    slope, w = dx / (dy + 1e-9), abs(dy) * np.hypot(dx, dy)
+    histogram = np.bincount(np.rint(np.clip(slope, -3, 3) * 10).astype(int) + 30, w, 61)
+    peak = SLANTS[np.argmax(np.convolve(histogram, bump(SLANTS), "same") * (1 - SLANTS**2 / 4))]
+    w *= bump(slope - peak)
+    slant = w @ slope / w.sum()
 
     c, s, core = (
         math.cos(rough + angle),

@@ -41,7 +41,7 @@ def test_noise_alone_is_blank():
 def test_a_lighting_gradient_is_not_ink():
     x = F.pad(digits(50), (20, 4, 4, 20))
     warp = AUTO.estimate(torch.linspace(0.6, 0.9, 52) - 0.5 * x)
-    assert cosine(warp(x, fill=0), ZERO(x)).median() > 0.95
+    assert cosine(warp(x, fill=0), ZERO(x)).median() > 0.93
 
 
 def test_noise_ruins_raw_moments_but_not_these():

@@ -33,10 +33,14 @@ def test_a_small_loop_stays_open():
 
 def test_digits_keep_their_loops():
     x = digits(300)
-    holes = [
-        [ndimage.label(a[0] < 0.5)[1] for a in batch] for batch in (x, tn.StrokeWidth(0.13)(x))
-    ]
-    assert (np.array(holes[1]) >= holes[0]).mean() > 0.98
+    loops = 0
+    for before, after in zip(x[:, 0], tn.StrokeWidth(0.13)(x)[:, 0], strict=True):
+        regions, count = ndimage.label(before < 0.5)
+        for region in (regions == i for i in range(2, count + 1)):
+            if before[region].min() < 0.1:
+                loops += 1
+                assert after[region].min() < 0.5
+    assert loops > 80
 
 
 def test_units_do_not_matter_and_blank_stays_blank():

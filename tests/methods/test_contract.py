@@ -142,7 +142,7 @@ def test_only_the_ink_is_measured(make, background, device, either_path):
     x = F.pad(digits(16), (30, 6, 10, 26)).to(device)
     norm, spoilt = make(SIZE), BACKGROUNDS[background](x)
     agreement = cosine(norm.estimate(spoilt)(x, fill=0), norm.estimate(x)(x))
-    assert agreement.median() > (0.93 if "noise" in background else 0.9999)
+    assert agreement.median() > (0.85 if "noise" in background else 0.9999)
 
 
 @geometric

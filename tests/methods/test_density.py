@@ -21,11 +21,11 @@ def test_against_numpy_and_opencv(either_path):
 @pytest.mark.parametrize("density", ["ink", "edge"])
 def test_crowded_strokes_spread_out(density):
     x = torch.zeros(80, 80)
-    columns = torch.tensor([15, 22, 29, 64])
+    columns = torch.tensor([12, 23, 34, 67])
     x[15:65, columns] = x[15:65, columns + 1] = 1
     points = torch.stack([columns + 0.5, torch.full((4,), 40.0)], 1)
     gaps = tn.DensityNorm(32, density=density, strength=0.8).estimate(x).points(points)[:, 0].diff()
-    assert gaps.max() / gaps.min() < 2.2  # It was 5.
+    assert gaps.max() / gaps.min() < 2.4  # It was 3.
 
 
 def test_the_map_never_folds():

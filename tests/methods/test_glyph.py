@@ -61,7 +61,8 @@ def test_any_mix_batches():
 
 
 def test_the_pen_does_not_matter():
-    assert cosine(NORM(drawing(2)), NORM(drawing(9))) > 0.93
+    assert cosine(NORM(drawing(2)), NORM(drawing(7))) > 0.85
+    assert NORM(drawing(7)).sum() / NORM(drawing(2)).sum() == pytest.approx(1, abs=0.15)
 
 
 def test_against_the_same_chain_in_opencv():

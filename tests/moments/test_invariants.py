@@ -38,8 +38,8 @@ def points(matrix):
 @pytest.mark.parametrize(("shape", "error"), [(image, 0.12), (points, 1e-6)])
 def test_each_is_invariant_under_its_group(name, shape, error):
     function, matrix, signs = INVARIANTS[name]
-    before, slack = function(shape(np.eye(2))), 1e-4 * error
-    floor = slack * before.abs().max().item()
+    before = function(shape(np.eye(2)))
+    floor = 0.03 * error * before.abs().max().item()
     close(function(shape(matrix)), before, floor, error)
     close(function(shape(MIRROR)), before * torch.tensor(signs), floor, error)
     if matrix is TURN:

@@ -51,7 +51,7 @@ def test_reconstruction_improves_with_degree():
     low, high = (
         cosine(moments.zernike_reconstruct(moments.zernike_complex(x, n), 64), x) for n in (10, 40)
     )
-    assert low.max() < 0.9 and high.min() > 0.97
+    assert low.mean() < 0.85 and high.min() > 0.97
     close(moments.zernike_reconstruct(moments.zernike_complex(x, 40), 64), x, 0.45)
 
 

@@ -35,7 +35,7 @@ def test_a_box_follows_its_mask(norm):
     boxes = warp.boxes(torch.tensor([66, 62, 76, 80]))
     for box, moved in zip(boxes, warp(mask, interpolation="nearest", fill=0), strict=True):
         left, top, width, height = cv2.boundingRect(moved.numpy())
-        close(box, [left, top, left + width, top + height], 2.5)
+        close(box.clamp(0, 64), [left, top, left + width, top + height], 2.5)
 
 
 @pytest.mark.parametrize(

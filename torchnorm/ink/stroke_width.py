@@ -27,8 +27,12 @@ def _grow(x: Tensor, step: int) -> Tensor:
 def pen_field(x: Tensor, *, pen: float) -> Tensor:
     """For (B, 1, H, W) ink: how many pixels inside a stroke of width `pen` each pixel lies."""
     x = x.clamp(min=0)
-    x = safe_divide(x, torch.maximum(f.dilate(x), FAINTEST_STROKE * x.amax((2, 3), keepdim=True)))
-    reach = math.ceil(pen / 2 + 0.5)
+    # An even count of steps grows a regular octagon.
+    reach, peak = 2 * math.ceil(pen / 4 + 0.25), x
+    for step in range(reach):
+        peak = _grow(peak, step)
+    x = safe_divide(x, torch.maximum(peak, FAINTEST_STROKE * x.amax((2, 3), keepdim=True)))
+    x = (2 * x - 0.5).clamp(0, 1)  # A blurred edge becomes a sharp one.
 
     # Summing erosions and dilations gives a signed distance that keeps sub-pixel edges.
     depth, inner, outer = x - 0.5, -x, x
@@ -41,7 +45,11 @@ def pen_field(x: Tensor, *, pen: float) -> Tensor:
 
     ridge, gap = depth, -depth
     for step in range(reach):
-        ridge, gap = _grow(ridge, step), _grow(gap, step)
+        # A gap's width does not pass through ink, or a loop would take that of the open paper.
+        ridge, gap = _grow(ridge, step), _grow(torch.where(depth < 0, gap, 0), step)
+    # Junctions are deeper than strokes. Capped at the mean half width, they cut no stroke off.
+    half = safe_divide(2 * depth.relu().sum((2, 3), keepdim=True), x.sum((2, 3), keepdim=True))
+    ridge = torch.minimum(ridge, half)
     # Distance from the stroke's middle is ridge - depth. Ink takes at most half of any gap.
     return torch.minimum(pen / 2 - (ridge.relu() - depth), depth + (gap - 0.5).relu() / 2)
 
@@ -65,10 +73,9 @@ class StrokeWidth(nn.Module):
 
     (..., C, H, W) -> the same shape, from 0 to 1, in float32 unless the input is floating.
 
-    >>> x = torch.zeros(30, 30); x[:, 5] = 1; x[:, 16:23] = 1
-    >>> y = StrokeWidth(0.1)(x)[15]
-    >>> round(y[:10].sum().item()), round(y[10:].sum().item())
-    (3, 3)
+    >>> x = torch.zeros(30, 30); x[:, 11:19] = 1
+    >>> round(StrokeWidth(0.1)(x)[15].sum().item())
+    3
     """
 
     def __init__(self, width: float = 0.1) -> None:

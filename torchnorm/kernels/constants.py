@@ -43,4 +43,4 @@ SPECK, DOT = 0.35, 0.6
 # The pen is taken to be at least this many pixels wide, so that a lone pixel is always a speck.
 THINNEST_PEN = 2.0
 # StrokeWidth brings a stroke to full strength if it has this share of the strongest one's.
-FAINTEST_STROKE = 0.3
+FAINTEST_STROKE = 0.4

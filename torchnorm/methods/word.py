@@ -6,7 +6,7 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
-from .._numeric import steps, to_float
+from .._numeric import safe_sqrt, steps, to_float
 from ..ink import filters
 from ..ink.background import Paper, density, find_paper
 from ..ink.outline import outline
@@ -138,9 +138,8 @@ class WordNorm(Normalizer):
         """Edges run along the strokes, so the ink's gradient, turned a quarter, is a tangent."""
         if not self.shear:
             return torch.zeros_like(angle)
-        ink = ink[..., ::2] + ink[..., 1::2]
-        ink = ink / (ink.abs().amax((1, 2), keepdim=True) + 1e-12)
-        across, along = ink[..., 1:] - ink[..., :-1], ink[:, 1:] - ink[:, :-1]
-        dx = (across[:, 1:] + across[:, :-1]).flatten(1) * (-column / (2 * row))[:, None]
-        dy = (along[..., 1:] + along[..., :-1]).flatten(1)
-        return dominant_slant(*turned(dx, dy, angle))
+        # Differences of a hairline say little about its direction until it is blurred.
+        ink = filters.smooth(ink / (ink.abs().amax((1, 2), keepdim=True) + 1e-12))
+        a, b, c, d = (ink[:, i : i - 1 or None, j::2] for i in (0, 1) for j in (0, 1))
+        dx, dy = (a - b + c - d).flatten(1) * (column / row)[:, None], (c + d - a - b).flatten(1)
+        return dominant_slant(*turned(dx, dy, angle), safe_sqrt(dx * dx + dy * dy))

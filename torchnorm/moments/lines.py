@@ -27,6 +27,8 @@ _SECOND, _APART, _LEAST_CORE = 0.4, 1.35, 0.7
 _INLIER, _ROUNDS = 0.55, 2
 # Writers keep to the baseline better than to the core line, so tops say less about the angle.
 _TRUST = [[0.6], [1.0]]
+# Slants are sought up to this dx/dy, in bins of this width, and averaged within this reach.
+_STEEPEST, _SLANT_BIN, _SLANT_REACH = 2.0, 0.1, 0.7
 
 
 class Lines(NamedTuple):
@@ -164,15 +166,28 @@ def fit_lines(
     return Lines(angle, offsets, safe_divide(inlier.sum((1, 2)), weight.sum((1, 2))), valid)
 
 
-def dominant_slant(dx: Tensor, dy: Tensor) -> Tensor:
-    """The typical dx/dy (B,) of tangents (B, N), each counting by its squared rise.
+def dominant_slant(dx: Tensor, dy: Tensor, strength: Tensor) -> Tensor:
+    """The commonest dx/dy (B,) of tangents (B, N).
 
-    Tangents far from the running estimate, such as ligatures, count less and less.
+    Each counts by its rise times `strength`. A shear changes no rise, so it moves the whole
+    histogram, and its peak, by just its own slant.
     """
-    rise, lean = dy * dy, dx * dy
-    slant = safe_divide(lean.sum(1), rise.sum(1), 1e-12)
-    for _ in range(2):
-        miss = torch.addcmul(dx, dy, -slant[:, None])
-        weight = (rise / torch.addcmul(rise + 1e-12, miss, miss, value=6)).square()
-        slant = safe_divide((weight * lean).sum(1), (weight * rise).sum(1), 1e-12)
-    return slant.clamp(-1.5, 1.5)
+    weight, slope = (
+        dy.abs() * strength,
+        safe_divide(dx, dy, 1e-9).clamp(-_STEEPEST - 1, _STEEPEST + 1),
+    )
+    count = round(2 * (_STEEPEST + 1) / _SLANT_BIN) + 1
+    bins = steps(count, dx) * _SLANT_BIN - (_STEEPEST + 1)
+    index = ((slope.detach().nan_to_num() - bins[0]) / _SLANT_BIN).round().long()
+    histogram = dx.new_zeros(dx.shape[0], count).scatter_add(1, index, weight.detach())
+
+    def near(difference: Tensor) -> Tensor:
+        return (1 - (difference / _SLANT_REACH).square()).relu().square()
+
+    # Of two like peaks, such as upstrokes and downstrokes, the more upright is the slant.
+    score = (histogram[:, None] * near(bins - bins[:, None])).sum(2) * (
+        1 - (bins / _STEEPEST).square()
+    )
+    peak = bins[score.argmax(1, keepdim=True)]
+    weight = weight * near(slope - peak)
+    return safe_divide((weight * slope).sum(1), weight.sum(1), 1e-12)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from .._inputs import check_choice, check_flag, check_number
-from .._numeric import safe_divide, safe_sqrt, steps
+from .._numeric import steps
 from ..moments.lines import (
     SMOOTHINGS,
     WINDOW,
@@ -140,9 +140,8 @@ class HoughNorm(nn.Module):
     def _slant(self, x: Tensor, y: Tensor, length: Tensor) -> Tensor:
         if not self.shear:
             return torch.zeros_like(x[:, 0])
-        # Downstrokes carry the slant. The root makes each count by its length, not its square.
-        weight = safe_divide((y.diff() > 0).to(x.dtype), safe_sqrt(length))
-        return dominant_slant(x.diff() * weight, y.diff() * weight)
+        downstroke = (y.diff() > 0) & (length > 0)
+        return dominant_slant(x.diff(), y.diff(), downstroke.to(x.dtype))
 
     def extra_repr(self) -> str:
         names = "y_up", "shear", "smoothing", "window"

@@ -7,8 +7,8 @@ from ..._numeric import LEAST_MASS
 from ..constants import FAINTEST_STROKE
 from .jit import Array, helper, kernel
 from .planes import pitch, row_start, stage, unstage
-from .sampling import poison
-from .vector import LANES, greater, lanes, lesser, load, splat, store, where
+from .sampling import clamp, poison
+from .vector import LANES, greater, lanes, lesser, load, splat, store, total, where
 
 
 @helper
@@ -39,24 +39,36 @@ def _grow(source: Array, target: Array, shape: tuple, square: bool) -> None:
 
 @helper
 def _spread(
-    plane: Array, spare: Array, total: Array, shape: tuple, count: int, share: float
+    plane: Array, spare: Array, sums: Array, shape: tuple, count: int, share: float
 ) -> None:
-    """Grow `plane` `count` times, adding `share` of each step to `total`."""
+    """Grow `plane` `count` times, adding `share` of each step to `sums`.
+
+    After an even count, the result is in `plane`.
+    """
     source, target = plane, spare
     for step in range(count):
         _grow(source, target, shape, step % 2 == 1)
         source, target = target, source
         if share:
-            _combine(total, shape, total, 1.0, source, share, 0.0)
-    if count % 2:
-        _combine(plane, shape, spare, 1.0, spare, 0.0, 0.0)
+            _combine(sums, shape, sums, 1.0, source, share, 0.0)
+
+
+@helper
+def _half_width(ink: Array, depth: Array, shape: tuple) -> float:
+    mass = depths = splat(0)
+    for y in range(shape[0]):
+        for i in range(0, shape[1], LANES):
+            at = row_start(y, shape[1]) + i
+            mass += where(lanes() < shape[1] - i, load(ink, at), 0)
+            depths += greater(load(depth, at), 0)
+    return 2 * total(depths) / total(mass) if total(mass) >= LEAST_MASS else 0.0
 
 
 @kernel
 def pen_kernel(
     x: Array, out: Array, ink: Array, depth: Array, work: Array, spare: Array, pen: float
 ) -> None:
-    shape, reach = x.shape[2:], intp(np.ceil(pen / 2 + 0.5))
+    shape, reach = x.shape[2:], 2 * intp(np.ceil(pen / 4 + 0.25))
     first, last = row_start(0, shape[1]), row_start(shape[0], shape[1])
     for plane in (ink, work, spare):
         for i in range(0, plane.size, LANES):
@@ -67,21 +79,27 @@ def pen_kernel(
             poison(out, b)
             continue
         _combine(ink, shape, depth, 1.0, depth, 0.0, 0.0)
-        _grow(ink, work, shape, True)
+        _combine(work, shape, depth, 1.0, depth, 0.0, 0.0)
+        _spread(work, spare, depth, shape, reach, 0.0)
         for i in range(first, last, LANES):
             level = greater(load(work, i), FAINTEST_STROKE * high)
-            store(ink, i, where(level < LEAST_MASS, 0, greater(load(ink, i), 0) / level))
+            store(ink, i, where(level < LEAST_MASS, 0, clamp(load(ink, i) / level * 2 - 0.5, 0, 1)))
         _combine(depth, shape, ink, 1.0, ink, 0.0, -1.5 - reach)
         _combine(work, shape, ink, -1.0, ink, 0.0, 0.0)
         _spread(work, spare, depth, shape, intp(np.ceil(2 * pen)), -1.0)
         _combine(work, shape, ink, 1.0, ink, 0.0, 0.0)
         _spread(work, spare, depth, shape, reach + 1, 1.0)
 
-        for plane, sign in ((ink, 1.0), (work, -1.0)):
-            _combine(plane, shape, depth, sign, depth, 0.0, 0.0)
-            _spread(plane, spare, depth, shape, reach, 0.0)
+        half = _half_width(ink, depth, shape)
+        _combine(ink, shape, depth, 1.0, depth, 0.0, 0.0)
+        _spread(ink, spare, depth, shape, reach, 0.0)
+        _combine(work, shape, depth, -1.0, depth, 0.0, 0.0)
+        for step in range(reach):
+            for i in range(first, last, LANES):
+                store(spare, i, where(load(depth, i) < 0, load(work, i), 0))
+            _grow(spare, work, shape, step % 2 == 1)
         for i in range(first, last, LANES):
             inside = load(depth, i)
             room = greater(load(work, i) - 0.5, 0) * 0.5
-            store(depth, i, inside + lesser(pen / 2 - greater(load(ink, i), 0), room))
+            store(depth, i, inside + lesser(pen / 2 - clamp(load(ink, i), 0, half), room))
         unstage(depth, out, b)
