@@ -162,13 +162,17 @@ def _run(
     return Fused.apply((result, backward, plain, options), *tensors)
 
 
+def _is_capturing(x: Tensor) -> bool:
+    return x.is_cuda and torch.cuda.is_current_stream_capturing()
+
+
 def _trusted(
     package: ModuleType, reference: Callable, example: Example | None, x: Tensor, needs_grad: bool
 ) -> bool:
     """Whether the kernel has matched the reference on this device. Raises if it differs."""
     key = (reference.__name__, x.device, x.dtype, needs_grad)
     if key not in _verified:
-        if example is None or (x.is_cuda and torch.cuda.is_current_stream_capturing()):
+        if example is None or _is_capturing(x):
             return False
         from .verify import compare
 

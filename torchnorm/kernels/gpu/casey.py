@@ -26,7 +26,7 @@ QUARTER_TURN = tl.constexpr(math.pi / 2)
 def _share(ratio: tl.tensor, fixed: tl.tensor, ASPECT: tl.constexpr) -> tuple:
     """The aspect function, and the derivative of its logarithm by that of the ratio."""
     if ASPECT == SINE:
-        angle = QUARTER_TURN * ratio
+        angle = ratio * QUARTER_TURN
         share, power = tl.sqrt(tl.sin(angle)), 0.5 * angle * tl.cos(angle) / tl.sin(angle)
     elif ASPECT == SQRT:
         share, power = tl.sqrt(ratio), 0.5
@@ -110,7 +110,9 @@ def casey_kernel(
         i = tl.arange(0, 16)
         row = tl.where(i == 0, 1 / a, tl.where(i == 1, -slant / a, u0 - (cx - slant * cy) / a))
         row = tl.where(i < 3, row, tl.where(i == 4, 1 / e, tl.where(i == 5, v0 - cy / e, 0.0)))
-        tl.store(out + b * 10 + i, tl.where((i == 8) | ((i == 9) & valid), 1.0, row), mask=i < 10)
+        tl.store(
+            out + b * 10 + i, tl.where(i == 9, valid.to(tl.float32), row + (i == 8)), mask=i < 10
+        )
     else:
         zeros = tl.zeros((BLOCK,), tl.float32)
         g_cx, g_cy, g_a, g_lean, g_e, g_wide, g_tall = (
@@ -187,7 +189,7 @@ def casey_kernel(
             d_xy, d_yy = d_slant - d_vx * slant, d_vy - d_slant * slant
             d_ink = tl.sum(g_cx) * dx + tl.sum(g_cy) * dy + d_vx * (dx * dx - xx)
             d_ink = unit * (d_ink + d_xy * (dx * dy - xy) + d_yy * (dy * dy - yy))
-            d_ink = tl.where(live & valid, d_ink, 0.0)
+            d_ink = tl.where(live, tl.where(valid, d_ink, 0.0), 0.0)
             if AUTO:
                 d_ink = tl.where(ink > 0, d_ink, 0.0)
                 d_threshold = -tl.sum(d_ink)

@@ -6,6 +6,7 @@ import triton.language as tl
 from .. import constants as k
 from .moments import load_grey
 
+# Constants go to the right of a tensor in products: the interpreter fails on the other order.
 EDGE_VOTE, INNER_VOTE, IMAGE_VOTE = map(tl.constexpr, (k.EDGE_VOTE, k.INNER_VOTE, k.IMAGE_VOTE))
 PAPER_CUT, CLEAN_RING = tl.constexpr(k.PAPER_CUT), tl.constexpr(k.CLEAN_RING)
 NOISE_FLOOR, LEAST_CONTRAST = tl.constexpr(k.NOISE_FLOOR), tl.constexpr(k.LEAST_CONTRAST)
@@ -37,15 +38,15 @@ def find_paper(
     inner = load_grey(images, b, ring(1, height, width, RING)[0], real, height, width, CHANNELS)
     low, high = tl.min(tl.where(live, grey, INF)), tl.max(tl.where(live, grey, -INF))
     count = 2 * (height + width)
-    vote = tl.sum(EDGE_VOTE * edge + INNER_VOTE * inner) / count
-    dark_ink = vote + IMAGE_VOTE * tl.sum(grey) / (height * width) > 0.5 * (low + high)
+    vote = tl.sum(edge * EDGE_VOTE + inner * INNER_VOTE) / count
+    dark_ink = vote + tl.sum(grey) * IMAGE_VOTE / (height * width) > 0.5 * (low + high)
     sign = tl.where(dark_ink, -1.0, 1.0)
 
     base = tl.min(tl.where(real, sign * edge, INF))
     edge, inner = tl.where(real, sign * edge - base, 0.0), sign * inner - base
     peak = tl.where(dark_ink, -low, high) - base
     mean = tl.sum(edge) / count
-    cut = mean + PAPER_CUT * (peak - mean)
+    cut = mean + (peak - mean) * PAPER_CUT
     plain = real & (edge <= cut) & (inner <= cut)
     noisy = tl.sum((plain & (edge > 0) & (edge >= inner)).to(tl.int32)) * CLEAN_RING > count
     weight = tl.where(noisy, plain.to(tl.float32), (real & (edge == 0)).to(tl.float32))
@@ -55,10 +56,10 @@ def find_paper(
     spread = tl.sqrt(tl.sum(weight * (edge - level) * (edge - level)))
     grain = tl.sqrt(0.5 * tl.sum(weight * (edge - inner) * (edge - inner)))
     contrast = peak - level
-    capped = 0.5 * contrast < NOISE_FLOOR * spread
-    floor = tl.where(capped, 0.5 * contrast, NOISE_FLOOR * spread)
-    floor = tl.where(noisy & (contrast < LEAST_CONTRAST * grain), 2 * contrast, floor)
-    outlier = NOISE_FLOOR * (edge - level) / tl.where(spread > 0, spread, INF)
+    capped = 0.5 * contrast < spread * NOISE_FLOOR
+    floor = tl.where(capped, 0.5 * contrast, spread * NOISE_FLOOR)
+    floor = tl.where(noisy & (contrast < grain * LEAST_CONTRAST), 2 * contrast, floor)
+    outlier = (edge - level) * NOISE_FLOOR / tl.where(spread > 0, spread, INF)
     by_edge = weight * tl.where(capped, 0.5, 1 + outlier)
     return sign, base + level + floor, weight, by_edge, tl.where(capped, 0.5, 0.0)
 

@@ -1,0 +1,136 @@
+import threading
+import warnings
+
+import pytest
+import torch
+from support import close, digits
+
+import torchnorm as tn
+from torchnorm.kernels import cpu, dispatch
+
+NORM = tn.MomentNorm(12)
+
+
+@pytest.fixture(autouse=True)
+def fresh(monkeypatch):
+    monkeypatch.setattr(dispatch, "_failed", set())
+    monkeypatch.setattr(dispatch, "_verified", set())
+
+
+def spy(monkeypatch, package, name, change=lambda y: y):
+    calls, kernel = [], getattr(package, name)
+
+    def wrapper(*args, **kwargs):
+        calls.append(threading.current_thread())
+        return change(kernel(*args, **kwargs))
+
+    monkeypatch.setattr(package, name, wrapper)
+    return calls
+
+
+def test_auto_takes_numba_where_it_can(monkeypatch):
+    calls = spy(monkeypatch, cpu, "casey_kernel")
+    NORM(digits()), NORM((255 * digits()).byte())
+    NORM(digits().double())
+    with tn.backend("reference"):
+        NORM(digits())
+    assert len(calls) == 2
+
+
+@pytest.mark.parametrize(
+    ("backend", "call", "words"),
+    [
+        ("numba", lambda: NORM(digits().double()), "float64"),
+        ("numba", lambda: NORM(digits().to("meta")), "meta"),
+        ("numba", lambda: tn.MomentNorm(9, interpolation="bicubic")(digits()), "bicubic"),
+        ("numba", lambda: torch.vmap(NORM)(digits()), "vmap"),
+        ("triton", lambda: NORM(digits()), "TRITON_INTERPRET"),
+    ],
+)
+def test_a_forced_back_end_that_cannot_run_raises(backend, call, words, monkeypatch):
+    monkeypatch.delenv("TRITON_INTERPRET", raising=False)
+    with tn.backend(backend), pytest.raises(RuntimeError, match=words):
+        call()
+
+
+def test_an_unknown_back_end():
+    with pytest.raises(ValueError, match="'triton'; got 'cuda'"), tn.backend("cuda"):
+        pass
+
+
+def test_a_bad_call_does_not_retire_the_back_end():
+    with pytest.raises(ValueError, match="background has 2 values"):
+        tn.MomentNorm(9, background=(0, 1))(digits())
+    assert not dispatch._failed
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
+    x = digits(1000)
+    wanted, calls = NORM(x), spy(monkeypatch, cpu, "casey_kernel")
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    assert torch.equal(NORM(x), wanted)
+    assert len(calls) == threads and calls.count(threading.current_thread()) == 1
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """The Triton package as what "auto" picks, and digits for it."""
+    pytest.importorskip("triton")
+    from torchnorm.kernels import gpu
+
+    monkeypatch.setitem(dispatch._BY_DEVICE, "cpu", "triton")
+    return gpu, digits(2).to("cuda" if torch.cuda.is_available() else "cpu")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
+class TestTriton:
+    def test_each_kernel_is_checked_once(self, gpu, monkeypatch):
+        calls, state = spy(monkeypatch, gpu[0], "casey_image"), torch.get_rng_state()
+        NORM(gpu[1]), NORM(gpu[1])
+        assert len(calls) == 3 and torch.equal(state, torch.get_rng_state())
+
+    @pytest.mark.parametrize(
+        "dtype", [torch.float32, torch.half, torch.bfloat16, torch.uint8, torch.bool]
+    )
+    def test_sound_kernels_pass_the_check(self, gpu, dtype):
+        x = (255 * gpu[1]).to(dtype).requires_grad_(dtype.is_floating_point)
+        NORM(x), NORM.estimate(x), tn.AffineNorm(5)(x)
+        assert not dispatch._failed
+        assert {key[0] for key in dispatch._verified} == {
+            "casey_image",
+            "casey_matrix",
+            "ink_moments",
+            "sample",
+        }
+
+    @pytest.mark.parametrize(
+        ("kernel", "fault"),
+        [
+            ("casey_image", lambda y: y * 1.02),
+            ("casey_image", lambda y: 1 / 0),
+            ("casey_image_backward", lambda g: (-g[0],)),
+        ],
+    )
+    def test_a_faulty_kernel_falls_back_with_one_warning(self, gpu, monkeypatch, kernel, fault):
+        spy(monkeypatch, gpu[0], kernel, fault)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            results = [NORM(gpu[1].requires_grad_()) for _ in range(2)]
+        assert sum("triton failed" in str(warning.message) for warning in caught) == 1
+        with tn.backend("reference"):
+            close(torch.stack(results), NORM(gpu[1]), 0)
+
+    def test_no_check_runs_during_graph_capture(self, gpu, monkeypatch):
+        calls = spy(monkeypatch, gpu[0], "casey_image")
+        monkeypatch.setattr(dispatch, "_is_capturing", lambda x: True)
+        NORM(gpu[1])
+        assert not calls and not dispatch._verified
+
+    def test_determinism_rules_out_atomics(self, gpu, monkeypatch):
+        calls = spy(monkeypatch, gpu[0], "casey_image")
+        monkeypatch.setattr(torch, "are_deterministic_algorithms_enabled", lambda: True)
+        NORM(gpu[1].requires_grad_())
+        assert not calls
+        with tn.backend("triton"), pytest.raises(RuntimeError, match="atomically"):
+            NORM(gpu[1])

@@ -1,0 +1,103 @@
+"""What can only be seen in a process of its own."""
+
+import shutil
+
+import pytest
+from support import ROOT, python
+
+LOADER = """
+import sys, threading, torch, torchnorm as tn
+
+class Batches(torch.utils.data.Dataset):
+    def __len__(self):
+        return 2
+    def __getitem__(self, i):
+        torch.set_num_threads(2)
+        before = threading.active_count()
+        with tn.backend("numba"):
+            y = tn.MomentNorm(16)(self.x)
+        return y[-3:], threading.active_count() - before
+
+if __name__ == "__main__":
+    torch.set_num_threads(2)
+    data = Batches()
+    data.x = torch.rand(1000, 1, 28, 28) ** 30
+    wanted = tn.MomentNorm(16)(data.x)[-3:]
+    assert threading.active_count() == 2
+    loader = torch.utils.data.DataLoader(
+        data, None, num_workers=1, multiprocessing_context=sys.argv[1], timeout=120
+    )
+    print([(torch.equal(y, wanted), started) for y, started in loader])
+"""
+USE = """
+import warnings, torch, torchnorm as tn
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    sums = [round(tn.Deskew()(torch.eye(9)).sum().item()) for _ in range(2)]
+print(sums, sum("numba failed" in str(w.message) for w in caught))
+"""
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_workers_after_use_in_the_parent(start, tmp_path):
+    (tmp_path / "loader.py").write_text(LOADER)
+    assert python(tmp_path / "loader.py", start).strip() == "[(True, 0), (True, 0)]"
+
+
+def test_importing_is_light():
+    heavy = (
+        "numba",
+        "triton",
+        "kornia",
+        "torchvision",
+        "matplotlib",
+        "PIL",
+        "torch._dynamo",
+        "sympy",
+    )
+    code = f"import sys, torch; a = set(sys.modules); import torchnorm; print((set(sys.modules) - a) & set({heavy}))"
+    assert python("-c", code).strip() == "set()"
+
+
+def test_without_numba_the_reference_serves():
+    assert python("-c", "import sys; sys.modules['numba'] = None" + USE).strip() == "[9, 9] 1"
+
+
+def test_nowhere_to_cache(tmp_path):
+    package = shutil.copytree(
+        ROOT / "torchnorm", tmp_path / "torchnorm", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in the folder's place stops root as well, which permissions do not.
+    (blocked := package / "kernels" / "cpu" / "__pycache__").touch()
+    where = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "NUMBA_CACHE_DIR": ""}
+    assert python("-c", USE, cwd=tmp_path, **where).strip() == "[9, 9] 0"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "setting", [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}], ids=str
+)
+def test_the_cpu_kernels_checked_and_portable(setting):
+    files = "tests/kernels/test_twins.py", "tests/kernels/test_properties.py"
+    assert " passed" in python("-m", "pytest", "-q", "-k", "not triton", *files, **setting)
+
+
+def test_the_bounds_check_covers_vector_access():
+    code = """
+import numba, numpy as np, pytest
+from torchnorm.kernels.cpu.vector import load, total
+peek = numba.njit(lambda a, i: total(load(a, i)))
+with pytest.raises(IndexError):
+    peek(np.ones(9, np.float32), 2)
+print(peek(np.ones(9, np.float32), 1))
+"""
+    assert python("-c", code, NUMBA_BOUNDSCHECK="1").strip() == "8.0"
+
+
+@pytest.mark.slow
+def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
+    pytest.importorskip("triton")
+    table = python("benchmarks/gpu_kernels.py", "--out", tmp_path, TRITON_INTERPRET="0")
+    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 36
+    assert "| triton, forward | 1 |" in table

@@ -1,0 +1,162 @@
+"""Every kernel against the reference, in output and gradient."""
+
+import pytest
+import torch
+import torch.nn.functional as F
+from support import NORMALIZERS, close, digits, each
+
+import torchnorm as tn
+from torchnorm.ink.extract import extract_ink
+from torchnorm.ink.stroke_width import pen_field
+from torchnorm.moments.geometric import ink_moments
+from torchnorm.warp.resample import sample
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
+
+
+def same(name, function, *tensors, error=2e-4):
+    """Compare outputs, and then gradients, each relative to its own size."""
+    results = []
+    for backend in name, "reference":
+        inputs = [t.clone().requires_grad_(t.is_floating_point()) for t in tensors]
+        with tn.backend(backend):
+            plain, y = function(*tensors), function(*inputs)
+        found = [plain, y.detach()]
+        if y.requires_grad:
+            weight = torch.arange(y.numel(), device=y.device).cos().view_as(y).to(y.dtype)
+            grads = torch.autograd.grad(
+                y, [t for t in inputs if t.requires_grad], weight, allow_unused=True
+            )
+            found += [g for g in grads if g is not None]
+        results.append(found)
+    for a, b in zip(*results, strict=True):
+        assert a.dtype == b.dtype
+        size = b.float().nan_to_num().abs().max().item()
+        close(a.float(), b.float(), error * size + 1e-6 if a.is_floating_point() else 1)
+
+
+def papers(height, width, channels=1):
+    """Ink on clean, light, noisy and shaded paper."""
+    x = F.interpolate(digits(4), (height, width), mode="bilinear", antialias=True)
+    x = x * (0.7 + 0.3 * torch.rand(4, channels, height, width))
+    x[1], x[2] = 0.9 - 0.8 * x[1], x[2] + 0.02 * torch.randn_like(x[2])
+    x[3] = 0.5 * x[3] + 0.3 * torch.linspace(0, 1, width) + 0.01 * torch.rand_like(x[3])
+    return x
+
+
+@pytest.mark.parametrize(
+    ("norm", "shape"),
+    [
+        (tn.MomentNorm(16), (27, 29)),
+        (tn.MomentNorm((9, 13), aspect="cbrt", shear=False), (33, 17, 3)),
+        (tn.MomentNorm(7, aspect="sqrt", antialias=False), (40, 40)),
+        (tn.MomentNorm((20, 5), aspect=0.8, interpolation="area"), (9, 15)),
+        (tn.MomentNorm(11, aspect="preserve", extent=6), (15, 9, 2)),
+        (tn.MomentNorm(15, background=-0.1), (13, 16)),
+        (tn.Deskew(), (15, 17)),
+        (tn.Deskew((6, 9), background=(1, 1, 1.5)), (13, 14, 3)),
+        (tn.MomentNorm(14, antialias=False), (129, 65)),
+    ],
+    ids=str,
+)
+def test_the_fused_method(fast, norm, shape):
+    x = papers(*shape).to(fast[1])
+    same(fast[0], norm, x, error=1e-3)
+    same(fast[0], lambda x: norm.estimate(x).matrix, x[:2])
+
+
+@pytest.mark.parametrize(
+    "dtype", [torch.uint8, torch.float16, torch.bfloat16, torch.bool, torch.int16]
+)
+@pytest.mark.parametrize("make", [tn.MomentNorm, tn.BoxNorm])
+def test_dtypes(fast, dtype, make):
+    same(fast[0], make(15), (200 * papers(17, 19)[:2]).to(dtype).to(fast[1]), error=0.02)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 1), (2, 2), (6, 7)])
+@pytest.mark.parametrize("background", ["auto", 0])
+def test_degenerate_samples(fast, shape, background):
+    x = torch.zeros(5, 1, *shape, device=fast[1])
+    x[1], x[2, 0, 0, -1], x[3, 0, -1, 0], x[4, 0, 0, 0] = 0.5, 1, torch.nan, torch.inf
+    norm, found = tn.MomentNorm((3, 5), background=background), []
+    for backend in fast[0], "reference":
+        with tn.backend(backend):
+            found.append((norm(x), norm.estimate(x).valid))
+            assert torch.autograd.grad(norm(x.requires_grad_()).sum(), x)[0][:3].isfinite().all()
+        x = x.detach()
+    for a, b in zip(*found, strict=True):
+        close(a, b)
+
+
+@pytest.mark.parametrize("order", [0, 2, 6])
+@pytest.mark.parametrize(("shape", "clip"), [((5, 3), False), ((37, 70, 2), True)])
+def test_moments(fast, order, shape, clip):
+    def scaled(x, levels):
+        centre, mu = ink_moments(x, levels, order=order, clip=clip)
+        unit = (max(shape) / 4) ** torch.arange(order + 1, device=x.device)
+        return torch.cat([centre, (mu / unit / unit[:, None]).flatten(1)], 1)
+
+    x, levels = papers(*shape)[:2], torch.tensor([[1, 0.05], [-1, -0.87 * shape[-1] ** clip]])
+    same(fast[0], scaled, x.to(fast[1]), levels.to(fast[1]))
+
+
+MATRICES = {
+    "rows, enlarged": [[0.613, 0.21, -2.37], [0, 0.71, -1.19], [0, 0, 1]],
+    "rows, halved": [[1.73, -0.41, -3.07], [0, 1.61, -2.33], [0, 0, 1]],
+    "rows, mirrored": [[-2.71, 0.13, 30.31], [0, -1.31, 20.17], [0, 0, 1]],
+    "turned": [[0.81, -0.62, 5.133], [0.59, 0.83, -4.217], [0, 0, 1]],
+    "tilted": [[1.31, 0.23, -0.8713], [-0.11, 1.13, 0.4171], [0.011, 0.007, 1]],
+}
+
+
+@pytest.mark.parametrize("matrix", [*MATRICES, "points"])
+@pytest.mark.parametrize(
+    ("mode", "box"), [("nearest", 1), ("bilinear", 1), ("box", 0.43), ("box", 2.37), ("box", 30.3)]
+)
+def test_sampling(fast, matrix, mode, box):
+    x, fill = torch.rand(2, 2, 3, 4) if box > 9 else torch.rand(2, 2, 19, 21), torch.rand(2, 2)
+    source = (
+        torch.rand(2, 2, 11, 13) * 26 - 3
+        if matrix == "points"
+        else torch.tensor([MATRICES[matrix]] * 2)
+    )
+    box = torch.tensor(
+        [[box, box], [box, box * (1.3 if mode == "box" else 1)]], dtype=torch.float32
+    )
+    tensors = [t.to(fast[1]) for t in (x, source, box, fill)]
+    if mode == "box":
+        same(fast[0], lambda *t: sample(*t, size=(11, 13), mode=mode), *tensors)
+    else:
+        box = tensors.pop(2)
+        same(fast[0], lambda x, s, f: sample(x, s, box, f, size=(11, 13), mode=mode), *tensors)
+
+
+@each(NORMALIZERS)
+def test_every_normalizer(fast, make):
+    same(fast[0], make((12, 14)), papers(21, 25)[::2].to(fast[1]), error=5e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 40), (35, 34), (97, 61), (50, 300)])
+def test_ink_and_pen(shape):
+    x = torch.cat([papers(*shape), torch.rand(1, 1, *shape), torch.ones(2, 1, *shape)])
+    x[-1, 0, 0, 0] = torch.nan
+    same("numba", lambda x: extract_ink(x.detach()), x)
+    same("numba", lambda x: pen_field(x.detach(), pen=3.3), x)
+
+
+def test_second_derivatives_pass_through_the_kernels(fast):
+    def penalty(x):
+        y = tn.MomentNorm(9)(x).square().sum()
+        return torch.autograd.grad(y, x, create_graph=True)[0].square().sum()
+
+    found = []
+    for backend in fast[0], "reference":
+        x = papers(12, 13)[2:].to(fast[1]).requires_grad_() if not found else found[0][0]
+        with tn.backend(backend):
+            found.append((x, torch.autograd.grad(penalty(x), x)[0]))
+    close(found[0][1], found[1][1], 1e-3 * found[1][1].abs().max().item())
+
+
+def test_a_batch_past_65535(device):
+    x = torch.rand(7, 1, 3, 3, device=device).repeat(10_000, 1, 1, 1)
+    close(tn.MomentNorm(2, background=0)(x)[-7:], tn.MomentNorm(2, background=0)(x[:7]))
