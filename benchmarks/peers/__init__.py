@@ -1,9 +1,10 @@
-"""What people write instead of torchnorm: one image at a time, in OpenCV, NumPy or SciPy.
+"""What people write instead of torchnorm: mostly one image at a time, in OpenCV or SciPy.
 
 Each function takes a float32 (H, W) image on a zero background, unless it says otherwise, and does
 the work of the normalizer that it is named after. Tests use them as independent references.
 """
 
+from .batched import moment_grid_sample, moment_kornia
 from .linear import affine, axes, box, deskew, moment, moment_scipy, projective
 from .nonlinear import density, glyph, recipe, word
 
@@ -15,6 +16,8 @@ __all__ = [
     "deskew",
     "glyph",
     "moment",
+    "moment_grid_sample",
+    "moment_kornia",
     "moment_scipy",
     "projective",
     "recipe",

@@ -76,7 +76,7 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     plain = (edge <= cut) & (inner <= cut)
     # A stroke's soft fringe rises toward the stroke. Only what does not is evidence of noise.
     noisy = (plain & (edge > 0) & (edge >= inner)).sum(1) * k.CLEAN_RING > edge.shape[1]
-    weight = torch.where(noisy[:, None], plain, edge == 0).to(x.dtype)
+    weight = torch.where(noisy[:, None], plain.to(x.dtype), (edge == 0).to(x.dtype))
     weight = weight / weight.sum(1, keepdim=True).clamp(min=1)
 
     level = (weight * edge).sum(1)

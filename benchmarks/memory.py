@@ -1,0 +1,126 @@
+"""Peak memory at the usual size and at ten times it, and the cost of a 12-megapixel photo.
+
+Each figure is the rise in resident memory during one call. Linux only.
+"""
+
+import os
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import common
+import cv2
+import data
+import peers
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+import torchnorm as tn
+
+METHODS = {
+    **{
+        make.__name__: make(32)
+        for make in (
+            tn.MomentNorm,
+            tn.Deskew,
+            tn.BoxNorm,
+            tn.PrincipalAxesNorm,
+            tn.AffineNorm,
+            tn.ProjectiveNorm,
+            tn.DensityNorm,
+            tn.GlyphNorm,
+        )
+    },
+    "ProjectiveNorm, inscribed": tn.ProjectiveNorm(32, corners="inscribed"),
+    "WordNorm": tn.WordNorm((32, 128)),
+}
+
+
+def _status(field: str) -> float:
+    return int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def peak(function: Callable[[], object]) -> tuple[float, float]:
+    """Megabytes and seconds of a second call, so that compiling does not count."""
+    function()
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = _status("VmRSS"), time.perf_counter()
+    function()
+    seconds = time.perf_counter() - start
+    return _status("VmHWM") - before, seconds
+
+
+def growth(batch: int, names: list[str]) -> list[dict]:
+    digits, rows = data.packaged_digits()[0], []
+    sizes = {"usual": (batch, 28), "10x batch": (10 * batch, 28), "10x pixels": (batch, 89)}
+    inputs = {
+        case: F.interpolate(digits[:n], side, mode="bilinear") for case, (n, side) in sizes.items()
+    }
+    for name in names:
+        rows.append({"MB": name})
+        for backend in "reference", "auto":
+            with tn.backend(backend):
+                rows[-1] |= {
+                    f"{backend}, {c}": peak(partial(METHODS[name], x))[0] for c, x in inputs.items()
+                }
+    return rows
+
+
+def pen(batch: int) -> list[dict]:
+    def words(count: int, points: int) -> tn.strokes.Strokes:
+        t = torch.linspace(0, 60, points)
+        return tn.strokes.pad([[torch.stack([t, 4 * t.sin()], 1)]] * count)
+
+    sizes = {
+        "300 points": (batch, 300),
+        "3,000 points": (batch, 3000),
+        "10x batch": (10 * batch, 300),
+    }
+    return [
+        {"MB": "HoughNorm"}
+        | {c: peak(partial(tn.strokes.HoughNorm(), words(*s)))[0] for c, s in sizes.items()}
+    ]
+
+
+def photo(height: int) -> list[dict]:
+    width = height * 4 // 3
+    ink = F.interpolate(data.packaged_digits()[0][:1], (height, width), mode="bilinear")[0]
+    x = (
+        torch.linspace(170, 220, width) * (1 - 0.7 * ink) + 4 * torch.randn(3, height, width)
+    ).byte()
+
+    def recipe(rgb: Tensor) -> object:
+        return peers.recipe(cv2.cvtColor(rgb.numpy(), cv2.COLOR_RGB2GRAY))
+
+    runs = {"Otsu recipe": partial(recipe, x.permute(1, 2, 0).contiguous())}
+    runs |= {
+        type(m).__name__: partial(m, x) for m in (tn.GlyphNorm(28), tn.MomentNorm(28), tn.Ink())
+    }
+    found = {name: peak(run) for name, run in runs.items()}
+    return [{f"{width} x {height} RGB": n, "ms": 1e3 * s, "MB": mb} for n, (mb, s) in found.items()]
+
+
+def main() -> None:
+    args = common.parse(common.parser(__doc__, data=False))
+    batch, names = (8, ["BoxNorm"]) if args.quick else (256, list(METHODS))
+    # glibc then returns every large block at once, so resident memory follows what is in use.
+    os.environ |= {
+        "MALLOC_MMAP_THRESHOLD_": "16384",
+        "MALLOC_TRIM_THRESHOLD_": "0",
+        "OMP_NUM_THREADS": "1",
+    }
+    with ProcessPoolExecutor(1, get_context("spawn")) as child:
+        common.report(args, "memory", child.submit(growth, batch, names).result())
+        common.report(args, "memory-strokes", child.submit(pen, batch).result())
+        common.report(
+            args, "memory-photo", child.submit(photo, 120 if args.quick else 3000).result()
+        )
+
+
+if __name__ == "__main__":
+    main()
