@@ -69,6 +69,17 @@ def test_compile(make, device):
     compiles_once(make(12), device, "inductor")
 
 
+def test_a_compiled_graph_keeps_the_cpu_kernel():
+    def graphs(graph, _):
+        seen.append(graph.code)
+        return graph
+
+    seen, x = [], scans(3)
+    for norm in tn.MomentNorm((9, 12), aspect=0.8, background=0.9), tn.Deskew():
+        assert torch.equal(torch.compile(norm, fullgraph=True, backend=graphs)(x), norm(x))
+    assert len(seen) == 2 and all("torchnorm.casey" in code for code in seen)
+
+
 @pytest.mark.slow
 def test_compiled_gradients(device):
     norm, x = tn.MomentNorm(12), scans(3).to(device).requires_grad_()
@@ -85,6 +96,7 @@ def test_export_and_onnx(make):
     norm, x = make(12).eval(), scans(10)
     program = torch.export.export(norm, (scans(3),), dynamic_shapes=BATCH)
     mostly_close(program.module()(x), norm(x))
+    assert "ops.torchnorm" not in program.graph_module.code
     model = torch.onnx.export(program, verbose=False).model_proto.SerializeToString()
     (y,) = onnxruntime.InferenceSession(model).run(None, {"x": x.numpy()})
     mostly_close(torch.from_numpy(y), norm(x))

@@ -140,28 +140,31 @@ def check_list(images: Sequence[Any]) -> list[Tensor]:
 
 
 def by_size(images: Sequence[Tensor]) -> tuple[list[tuple[list[int], Tensor]], list[int]]:
-    """Stacks of equal images with their positions, and the index that restores the order."""
+    """Stacks of equal images with their positions, and the index that restores the order.
+
+    (H, W) images are given a channel, so that their stack is not taken for one image.
+    """
     groups: dict[tuple[int, ...], list[int]] = {}
     for position, image in enumerate(images):
         groups.setdefault(tuple(image.shape), []).append(position)
-    stacks = [
-        (positions, torch.stack([images[i] for i in positions])) for positions in groups.values()
-    ]
+    stacks = [(at, torch.stack([images[i] for i in at])) for at in groups.values()]
     stacks = [(at, stack[:, None] if stack.ndim == 3 else stack) for at, stack in stacks]
     order = [position for positions, _ in stacks for position in positions]
     return stacks, sorted(range(len(order)), key=order.__getitem__)
 
 
-def map_images(function: Callable[[Tensor], Tensor], x: Images) -> Tensor:
-    """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on a list of images.
+def restack(results: Sequence[Tensor], order: list[int], images: Sequence[Tensor]) -> Tensor:
+    """The images made from the stacks of `by_size`, as if each had been made alone and stacked."""
+    check_stackable([result.shape[-2:] for result in results])
+    batch = torch.cat(list(results))[order]
+    return batch[:, 0] if images[0].ndim == 2 else batch
 
-    A list of (H, W) images gives (N, 1, h, w), which a network can take as it is.
-    """
+
+def map_images(function: Callable[[Tensor], Tensor], x: Images) -> Tensor:
+    """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on a list of images."""
     if isinstance(x, list | tuple):
         stacks, order = by_size(check_list(x))
-        results = [unfold(function(fold(stack)), stack) for _, stack in stacks]
-        check_stackable([result.shape[-2:] for result in results])
-        return torch.cat(results)[order]
+        return restack([unfold(function(fold(stack)), stack) for _, stack in stacks], order, x)
     images = check_images(x)
     return unfold(function(fold(images)), images)
 

@@ -94,6 +94,11 @@ def safe_atan2(y: Tensor, x: Tensor) -> Tensor:
     return torch.atan2(torch.where(origin, 0, y), torch.where(origin, 1, x))
 
 
+def cross(a: Tensor, b: Tensor) -> Tensor:
+    """The cross product of (..., 2) vectors."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
 def pick(x: Tensor, index: Tensor) -> Tensor:
     """x[b, index[b]] for x (B, N, ...) and index (B, K)."""
     shape = (-1, -1, *x.shape[2:])

@@ -79,7 +79,7 @@ class Collate:
     >>> import torchnorm as tn
     >>> images, labels = Collate(tn.GlyphNorm(28))([(torch.eye(30), 1), (torch.eye(40), 7)])
     >>> images.shape, labels.tolist()
-    (torch.Size([2, 1, 28, 28]), [1, 7])
+    (torch.Size([2, 28, 28]), [1, 7])
     """
 
     def __init__(self, norm: Callable[[list], Tensor]) -> None:

@@ -43,7 +43,8 @@ def test_a_list_of_sizes_is_one_batch(make, device):
     x = digits(4).to(device)
     norm, images = make(SIZE), [x[0], F.pad(x[1], (5, 0, 0, 9)), x[2], x[3, :, 2:, 3:]]
     close(norm(images), torch.stack([norm(image) for image in images]))
-    assert norm([image[0] for image in images]).shape == (4, 1, *SIZE)
+    close(norm([image[0] for image in images]), norm(images)[:, 0])
+    assert norm([image[0] for image in images]).shape == (4, *SIZE)
     points = torch.tensor([[12.0, 13.0]], device=device)
     singly = torch.stack([norm.estimate(image).points(points) for image in images])
     close(norm.estimate(images).points(points), singly, 1e-3)

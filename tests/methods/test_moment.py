@@ -91,6 +91,7 @@ def test_features_are_what_was_removed(either_path):
     norm = tn.MomentNorm(28)
     close(norm.features(1 - x), wanted, 0.01, 0.015)
     assert norm.features(x[0]).shape == (6,) and norm.features([x, x[:, 1:]]).shape == (2, 6)
+    assert norm.features([x[0]] * 3).shape == (3, 6)
     close(norm.features(torch.zeros(2, 1, 9, 9)), 0)
 
 

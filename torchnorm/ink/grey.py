@@ -67,6 +67,8 @@ def read(x: Any) -> Any:
         return x
     images = [check_images(_picture_pixels(item) if is_picture(item) else item) for item in x]
     greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]
+    if all(image.ndim == 2 for image in images):
+        greys = [grey[0] for grey in greys]
     kinds = {image.dtype for image in images}
     floating = len(kinds) == 1 and images[0].is_floating_point()
     return [grey.to(images[0].dtype if floating else torch.float32) for grey in greys]

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from .._numeric import constant, pick, steps
+from .._numeric import constant, cross, pick, steps
 
 DIAGONALS = [[-1, -1], [1, -1], [1, 1], [-1, 1]]
 # A side shorter than this share of the opposite one makes the shape a triangle.
@@ -17,10 +17,6 @@ _TRIANGLE = 0.15
 # The least ratio of the corner triangles' areas, which is that of the homography's denominators.
 _CONVEX = 0.1
 _STARTS, _ROUNDS = 16, 4
-
-
-def cross(a: Tensor, b: Tensor) -> Tensor:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def _reach(xs: Tensor, ys: Tensor, directions: Tensor) -> Tensor:

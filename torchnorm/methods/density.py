@@ -13,7 +13,7 @@ from ..warp.elastic import Elastic, strip_weights
 from ..warp.maps import Matrix
 from ..warp.warp import with_maps
 from .base import Normalizer
-from .moment import solve_casey
+from .casey import solve_casey
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
 _CELLS = 24

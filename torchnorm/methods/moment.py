@@ -1,51 +1,18 @@
 """Casey's moment normalization, and its shear alone."""
 
-from typing import Any
-
 import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
 from .._numeric import safe_sqrt
-from ..ink.background import Paper, find_paper
-from ..kernels import accelerated
+from ..ink.background import find_paper
 from ..kernels.settings import Casey
 from ..moments.shape import EXTENT, measure_shape
-from ..warp import Warp, matrices
-from ..warp.aspect import Aspect, check_aspect, fit
-from .base import Normalizer, or_resize
-
-
-def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x,), {"method": Casey((7, 9))}
-
-
-@accelerated(_example)
-def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor]:
-    """Matrices (B, 3, 3) and validity (B,) of a (B, C, H, W) batch."""
-    return solve_casey(x, find_paper(x, method.background), method)
-
-
-@accelerated(_example)
-def casey_image(x: Tensor, *, method: Casey) -> Tensor:
-    """The whole method, on any image layout, as one operation that a kernel may fuse."""
-    batch = inputs.fold(x)
-    paper = find_paper(batch, method.background)
-    matrix, _ = solve_casey(batch, paper, method)
-    warp = Warp(matrix, method.size, interpolation=method.interpolation, antialias=method.antialias)
-    return inputs.unfold(warp._render(batch, paper.colour), x)
-
-
-def solve_casey(x: Tensor, paper: Paper, method: Casey) -> tuple[Tensor, Tensor]:
-    shape, size = measure_shape(x, paper), method.size
-    slant, width, height = shape.upright(method.shear)
-    if method.aspect is None:
-        sx = sy = torch.full_like(slant, min(size[0] / x.shape[2], size[1] / x.shape[3]))
-    else:
-        sx, sy = fit(method.extent * width, method.extent * height, size, method.aspect)
-    matrix = matrices.centred((sx, -sx * slant, torch.zeros_like(sx), sy), shape.centre, size)
-    return or_resize(x, matrix, shape.valid, size), shape.valid
+from ..warp import Warp
+from ..warp.aspect import Aspect, check_aspect
+from .base import Normalizer
+from .casey import casey_matrix, normalize
 
 
 class _Casey(Normalizer):
@@ -63,8 +30,8 @@ class _Casey(Normalizer):
         the slant dx/dy, and the least eigenvalue of the covariance, with which Casey tells a 1
         from other digits. Units are input pixels. An invalid sample gives zeros.
         """
-        table = inputs.map_images(self._features, x)
-        return table.flatten(-3) if table.ndim > 2 else table[0]
+        row = inputs.map_images(self._features, x)[..., 0, :]
+        return row if (x if isinstance(x, Tensor) else x[0]).ndim == 2 else row[..., 0, :]
 
     def _features(self, x: Tensor) -> Tensor:
         shape = measure_shape(x, find_paper(x, self.background))
@@ -82,7 +49,7 @@ class _Casey(Normalizer):
         return self._wrap(x, *casey_matrix(x, method=self._method(x)))
 
     def _normalize(self, x: Tensor) -> Tensor:
-        return casey_image(x, method=self._method(x))
+        return normalize(x, self._method(x))
 
 
 class MomentNorm(_Casey):

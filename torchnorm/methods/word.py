@@ -81,7 +81,7 @@ class WordNorm(Normalizer):
         if isinstance(x, list | tuple):
             stacks, order = inputs.by_size(inputs.check_list(x))
             images, used = zip(*(self.with_widths(stack) for _, stack in stacks), strict=True)
-            return torch.cat(images)[order], torch.cat(used)[order]
+            return inputs.restack(images, order, x), torch.cat(used)[order]
         x = inputs.check_images(x)
         batch = inputs.fold(x)
         paper = find_paper(batch, self.background)

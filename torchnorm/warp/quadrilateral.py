@@ -3,8 +3,7 @@
 import torch
 from torch import Tensor
 
-from .._numeric import constant, safe_divide, safe_sqrt, steps
-from ..ink.hull import cross
+from .._numeric import constant, cross, safe_divide, safe_sqrt, steps
 from . import matrices
 from .maps import XY, Map
 

@@ -215,7 +215,8 @@ class Warp:
         if self.shape and self.shape[0] != len(images):
             raise ValueError(f"x must hold {self.shape[0]} images, one a warp; got {len(images)}")
         stacks, order = inputs.by_size(images)
-        return torch.cat([(self[at] if self.shape else self)(x) for at, x in stacks])[order]
+        results = [(self[at] if self.shape else self)(x) for at, x in stacks]
+        return inputs.restack(results, order, images)
 
     def _render(self, x: Tensor, colour: Tensor | None = None) -> Tensor:
         """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""

@@ -1,0 +1,72 @@
+"""What was released keeps working. The fixtures are never remade: a release may only add to them."""
+
+import inspect
+import re
+
+import pytest
+import torch
+from support import ROOT, close
+
+import torchnorm as tn
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def plain(function):
+    signature = inspect.signature(function)
+    parameters = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def public_api():
+    for module in tn, tn.moments, tn.features, tn.strokes, tn.transforms, tn.metrics, tn.viz:
+        for name in module.__all__:
+            thing = getattr(module, name)
+            if inspect.ismodule(thing):
+                continue
+            yield f"{module.__name__}.{name}{plain(thing)}"
+            ours = [
+                c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("torchnorm")
+            ]
+            for member in sorted({m for c in ours for m in vars(c)} - {"extra_repr"}):
+                value = getattr(thing, member, None)
+                if not member.startswith("_") or member in (
+                    "__call__",
+                    "__matmul__",
+                    "__getitem__",
+                ):
+                    yield f"{module.__name__}.{name}.{member}{plain(value) if inspect.isroutine(value) else ''}"
+
+
+def test_the_public_signatures_are_pinned():
+    assert list(public_api()) == (FIXTURES / "signatures.txt").read_text().splitlines()
+
+
+def test_the_reference_page_has_every_name():
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text()))
+    names = {line.split("(")[0].split(".")[-1] for line in public_api()}
+    assert {name for name in names - words if not name.startswith("__")} <= {
+        "forward",
+        "make_params",
+        "transform",
+    }
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return torch.load(FIXTURES / "0.1.0.pt", weights_only=False)
+
+
+def test_pickled_modules_still_work(stored):
+    for module, x, wanted in stored["calls"]:
+        found = module(x)
+        close(getattr(found, "points", found), wanted, 2e-3)
+        assert repr(module)
+
+
+def test_a_state_dict_still_loads(stored):
+    model = torch.nn.Sequential(tn.GlyphNorm(12), tn.features.ZM2(), tn.features.HuRecognizer())
+    model.load_state_dict(stored["state_dict"])
+    assert model(stored["images"]).tolist() == [4, 7]

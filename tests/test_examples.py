@@ -1,0 +1,132 @@
+"""The examples, the snippets in the docs, the benchmarks and the ways to install."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+from PIL import Image, ImageDraw
+from support import DATA, ROOT, needs_data, python
+
+from torchnorm.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def seven(path):
+    path.parent.mkdir(exist_ok=True)
+    picture = Image.new("RGB", (300, 400), "wheat")
+    ImageDraw.Draw(picture).line([(90, 100), (220, 95), (140, 310)], "navy", 7)
+    picture.save(path)
+    return path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    seven(tmp_path / "digit.jpg"), seven(tmp_path / "scans" / "a.jpg")
+    text, names = page.read_text(), {"__name__": "snippet"}
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(code, names)
+    for command in re.findall(r"^torchnorm ((?:apply|preview) .*)", text, re.M):
+        assert main(shlex.split(command, comments=True)) == 0
+    for path in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / path).exists()
+    for path in re.findall(r"(?:benchmarks|examples)/\w+\.py", text):
+        assert (ROOT / path).exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [("transform", "(32, 3, 32, 32) (32,)"), ("batched", "(1000, 1, 32, 32) (1000, 6)")],
+)
+def test_loading_examples(name, line):
+    assert set(python(f"examples/{name}.py").splitlines()) == {line}
+
+
+def test_the_layer_example_reads_moved_digits():
+    assert float(python("examples/layer.py").split()[-1].rstrip("%")) < 10
+
+
+def test_the_picture_example_reads_a_seven(tmp_path):
+    assert "a.jpg: 7 " in python("examples/read_digit.py", seven(tmp_path / "a.jpg"))
+
+
+def test_the_words_example(tmp_path):
+    assert "angle 14 degrees" in python("examples/words.py", "--out", tmp_path / "a.png")
+    assert Image.open(tmp_path / "a.png").width > 500
+
+
+def test_the_demo(tmp_path):
+    printed = python("examples/demo.py", "--epochs", 1, "--out", tmp_path / "a.png")
+    without, with_norm = map(float, re.search(r"distorted +(.*)% +(.*)%", printed).groups())
+    assert with_norm < without / 2 and (tmp_path / "a.png").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            "accuracy",
+            "casey",
+            "chmielnicki",
+            "cnn",
+            "gallery",
+            "hu",
+            "memory",
+            "nagy",
+            "throughput",
+        ),
+        *(pytest.param(name, marks=needs_data) for name in ("scans", "words")),
+    ],
+)
+def test_benchmarks_in_quick_mode(name, tmp_path):
+    data = ["--data", DATA] if name in ("scans", "words") else []
+    python(f"benchmarks/{name}.py", "--quick", "--out", tmp_path, *data)
+    reports = [
+        json.loads(p.read_text()) for p in tmp_path.glob("*.json") if "journal" not in p.name
+    ]
+    assert reports or list(tmp_path.glob("*.png"))
+    assert all(report["rows"] and report["versions"]["torch"] for report in reports)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_it_installs_outside_the_checkout(way, tmp_path):
+    def run(*command):
+        env = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+        return subprocess.check_output(list(map(str, command)), cwd=tmp_path, env=env, text=True)
+
+    source = tmp_path / "source"
+    shutil.copytree(
+        ROOT / "torchnorm", source / "torchnorm", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in "pyproject.toml", "README.md":
+        shutil.copy(ROOT / name, source)
+    if way == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", "--no-deps", source)
+        (target,) = tmp_path.glob("torchnorm_geometry-*.whl")
+    else:
+        git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"
+        run(*git, "init"), run(*git, "add", "."), run(*git, "commit", "-m", "test")
+        target = f"git+{source.as_uri()}"
+
+    run(sys.executable, "-m", "venv", "new")
+    (site,) = (tmp_path / "new").glob("lib/*/site-packages")
+    run("new/bin/pip", "install", "--no-deps", target)
+    # The gigabytes of dependencies are borrowed. A path in a .pth file brings no editable installs.
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    shutil.rmtree(source)
+    code = """import torch, torchnorm as tn
+with tn.backend("numba"):
+    print(tuple(tn.MomentNorm(32)(torch.rand(4, 1, 28, 28)).shape), tn.__file__)"""
+    assert (
+        run("new/bin/python", "-c", code).strip() == f"(4, 1, 32, 32) {site}/torchnorm/__init__.py"
+    )
+    assert (site / "torchnorm" / "py.typed").exists() and "apply" in run("new/bin/torchnorm", "-h")
