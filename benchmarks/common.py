@@ -93,7 +93,7 @@ def race(
     """Median and interquartile range of each runner's seconds.
 
     Runners take turns, so that a drifting machine slows all alike. Each turn is one call to warm
-    the caches and at least 20 ms of timed calls. A GPU is drained before each clock reading.
+    the caches and about 0.1 s of timed calls. A GPU is drained before each clock reading.
     """
 
     def clock() -> float:
@@ -108,7 +108,7 @@ def race(
         for name, run in runners.items():
             start = clock()
             run()
-            calls = max(1, int(0.02 / (clock() - start)))
+            calls = max(1, int(0.1 / (clock() - start)))
             start = clock()
             for _ in range(calls):
                 run()

@@ -137,7 +137,7 @@ def word(image: Image, size: tuple[int, int]) -> Image:
         rise, run, means = 0, 1, []
         for z, line, trust in zip(points, lines, (0.6, 1), strict=True):
             z = z * np.exp(-1j * angle)
-            w = trust * np.exp(-(((z.imag - line) / 0.55) ** 2))
+            w = trust * np.exp(-(((z.imag - line) / 0.65) ** 2))
             means.append(w @ z / (w.sum() + 1e-6))
             z = z - means[-1]
             rise, run = rise + w @ (z.real * z.imag), run + w @ z.real**2

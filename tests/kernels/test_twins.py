@@ -53,6 +53,7 @@ def papers(height, width, channels=1):
         (tn.MomentNorm((20, 5), aspect=0.8, interpolation="area"), (9, 15)),
         (tn.MomentNorm(11, aspect="preserve", extent=6), (15, 9, 2)),
         (tn.MomentNorm(15, background=-0.1), (13, 16)),
+        (tn.MomentNorm(9, background=0), (12, 24)),
         (tn.Deskew(), (15, 17)),
         (tn.Deskew((6, 9), background=(1, 1, 1.5)), (13, 14, 3)),
         (tn.MomentNorm(14, antialias=False), (129, 65)),
@@ -73,7 +74,7 @@ def test_dtypes(fast, dtype, make):
     same(fast[0], make(15), (200 * papers(17, 19)[:2]).to(dtype).to(fast[1]), error=0.02)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 1), (2, 2), (6, 7)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 1), (4, 8), (6, 7)])
 @pytest.mark.parametrize("background", ["auto", 0])
 def test_degenerate_samples(fast, shape, background):
     x = torch.zeros(5, 1, *shape, device=fast[1])

@@ -36,16 +36,11 @@ def find_paper(x: Tensor, background: Background) -> Paper:
     if background == "auto":
         return Paper(*estimate_paper(x), clip=True)
     colour = per_channel("background", background, x.shape[1])
-    return Paper(*given_paper(x.detach(), colour=colour), clip=False)
-
-
-@accelerated()
-def given_paper(x: Tensor, *, colour: tuple[float, ...]) -> tuple[Tensor, Tensor]:
-    """Colour and levels for known paper. Ink lies on the side of it where the mean does."""
-    x = to_float(x)
-    dark_ink = x.sum(1).mean((1, 2)) < sum(colour)
-    sign = 1 - 2 * dark_ink.to(x.dtype)
-    return constant(colour, x).expand(x.shape[0], -1), torch.stack([sign, sign * sum(colour)], 1)
+    # Ink lies on the side of the paper where the image's mean does.
+    x = to_float(x.detach())
+    sign = 1 - 2 * (x.mean((2, 3)).sum(1) < sum(colour)).to(x.dtype)
+    levels = torch.stack([sign, sign * sum(colour)], 1)
+    return Paper(constant(colour, x).expand(x.shape[0], -1), levels, clip=False)
 
 
 def ring(x: Tensor, depth: int) -> Tensor:

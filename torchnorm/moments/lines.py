@@ -24,7 +24,7 @@ _SIGMA, _BIN, _BINS = 0.42, 0.3, 25
 # A second peak is a line of its own at this share of the first, and this ratio of heights.
 _SECOND, _APART, _LEAST_CORE = 0.4, 1.35, 0.7
 # Points this far from a line weigh 1 / e in the regression, which runs this many times.
-_INLIER, _ROUNDS = 0.55, 2
+_INLIER, _ROUNDS = 0.65, 2
 # Writers keep to the baseline better than to the core line, so tops say less about the angle.
 _TRUST = [[0.6], [1.0]]
 # Slants are sought up to this dx/dy, in bins of this width, and averaged within this reach.

@@ -9,7 +9,7 @@ from ..cells import paper_grid
 from ..derivatives import moment_polynomial
 from ..settings import Casey
 from .arrays import empty, fits, floats, image, pixels
-from .casey import casey_kernel
+from .casey import casey_kernel, in_place_kernel
 from .ink import ink_kernel, ink_scratch
 from .jit import Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
@@ -19,24 +19,16 @@ from .pen import pen_kernel
 from .planes import plane_size
 from .sampling import band_size, plan_kernel, sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
+from .vector import LANES
 
 Size = tuple[int, int]
 
 
-def _paper_scratch(x: Tensor) -> tuple[int, int]:
-    return plane_size(*x.shape[2:]), ring_size(*x.shape[2:])
-
-
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     colour, levels = empty(*x.shape[:2]), empty(len(x), 2)
-    launch(paper_kernel, (pixels(x), colour, levels), _paper_scratch(x), True, 0.0)
+    scratch = plane_size(*x.shape[2:]), ring_size(*x.shape[2:])
+    launch(paper_kernel, (pixels(x), colour, levels), scratch)
     return from_numpy(colour), from_numpy(levels)
-
-
-def given_paper(x: Tensor, *, colour: tuple[float, ...]) -> tuple[Tensor, Tensor]:
-    colours, levels = np.full(x.shape[:2], colour, np.float32), empty(len(x), 2)
-    launch(paper_kernel, (pixels(x), colours, levels), _paper_scratch(x), False, sum(colour))
-    return from_numpy(colours), from_numpy(levels)
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
@@ -139,7 +131,13 @@ def casey_image(x: Tensor, *, method: Casey) -> Tensor | None:
         return None
     out = np.empty(shape[:-2] + method.size, values.dtype)
     batch = values, out.reshape(values.shape[:2] + method.size), empty(len(values), 3, 3, 3)
-    launch(casey_kernel, batch, *_casey_arguments(values.shape[1:], method))
+    channels, height, width = values.shape[1:]
+    scratch, settings = _casey_arguments((channels, height, width), method)
+    if method.background == (0,) and channels == 1 and width % LANES == height % 4 == 0:
+        launch(in_place_kernel, batch, scratch[1::2], settings)
+        if batch[2][:, 2, 0, 0].min() >= 0:
+            return image(out, x)
+    launch(casey_kernel, batch, scratch, settings)
     return image(out, x)
 
 

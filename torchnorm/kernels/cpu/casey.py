@@ -7,8 +7,8 @@ from ..._numeric import LEAST_MASS, PIXEL_VARIANCE
 from .. import constants as k
 from .jit import Array, helper, inline, kernel
 from .moments import second_moments
-from .paper import find_levels, given_levels, ring_colour, to_density
-from .planes import stage
+from .paper import find_levels, ring_colour, to_density
+from .planes import stage, staged_rows
 from .sampling import plan, poison, sample_by_rows
 from .vector import larger, smaller
 
@@ -53,6 +53,15 @@ def _solve(moments: tuple, shape: tuple, settings: Array, matrix: Array) -> bool
     return valid
 
 
+@inline
+def _solve_and_plan(moments: tuple, shape: tuple, settings: Array, solved: Array) -> tuple:
+    """Fill one sample's `solved`, and return its sampling box."""
+    solved[2, 0, 0] = _solve(moments, shape, settings, solved[0])
+    across, down = plan(solved[0], (intp(settings[0]), intp(settings[1])), solved[1])
+    least, most = float32(settings[6]), float32(settings[7])
+    return smaller(larger(across, least), most), smaller(larger(down, least), most)
+
+
 @kernel
 def casey_kernel(
     x: Array,
@@ -74,29 +83,43 @@ def casey_kernel(
     shape, auto, grey = (height, width), settings.size == 8, 0.0
     for c in range(8, settings.size):
         grey += settings[c]
-    least, most = float32(settings[6]), float32(settings[7])
 
     for b in range(len(x)):
-        seen = stage(x, b * channels, channels, float32(0), plane)
+        seen, layout = stage(x, b * channels, channels, float32(0), plane), staged_rows(width)
         if auto:
             levels = find_levels(plane, height, width, seen, ring)
         else:
-            levels = given_levels(seen, height * width, grey)
+            sign = float32(-1 if seen[2] / (height * width) < grey else 1)
+            levels = sign, float32(sign * grey), float32(grey)
         changed = to_density(plane, height, width, levels, auto, seen[0])
-        matrix, inverse = solved[b, 0], solved[b, 1]
-        moments = second_moments(plane, height, width, sums)
-        solved[b, 2, 0, 0] = _solve(moments, shape, settings, matrix)
-        if out.size == 0:
-            continue
-        across, down = plan(matrix, out.shape[2:], inverse)
-        box = smaller(larger(across, least), most), smaller(larger(down, least), most)
-        for c in range(channels):
+        moments = second_moments(plane, layout, height, width, sums)
+        box = _solve_and_plan(moments, shape, settings, solved[b])
+        for c in range(out.shape[1]):
             index, colour = b * channels + c, levels[2]
             if channels > 1:
                 colour = ring_colour(x, b, c, ring) if auto else float32(settings[8 + c])
             if changed or channels > 1 or colour != 0:
                 seen = stage(x, index, intp(1), colour, plane)
             if np.isfinite(seen[2]):
-                sample_by_rows(x, plane, inverse, box, colour, out, index, band)
+                sample_by_rows(x, plane, layout, solved[b, 1], box, colour, out, index, band)
             else:
                 poison(out, index)
+
+
+@kernel
+def in_place_kernel(
+    x: Array, out: Array, solved: Array, band: Array, sums: Array, settings: Array
+) -> None:
+    """`casey_kernel` for one channel of whole vectors on a zero background, which needs no staging.
+
+    It leaves a sample whose mass is negative or not finite undone, with solved[b, 2, 0, 0] = -1.
+    """
+    height, width = x.shape[2:]
+    for b in range(len(x)):
+        layout = b * height * width, width
+        moments = second_moments(x, layout, height, width, sums)
+        if 0 <= moments[0] < np.inf:
+            box = _solve_and_plan(moments, (height, width), settings, solved[b])
+            sample_by_rows(x, x, layout, solved[b, 1], box, float32(0), out, b, band)
+        else:
+            solved[b, 2, 0, 0] = -1

@@ -5,7 +5,7 @@ import numpy as np
 from ..._numeric import LEAST_MASS
 from .jit import Array, helper, kernel
 from .paper import stage_ink
-from .planes import pitch, row_start, unstage
+from .planes import pitch, row_start, staged_rows, unstage
 from .vector import (
     LANES,
     any_lane,
@@ -23,13 +23,14 @@ def sums_size(height: int, width: int, order: int = 1) -> int:
 
 
 @helper
-def second_moments(plane: Array, height: int, width: int, sums: Array) -> tuple:
+def second_moments(plane: Array, layout: tuple, height: int, width: int, sums: Array) -> tuple:
     """Mass, centroid x and y, variance in x, covariance and variance in y.
 
     One pass, four rows at a time, takes the column sums of ink and of ink * y, and the row sums.
     These are then summed about the pixel nearest the centroid, so that nothing large cancels.
+    `layout` is the first pixel's index and the step between rows.
     """
-    stride = pitch(width)
+    (origin, step), stride = layout, pitch(width)
     rows = 2 * stride
     for i in range(0, rows, LANES):
         store(sums, i, splat(0))
@@ -37,12 +38,12 @@ def second_moments(plane: Array, height: int, width: int, sums: Array) -> tuple:
     top, blank = 0, True
     for y in range(0, height, 4):
         top = y if blank else top
-        start, dy = row_start(y, width), splat(y - top)
+        start, dy = origin + y * step, splat(y - top)
         dy1, dy2, dy3 = dy + 1, dy + 2, dy + 3
         r0 = r1 = r2 = r3 = splat(0)
         for i in range(0, width, LANES):
-            a, b = load(plane, start + i), load(plane, start + stride + i)
-            c, d = load(plane, start + 2 * stride + i), load(plane, start + 3 * stride + i)
+            a, b = load(plane, start + i), load(plane, start + step + i)
+            c, d = load(plane, start + 2 * step + i), load(plane, start + 3 * step + i)
             r0, r1, r2, r3 = r0 + a, r1 + b, r2 + c, r3 + d
             store(sums, i, load(sums, i) + ((a + b) + (c + d)))
             store(sums, stride + i, load(sums, stride + i) + (a * dy + b * dy1 + c * dy2 + d * dy3))
@@ -110,7 +111,7 @@ def moments_kernel(
     height, width = x.shape[2:]
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
-        cx, cy = second_moments(plane, height, width, sums)[1:3]
+        cx, cy = second_moments(plane, staged_rows(width), height, width, sums)[1:3]
         centre[b, 0], centre[b, 1] = cx, cy
         _table(plane, height, width, cx, cy, sums, mu[b])
 

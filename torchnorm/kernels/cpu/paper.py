@@ -1,7 +1,7 @@
 """The twin of ink/background.py, on a staged grey plane."""
 
 import numpy as np
-from numpy import float32, uint64
+from numpy import float32, intp, uint64
 
 from .. import constants as k
 from .jit import Array, helper, inline, kernel
@@ -50,8 +50,8 @@ def find_levels(plane: Array, height: int, width: int, seen: tuple, ring: Array)
     """
     low, high, whole = seen
     count, third = 2 * (height + width), ring.size // 3
-    _copy_ring(plane, height, width, 0, ring, 0)
-    _copy_ring(plane, height, width, 1, ring, third)
+    _copy_ring(plane, height, width, intp(0), ring, intp(0))
+    _copy_ring(plane, height, width, intp(1), ring, third)
     edges = inners = splat(0)
     lows, highs = splat(np.inf), splat(-np.inf)
     for i in range(0, count, LANES):
@@ -110,12 +110,6 @@ def ring_colour(x: Array, b: int, c: int, ring: Array) -> float32:
     return float32(mean / larger(chosen, 1))
 
 
-@inline
-def given_levels(seen: tuple, pixels: int, grey: float) -> tuple:
-    sign = float32(-1 if seen[2] / pixels < grey else 1)
-    return sign, float32(sign * grey), float32(grey)
-
-
 @helper
 def to_density(
     plane: Array, height: int, width: int, levels: tuple, clip: bool, low: float
@@ -143,16 +137,10 @@ def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Array) -> tupl
 
 
 @kernel
-def paper_kernel(
-    x: Array, colour: Array, levels: Array, plane: Array, ring: Array, auto: bool, grey: float
-) -> None:
+def paper_kernel(x: Array, colour: Array, levels: Array, plane: Array, ring: Array) -> None:
     channels, height, width = x.shape[1:]
     for b in range(len(x)):
         seen = stage(x, b * channels, channels, float32(0), plane)
-        if auto:
-            found = find_levels(plane, height, width, seen, ring)
-            for c in range(channels):
-                colour[b, c] = found[2] if channels == 1 else ring_colour(x, b, c, ring)
-        else:
-            found = given_levels(seen, height * width, grey)
-        levels[b, 0], levels[b, 1] = found[0], found[1]
+        levels[b, 0], levels[b, 1], grey = find_levels(plane, height, width, seen, ring)
+        for c in range(channels):
+            colour[b, c] = grey if channels == 1 else ring_colour(x, b, c, ring)

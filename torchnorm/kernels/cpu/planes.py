@@ -36,6 +36,12 @@ def row_start(y: int, width: int) -> int:
     return (y + 2) * pitch(width) + LANES
 
 
+@inline
+def staged_rows(width: int) -> tuple[int, int]:
+    """Where a plane's first pixel is, and the step between its rows."""
+    return row_start(0, width), pitch(width)
+
+
 def plane_size(height: int, width: int) -> int:
     return (height + 5) * pitch.py_func(width) + 2 * LANES
 

@@ -9,7 +9,7 @@ from numpy import float32, intp, uint64
 
 from ..constants import FAR, LEAST_WIDTH
 from .jit import Array, helper, inline, kernel
-from .planes import pitch, read, row_start, stage, write
+from .planes import pitch, read, row_start, stage, staged_rows, write
 from .vector import (
     LANES,
     Vector,
@@ -131,28 +131,35 @@ def band_size(width: int) -> int:
     return _BAND * (pitch.py_func(width) + _MARGIN) + _MARGIN + 2 * LANES
 
 
+@inline
+def _row_tap(layout: tuple, height: int, row: int, y: Vector, box: float) -> tuple:
+    """Where a row starts, and its share of the mean. A row outside the image has none."""
+    start = layout[0] + smaller(larger(row, 0), height - 1) * layout[1]
+    return start, overlap(y, box) * (float32(0 <= row < height) / box)
+
+
 @helper
-def _blend_rows(plane: Array, shape: tuple, y: Vector, box: float, band: Array, count: int) -> None:
+def _blend_rows(
+    plane: Array, layout: tuple, shape: tuple, y: Vector, box: float, band: Array, count: int
+) -> None:
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
     height, width = shape
-    stride, notes, taps = pitch(width), band.size - 2 * LANES, tap_count(box, height)
+    notes, taps = band.size - 2 * LANES, tap_count(box, height)
     top, y = first_tap(y, box, height)
     store(band, notes, top)
     store(band, notes + LANES, y)
-    scale = float32(1) / box
     for j in range(count):
         row, y = intp(band[uint64(notes + j)]), splat(band[uint64(notes + LANES + j)])
-        start, target = row_start(row, width), j * (stride + _MARGIN) + _MARGIN
-        p, q = overlap(y, box) * scale, overlap(y - 1, box) * scale
+        target = j * (pitch(width) + _MARGIN) + _MARGIN
+        upper, p = _row_tap(layout, height, row, y, box)
+        lower, q = _row_tap(layout, height, row + 1, y - 1, box)
         for i in range(0, width, LANES):
-            store(
-                band, target + i, load(plane, start + i) * p + load(plane, start + stride + i) * q
-            )
-        for _ in range(2, smaller(taps, height - row), 2):
-            start, y = start + 2 * stride, y - 2
-            p, q = overlap(y, box) * scale, overlap(y - 1, box) * scale
+            store(band, target + i, load(plane, upper + i) * p + load(plane, lower + i) * q)
+        for tap in range(2, smaller(taps, height - row), 2):
+            upper, p = _row_tap(layout, height, row + tap, y - tap, box)
+            lower, q = _row_tap(layout, height, row + tap + 1, y - (tap + 1), box)
             for i in range(0, width, LANES):
-                more = load(plane, start + i) * p + load(plane, start + stride + i) * q
+                more = load(plane, upper + i) * p + load(plane, lower + i) * q
                 store(band, target + i, load(band, target + i) + more)
 
 
@@ -241,6 +248,7 @@ def _gathered(
 def sample_by_rows(
     x: Array,
     plane: Array,
+    layout: tuple,
     m: Array,
     box: tuple,
     fill: float,
@@ -256,6 +264,7 @@ def sample_by_rows(
         count, first = smaller(rows - v, _BAND), index * rows + v
         _blend_rows(
             plane,
+            layout,
             shape,
             (lanes() + v) * m[1, 1] + m[1, 2],
             box[1],
@@ -302,7 +311,9 @@ def sample_kernel(
                 continue
             if source.ndim == 3:  # noqa: SIM102 (numba prunes only a plain test of ndim)
                 if not nearest and keeps_rows(source[b]):
-                    sample_by_rows(x, plane, source[b], widths, colour, out, index, band)
+                    sample_by_rows(
+                        x, plane, staged_rows(shape[1]), source[b], widths, colour, out, index, band
+                    )
                     continue
             _gather(plane, shape, source, b, widths, nearest, colour, out, index)
 
