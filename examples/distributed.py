@@ -1,4 +1,4 @@
-"""Training on several processes: torchrun --standalone --nproc-per-node=2 examples/distributed.py"""
+"""Several processes: torchrun --standalone --nproc-per-node=2 examples/distributed.py"""
 
 import os
 

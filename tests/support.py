@@ -19,6 +19,10 @@ ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("TORCHNORM_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="set TORCHNORM_DATA to the data folder")
 
+needs_second_derivatives = pytest.mark.skipif(
+    torch.__version__ < "2.14", reason="older torch cannot differentiate grid_sample twice"
+)
+
 # One row for each normalizer. Each takes a size and the shared options.
 NORMALIZERS = {
     "moment": tn.MomentNorm,

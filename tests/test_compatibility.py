@@ -1,4 +1,4 @@
-"""What was released keeps working. The fixtures are never remade: a release may only add to them."""
+"""What was released keeps working. Fixtures are never remade: a release only adds to them."""
 
 import inspect
 import re
@@ -37,7 +37,8 @@ def public_api():
                     "__matmul__",
                     "__getitem__",
                 ):
-                    yield f"{module.__name__}.{name}.{member}{plain(value) if inspect.isroutine(value) else ''}"
+                    arguments = plain(value) if inspect.isroutine(value) else ""
+                    yield f"{module.__name__}.{name}.{member}{arguments}"
 
 
 def test_the_public_signatures_are_pinned():

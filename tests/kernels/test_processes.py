@@ -55,7 +55,8 @@ def test_importing_is_light():
         "torch._dynamo",
         "sympy",
     )
-    code = f"import sys, torch; a = set(sys.modules); import torchnorm; print((set(sys.modules) - a) & set({heavy}))"
+    code = "import sys, torch; before = set(sys.modules); import torchnorm; "
+    code += f"print((set(sys.modules) - before) & set({heavy}))"
     assert python("-c", code).strip() == "set()"
 
 

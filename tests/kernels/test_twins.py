@@ -3,7 +3,7 @@
 import pytest
 import torch
 import torch.nn.functional as F
-from support import NORMALIZERS, close, digits, each
+from support import NORMALIZERS, close, digits, each, needs_second_derivatives
 
 import torchnorm as tn
 from torchnorm.ink.extract import extract_ink
@@ -145,17 +145,17 @@ def test_ink_and_pen(shape):
     same("numba", lambda x: pen_field(x.detach(), pen=3.3), x)
 
 
+@needs_second_derivatives
 def test_second_derivatives_pass_through_the_kernels(fast):
     def penalty(x):
         y = tn.MomentNorm(9)(x).square().sum()
         return torch.autograd.grad(y, x, create_graph=True)[0].square().sum()
 
-    found = []
+    x, found = papers(12, 13)[2:].to(fast[1]).requires_grad_(), []
     for backend in fast[0], "reference":
-        x = papers(12, 13)[2:].to(fast[1]).requires_grad_() if not found else found[0][0]
         with tn.backend(backend):
-            found.append((x, torch.autograd.grad(penalty(x), x)[0]))
-    close(found[0][1], found[1][1], 1e-3 * found[1][1].abs().max().item())
+            found.append(torch.autograd.grad(penalty(x), x)[0])
+    close(*found, 1e-3 * found[1].abs().max().item())
 
 
 def test_a_batch_past_65535(device):

@@ -4,7 +4,7 @@ import numpy as np
 import peers
 import pytest
 import torch
-from support import blobs, close, cosine, digits, enlarged, polygon, regular
+from support import blobs, close, cosine, digits, enlarged, needs_second_derivatives, polygon, regular
 
 import torchnorm as tn
 
@@ -97,6 +97,7 @@ def test_features_are_what_was_removed(either_path):
 
 @pytest.mark.parametrize("make", [tn.MomentNorm, tn.Deskew])
 @pytest.mark.parametrize("background", [0, "auto"])
+@needs_second_derivatives
 def test_first_and_second_derivatives(make, background):
     norm, x = make(5, background=background), blobs(1).requires_grad_()
     assert torch.autograd.gradcheck(norm, x)

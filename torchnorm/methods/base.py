@@ -45,7 +45,7 @@ class Normalizer(nn.Module):
     def extra_repr(self) -> str:
         shown = []
         for name, parameter in inspect.signature(type(self)).parameters.items():
-            value = getattr(self, name)
+            value = getattr(self, name, parameter.default)
             if value != parameter.default:
                 shown.append(f"{name}={value!r}")
         return ", ".join(shown)

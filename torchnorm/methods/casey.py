@@ -48,7 +48,7 @@ def solve_casey(x: Tensor, paper: Paper, method: Casey) -> tuple[Tensor, Tensor]
 
 
 def _stays_fused(x: Tensor, method: Casey) -> bool:
-    """Whether a compiled graph calls the CPU kernel, which is far faster than what it would make."""
+    """Whether a compiled graph calls the CPU kernel, which far outruns generated code."""
     learns = torch.is_grad_enabled() and x.requires_grad
     return x.is_cpu and method.is_fusable() and not learns and not torch.compiler.is_exporting()
 

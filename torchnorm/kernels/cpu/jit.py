@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -68,19 +69,34 @@ def inline(function: Callable) -> Any:
 @functools.cache
 def _edition() -> str:
     here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), *here.parent.glob("constants.py")]
-    source = b"".join(file.read_bytes() for file in files)
-    return hashlib.sha256(source + str(numba.config.BOUNDSCHECK).encode()).hexdigest()[:8]
+    files = [
+        *sorted(here.glob("*.py")),
+        here.parent / "constants.py",
+        here.parents[1] / "_numeric.py",
+    ]
+    source = b"".join(file.read_bytes() for file in files if file.exists())
+    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME
+    return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
 
 
-def kernel(function: Callable) -> Any:
-    """An entry point. It releases the GIL and is cached on disk where some folder is writable."""
-    # numba's cache notices changes to the entry point's own file only, so the name covers the rest.
-    function.__qualname__ += "_" + _edition()
-    try:
-        return numba.njit(function, nogil=True, cache=True, pipeline_class=_Small, **_OPTIONS)
-    except RuntimeError:
-        return numba.njit(function, nogil=True, pipeline_class=_Small, **_OPTIONS)
+def kernel(function: Any) -> Any:
+    """An entry point. It releases the GIL and is cached on disk where some folder is writable.
+
+    numba's cache notices changes to the entry point's own file only, and processes that store two
+    signatures at once can mix them up. So each edition and signature gets a name of its own.
+    """
+
+    @functools.cache
+    def variant(dtype: np.dtype, ndim: int) -> Any:
+        twin = FunctionType(function.__code__, function.__globals__)
+        twin.__qualname__ = f"{function.__name__}_{dtype}_{ndim}_{_edition()}"
+        try:
+            return numba.njit(twin, nogil=True, cache=True, pipeline_class=_Small, **_OPTIONS)
+        except RuntimeError:
+            return numba.njit(twin, nogil=True, pipeline_class=_Small, **_OPTIONS)
+
+    # Signatures differ in the images' dtype and in the rank of what follows, and in nothing else.
+    return lambda *arguments: variant(arguments[0].dtype, arguments[1].ndim)(*arguments)
 
 
 @functools.cache

@@ -119,7 +119,8 @@ def _casey(x: Tensor, method: Casey, held: Size, kind: str, out: Tensor, grad: T
     code, fixed = method.aspect_code()
     numbers = fixed, method.shear, method.extent, *method.box_limits()
     device.launch(
-        casey_kernel, len(x), x, background, out, grad, *x.shape[2:], *method.size, *map(float, numbers),
+        casey_kernel, len(x), x, background, out, grad, *x.shape[2:], *method.size,
+        *map(float, numbers),
         CHANNELS=x.shape[1], ASPECT=code, AUTO=not colour, PASS=kind, HEIGHT=held[0], WIDTH=held[1],
         RING=2 * triton.next_power_of_2(sum(x.shape[2:])), BLOCK=_BLOCK,
         num_warps=min(max(held[0] * held[1] // 512, 4), 16),
