@@ -69,6 +69,7 @@ def test_compile(make, device):
     compiles_once(make(12), device, "inductor")
 
 
+@pytest.mark.skipif(torch.__version__ < "2.14", reason="older torch takes compiling for exporting")
 def test_a_compiled_graph_keeps_the_cpu_kernel():
     def graphs(graph, _):
         seen.append(graph.code)

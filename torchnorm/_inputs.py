@@ -47,7 +47,7 @@ def check_number(name: str, value: Any, most: float = math.inf, *, zero: bool = 
 def check_size(size: Any, name: str = "size") -> tuple[int, int]:
     if isinstance(size, Integral):
         size = (size, size)
-    if not isinstance(size, tuple | list):
+    if not isinstance(size, (list, tuple)):
         raise TypeError(f"{name} must be an int or (height, width); got {size!r}")
     if len(size) != 2:
         raise ValueError(f"{name} must be an int or (height, width); got {size!r}")
@@ -61,7 +61,7 @@ def check_colour(name: str, value: Any) -> Literal["auto"] | tuple[float, ...]:
         if value != "auto":
             raise ValueError(message)
         return "auto"
-    values = value if isinstance(value, tuple | list) else (value,)
+    values = value if isinstance(value, (list, tuple)) else (value,)
     if not values or not all(isinstance(v, Real) for v in values):
         raise TypeError(message)
     if not all(abs(v) < math.inf for v in values):
@@ -162,7 +162,7 @@ def restack(results: Sequence[Tensor], order: list[int], images: Sequence[Tensor
 
 def map_images(function: Callable[[Tensor], Tensor], x: Images) -> Tensor:
     """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on a list of images."""
-    if isinstance(x, list | tuple):
+    if isinstance(x, (list, tuple)):
         stacks, order = by_size(check_list(x))
         return restack([unfold(function(fold(stack)), stack) for _, stack in stacks], order, x)
     images = check_images(x)

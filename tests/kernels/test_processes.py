@@ -13,17 +13,16 @@ class Batches(torch.utils.data.Dataset):
         return 2
     def __getitem__(self, i):
         torch.set_num_threads(2)
-        before = threading.active_count()
         with tn.backend("numba"):
             y = tn.MomentNorm(16)(self.x)
-        return y[-3:], threading.active_count() - before
+        return y[-3:], sum(t.name.startswith("torchnorm") for t in threading.enumerate())
 
 if __name__ == "__main__":
     torch.set_num_threads(2)
     data = Batches()
     data.x = torch.rand(1000, 1, 28, 28) ** 30
     wanted = tn.MomentNorm(16)(data.x)[-3:]
-    assert threading.active_count() == 2
+    assert any(t.name.startswith("torchnorm") for t in threading.enumerate())
     loader = torch.utils.data.DataLoader(
         data, None, num_workers=1, multiprocessing_context=sys.argv[1], timeout=120
     )

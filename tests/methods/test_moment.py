@@ -4,7 +4,16 @@ import numpy as np
 import peers
 import pytest
 import torch
-from support import blobs, close, cosine, digits, enlarged, needs_second_derivatives, polygon, regular
+from support import (
+    blobs,
+    close,
+    cosine,
+    digits,
+    enlarged,
+    needs_second_derivatives,
+    polygon,
+    regular,
+)
 
 import torchnorm as tn
 

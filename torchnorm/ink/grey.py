@@ -63,7 +63,7 @@ def read(x: Any) -> Any:
     """PIL images as tensors. A list's images all become grey, so that any mix of them batches."""
     if is_picture(x):
         return _picture_pixels(x)
-    if not isinstance(x, list | tuple):
+    if not isinstance(x, (list, tuple)):
         return x
     images = [check_images(_picture_pixels(item) if is_picture(item) else item) for item in x]
     greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]

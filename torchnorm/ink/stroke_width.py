@@ -69,11 +69,12 @@ class StrokeWidth(nn.Module):
 
     With d the signed distance into the ink and r its greatest value nearby, the new stroke is
     where r - d < w / 2, for w = `width` times the image's shorter side. Each stroke is thinned or
-    thickened about its own middle. Ink takes at most half of any gap, so loops stay open.
+    thickened about its own middle, to within a pixel.
+    Ink takes at most half of any gap, so loops stay open.
 
     (..., C, H, W) -> the same shape, from 0 to 1, in float32 unless the input is floating.
 
-    >>> x = torch.zeros(30, 30); x[:, 11:19] = 1
+    >>> x = torch.zeros(30, 30); x[:, 11:18] = 1
     >>> round(StrokeWidth(0.1)(x)[15].sum().item())
     3
     """

@@ -34,7 +34,7 @@ class Normalizer(nn.Module):
 
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""
-        if isinstance(x, list | tuple):
+        if isinstance(x, (list, tuple)):
             stacks, order = inputs.by_size(inputs.check_list(x))
             warps = [self.estimate(stack) for _, stack in stacks]
             inputs.check_stackable([warp.size for warp in warps])

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
-from .._numeric import safe_sqrt, steps, to_float
+from .._numeric import is_traced, safe_sqrt, steps, to_float
 from ..ink import filters
 from ..ink.background import Paper, density, find_paper
 from ..ink.outline import outline
@@ -26,7 +26,9 @@ _LEAST_CORE = 1.0
 
 def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Columns, rows and weights (B, 2, SLOTS) of the tops and bottoms of (B, along, across) ink."""
-    strong = (ink > OUTLINE_LEVEL * ink.amax((1, 2), keepdim=True)).to(torch.uint8)
+    strong = ink > OUTLINE_LEVEL * ink.amax((1, 2), keepdim=True)
+    # Bytes are quickest, but torch.compile makes wrong code for these reductions of them.
+    strong = strong.to(ink.dtype if is_traced(ink) else torch.uint8)
     near = filters.running_max(F.pad(strong, (0, 0, _LEAD, _LEAD)), _LEAD, -2)
     near, number = F.pad(near, (_DEPTH, _DEPTH)), steps(_ACROSS, strong) + 1
 
@@ -78,7 +80,7 @@ class WordNorm(Normalizer):
 
     def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
         """The normalized images, and how many columns (...,) each word uses, for CTC."""
-        if isinstance(x, list | tuple):
+        if isinstance(x, (list, tuple)):
             stacks, order = inputs.by_size(inputs.check_list(x))
             images, used = zip(*(self.with_widths(stack) for _, stack in stacks), strict=True)
             return inputs.restack(images, order, x), torch.cat(used)[order]

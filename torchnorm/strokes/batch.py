@@ -145,7 +145,7 @@ def pad(words: Sequence[Any]) -> Any:
     >>> batch.points.shape, batch.stroke.tolist()
     (torch.Size([2, 3, 2]), [[0, 0, 1], [0, -1, -1]])
     """
-    if not isinstance(words, list | tuple):
+    if not isinstance(words, (list, tuple)):
         raise TypeError(f"words must be a list of words; got {type(words).__name__}")
     if words and all(map(_is_labelled, words)):
         return pad([w for w, _ in words]), torch.utils.data.default_collate([y for _, y in words])

@@ -98,7 +98,7 @@ class Warp:
             warp.fill = inputs.check_colour("fill", fill)
         if antialias is not None:
             warp.antialias = inputs.check_flag("antialias", antialias)
-        if isinstance(x, list | tuple):
+        if isinstance(x, (list, tuple)):
             return warp._call_list(inputs.check_list(x))
 
         x = inputs.check_tensor("x", x)
