@@ -5,11 +5,13 @@ import functools
 import numpy as np
 from torch import Tensor, from_numpy
 
+from ..._inputs import fold
 from ..cells import paper_grid
 from ..derivatives import moment_polynomial
 from ..settings import Casey
 from .arrays import empty, fits, floats, image, pixels
 from .casey import casey_kernel, in_place_kernel
+from .casey_backward import casey_backward_kernel
 from .ink import ink_kernel, ink_scratch
 from .jit import Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
@@ -139,6 +141,17 @@ def casey_image(x: Tensor, *, method: Casey) -> Tensor | None:
             return image(out, x)
     launch(casey_kernel, batch, scratch, settings)
     return image(out, x)
+
+
+def casey_image_backward(grads: tuple[Tensor], x: Tensor, *, method: Casey) -> tuple[Tensor]:
+    values, grad = floats(fold(x)), empty(*x.shape)
+    (plane, _, ring, sums), settings = _casey_arguments(values.shape[1:], method)
+    solved = np.zeros((len(values), 4, 3, 3), np.float32)
+    batch = values, floats(fold(grads[0])), grad.reshape(values.shape), solved
+    launch(
+        casey_backward_kernel, batch, (plane, plane, sink_size(*x.shape[-2:]), ring, sums), settings
+    )
+    return (from_numpy(grad).to(x.dtype),)
 
 
 def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor] | None:

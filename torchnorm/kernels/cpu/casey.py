@@ -54,12 +54,37 @@ def _solve(moments: tuple, shape: tuple, settings: Array, matrix: Array) -> bool
 
 
 @inline
-def _solve_and_plan(moments: tuple, shape: tuple, settings: Array, solved: Array) -> tuple:
+def solve_and_plan(moments: tuple, shape: tuple, settings: Array, solved: Array) -> tuple:
     """Fill one sample's `solved`, and return its sampling box."""
     solved[2, 0, 0] = _solve(moments, shape, settings, solved[0])
     across, down = plan(solved[0], (intp(settings[0]), intp(settings[1])), solved[1])
     least, most = float32(settings[6]), float32(settings[7])
     return smaller(larger(across, least), most), smaller(larger(down, least), most)
+
+
+@inline
+def measure(x: Array, b: int, plane: Array, ring: Array, sums: Array, settings: Array) -> tuple:
+    """Stage sample b's density. Returns what `stage` saw, the paper's levels, whether the density
+    differs from the grey, and the moments."""
+    channels, height, width = x.shape[1:]
+    seen, auto = stage(x, b * channels, channels, float32(0), plane), settings.size == 8
+    if auto:
+        levels = find_levels(plane, height, width, seen, ring)
+    else:
+        grey = 0.0
+        for c in range(8, settings.size):
+            grey += settings[c]
+        sign = float32(-1 if seen[2] / (height * width) < grey else 1)
+        levels = sign, float32(sign * grey), float32(grey)
+    changed = to_density(plane, height, width, levels, auto, seen[0])
+    return seen, levels, changed, second_moments(plane, staged_rows(width), height, width, sums)
+
+
+@inline
+def channel_fill(x: Array, b: int, c: int, levels: tuple, ring: Array, settings: Array) -> float32:
+    if x.shape[1] == 1:
+        return levels[2]
+    return ring_colour(x, b, c, ring) if settings.size == 8 else float32(settings[8 + c])
 
 
 @kernel
@@ -79,25 +104,12 @@ def casey_kernel(
     width, aspect code, fixed aspect, shear, extent, the least and greatest box, and then the
     background's channels unless it is "auto".
     """
-    channels, height, width = x.shape[1:]
-    shape, auto, grey = (height, width), settings.size == 8, 0.0
-    for c in range(8, settings.size):
-        grey += settings[c]
-
+    channels, shape = x.shape[1], x.shape[2:]
     for b in range(len(x)):
-        seen, layout = stage(x, b * channels, channels, float32(0), plane), staged_rows(width)
-        if auto:
-            levels = find_levels(plane, height, width, seen, ring)
-        else:
-            sign = float32(-1 if seen[2] / (height * width) < grey else 1)
-            levels = sign, float32(sign * grey), float32(grey)
-        changed = to_density(plane, height, width, levels, auto, seen[0])
-        moments = second_moments(plane, layout, height, width, sums)
-        box = _solve_and_plan(moments, shape, settings, solved[b])
+        seen, levels, changed, moments = measure(x, b, plane, ring, sums, settings)
+        box, layout = solve_and_plan(moments, shape, settings, solved[b]), staged_rows(shape[1])
         for c in range(out.shape[1]):
-            index, colour = b * channels + c, levels[2]
-            if channels > 1:
-                colour = ring_colour(x, b, c, ring) if auto else float32(settings[8 + c])
+            index, colour = b * channels + c, channel_fill(x, b, c, levels, ring, settings)
             if changed or channels > 1 or colour != 0:
                 seen = stage(x, index, intp(1), colour, plane)
             if np.isfinite(seen[2]):
@@ -119,7 +131,7 @@ def in_place_kernel(
         layout = b * height * width, width
         moments = second_moments(x, layout, height, width, sums)
         if 0 <= moments[0] < np.inf:
-            box = _solve_and_plan(moments, (height, width), settings, solved[b])
+            box = solve_and_plan(moments, (height, width), settings, solved[b])
             sample_by_rows(x, x, layout, solved[b, 1], box, float32(0), out, b, band)
         else:
             solved[b, 2, 0, 0] = -1

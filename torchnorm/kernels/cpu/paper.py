@@ -95,17 +95,23 @@ def find_levels(plane: Array, height: int, width: int, seen: tuple, ring: Array)
     return sign, float32(threshold), float32(sign * (base + level))
 
 
+@inline
+def ring_pixel(i: int, height: int, width: int) -> tuple[int, int]:
+    """The row and column of the border's i-th pixel."""
+    j = i - 2 * width
+    if j < 0:
+        return (0, i) if i < width else (height - 1, i - width)
+    return (j, 0) if j < height else (j - height, width - 1)
+
+
 @helper
 def ring_colour(x: Array, b: int, c: int, ring: Array) -> float32:
     """A channel's mean over the border pixels that `find_levels` took for paper."""
     height, width = x.shape[2:]
     chosen = mean = 0.0
     for i in range(2 * (height + width)):
-        weight, j = np.float64(ring[ring.size // 3 * 2 + i]), i - 2 * width
-        if j < 0:
-            row, column = (0, i) if i < width else (height - 1, i - width)
-        else:
-            row, column = (j, 0) if j < height else (j - height, width - 1)
+        weight = np.float64(ring[ring.size // 3 * 2 + i])
+        row, column = ring_pixel(i, height, width)
         chosen, mean = chosen + weight, mean + weight * x[b, c, row, column]
     return float32(mean / larger(chosen, 1))
 

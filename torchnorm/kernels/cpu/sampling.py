@@ -34,7 +34,7 @@ from .vector import (
 _MARGIN = 3 * LANES
 # Rows are blended this many at a time. Reading one straight after storing it would stall.
 _BAND = LANES
-_CACHE_LINE = 64
+_CACHE_LINE, _PAGE = 64, 4096
 
 
 @inline
@@ -178,7 +178,7 @@ def _permuted(
     """Sample `count` rows, which start at lanes `x`, for steps of at most two pixels.
 
     Eight outputs then lie within one or two vectors of inputs, so permutes replace the gather.
-    Memory is idle meanwhile, so each vector also prefetches two lines from address `ahead`.
+    Memory is idle meanwhile, so each vector also prefetches two lines from address `ahead`, if any.
     """
     stride, columns, ramp = pitch(width) + _MARGIN, out.shape[3], lanes() * step
     notes = band.size - 2 * LANES
@@ -189,9 +189,10 @@ def _permuted(
         store(band, notes + LANES, at - floor(at))
         start, target = _MARGIN, first * columns + u
         for j in range(count):
-            prefetch(ahead)
-            prefetch(ahead + _CACHE_LINE)
-            ahead += 2 * _CACHE_LINE
+            if ahead:
+                prefetch(ahead)
+                prefetch(ahead + _CACHE_LINE)
+                ahead += 2 * _CACHE_LINE
             left = start + intp(band[uint64(notes + j)])
             offset = ramp + band[uint64(notes + LANES + j)]
             if step <= 1:
@@ -273,6 +274,7 @@ def sample_by_rows(
         )
         if box[0] == 1 and 0 < step <= 2:
             ahead = following + v * out.shape[3] * (2 * _CACHE_LINE // LANES)
+            ahead *= plane_bytes > _PAGE  # The hardware keeps up with smaller images.
             _permuted(
                 band, width, step, (lanes() + v) * m[0, 1] + m[0, 2], fill, out, first, count, ahead
             )

@@ -105,7 +105,7 @@ def _boxed(
 
 
 @helper
-def _plane_backward(
+def plane_backward(
     plane: Array, sink: Array, shape: tuple, source: Array, b: int, box: tuple,
     grad: Array, index: int, grad_source: Array,
 ) -> tuple:  # fmt: skip
@@ -157,7 +157,7 @@ def sample_backward_kernel(
             index = b * channels + c
             stage(x, index, 1, fill[b, c], plane)
             clear(sink)
-            part = _plane_backward(plane, sink, shape, source, b, widths, grad, index, grad_source)
+            part = plane_backward(plane, sink, shape, source, b, widths, grad, index, grad_source)
             grad_box[b, 0] += part[0]
             grad_box[b, 1] += part[1]
             unstage(sink, grad_x, index)
