@@ -98,7 +98,7 @@ def geometry(args: argparse.Namespace) -> None:
     common.report(args, "words-speed", [{"words a second": len(batch) / times["HoughNorm"][0]}])
 
     photos = [pil_to_tensor(picture) for picture in data.photo_words(args.data)]
-    save_image(tn.WordNorm((72, 300))(photos) / 255, args.out / "words.png", nrow=6)
+    save_image(tn.WordNorm((72, 300))(photos) / 255, args.out / "photo-words.png", nrow=6)
 
 
 @numba.njit(fastmath=True)

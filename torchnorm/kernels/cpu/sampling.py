@@ -34,6 +34,8 @@ from .vector import (
 _MARGIN = 3 * LANES
 # Rows are blended this many at a time. Reading one straight after storing it would stall.
 _BAND = LANES
+# After the rows come four vectors whose lanes are read back one by one.
+_NOTES = 4 * LANES
 _CACHE_LINE, _PAGE = 64, 4096
 
 
@@ -127,15 +129,8 @@ def _gather(
 
 
 def band_size(width: int) -> int:
-    """Room for the rows, and for two vectors whose lanes are read back one by one."""
-    return _BAND * (pitch.py_func(width) + _MARGIN) + _MARGIN + 2 * LANES
-
-
-@inline
-def _row_tap(layout: tuple, height: int, row: int, y: Vector, box: float) -> tuple:
-    """Where a row starts, and its share of the mean. A row outside the image has none."""
-    start = layout[0] + smaller(larger(row, 0), height - 1) * layout[1]
-    return start, overlap(y, box) * (float32(0 <= row < height) / box)
+    """Room for the rows and the notes."""
+    return _BAND * (pitch.py_func(width) + _MARGIN) + _MARGIN + _NOTES
 
 
 @helper
@@ -144,23 +139,26 @@ def _blend_rows(
 ) -> None:
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
     height, width = shape
-    notes, taps = band.size - 2 * LANES, tap_count(box, height)
-    top, y = first_tap(y, box, height)
-    store(band, notes, top)
-    store(band, notes + LANES, y)
-    for j in range(count):
-        row, y = intp(band[uint64(notes + j)]), splat(band[uint64(notes + LANES + j)])
-        target = j * (pitch(width) + _MARGIN) + _MARGIN
-        upper, p = _row_tap(layout, height, row, y, box)
-        lower, q = _row_tap(layout, height, row + 1, y - 1, box)
-        for i in range(0, width, LANES):
-            store(band, target + i, load(plane, upper + i) * p + load(plane, lower + i) * q)
-        for tap in range(2, smaller(taps, height - row), 2):
-            upper, p = _row_tap(layout, height, row + tap, y - tap, box)
-            lower, q = _row_tap(layout, height, row + tap + 1, y - (tap + 1), box)
-            for i in range(0, width, LANES):
-                more = load(plane, upper + i) * p + load(plane, lower + i) * q
-                store(band, target + i, load(band, target + i) + more)
+    notes, scale, vectors = band.size - _NOTES, float32(1) / box, (width + LANES - 1) // LANES
+    row, y = first_tap(y, box, height)
+    for tap in range(0, tap_count(box, height), 2):
+        # Two taps of all eight rows at once. One outside the image reads the edge, with no share.
+        for note in (notes, notes + 2 * LANES):
+            store(band, note, clamp(row, 0, height - 1))
+            store(
+                band, note + LANES, where((row >= 0) & (row < height), overlap(y, box) * scale, 0)
+            )
+            row, y = row + 1, y - 1
+        target = _MARGIN
+        for j in range(notes, notes + count):
+            upper = layout[0] + intp(band[uint64(j)]) * layout[1]
+            lower = layout[0] + intp(band[uint64(j + 2 * LANES)]) * layout[1]
+            p, q = splat(band[uint64(j + LANES)]), splat(band[uint64(j + 3 * LANES)])
+            for vector in range(vectors):
+                i = vector * LANES
+                value = load(plane, upper + i) * p + load(plane, lower + i) * q
+                store(band, target + i, value + load(band, target + i) if tap else value)
+            target += pitch(width) + _MARGIN
 
 
 @helper
@@ -181,7 +179,7 @@ def _permuted(
     Memory is idle meanwhile, so each vector also prefetches two lines from address `ahead`, if any.
     """
     stride, columns, ramp = pitch(width) + _MARGIN, out.shape[3], lanes() * step
-    notes = band.size - 2 * LANES
+    notes = band.size - _NOTES
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((columns - 1) // LANES * LANES, -1, -LANES):
         at = clamp(x + step * float32(u), -_MARGIN, width)
