@@ -53,10 +53,9 @@ def _picture_pixels(picture: "Image") -> Tensor:
         picture = picture.convert("LA" if picture.mode == "La" else "RGBA")
     elif picture.mode in ("P", "CMYK", "YCbCr", "HSV", "RGBX"):
         picture = picture.convert("RGB")
-    pixels = from_picture(picture)
-    return (
-        pixels[:1] if picture.mode == "LAB" else pixels.float() if picture.mode == "I" else pixels
-    )
+    elif picture.mode in ("LAB", "I"):
+        picture = picture.getchannel(0).convert("F")
+    return from_picture(picture)
 
 
 def read(x: Any) -> Any:

@@ -13,13 +13,15 @@ from .arrays import empty, fits, floats, image, pixels
 from .casey import casey_kernel, in_place_kernel
 from .casey_backward import casey_backward_kernel
 from .ink import ink_kernel, ink_scratch
+from .inverse import plan_kernel
 from .jit import Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
 from .pen import pen_kernel
 from .planes import plane_size
-from .sampling import band_size, plan_kernel, sample_kernel
+from .rows import band_size
+from .sampling import sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
 from .vector import LANES
 

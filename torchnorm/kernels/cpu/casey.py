@@ -5,11 +5,13 @@ from numpy import float32, intp
 
 from ..._numeric import LEAST_MASS, PIXEL_VARIANCE
 from .. import constants as k
+from .inverse import plan
 from .jit import Array, helper, inline, kernel
 from .moments import second_moments
 from .paper import find_levels, ring_colour, to_density
 from .planes import stage, staged_rows
-from .sampling import plan, poison, sample_by_rows
+from .rows import sample_by_rows
+from .sampling import poison
 from .vector import larger, smaller
 
 

@@ -8,7 +8,8 @@ from .. import constants as k
 from .cells import CELLS, GRIDS_SIZE, PAPER, at, cell_sums, model_paper, survey
 from .jit import Array, helper, inline, kernel
 from .planes import pitch, plane_size, row_start, stage, unstage
-from .sampling import clamp, poison
+from .sampling import poison
+from .taps import clamp
 from .vector import LANES, greater, lanes, larger, lesser, load, smaller, splat, store, total, where
 
 

@@ -7,7 +7,8 @@ from ..._numeric import LEAST_MASS
 from ..constants import FAINTEST_STROKE
 from .jit import Array, helper, kernel
 from .planes import pitch, row_start, stage, unstage
-from .sampling import clamp, poison
+from .sampling import poison
+from .taps import clamp
 from .vector import LANES, greater, lanes, lesser, load, splat, store, total, where
 
 

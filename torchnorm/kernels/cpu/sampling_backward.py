@@ -4,7 +4,9 @@ import numpy as np
 
 from .jit import Array, helper, inline, kernel
 from .planes import clear, pitch, plane_size, read, row_start, stage, unstage, write
-from .sampling import clamp, first_tap, keeps_rows, overlap, pixel_index, source_points, tap_count
+from .rows import keeps_rows
+from .sampling import pixel_index, source_points
+from .taps import clamp, first_tap, overlap, tap_count
 from .vector import (
     LANES,
     Vector,
