@@ -53,6 +53,10 @@ def test_other_methods_keep_the_colours(method, tmp_path):
     assert (result.mode, result.size) == ("RGB", (40, 16)) and np.array(result).max() == 255
 
 
+def test_out_is_not_a_file_name(tmp_path):
+    assert apply(tree(tmp_path / "in", {"a.png": A}) / "a.png", tmp_path / "out.png") == 2
+
+
 def test_exif_orientation(tmp_path):
     exif = Image.Exif()
     exif[0x0112] = 6

@@ -91,6 +91,35 @@ def test_collate_batches_any_sizes():
     assert x.shape == (2, 1, 28, 28) and y.tolist() == [1, 2] and cosine(x[0], x[1]) > 0.95
 
 
+def test_collate_converts_pictures_and_refuses_what_it_cannot_move():
+    images, _ = Collate(NORM)([(PICTURE, 1), (PICTURE.resize((50, 50)), 2)])
+    assert (images.shape, images.dtype) == ((2, 1, 32, 32), torch.uint8)
+    with pytest.raises(TypeError, match="no masks"):
+        Collate(NORM)([(PICTURE, {"mask": tv_tensors.Mask(torch.zeros(28, 28))})])
+    with pytest.raises(TypeError, match="got a dict"):
+        Collate(NORM)([{"image": PICTURE}])
+    with pytest.raises(TypeError, match="norm must be"):
+        Collate(Canonicalize(NORM))
+
+
+def test_masks_may_be_empty_and_are_never_blended():
+    assert Canonicalize(NORM)(PICTURE, tv_tensors.Mask(torch.zeros(0, 28, 28)))[1].shape == (
+        0,
+        32,
+        32,
+    )
+    mask = tv_tensors.Mask(7 * (digits(3)[:, 0] < 0.5))
+    assert NORM.estimate(digits(3))(mask).unique().tolist() == [0, 7]
+
+
+@pytest.mark.parametrize(("mode", "key", "wanted"), [("L", 0, "LA"), ("RGB", (0, 0, 0), "RGBA")])
+def test_a_colour_key_becomes_alpha(mode, key, wanted):
+    picture = PICTURE.point(lambda v: int(v > 127)).convert(mode)
+    picture.info["transparency"] = key
+    out = Canonicalize(NORM)(picture)
+    assert out.mode == wanted and out.getchannel("A").getextrema() == (0, 255)
+
+
 def test_bad_samples():
     with pytest.raises(TypeError, match="norm must be"):
         Canonicalize(tn.MomentNorm)

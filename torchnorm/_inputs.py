@@ -80,7 +80,7 @@ def check_tensor(name: str, x: Any) -> Tensor:
     if not isinstance(x, Tensor):
         hint = ""
         if type(x).__module__.startswith("PIL"):
-            hint = ". For PIL images, wrap the normalizer in torchnorm.transforms.Canonicalize"
+            hint = ". Convert a PIL image, or give it to torchnorm.transforms.Canonicalize(norm)"
         elif type(x).__module__ == "numpy":
             hint = ". Convert an array with torch.from_numpy"
         raise TypeError(f"{name} must be a torch.Tensor; got {type(x).__name__}{hint}")

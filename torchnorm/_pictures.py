@@ -17,9 +17,11 @@ def is_picture(x: Any) -> "TypeGuard[Image]":
 
 
 def without_palette(picture: "Image") -> "Image":
-    """Palette indices cannot be interpolated; their colours can."""
+    """Palette indices and colour keys cannot be interpolated; colours and alpha can."""
     if picture.mode in ("P", "PA"):
         return picture.convert("RGBA" if picture.has_transparency_data else "RGB")
+    if picture.mode in ("1", "L", "RGB") and "transparency" in picture.info:
+        return picture.convert("RGBA" if picture.mode == "RGB" else "LA")
     return picture
 
 

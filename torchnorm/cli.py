@@ -134,8 +134,8 @@ def _apply(args: argparse.Namespace, skipped: _Skipped) -> None:
     source, out = args.source, args.out
     if not source.exists():
         raise _UsageError(f"IN does not exist: {source}")
-    if out.exists() and not out.is_dir():
-        raise _UsageError(f"OUT must be a folder, and is a file: {out}")
+    if not out.is_dir() and (out.exists() or out.suffix.lower() == ".png"):
+        raise _UsageError(f"OUT must be a folder, not a file: {out}")
     if source.resolve() == out.resolve():
         raise _UsageError(f"OUT must not be the folder IN: {out}")
     root, sources = source.parent, [source]

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.utils._pytree import tree_leaves
 from torchvision import tv_tensors
 from torchvision.transforms import v2
 from torchvision.transforms.v2 import functional as F
@@ -40,9 +41,10 @@ class Canonicalize(v2.Transform):
         images = [x for x in flat_inputs if not isinstance(x, Mask | BoundingBoxes | KeyPoints)]
         if not images:
             kinds = [type(x).__name__ for x in flat_inputs]
-            raise TypeError(f"the sample must hold a tensor or PIL image to measure; got {kinds}")
+            found = kinds or "neither. Convert an array with torch.from_numpy"
+            raise TypeError(f"the sample must hold a tensor or PIL image to measure; got {found}")
         # A lone image needs no warp, and takes the fused path.
-        warp = self.norm.estimate(self._readable(images[0])) if len(flat_inputs) > 1 else None
+        warp = self.norm.estimate(_readable(images[0], self.norm)) if len(flat_inputs) > 1 else None
         return {"image": images[0], "warp": warp}
 
     def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
@@ -50,7 +52,7 @@ class Canonicalize(v2.Transform):
         if not first:
             _check_canvas(inpt, warp)
         if isinstance(inpt, Mask):
-            return tv_tensors.wrap(warp(inpt, interpolation="nearest", fill=0), like=inpt)
+            return tv_tensors.wrap(warp(inpt), like=inpt)
         if isinstance(inpt, BoundingBoxes):
             return _move_boxes(inpt, warp)
         if isinstance(inpt, KeyPoints):
@@ -60,21 +62,17 @@ class Canonicalize(v2.Transform):
             y = self.norm(inpt) if first else warp(inpt)
             return tv_tensors.wrap(y, like=inpt) if isinstance(inpt, tv_tensors.TVTensor) else y
         picture = without_palette(inpt)
-        y = self.norm(self._readable(inpt)) if first else warp(from_picture(picture))
+        y = self.norm(_readable(inpt, self.norm)) if first else warp(from_picture(picture))
         if first and self.norm._returns_ink:
             return to_picture(to_dtype(y * 255, torch.uint8), "L")
         return to_picture(y, picture.mode)
-
-    def _readable(self, image: Any) -> Any:
-        if is_picture(image) and not self.norm._returns_ink:
-            return from_picture(without_palette(image))
-        return image
 
 
 class Collate:
     """A DataLoader's `collate_fn` for images of different sizes, which `norm` makes one batch of.
 
-    Samples are images, or tuples that start with one. The other fields collate as usual.
+    Samples are images, or tuples that start with one. The other fields collate as usual. Masks,
+    boxes and keypoints are refused: `Canonicalize`, in the dataset, moves those.
 
     >>> import torchnorm as tn
     >>> images, labels = Collate(tn.GlyphNorm(28))([(torch.eye(30), 1), (torch.eye(40), 7)])
@@ -83,15 +81,29 @@ class Collate:
     """
 
     def __init__(self, norm: Callable[[list], Tensor]) -> None:
-        if not callable(norm):
+        if not callable(norm) or isinstance(norm, type | v2.Transform):
             raise TypeError(f"norm must be a normalizer such as GlyphNorm(28); got {norm!r}")
         self.norm = norm
 
     def __call__(self, samples: Sequence[Any]) -> Any:
-        if not isinstance(samples[0], tuple | list):
-            return self.norm(list(samples))
+        if isinstance(samples[0], dict):
+            raise TypeError("samples must be images, or tuples that start with one; got a dict")
+        if not isinstance(samples[0], (list, tuple)):
+            return self.norm([_readable(image, self.norm) for image in samples])
+        if v2.has_any(tree_leaves(samples), Mask, BoundingBoxes, KeyPoints):
+            raise TypeError(
+                "samples must hold no masks, boxes or keypoints, which would not move with their "
+                "image. Give the dataset Canonicalize(norm) as its transform instead"
+            )
         images, *others = zip(*samples, strict=True)
-        return self.norm(list(images)), *(torch.utils.data.default_collate(list(f)) for f in others)
+        return self(images), *(torch.utils.data.default_collate(list(f)) for f in others)
+
+
+def _readable(image: Any, norm: Any) -> Any:
+    """A PIL image as a tensor, unless `norm` reads it itself."""
+    if is_picture(image) and not getattr(norm, "_returns_ink", True):
+        return from_picture(without_palette(image))
+    return image
 
 
 def _check_canvas(inpt: Any, warp: Warp) -> None:

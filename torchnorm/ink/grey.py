@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .._inputs import check_images
 from .._numeric import safe_divide, to_float
-from .._pictures import from_picture, is_picture
+from .._pictures import from_picture, is_picture, without_palette
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -49,13 +49,20 @@ def to_grey(x: Tensor) -> Tensor:
 
 
 def _picture_pixels(picture: "Image") -> Tensor:
-    if picture.has_transparency_data and picture.mode not in ("LA", "RGBA", "I;16"):
-        picture = picture.convert("LA" if picture.mode == "La" else "RGBA")
-    elif picture.mode in ("P", "CMYK", "YCbCr", "HSV", "RGBX"):
-        picture = picture.convert("RGB")
-    elif picture.mode in ("LAB", "I"):
-        picture = picture.getchannel(0).convert("F")
-    return from_picture(picture)
+    picture = without_palette(picture)
+    plain = {
+        "CMYK": "RGB",
+        "YCbCr": "RGB",
+        "HSV": "RGB",
+        "RGBX": "RGB",
+        "La": "LA",
+        "RGBa": "RGBA",
+        "I": "F",
+    }
+    pixels = from_picture(
+        picture.convert(plain[picture.mode]) if picture.mode in plain else picture
+    )
+    return pixels[:1] if picture.mode == "LAB" else pixels
 
 
 def read(x: Any) -> Any:

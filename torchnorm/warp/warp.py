@@ -90,8 +90,11 @@ class Warp:
         """Resample (..., C, H, W) images, (..., H, W) masks or a list of images.
 
         Leading dimensions broadcast against the warp's. `fill="auto"` is the paper colour of `x`.
+        A torchvision `Mask` defaults to "nearest" and a fill of 0.
         """
         warp = copy.copy(self)
+        if type(x).__name__ == "Mask" and type(x).__module__.startswith("torchvision"):
+            warp.interpolation, warp.fill = "nearest", (0.0,)
         if interpolation is not None:
             warp.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
         if fill is not None:
@@ -102,6 +105,8 @@ class Warp:
             return warp._call_list(inputs.check_list(x))
 
         x = inputs.check_tensor("x", x)
+        if x.ndim > 2 and x.shape[-3] == 0:  # The masks of a sample with no instances.
+            return x.new_empty(*x.shape[:-2], *self.size)
         plain = x.ndim >= 2 and x.ndim == len(self.shape) + 2 and x.shape[:-2] == self.shape
         plain = plain or x.ndim == 2
         x = inputs.check_images(x.unsqueeze(-3) if plain else x)
