@@ -101,11 +101,12 @@ def test_moments(fast, order, shape, clip):
     same(fast[0], scaled, x.to(fast[1]), levels.to(fast[1]))
 
 
+# The offsets keep source points off whole pixels, where the gradient has two values.
 MATRICES = {
-    "rows, enlarged": [[0.613, 0.21, -2.37], [0, 0.71, -1.19], [0, 0, 1]],
-    "rows, halved": [[1.73, -0.41, -3.07], [0, 1.61, -2.33], [0, 0, 1]],
-    "rows, mirrored": [[-2.71, 0.13, 30.31], [0, -1.31, 20.17], [0, 0, 1]],
-    "turned": [[0.81, -0.62, 5.133], [0.59, 0.83, -4.217], [0, 0, 1]],
+    "rows, enlarged": [[0.613, 0.21, -2.3713], [0, 0.71, -1.1917], [0, 0, 1]],
+    "rows, halved": [[1.73, -0.41, -3.0713], [0, 1.61, -2.3317], [0, 0, 1]],
+    "rows, mirrored": [[-2.71, 0.13, 30.3113], [0, -1.31, 20.1717], [0, 0, 1]],
+    "turned": [[0.81, -0.62, 5.1333], [0.59, 0.83, -4.2177], [0, 0, 1]],
     "tilted": [[1.31, 0.23, -0.8713], [-0.11, 1.13, 0.4171], [0.011, 0.007, 1]],
 }
 
