@@ -36,9 +36,10 @@ def _polarity(cells: Tensor, radius: int) -> tuple[Tensor, Tensor]:
     paper = _paper(both, radius)
     cost = (radius * f.slopes(paper) + both - paper).sum(_IMAGE)
     # Shadows reach the border. Within a level one, even a shape wider than the window is ink.
-    border = ring(both, 0).amax(2)
+    edge = ring(both, 0)
+    border = edge.amax(2)
     level = border.sum(1) < k.LEVEL_BORDER * both.amax(_IMAGE).sum(1)
-    cost = torch.where(level[:, None], ring(both, 0).mean(2) - both.mean(_IMAGE), cost)
+    cost = torch.where(level[:, None], edge.mean(2) - both.mean(_IMAGE), cost)
     paper = torch.minimum(paper, torch.where(level[:, None], border, torch.inf)[..., None, None])
     dark_ink = (cost[:, 1] < cost[:, 0])[:, None, None]
     return 1 - 2 * dark_ink.to(cells.dtype), torch.where(dark_ink, paper[:, 1], paper[:, 0])

@@ -81,12 +81,14 @@ def circumscribe(corners: Tensor, xs: Tensor, ys: Tensor) -> Tensor:
     short = length < _TRIANGLE**2 * length.roll(2, 1)
     # A triangle is completed to a parallelogram on its base and its shorter leg.
     leg = short.roll(1, 1) | short.roll(-1, 1)
-    longer = length + steps(4, xs)[:, None] / 64 > (length + steps(4, xs)[:, None] / 64).roll(2, 1)
+    ranked = length + steps(4, xs)[:, None] / 64  # Of two equal legs, one must count as longer.
+    longer = ranked > ranked.roll(2, 1)
     both = leg & (short | short.roll(2, 1))
     chosen = torch.where(short | (leg & longer & ~both), opposite, sides)
 
     frame = _enclose(chosen, xs, ys)
-    turn = cross(_sides(frame).roll(1, 1), _sides(frame))
+    edges = _sides(frame)
+    turn = cross(edges.roll(1, 1), edges)
     convex = (turn > _CONVEX * turn.amax(1, keepdim=True)).all(1) & turn.isfinite().all(1)
     # The mean directions of opposite sides are never parallel, since the corners enclose area.
     return torch.where(convex[:, None, None], frame, _enclose(sides + opposite, xs, ys))

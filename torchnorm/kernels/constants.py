@@ -44,3 +44,6 @@ SPECK, DOT = 0.35, 0.6
 THINNEST_PEN = 2.0
 # StrokeWidth brings a stroke to full strength if it has this share of the strongest one's.
 FAINTEST_STROKE = 0.4
+
+# Standard deviations across the frame. 4.5 keeps nearly all of a character in it.
+EXTENT = 4.5

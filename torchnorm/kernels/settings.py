@@ -3,7 +3,7 @@
 from typing import Any, Literal, NamedTuple
 
 from .._inputs import per_channel
-from .constants import ASPECTS, FAR, FIXED, LEAST_WIDTH
+from .constants import ASPECTS, EXTENT, FAR, FIXED, LEAST_WIDTH
 
 
 class Casey(NamedTuple):
@@ -11,7 +11,7 @@ class Casey(NamedTuple):
     #: As in MomentNorm. With None, the scale follows the two frames and not the ink.
     aspect: Any = "sine"
     shear: bool = True
-    extent: float = 4.5
+    extent: float = EXTENT
     background: Literal["auto"] | tuple[float, ...] = "auto"
     interpolation: str = "bilinear"
     antialias: bool = True

@@ -7,7 +7,8 @@ from torch import Tensor, nn
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
-from ..ink.background import Paper, find_paper
+from .._numeric import to_float
+from ..ink.background import Paper, density, find_paper
 from ..warp import matrices
 from ..warp.resample import INTERPOLATIONS
 from ..warp.warp import Warp, concatenate
@@ -83,3 +84,11 @@ class Normalizer(nn.Module):
 def or_resize(x: Tensor, matrix: Tensor, valid: Tensor, size: tuple[int, int]) -> Tensor:
     resize = matrices.resize((x.shape[2], x.shape[3]), size, matrix)
     return torch.where(valid[:, None, None], matrix, resize)
+
+
+def ink_on_grid(
+    x: Tensor, paper: Paper, matrix: Tensor, grid: tuple[int, int], valid: Tensor
+) -> Tensor:
+    """The density (B, *grid) seen through `matrix`, to measure on. It is 0 where not `valid`."""
+    seen = Warp(matrix, grid)._render(to_float(x), paper.colour)
+    return torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip), 0)

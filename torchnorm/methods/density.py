@@ -5,14 +5,14 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .._inputs import Colour, Size, check_choice, check_number, check_size
-from .._numeric import safe_divide, steps, to_float
-from ..ink.background import Paper, density
+from .._numeric import safe_divide, steps
+from ..ink.background import Paper
 from ..kernels.settings import Casey
 from ..warp import Warp, matrices
 from ..warp.elastic import Elastic, strip_weights
 from ..warp.maps import Matrix
 from ..warp.warp import with_maps
-from .base import Normalizer
+from .base import Normalizer, ink_on_grid
 from .casey import solve_casey
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
@@ -69,8 +69,7 @@ class DensityNorm(Normalizer):
         size, grid = self._frame(x), (_CELLS, _CELLS)
         matrix, valid = solve_casey(x, paper, Casey(size))
         to_grid = matrices.product(matrices.resize(size, grid, matrix), matrix)
-        seen = Warp(to_grid, grid)._render(to_float(x), paper.colour)
-        ink = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip).relu(), 0)
+        ink = ink_on_grid(x, paper, to_grid, grid, valid).relu()
         ink = ink * safe_divide(torch.ones_like(valid), ink.sum((1, 2)))[:, None, None]
 
         weight = torch.stack([ink, ink.mT], 1)

@@ -5,13 +5,13 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._numeric import constant, safe_divide
+from .._numeric import safe_divide
 from ..ink import filters
 from ..ink.background import density, find_paper
 from ..ink.extract import extract_ink, like_input
 from ..ink.grey import Scans, read, to_grey
 from ..ink.stroke_width import redraw
-from ..warp import Warp
+from ..warp import Warp, matrices
 from .base import Normalizer
 from .density import DensityNorm
 
@@ -77,8 +77,7 @@ class GlyphNorm(Normalizer):
 
     def _estimate(self, x: Tensor) -> Warp:
         ink, cell = self._ink(x)
-        shift = (1 / cell - 1) / 2
-        shrink = constant([[1 / cell, 0, shift], [0, 1 / cell, shift], [0, 0, 1]], ink)
+        shrink = matrices.resize((cell, cell), (1, 1), ink)
         whole = torch.ones((), dtype=torch.bool, device=x.device)
         return self.geometry._estimate(ink) @ self._wrap(x, shrink, whole)
 

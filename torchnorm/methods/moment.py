@@ -7,8 +7,9 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
 from .._numeric import safe_sqrt
 from ..ink.background import find_paper
+from ..kernels.constants import EXTENT
 from ..kernels.settings import Casey
-from ..moments.shape import EXTENT, measure_shape
+from ..moments.shape import measure_shape
 from ..warp import Warp
 from ..warp.aspect import Aspect, check_aspect
 from .base import Normalizer

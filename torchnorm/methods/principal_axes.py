@@ -7,8 +7,9 @@ from torch import Tensor
 
 from .._inputs import Colour, Size, check_number, check_size
 from ..ink.background import Paper
+from ..kernels.constants import EXTENT
 from ..moments.orientation import ORDER, canonical_angle
-from ..moments.shape import EXTENT, measure_shape
+from ..moments.shape import measure_shape
 from ..warp import Warp, matrices
 from .base import Normalizer
 

@@ -51,9 +51,9 @@ class ProjectiveNorm(Normalizer):
         xs, ys, valid = outline(x, paper)
         corners = hull.circumscribe(_CORNERS[self.corners](xs, ys), xs, ys)
         size = self._frame(x)
-        warp = self._warp(x, homography(corners, size), valid)
         if self.mapping == "projective":
-            return warp
+            return self._warp(x, homography(corners, size), valid)
         whole = (constant(hull.DIAGONALS, xs) + 1) * constant([x.shape[3], x.shape[2]], xs) / 2
         corners = torch.where(valid[:, None, None], corners, whole - 0.5)
+        warp = self._wrap(x, torch.eye(3, device=x.device).expand(x.shape[0], 3, 3), valid)
         return with_maps(warp, Bilinear.onto(corners, size))

@@ -6,15 +6,15 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
-from .._numeric import is_traced, safe_sqrt, steps, to_float
+from .._numeric import is_traced, safe_sqrt, steps
 from ..ink import filters
-from ..ink.background import Paper, density, find_paper
+from ..ink.background import Paper, find_paper
 from ..ink.outline import outline
 from ..kernels.constants import OUTLINE_LEVEL
 from ..moments.lines import SLOTS, WINDOW, compact, dominant_slant, fit_lines, rough_frame, turned
 from ..moments.shape import measure_shape
 from ..warp import Warp, matrices
-from .base import Normalizer
+from .base import Normalizer, ink_on_grid
 
 # The ink is measured on a grid of this size, which spans the word's length and this many units.
 _ALONG, _ACROSS, _SPAN = 128, 48, 6.4
@@ -102,15 +102,14 @@ class WordNorm(Normalizer):
         start, column = along.amin(1) - 1, (along.amax(1) - along.amin(1) + 2) / _ALONG
         row = unit * (_SPAN / _ACROSS)
 
-        # The grid is transposed, so that each column's top and bottom are a row's span.
+        # The grid is transposed, so that a column's top and bottom are sought along the last axis.
         cos, sin = rough.cos(), rough.sin()
         middle = torch.stack([cos, sin], 1) * (start + column * _ALONG / 2)[:, None] + shape.centre
         grid = _ALONG, _ACROSS
         to_grid = matrices.centred(
             (-sin / row, cos / row, cos / column, sin / column), middle, grid
         )
-        seen = Warp(to_grid, grid)._render(to_float(x), paper.colour)
-        ink = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip), 0)
+        ink = ink_on_grid(x, paper, to_grid, grid, valid)
 
         u, v, real = _extrema(ink.detach())
         u = (start[:, None, None] + (u + 0.5) * column[:, None, None]) / unit[:, None, None]

@@ -9,9 +9,6 @@ from .._numeric import LEAST_MASS, PIXEL_VARIANCE
 from ..ink.background import Paper
 from .geometric import ink_moments
 
-#: Standard deviations across the frame. 4.5 keeps nearly all of a character in it.
-EXTENT = 4.5
-
 
 class Shape(NamedTuple):
     """Moments of the ink for each unit of its mass. Invalid samples get those of one pixel."""
