@@ -16,6 +16,7 @@ from support import DATA, ROOT, needs_data, python
 from torchnorm.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ON_REAL_DATA = "accuracy/scans", "accuracy/words"
 
 
 def seven(path):
@@ -39,6 +40,8 @@ def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         assert (page.parent / path).exists()
     for path in re.findall(r"(?:benchmarks|examples)/\w+\.py", text):
         assert (ROOT / path).exists()
+    for name in re.findall(r"python benchmarks (\w+/\w+)", text):
+        assert (ROOT / "benchmarks" / f"{name}.py").exists()
 
 
 @pytest.mark.parametrize(
@@ -72,23 +75,15 @@ def test_the_demo(tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        *(
-            "accuracy",
-            "casey",
-            "chmielnicki",
-            "cnn",
-            "gallery",
-            "hu",
-            "memory",
-            "nagy",
-            "throughput",
-        ),
-        *(pytest.param(name, marks=needs_data) for name in ("scans", "words")),
+        *(f"accuracy/{name}" for name in ("mnist", "cnn", "gallery")),
+        *(f"papers/{name}" for name in ("casey", "chmielnicki", "hu", "nagy")),
+        *(f"speed/{name}" for name in ("memory", "throughput")),
+        *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),
     ],
 )
 def test_benchmarks_in_quick_mode(name, tmp_path):
-    data = ["--data", DATA] if name in ("scans", "words") else []
-    python(f"benchmarks/{name}.py", "--quick", "--out", tmp_path, *data)
+    data = ["--data", DATA] if name in ON_REAL_DATA else []
+    python("benchmarks", name, "--quick", "--out", tmp_path, *data)
     reports = [
         json.loads(p.read_text()) for p in tmp_path.glob("*.json") if "journal" not in p.name
     ]
