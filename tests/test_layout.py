@@ -9,9 +9,9 @@ from support import ROOT
 LAYERS = [
     {"_inputs", "_numeric", "_pictures"},
     {"kernels"},
-    {"warp", "ink", "moments"},
+    {"warp", "ink", "moments", "geometry"},
     {"methods", "strokes", "features"},
-    {"", "__init__", "transforms", "metrics", "viz", "cli", "_folders", "__main__"},
+    {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},
 ]
 FILES = sorted((ROOT / "torchnorm").rglob("*.py"))
 

@@ -8,7 +8,7 @@ import torch
 from support import close, cosine, digits, enlarged, polygon
 
 import torchnorm as tn
-from torchnorm.ink import hull
+from torchnorm.geometry import hull
 from torchnorm.ink.background import find_paper
 from torchnorm.ink.outline import outline
 from torchnorm.warp.quadrilateral import homography

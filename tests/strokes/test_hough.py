@@ -4,11 +4,11 @@ import data
 import numpy as np
 import pytest
 import torch
-import words
+from accuracy import words
 from support import DATA, close, needs_data, word
 
 from torchnorm import strokes
-from torchnorm.moments import lines
+from torchnorm.geometry import hough
 from torchnorm.strokes import extrema
 
 NORM = strokes.HoughNorm()
@@ -127,7 +127,7 @@ def test_spurious_extrema_are_dropped():
 def test_votes_are_equations_5_to_8(smoothing):
     x, y, angle, rough = 9.0, 1.5, 0.1, 0.4
     one = torch.ones(1, 2, 1)
-    votes = lines.accumulate(
+    votes = hough.accumulate(
         x * one, y * one, one, torch.tensor([angle]), torch.tensor([rough]), smoothing
     )
     slope = (x * math.cos(angle) + y * math.sin(angle)) * math.radians(2) / 0.3

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from .._inputs import Colour, Size, check_choice, check_size
 from .._numeric import constant
-from ..ink import hull
+from ..geometry import hull
 from ..ink.background import Paper
 from ..ink.outline import outline
 from ..warp import Warp

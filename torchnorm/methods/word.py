@@ -7,11 +7,11 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
 from .._numeric import is_traced, safe_sqrt, steps
+from ..geometry.hough import SLOTS, WINDOW, compact, dominant_slant, fit_lines, rough_frame, turned
 from ..ink import filters
 from ..ink.background import Paper, find_paper
 from ..ink.outline import outline
 from ..kernels.constants import OUTLINE_LEVEL
-from ..moments.lines import SLOTS, WINDOW, compact, dominant_slant, fit_lines, rough_frame, turned
 from ..moments.shape import measure_shape
 from ..warp import Warp, matrices
 from .base import Normalizer, ink_on_grid

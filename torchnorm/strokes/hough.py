@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from .._inputs import check_choice, check_flag, check_number
 from .._numeric import steps
-from ..moments.lines import (
+from ..geometry.hough import (
     SMOOTHINGS,
     WINDOW,
     Lines,

@@ -1,4 +1,4 @@
-"""The `torchnorm` command."""
+"""The arguments, and the two commands."""
 
 import argparse
 import os
@@ -14,12 +14,12 @@ from tqdm import tqdm
 
 import torchnorm as tn
 
-from . import _folders as folders
-from ._numeric import safe_divide, to_dtype
-from ._pictures import from_picture, to_picture, without_palette
-from .ink.grey import read, to_grey
-from .methods.base import Normalizer
-from .methods.presets import PRESETS
+from .._numeric import safe_divide, to_dtype
+from .._pictures import from_picture, to_picture, without_palette
+from ..ink.grey import read, to_grey
+from ..methods.base import Normalizer
+from ..methods.presets import PRESETS
+from . import folders
 
 _METHODS: dict[str, Callable[..., Normalizer]] = {
     "glyph": tn.GlyphNorm,
@@ -163,7 +163,7 @@ def _apply(args: argparse.Namespace, skipped: _Skipped) -> None:
 
 def _preview(args: argparse.Namespace, skipped: _Skipped) -> None:
     try:
-        from . import viz
+        from .. import viz
     except ImportError as error:
         raise _UsageError(error) from None
     if args.out.resolve() in {file.resolve() for file in args.files}:

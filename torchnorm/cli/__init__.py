@@ -1,0 +1,5 @@
+"""The `torchnorm` command."""
+
+from .commands import main
+
+__all__ = ["main"]

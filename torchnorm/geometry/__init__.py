@@ -1,0 +1,1 @@
+"""Geometry of points: hulls and lines."""
