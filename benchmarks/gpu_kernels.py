@@ -8,6 +8,7 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -20,15 +21,30 @@ from torch.utils._pytree import tree_leaves
 from triton.backends.compiler import GPUTarget
 
 import torchnorm as tn
-from torchnorm.kernels import gpu
-from torchnorm.kernels.settings import Casey
+from torchnorm.kernels import dispatch, gpu
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
     "sm_90": GPUTarget("cuda", 90, 32),
     "gfx942": GPUTarget("hip", "gfx942", 64),
 }
-TYPES = {torch.float32: "fp32", torch.float16: "fp16", torch.bfloat16: "bf16", torch.uint8: "u8"}
+TYPES = {
+    torch.float32: "fp32",
+    torch.float16: "fp16",
+    torch.bfloat16: "bf16",
+    torch.uint8: "u8",
+    torch.bool: "u1",
+}
+METHODS = {
+    "MomentNorm": tn.MomentNorm(32),
+    "Deskew": tn.Deskew(32),
+    "BoxNorm": tn.BoxNorm(32),
+    "PrincipalAxesNorm": tn.PrincipalAxesNorm(32),
+    "AffineNorm": tn.AffineNorm(32),
+    "ProjectiveNorm": tn.ProjectiveNorm(32),
+    "ProjectiveNorm, inscribed": tn.ProjectiveNorm(32, corners="inscribed"),
+}
+SIDES = 28, 150, 3000
 
 
 class Recorder(TorchDispatchMode):
@@ -53,9 +69,14 @@ class Recorder(TorchDispatchMode):
         return result
 
 
-def record(function: Callable[[], Any]) -> Recorder:
-    recorder = Recorder()
-    with mock.patch.object(gpu.device, "launch", recorder.launch), recorder:
+def record(function: Callable[[], Any], backend: str = "triton") -> Recorder:
+    """What a call would launch. CPU tensors stand in for a GPU's, and no kernel runs."""
+    with (
+        mock.patch.object(dispatch, "_obstacle", return_value=None),
+        tn.backend(backend),
+        Recorder() as recorder,
+        mock.patch.object(gpu.device, "launch", recorder.launch),
+    ):
         function()
     return recorder
 
@@ -66,14 +87,10 @@ def resources(kernel: Any, args: tuple, constants: dict, target: GPUTarget) -> s
         f"*{TYPES[a.dtype]}" if torch.is_tensor(a) else {int: "i32", float: "fp32"}[type(a)]
         for a in args
     ]
-    constants = dict(constants)
-    options = {"num_warps": constants.pop("num_warps", 4)}
     signature = dict(zip(kernel.arg_names, kinds, strict=False)) | dict.fromkeys(
         constants, "constexpr"
     )
-    code = triton.compile(
-        triton.compiler.ASTSource(kernel, signature, constants), target, options
-    ).asm
+    code = triton.compile(triton.compiler.ASTSource(kernel, signature, constants), target).asm
     if target.backend == "hip":
         used, spilled = (
             int(re.search(rf"\.vgpr_{k}count:\s*(\d+)", code["amdgcn"])[1]) for k in ("", "spill_")
@@ -96,64 +113,65 @@ def resources(kernel: Any, args: tuple, constants: dict, target: GPUTarget) -> s
     )
 
 
+def with_backward(function: Callable, x: torch.Tensor) -> Callable[[], Any]:
+    leaf, grad = x.clone().requires_grad_(), x.new_ones(*x.shape[:2], 32, 32)
+    return lambda: torch.autograd.grad(function(leaf), leaf, grad)
+
+
+def launches(sides: tuple[int, ...]) -> list[dict]:
+    rows = []
+    for name, function in (
+        METHODS | {"warp(x)": tn.Warp(torch.eye(3)[None], 32, fill="auto")}
+    ).items():
+        rows.append({"launches": name})
+        for side in sides:
+            x = torch.rand(1, 1, side, side)
+            rows[-1][f"{side} px"] = record(partial(function, x)).launches
+        for side in sides[:2]:
+            x = torch.rand(1, 1, side, side)
+            rows[-1][f"with backward, {side} px"] = record(with_backward(function, x)).launches
+        x = torch.rand(1, 1, sides[0], sides[0])
+        if name in METHODS:
+            rows[-1]["estimate"] = record(partial(function.estimate, x)).launches
+        rows[-1]["reference path"] = record(partial(function, x), "reference").launches
+    return rows
+
+
 def cases() -> dict[str, Callable[[], Any]]:
-    x, big, grad = torch.rand(2, 1, 28, 28), torch.rand(2, 1, 128, 128), torch.rand(2, 1, 32, 32)
-    method, pair, fill = Casey((32, 32)), torch.ones(2, 2), torch.zeros(2, 1)
-    matrix, points = torch.eye(3).repeat(2, 1, 1), torch.rand(2, 2, 32, 32)
-    box, order = {"size": (32, 32), "mode": "box"}, {"order": 2, "clip": True}
-    deskew = Casey((32, 32), None, background=(0.0,))
-    return {
-        "MomentNorm, 28 px": lambda: gpu.casey_image(x, method=method),
-        "MomentNorm, 28 px, backward": lambda: gpu.casey_image_backward((grad,), x, method=method),
-        "MomentNorm, 128 px, uint8": lambda: gpu.casey_image(big.byte(), method=method),
-        "MomentNorm, 128 px, half, backward": lambda: gpu.casey_image_backward(
-            (grad.half(),), big.half(), method=method
-        ),
-        "Deskew, RGB, bfloat16": lambda: gpu.casey_image(
-            x.bfloat16().repeat(1, 3, 1, 1), method=deskew
-        ),
-        "MomentNorm, estimate": lambda: gpu.casey_matrix(x, method=method),
-        "moments": lambda: gpu.ink_moments(x, pair, **order),
-        "moments, backward": lambda: gpu.ink_moments_backward((pair, matrix), x, pair, **order),
-        "warp": lambda: gpu.sample(x, matrix, pair, fill, **box),
-        "warp, backward": lambda: gpu.sample_backward((grad,), x, matrix, pair, fill, **box),
-        "warp by points, nearest": lambda: gpu.sample(
-            x, points, pair, fill, size=(32, 32), mode="nearest"
-        ),
-        "warp by points, backward": lambda: gpu.sample_backward(
-            (grad,), x, points, pair, fill, **box
-        ),
+    """Calls, of which the last kernel is compiled."""
+    x, big, norm = torch.rand(2, 1, 28, 28), torch.rand(2, 1, 150, 150), tn.MomentNorm(32)
+    warp, bent = tn.Warp(torch.eye(3), 32), tn.DensityNorm(32, background=0).estimate(x)
+    leaf = x.clone().requires_grad_()
+    return {name: partial(method, x) for name, method in METHODS.items()} | {
+        "MomentNorm, backward": with_backward(norm, x),
+        "MomentNorm, 150 px, uint8": partial(norm, big.byte()),
+        "BoxNorm, 150 px, half, backward": with_backward(METHODS["BoxNorm"], big.half()),
+        "warp(x)": partial(warp, x),
+        "warp by points, nearest": partial(bent, x, interpolation="nearest"),
+        "warp by points, backward": with_backward(bent, x),
+        "moments, backward": lambda: tn.moments.central(leaf).sum().backward(),
     }
 
 
 def traffic() -> list[dict]:
-    x, grad, method = torch.rand(256, 1, 28, 28), torch.rand(256, 1, 32, 32), Casey((32, 32))
-    norm, leaf = tn.MomentNorm(32), x.clone().requires_grad_()
-    runs = {
-        "reference, forward": lambda: norm(x),
-        "triton, forward": lambda: gpu.casey_image(x, method=method),
-        "reference, forward and backward": lambda: norm(leaf).backward(grad),
-        "triton, forward and backward": lambda: (
-            gpu.casey_image(x, method=method),
-            gpu.casey_image_backward((grad,), x, method=method),
-        ),
-    }
-    with tn.backend("reference"):
-        found = {name: record(run) for name, run in runs.items()}
+    x, norm = torch.rand(256, 1, 28, 28), tn.MomentNorm(32)
+    runs = {"forward": partial(norm, x), "forward and backward": with_backward(norm, x)}
     return [
-        {"MomentNorm, 28 -> 32": n, "launches": r.launches, "bytes an image": r.bytes / len(x)}
-        for n, r in found.items()
+        {"MomentNorm, bytes an image": name}
+        | {backend: record(run, backend).bytes / len(x) for backend in ("reference", "triton")}
+        for name, run in runs.items()
     ]
 
 
 def main() -> None:
     args = common.parse(common.parser(__doc__, data=False))
+    common.report(args, "gpu-launches", launches(SIDES[:2] if args.quick else SIDES))
+    common.report(args, "gpu-traffic", traffic())
     rows = []
     for name, run in list(cases().items())[: 1 if args.quick else None]:
         launch = record(run).kernels[-1]
         rows.append({"kernel": name} | {t: resources(*launch, TARGETS[t]) for t in TARGETS})
     common.report(args, "gpu-registers", rows)
-    common.report(args, "gpu-traffic", traffic())
 
 
 if __name__ == "__main__":

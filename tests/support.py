@@ -40,6 +40,12 @@ NORMALIZERS = {
 }
 # GlyphNorm gives ink, and not the input's colours and dtype.
 GEOMETRIC = {name: make for name, make in NORMALIZERS.items() if name != "glyph"}
+# Those that are one formula, and so one operation.
+FUSED = {
+    name: make
+    for name, make in NORMALIZERS.items()
+    if name not in ("nagy", "density", "word", "glyph")
+}
 CURVED = ("nagy", "density", "glyph")
 
 

@@ -1,11 +1,14 @@
 """Normalizers inside real models."""
 
+import re
+
 import kornia
 import onnxruntime
 import pytest
 import torch
-from support import NORMALIZERS, close, digits, each, python
+from support import FUSED, NORMALIZERS, close, digits, each, python
 from torch import nn
+from torch._subclasses import FakeTensorMode
 
 import torchnorm as tn
 
@@ -69,21 +72,70 @@ def test_compile(make, device):
     compiles_once(make(12), device, "inductor")
 
 
-@pytest.mark.skipif(torch.__version__ < "2.14", reason="older torch takes compiling for exporting")
-def test_a_compiled_graph_keeps_the_cpu_kernel():
-    def graphs(graph, _):
-        seen.append(graph.code)
+keeps_operators = pytest.mark.skipif(
+    torch.__version__ < "2.14", reason="older torch takes compiling for exporting"
+)
+
+
+def compiled_code(function, x):
+    """What `function` gives when compiled, and the operators of ours that its graph calls."""
+
+    def keep(graph, _):
+        seen.extend(re.findall(r"ops\.torchnorm\.(\w+)", graph.code))
         return graph
 
-    seen, x = [], scans(3)
-    for norm in tn.MomentNorm((9, 12), aspect=0.8, background=0.9), tn.Deskew():
-        assert torch.equal(torch.compile(norm, fullgraph=True, backend=graphs)(x), norm(x))
-    assert len(seen) == 2 and all("torchnorm.casey" in code for code in seen)
+    seen = []
+    torch.compiler.reset()
+    return torch.compile(function, fullgraph=True, backend=keep)(x), seen
+
+
+@keeps_operators
+@each(FUSED)
+def test_a_compiled_graph_keeps_the_driver(make, device):
+    norm, x = make((9, 12), background=0.9), scans(3).to(device)
+    y, seen = compiled_code(lambda x: torch.stack([norm(x), norm.estimate(x)(x)]), x)
+    assert seen == ["normalize", "estimate", "transform"]
+    close(y, norm(x), 1e-4 * (device != "cpu"))
+
+
+@keeps_operators
+def test_a_compiled_graph_keeps_every_other_kernel():
+    y, seen = compiled_code(tn.GlyphNorm(9), x := scans(3))
+    assert set(seen) == {"extract_ink", "ink_moments", "plan", "sample", "pen_field"}
+    close(y, tn.GlyphNorm(9)(x))
+
+
+@keeps_operators
+@each(FUSED, "moment", "affine", "projective")
+def test_a_graph_for_cuda_keeps_the_driver(make):
+    """Traced on tensors without data, which need no GPU."""
+
+    def stop(graph, _):
+        raise NotImplementedError(re.findall(r"ops\.torchnorm\.(\w+)", graph.code))
+
+    with FakeTensorMode():
+        x = torch.empty(3, 1, 28, 28, device="cuda")
+    torch.compiler.reset()
+    with pytest.raises(RuntimeError, match=r"\['normalize'\]"):
+        torch.compile(make(9), fullgraph=True, backend=stop)(x)
+
+
+@keeps_operators
+@each(NORMALIZERS, "moment", "box", "affine")
+def test_the_operators_have_gradients(make, device):
+    def both(x):
+        return norm(x).square().sum() + norm.estimate(x)(x).sin().sum()
+
+    torch.compiler.reset()
+    norm, x = make(6), scans(2).to(device).requires_grad_()
+    compiled = torch.compile(both, fullgraph=True, backend="aot_eager")
+    close(*(torch.autograd.grad(f(x), x)[0] for f in (compiled, both)), 1e-3)
 
 
 @pytest.mark.slow
-def test_compiled_gradients(device):
-    norm, x = tn.MomentNorm(12), scans(3).to(device).requires_grad_()
+@each(NORMALIZERS, "moment", "axes", "density")
+def test_compiled_gradients(make, device):
+    norm, x = make(12), scans(3).to(device).requires_grad_()
     grads = [
         torch.autograd.grad(f(x).square().sum(), x)[0]
         for f in (torch.compile(norm, fullgraph=True), norm)

@@ -7,18 +7,22 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"_inputs", "_numeric", "_pictures"},
+    {"_inputs", "_numeric", "_pictures", "formulas"},
     {"kernels"},
     {"warp", "ink", "moments", "geometry"},
     {"methods", "strokes", "features"},
+    {"kernels.cpu", "kernels.gpu", "kernels.gradients"},
     {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},
 ]
 FILES = sorted((ROOT / "torchnorm").rglob("*.py"))
 
 
 def layer(module):
-    part = [*module.split("."), ""][1]
-    return next(i for i, names in enumerate(LAYERS) if part in names)
+    parts = [*module.split("."), ""][1:3]
+    found = (
+        i for name in (".".join(parts), parts[0]) for i, in_it in enumerate(LAYERS) if name in in_it
+    )
+    return next(found)
 
 
 def upward_imports(source, module):
@@ -26,9 +30,7 @@ def upward_imports(source, module):
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom):
             base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
-            names = (
-                [f"{base}.{alias.name}" for alias in node.names] if base == "torchnorm" else [base]
-            )
+            names = [f"{base}.{alias.name}" for alias in node.names]
         yield from (n for n in names if n.split(".")[0] == "torchnorm" and layer(n) > layer(module))
 
 
@@ -39,7 +41,13 @@ def test_no_import_points_up(file):
 
 
 @pytest.mark.parametrize(
-    "line", ["from ..methods.base import Normalizer", "from .. import viz", "import torchnorm"]
+    "line",
+    [
+        "from ..methods.base import Normalizer",
+        "from .. import viz",
+        "import torchnorm",
+        "from ..kernels import cpu",
+    ],
 )
 def test_the_check_sees_one_that_does(line):
     assert list(upward_imports(line, "torchnorm.ink.grey"))

@@ -26,7 +26,7 @@ def check_flag(name: str, value: Any) -> bool:
 
 
 def check_int(name: str, value: Any, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be an int; got {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}; got {value}")
@@ -45,7 +45,7 @@ def check_number(name: str, value: Any, most: float = math.inf, *, zero: bool = 
 
 
 def check_size(size: Any, name: str = "size") -> tuple[int, int]:
-    if isinstance(size, Integral):
+    if not isinstance(size, tuple) and isinstance(size, Integral):
         size = (size, size)
     if not isinstance(size, (list, tuple)):
         raise TypeError(f"{name} must be an int or (height, width); got {size!r}")
@@ -93,14 +93,12 @@ def check_tensor(name: str, x: Any) -> Tensor:
 
 def check_images(x: Any) -> Tensor:
     x = check_tensor("x", x)
-    shape = x.shape
+    shape = tuple(x.shape)  # Slicing a torch.Size is slow.
     if len(shape) < 2 or 0 in shape[-3:]:
-        raise ValueError(
-            f"x must be (..., C, H, W) or (H, W), with C, H, W > 0; got {tuple(shape)}"
-        )
+        raise ValueError(f"x must be (..., C, H, W) or (H, W), with C, H, W > 0; got {shape}")
     if len(shape) > 2 and shape[-3] > 4 and shape[-2] > 4 and shape[-1] in (1, 3, 4):
         raise ValueError(
-            f"x must be (..., C, H, W), but {tuple(shape)} looks like (H, W, {shape[-1]}), with "
+            f"x must be (..., C, H, W), but {shape} looks like (H, W, {shape[-1]}), with "
             "channels last. Use x.movedim(-1, -3)"
         )
     return x

@@ -25,7 +25,7 @@ def working_dtype(x: Tensor) -> torch.dtype:
 
 
 def to_float(x: Tensor) -> Tensor:
-    return x.to(working_dtype(x))
+    return x if x.dtype is torch.float32 else x.to(working_dtype(x))
 
 
 def to_dtype(y: Tensor, dtype: torch.dtype) -> Tensor:
@@ -97,9 +97,3 @@ def safe_atan2(y: Tensor, x: Tensor) -> Tensor:
 def cross(a: Tensor, b: Tensor) -> Tensor:
     """The cross product of (..., 2) vectors."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def pick(x: Tensor, index: Tensor) -> Tensor:
-    """x[b, index[b]] for x (B, N, ...) and index (B, K)."""
-    shape = (-1, -1, *x.shape[2:])
-    return x.gather(1, index[(..., *[None] * (x.ndim - 2))].expand(shape))

@@ -5,7 +5,7 @@ the work of the normalizer that it is named after. Tests use them as independent
 """
 
 from .batched import moment_grid_sample, moment_kornia
-from .linear import affine, axes, box, deskew, moment, moment_scipy, projective
+from .linear import affine, axes, box, deskew, lean_loop, moment, moment_scipy, projective
 from .nonlinear import density, glyph, recipe, word
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "density",
     "deskew",
     "glyph",
+    "lean_loop",
     "moment",
     "moment_grid_sample",
     "moment_kornia",

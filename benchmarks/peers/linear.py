@@ -34,6 +34,21 @@ def moment(image: Image, size: int) -> Image:
     return cv2.warpAffine(image, casey_matrix(cv2.moments(image), size), (size, size))
 
 
+def lean_loop(images: np.ndarray, size: int) -> np.ndarray:
+    """The "casey" preset on (B, H, W), with one allocation and no matrix to invert."""
+    results = np.empty((len(images), size, size), images.dtype)
+    step, middle = 4.5 / size, (size - 1) / 2
+    for image, result in zip(images, results, strict=False):
+        x, y, xx, xy, yy = shape(cv2.moments(image))
+        across, down = step * math.sqrt(xx - xy * xy / yy), step * math.sqrt(yy)
+        lean = down * xy / yy
+        back = np.array(
+            [[across, lean, x - (across + lean) * middle], [0, down, y - down * middle]]
+        )
+        cv2.warpAffine(image, back, (size, size), result, cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+    return results
+
+
 def moment_scipy(image: Image, size: int) -> Image:
     rows, columns = image.sum(1), image.sum(0)
     y, x, mass = np.arange(len(rows)), np.arange(len(columns)), rows.sum()

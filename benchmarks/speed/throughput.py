@@ -23,8 +23,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import torchnorm as tn
+from torchnorm.methods.moment import casey
+from torchnorm.methods.solve import solve
 
 SAME = {"background": 0, "antialias": False}
+FUSED = tn.MomentNorm, tn.Deskew, tn.BoxNorm, tn.PrincipalAxesNorm, tn.AffineNorm, tn.ProjectiveNorm
 Runners = dict[str, Callable[[], Tensor]]
 
 
@@ -103,25 +106,49 @@ def moment(args: argparse.Namespace, digits: Tensor) -> list[dict]:
 
 
 def single(args: argparse.Namespace, digits: Tensor) -> list[dict]:
-    """Both take a tensor and give one, as a transform does."""
-    x = digits[:1]
-    image, norm = x[0], tn.MomentNorm(32, **SAME)
-    runners = {
-        "OpenCV": lambda: torch.from_numpy(peers.moment(image.cpu().numpy()[0], 32))[None],
-        "same work": partial(norm, image),
-        "defaults": partial(tn.MomentNorm(32), image),
-    }
-    return compare(args, "one image a call", x, runners)
+    """Against Casey's method in OpenCV, on an array. The others take a tensor and give one."""
+    image, array = digits[0], digits[0].cpu().numpy()
+    runners = {"lean OpenCV loop": partial(peers.lean_loop, array, 32)}
+    runners |= {make.__name__: partial(make(32), image) for make in FUSED}
+    runners["warp(x)"] = partial(tn.AffineNorm(32).estimate(image), image)
+    times = common.race(runners, 2 * args.rounds, args.device)
+    return [
+        {
+            "one image a call": name,
+            "µs": 1e6 * t,
+            "IQR": 1e6 * spread,
+            "times the loop": t / times["lean OpenCV loop"][0],
+        }
+        for name, (t, spread) in times.items()
+    ]
+
+
+class ByAutograd(tn.MomentNorm):
+    """Without its derivative by hand, to show what that is worth."""
+
+    plain = solve("moments")(casey.function)
+
+    def _method(self) -> tuple:
+        return self.plain, super()._method()[1]
 
 
 def backward(args: argparse.Namespace, digits: Tensor) -> list[dict]:
-    x, rows = digits.clone().requires_grad_(), []
-    weight = torch.randn(len(x), 1, 32, 32, device=x.device)
-    for name, norm in (("same work", tn.MomentNorm(32, **SAME)), ("defaults", tn.MomentNorm(32))):
-        run = partial(lambda norm: torch.autograd.grad(norm(x), x, weight)[0], norm)
-        rows += compare(
-            args, "forward and backward", x, {"reference path": on_reference(run), name: run}
-        )
+    def step(norm: Callable, x: Tensor) -> Callable[[], Tensor]:
+        x, weight = x.clone().requires_grad_(), weights[: len(x)]
+        return lambda: torch.autograd.grad(norm(x), x, weight)[0]
+
+    rows, weights = [], torch.randn(len(digits), 1, 32, 32, device=digits.device)
+    for case, make, options, x in (
+        ("MomentNorm, same work", tn.MomentNorm, SAME, digits),
+        ("MomentNorm, defaults", tn.MomentNorm, {}, digits),
+        ("MomentNorm, defaults, batch of 64", tn.MomentNorm, {}, digits[:64]),
+        *((f"{make.__name__}, defaults", make, {}, digits) for make in FUSED[2:]),
+    ):
+        run = step(make(32, **options), x)
+        runners = {"reference path": on_reference(run), "kernels": run}
+        if make is tn.MomentNorm:
+            runners["kernels, solve by autograd"] = step(ByAutograd(32, **options), x)
+        rows += compare(args, case, x, runners)
     return rows
 
 

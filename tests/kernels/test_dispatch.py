@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 import torch
-from support import close, digits
+from support import FUSED, close, digits, each
 
 import torchnorm as tn
 from torchnorm.kernels import cpu, dispatch
@@ -29,7 +29,7 @@ def spy(monkeypatch, package, name, change=lambda y: y):
 
 
 def test_auto_takes_numba_where_it_can(monkeypatch):
-    calls = spy(monkeypatch, cpu, "casey_kernel")
+    calls = spy(monkeypatch, cpu, "drive")
     NORM(digits()), NORM((255 * digits()).byte())
     NORM(digits().double())
     with tn.backend("reference"):
@@ -67,7 +67,7 @@ def test_a_bad_call_does_not_retire_the_back_end():
 @pytest.mark.parametrize("threads", [1, 2, 3])
 def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
     x = digits(1000)
-    wanted, calls = NORM(x), spy(monkeypatch, cpu, "casey_kernel")
+    wanted, calls = NORM(x), spy(monkeypatch, cpu, "drive")
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     assert torch.equal(NORM(x), wanted)
     assert len(calls) == threads and calls.count(threading.current_thread()) == 1
@@ -86,7 +86,7 @@ def gpu(monkeypatch):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 class TestTriton:
     def test_each_kernel_is_checked_once(self, gpu, monkeypatch):
-        calls, state = spy(monkeypatch, gpu[0], "casey_image"), torch.get_rng_state()
+        calls, state = spy(monkeypatch, gpu[0], "normalize"), torch.get_rng_state()
         NORM(gpu[1]), NORM(gpu[1])
         assert len(calls) == 3 and torch.equal(state, torch.get_rng_state())
 
@@ -95,21 +95,25 @@ class TestTriton:
     )
     def test_sound_kernels_pass_the_check(self, gpu, dtype):
         x = (255 * gpu[1]).to(dtype).requires_grad_(dtype.is_floating_point)
-        NORM(x), NORM.estimate(x), tn.AffineNorm(5)(x)
+        NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
-        assert {key[0] for key in dispatch._verified} == {
-            "casey_image",
-            "casey_matrix",
-            "ink_moments",
-            "sample",
-        }
+        checked = {key[0] for key in dispatch._verified}
+        assert checked == {"normalize", "estimate", "transform", "ink_moments", "sample"}
+
+    @pytest.mark.slow
+    @each(FUSED)
+    def test_each_formula_has_a_check_of_its_own(self, gpu, make):
+        x = gpu[1][:1].requires_grad_()
+        tn.BoxNorm(3)(x), make(5)(x)
+        assert not dispatch._failed
+        assert make(5)._method()[0].name in {key[1] for key in dispatch._verified}
 
     @pytest.mark.parametrize(
         ("kernel", "fault"),
         [
-            ("casey_image", lambda y: y * 1.02),
-            ("casey_image", lambda y: 1 / 0),
-            ("casey_image_backward", lambda g: (-g[0],)),
+            ("normalize", lambda y: y * 1.02),
+            ("normalize", lambda y: 1 / 0),
+            ("normalize_backward", lambda g: (-g[0],)),
         ],
     )
     def test_a_faulty_kernel_falls_back_with_one_warning(self, gpu, monkeypatch, kernel, fault):
@@ -119,16 +123,17 @@ class TestTriton:
             results = [NORM(gpu[1].requires_grad_()) for _ in range(2)]
         assert sum("triton failed" in str(warning.message) for warning in caught) == 1
         with tn.backend("reference"):
-            close(torch.stack(results), NORM(gpu[1]), 0)
+            close(results[0], NORM(gpu[1]), 0)
+            close(results[1], NORM(gpu[1]))  # The other kernels still serve.
 
     def test_no_check_runs_during_graph_capture(self, gpu, monkeypatch):
-        calls = spy(monkeypatch, gpu[0], "casey_image")
+        calls = spy(monkeypatch, gpu[0], "normalize")
         monkeypatch.setattr(dispatch, "_is_capturing", lambda x: True)
         NORM(gpu[1])
         assert not calls and not dispatch._verified
 
     def test_determinism_rules_out_atomics(self, gpu, monkeypatch):
-        calls = spy(monkeypatch, gpu[0], "casey_image")
+        calls = spy(monkeypatch, gpu[0], "normalize")
         monkeypatch.setattr(torch, "are_deterministic_algorithms_enabled", lambda: True)
         NORM(gpu[1].requires_grad_())
         assert not calls

@@ -63,6 +63,16 @@ def test_without_numba_the_reference_serves():
     assert python("-c", "import sys; sys.modules['numba'] = None" + USE).strip() == "[9, 9] 1"
 
 
+@pytest.mark.slow
+def test_without_the_private_option_of_numba():
+    code = """
+import numba.core.cpu, numba.core.registry
+del numba.core.cpu.CPUTargetOptions
+from torchnorm.kernels.cpu import jit
+assert "_nrt" not in jit._OPTIONS"""
+    assert python("-c", code + USE).strip() == "[9, 9] 0"
+
+
 def test_nowhere_to_cache(tmp_path):
     package = shutil.copytree(
         ROOT / "torchnorm", tmp_path / "torchnorm", ignore=shutil.ignore_patterns("__pycache__")
@@ -99,5 +109,5 @@ print(peek(np.ones(9, np.float32), 1))
 def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
     pytest.importorskip("triton")
     table = python("benchmarks/gpu_kernels.py", "--out", tmp_path, TRITON_INTERPRET="0")
-    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 36
-    assert "| triton, forward | 1 |" in table
+    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 42
+    assert "| AffineNorm | 1 | 3 | 3 |" in table

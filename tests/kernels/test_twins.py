@@ -3,9 +3,10 @@
 import pytest
 import torch
 import torch.nn.functional as F
-from support import NORMALIZERS, close, digits, each, needs_second_derivatives
+from support import FUSED, NORMALIZERS, close, digits, each, needs_second_derivatives
 
 import torchnorm as tn
+from torchnorm.ink.background import estimate_paper
 from torchnorm.ink.extract import extract_ink
 from torchnorm.ink.stroke_width import pen_field
 from torchnorm.moments.geometric import ink_moments
@@ -56,7 +57,11 @@ def papers(height, width, channels=1):
         (tn.MomentNorm(9, background=0), (12, 24)),
         (tn.Deskew(), (15, 17)),
         (tn.Deskew((6, 9), background=(1, 1, 1.5)), (13, 14, 3)),
-        (tn.MomentNorm(14, antialias=False), (129, 65)),
+        (tn.MomentNorm(14, antialias=False), (49, 65)),
+        (tn.MomentNorm(6, interpolation="nearest"), (11, 12)),
+        (tn.MomentNorm(6, background=(0, 0.1, 0, 0.1, 0.2)), (9, 9, 5)),
+        (tn.AffineNorm(9, background=0), (12, 16)),
+        (tn.BoxNorm(9, background=(0.1, 0, 0.2, 0)), (12, 16, 4)),
     ],
     ids=str,
 )
@@ -66,12 +71,47 @@ def test_the_fused_method(fast, norm, shape):
     same(fast[0], lambda x: norm.estimate(x).matrix, x[:2])
 
 
+@pytest.mark.long_in_triton
+@each(FUSED, "moment", "box", "affine", "projective")
+def test_an_image_that_programs_share(fast, make, monkeypatch):
+    if fast[0] == "triton":
+        monkeypatch.setattr("torchnorm.kernels.gpu.job._ALONE", 2000)
+    norm, x = make((17, 18)), papers(67, 37, 2)[1::2].to(fast[1])
+    same(fast[0], norm, x, error=5e-3)
+    same(fast[0], lambda x: norm.estimate(x).matrix, x[:1], error=1e-3)
+    same(fast[0], norm.estimate(x), x)
+
+
+@pytest.mark.long_in_triton
+@pytest.mark.parametrize("fill", [0, "auto", (0.2, 0.7)])
+@pytest.mark.parametrize("interpolation", ["nearest", "bilinear", "area"])
+@pytest.mark.parametrize("scale", [1, 1e-20])
+def test_given_matrices(fast, fill, interpolation, scale):
+    def warp(x, matrix):
+        return tn.Warp(matrix * scale, (7, 9), fill=fill, interpolation=interpolation)(x)
+
+    matrix = torch.tensor([MATRICES["turned"], MATRICES["tilted"]]).inverse()
+    x = papers(13, 14, 2)[2:]
+    if scale == 1:
+        same(fast[0], warp, x.to(fast[1]), matrix.to(fast[1]), error=1e-3)
+    else:
+        same(fast[0], lambda x: warp(x, matrix), x.to(fast[1]), error=1e-3)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_paper(channels):
+    x = papers(15, 17, channels)
+    x = torch.cat([x, x[:1] + 0.3 * torch.rand_like(x[0]) ** 3])  # The floor is capped here.
+    same("numba", lambda x: torch.cat([estimate_paper(x)[0], estimate_paper(x)[1][:, 1:]], 1), x)
+
+
 @pytest.mark.parametrize(
-    "dtype", [torch.uint8, torch.float16, torch.bfloat16, torch.bool, torch.int16]
+    "dtype",
+    [torch.uint8, torch.float16, torch.bfloat16, torch.bool, torch.int16, torch.uint16, torch.int8],
 )
 @pytest.mark.parametrize("make", [tn.MomentNorm, tn.BoxNorm])
 def test_dtypes(fast, dtype, make):
-    same(fast[0], make(15), (200 * papers(17, 19)[:2]).to(dtype).to(fast[1]), error=0.02)
+    same(fast[0], make(15), (120 * papers(17, 19)[:2]).to(dtype).to(fast[1]), error=0.02)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 1), (4, 8), (6, 7)])
@@ -133,6 +173,7 @@ def test_sampling(fast, matrix, mode, box):
         same(fast[0], lambda x, s, f: sample(x, s, box, f, size=(11, 13), mode=mode), *tensors)
 
 
+@pytest.mark.long_in_triton
 @each(NORMALIZERS)
 def test_every_normalizer(fast, make):
     same(fast[0], make((12, 14)), papers(21, 25)[::2].to(fast[1]), error=5e-3)

@@ -74,6 +74,12 @@ def test_against_opencv_and_scipy(make, peer, either_path):
     close(make(32, antialias=False)(x)[:, 0], np.stack([peer(a[0].numpy(), 32) for a in x]), 0.04)
 
 
+def test_caseys_preset_against_the_lean_loop(either_path):
+    x = digits(20)
+    y = tn.preset("casey", 32, antialias=False)(x)
+    close(y[:, 0], peers.lean_loop(x[:, 0].numpy(), 32), 0.04)
+
+
 def test_deskew_keeps_size_and_mass():
     x = enlarged(4)
     y = tn.Deskew()(x)

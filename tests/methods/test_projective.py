@@ -10,8 +10,9 @@ from support import close, cosine, digits, enlarged, polygon
 import torchnorm as tn
 from torchnorm.geometry import hull
 from torchnorm.ink.background import find_paper
-from torchnorm.ink.outline import outline
-from torchnorm.warp.quadrilateral import homography
+from torchnorm.ink.outline import measure_outline, outline
+from torchnorm.methods.projective import homography
+from torchnorm.warp.matrices import Frame
 
 QUAD = [(40, 30), (110, 45), (135, 130), (22, 112)]
 FRAME = torch.tensor([[0.0, 0], [32, 0], [32, 32], [0, 32]]) - 0.5
@@ -26,9 +27,8 @@ def test_a_quadrilateral_becomes_the_square(corners, mapping, either_path):
 
 
 def test_the_homography_is_opencvs():
-    corners = torch.tensor([QUAD], dtype=torch.float32)
-    matrix = homography(corners, (32, 32))[0]
-    close(matrix / matrix[2, 2], cv2.getPerspectiveTransform(corners[0].numpy(), FRAME.numpy()))
+    matrix = torch.tensor(homography(QUAD, Frame(160, 160, 32, 32))).view(3, 3)
+    close(matrix / matrix[2, 2], cv2.getPerspectiveTransform(np.float32(QUAD), FRAME.numpy()))
 
 
 def test_against_opencvs_hull():
@@ -40,7 +40,8 @@ def test_against_opencvs_hull():
 
 def test_the_inscribed_quadrilateral_is_the_largest():
     x = digits(12)
-    found = hull.inscribed_corners(*outline(x, find_paper(x, "auto"))[:2])
+    found = hull.inscribed_corners(measure_outline(x, find_paper(x, "auto"))[0])
+    found = torch.stack([torch.stack(corner, 1) for corner in found], 1)
     for image, corners in zip(x, found, strict=True):
         pixels = cv2.findNonZero(peers.linear.strong(image[0].numpy())).reshape(-1, 1, 2)
         vertices = cv2.convexHull(np.float32(pixels + peers.linear.DIAGONALS / 2).reshape(-1, 2))

@@ -1,94 +1,181 @@
 """Quadrilaterals fitted to the convex hull of an outline (Nagy and Tuong).
 
-The hull is never listed. It enters through its support points, the outline's extremes along given
-directions, which are plain reductions. Corners are (B, 4, 2), clockwise on screen from top left.
+The hull is never listed. It enters through `m.reach` and `m.farthest`, its extremes along a given
+direction. A quadrilateral is four points, clockwise on screen from top left.
 """
 
 import math
+from typing import TypeAlias
 
-import torch
-from torch import Tensor
+from ..formulas import Number, formula, m
+from ..ink.outline import Outline
 
-from .._numeric import constant, cross, pick, steps
+Point: TypeAlias = tuple[Number, Number]
+Four: TypeAlias = tuple[Point, Point, Point, Point]
 
-DIAGONALS = [[-1, -1], [1, -1], [1, 1], [-1, 1]]
 # A side shorter than this share of the opposite one makes the shape a triangle.
 _TRIANGLE = 0.15
 # The least ratio of the corner triangles' areas, which is that of the homography's denominators.
 _CONVEX = 0.1
 _STARTS, _ROUNDS = 16, 4
+_BETWEEN_STARTS = math.pi / _STARTS
 
 
-def _reach(xs: Tensor, ys: Tensor, directions: Tensor) -> Tensor:
-    """(B, K, N): how far each point lies along each of (B, K, 2) directions."""
-    return directions[..., :1] * xs[:, None] + directions[..., 1:] * ys[:, None]
+@formula
+def _minus(a: Point, b: Point) -> Point:
+    return a[0] - b[0], a[1] - b[1]
 
 
-def slope_corners(xs: Tensor, ys: Tensor) -> Tensor:
+@formula
+def _cross(a: Point, b: Point) -> Number:
+    return a[0] * b[1] - a[1] * b[0]
+
+
+@formula
+def _point(condition: Number, a: Point, b: Point) -> Point:
+    return m.where(condition, a[0], b[0]), m.where(condition, a[1], b[1])
+
+
+@formula
+def _four(condition: Number, a: Four, b: Four) -> Four:
+    return (
+        _point(condition, a[0], b[0]), _point(condition, a[1], b[1]),
+        _point(condition, a[2], b[2]), _point(condition, a[3], b[3]),
+    )  # fmt: skip
+
+
+@formula
+def _sides(corners: Four) -> Four:
+    """Top, right, bottom and left, each pointing clockwise."""
+    a, b, c, d = corners
+    return _minus(b, a), _minus(c, b), _minus(d, c), _minus(a, d)
+
+
+@formula
+def corner_areas(corners: Four) -> tuple[Number, Number, Number, Number]:
+    """Twice the area of the triangle that each corner makes with its neighbours."""
+    top, right, bottom, left = _sides(corners)
+    return _cross(left, top), _cross(top, right), _cross(right, bottom), _cross(bottom, left)
+
+
+@formula
+def _diagonal_extreme(ink: Outline, dx: Number, dy: Number, lean: Number) -> Point:
+    upper, lower = m.farthest(ink, dx, dy - lean), m.farthest(ink, dx, dy + lean)
+    return (upper[0] + lower[0]) / 2, (upper[1] + lower[1]) / 2
+
+
+@formula
+def slope_corners(ink: Outline, height: Number) -> Four:
     """Where the hull's slope passes through 45 degrees. An edge at 45 degrees gives its middle."""
-    diagonals = constant(DIAGONALS, xs)
-    reach = _reach(xs, ys, diagonals)
-    best = reach.amax(2)
-    # Reaches are whole numbers, so this penalty leaves only the tied points.
-    penalty = (best[..., None] - reach) * xs.shape[1]
-    y = ((ys[:, None] - penalty).amax(2) + (ys[:, None] + penalty).amin(2)) / 2
-    x = (best - diagonals[:, 1] * y) * diagonals[:, 0]
-    return torch.stack([x, y], 2) + diagonals / 2
+    # Pixels lie whole steps apart, so leaning by less than one over the height only settles ties.
+    lean = 0.75 / height
+    return (
+        _diagonal_extreme(ink, -1.0, -1.0, lean), _diagonal_extreme(ink, 1.0, -1.0, lean),
+        _diagonal_extreme(ink, 1.0, 1.0, lean), _diagonal_extreme(ink, -1.0, 1.0, lean),
+    )  # fmt: skip
 
 
-def inscribed_corners(xs: Tensor, ys: Tensor) -> Tensor:
-    """The largest quadrilateral in the hull.
-
-    Given one diagonal, the best other one joins the hull's extremes on either side of it.
-    Alternating the two never loses area, and runs from several directions at once.
-    """
-    half = xs.shape[1] // 2
-    xs = torch.cat([xs[:, :half] - 0.5, xs[:, half:] + 0.5], 1).repeat(1, 2)
-    ys = torch.cat([ys - 0.5, ys + 0.5], 1)
-    points = torch.stack([xs, ys], 2)
-    angle = (steps(_STARTS, xs) + 0.5) * (math.pi / _STARTS)
-    end = torch.stack([angle.cos(), angle.sin()], 1).expand(xs.shape[0], -1, -1)
-    start = torch.zeros_like(end)
-    for _ in range(_ROUNDS):
-        a, c = start, end
-        reach = _reach(xs, ys, torch.stack([a[..., 1] - c[..., 1], c[..., 0] - a[..., 0]], 2))
-        start, end = pick(points, reach.argmin(2)), pick(points, reach.argmax(2))
-    best = cross(c - a, end - start).argmax(1, keepdim=True)
-    corners = pick(torch.stack([a, start, c, end], 2), best)[:, 0]
-
-    # Number the corners so that the shape turns least.
-    turns = torch.stack([corners.roll(k, 1) for k in range(4)], 1)
-    agreement = (turns * constant(DIAGONALS, xs)).sum((2, 3))
-    return pick(turns, agreement.argmax(1, keepdim=True))[:, 0]
+@formula
+def _other_diagonal(ink: Outline, a: Point, c: Point) -> tuple[Point, Point]:
+    """The hull's extremes on either side of the line from a to c."""
+    dx, dy = _minus(c, a)
+    return m.farthest(ink, dy, -dx), m.farthest(ink, -dy, dx)
 
 
-def _enclose(sides: Tensor, xs: Tensor, ys: Tensor) -> Tensor:
-    """The tightest quadrilateral about the pixels whose sides have the given directions."""
-    normal = torch.stack([sides[..., 1], -sides[..., 0]], 2)
-    offset = (_reach(xs, ys, normal).amax(2) + normal.abs().sum(2) / 2)[..., None]
-    before = sides.roll(1, 1)
-    return (offset * before - offset.roll(1, 1) * sides) / cross(before, sides)[..., None]
+@formula
+def _ascend(ink: Outline, angle: Number) -> Four:
+    """From a first diagonal at `angle`, improve the two in turn. That never loses area."""
+    a, c = (0.0, 0.0), (m.cos(angle), m.sin(angle))
+    b, d = _other_diagonal(ink, a, c)
+    for _ in range(_ROUNDS - 1):
+        a, c = b, d
+        b, d = _other_diagonal(ink, a, c)
+    return a, b, c, d
 
 
-def _sides(corners: Tensor) -> Tensor:
-    return corners.roll(-1, 1) - corners
+@formula
+def _area(corners: Four) -> Number:
+    return _cross(_minus(corners[2], corners[0]), _minus(corners[3], corners[1]))
 
 
-def circumscribe(corners: Tensor, xs: Tensor, ys: Tensor) -> Tensor:
+@formula
+def _uprightness(corners: Four) -> Number:
+    """How far the corners lie out along their own diagonals."""
+    a, b, c, d = corners
+    return (b[0] + c[0] - a[0] - d[0]) + (c[1] + d[1] - a[1] - b[1])
+
+
+@formula
+def inscribed_corners(ink: Outline) -> Four:
+    """The largest quadrilateral in the hull, numbered so that the shape turns least."""
+    best = _ascend(ink, _BETWEEN_STARTS / 2)
+    for start in range(1, _STARTS):
+        found = _ascend(ink, (start + 0.5) * _BETWEEN_STARTS)
+        best = _four(_area(found) > _area(best), found, best)
+    turned = best
+    for _ in range(3):
+        turned = turned[3], turned[0], turned[1], turned[2]
+        best = _four(_uprightness(turned) > _uprightness(best), turned, best)
+    return best
+
+
+@formula
+def _meet(before: Point, offset_before: Number, side: Point, offset: Number) -> Point:
+    turn = _cross(before, side)
+    return (
+        (offset * before[0] - offset_before * side[0]) / turn,
+        (offset * before[1] - offset_before * side[1]) / turn,
+    )
+
+
+@formula
+def _enclose(ink: Outline, sides: Four) -> Four:
+    """The tightest quadrilateral about the ink whose sides have the given directions."""
+    top, right, bottom, left = sides
+    above, after = m.reach(ink, top[1], -top[0]), m.reach(ink, right[1], -right[0])
+    below, before = m.reach(ink, bottom[1], -bottom[0]), m.reach(ink, left[1], -left[0])
+    return (
+        _meet(left, before, top, above), _meet(top, above, right, after),
+        _meet(right, after, bottom, below), _meet(bottom, below, left, before),
+    )  # fmt: skip
+
+
+@formula
+def _lengths(a: Point, b: Point) -> tuple[Number, Number, Number]:
+    """Of two opposite sides: whether a is the longer, and whether each is next to nothing."""
+    first, second = a[0] * a[0] + a[1] * a[1], b[0] * b[0] + b[1] * b[1]
+    least = _TRIANGLE * _TRIANGLE
+    return first > second, first < second * least, second < first * least
+
+
+@formula
+def _mend(a: Point, b: Point, c: Point, d: Point) -> tuple[Point, Point]:
+    """Opposite sides a and c, once a triangle is a parallelogram on its base and shorter leg."""
+    a_longer, a_short, c_short = _lengths(a, c)
+    _, b_short, d_short = _lengths(b, d)
+    legs = (b_short | d_short) & ~(a_short | c_short)
+    return (
+        _point(a_short | (legs & a_longer), (-c[0], -c[1]), a),
+        _point(c_short | (legs & ~a_longer), (-a[0], -a[1]), c),
+    )
+
+
+@formula
+def _is_convex(corners: Four) -> Number:
+    a, b, c, d = corner_areas(corners)
+    least, most = (
+        m.minimum(m.minimum(a, b), m.minimum(c, d)),
+        m.maximum(a, m.maximum(b, m.maximum(c, d))),
+    )
+    return (least > most * _CONVEX) & m.isfinite(a + b + c + d)
+
+
+@formula
+def circumscribe(ink: Outline, corners: Four) -> Four:
     """Move each side outward, parallel to itself, until it touches the ink. Always convex."""
-    sides = _sides(corners)
-    opposite, length = -sides.roll(2, 1), sides.square().sum(2, keepdim=True)
-    short = length < _TRIANGLE**2 * length.roll(2, 1)
-    # A triangle is completed to a parallelogram on its base and its shorter leg.
-    leg = short.roll(1, 1) | short.roll(-1, 1)
-    ranked = length + steps(4, xs)[:, None] / 64  # Of two equal legs, one must count as longer.
-    longer = ranked > ranked.roll(2, 1)
-    both = leg & (short | short.roll(2, 1))
-    chosen = torch.where(short | (leg & longer & ~both), opposite, sides)
-
-    frame = _enclose(chosen, xs, ys)
-    edges = _sides(frame)
-    turn = cross(edges.roll(1, 1), edges)
-    convex = (turn > _CONVEX * turn.amax(1, keepdim=True)).all(1) & turn.isfinite().all(1)
+    top, right, bottom, left = _sides(corners)
+    level, steep = _mend(top, right, bottom, left), _mend(right, bottom, left, top)
+    tight = _enclose(ink, (level[0], steep[0], level[1], steep[1]))
     # The mean directions of opposite sides are never parallel, since the corners enclose area.
-    return torch.where(convex[:, None, None], frame, _enclose(sides + opposite, xs, ys))
+    means = _minus(top, bottom), _minus(right, left), _minus(bottom, top), _minus(left, right)
+    return _four(_is_convex(tight), tight, _enclose(ink, means))

@@ -6,11 +6,23 @@ import torch
 from torch import Tensor
 
 from .._inputs import per_channel
-from .._numeric import constant, safe_sqrt, to_float
+from .._numeric import constant, safe_sqrt, to_float, working_dtype
+from ..formulas import Number, formula, m
 from ..kernels import accelerated
-from ..kernels import constants as k
 
 Background = Literal["auto"] | tuple[float, ...]
+
+# Polarity: the paper is light if this blend of the border's mean, the mean one pixel further in
+# and the image's mean is above mid-grey. Chosen on tight crops of training digits.
+_EDGE_VOTE, _INNER_VOTE, _IMAGE_VOTE = 0.8, -0.25, 0.45
+# Border pixels are paper up to this share of the way from the border's mean to the darkest ink.
+_PAPER_CUT = 0.25
+# Paper is clean if at most one border pixel in this many looks like noise.
+_CLEAN_RING = 24
+# Ink starts this many standard deviations above the paper.
+_NOISE_FLOOR = 4.5
+# An image whose peak is fewer standard deviations of pixel noise above the paper is blank.
+_LEAST_CONTRAST = 6.5
 
 
 class Paper(NamedTuple):
@@ -22,6 +34,44 @@ class Paper(NamedTuple):
     colour: Tensor  # (B, C)
     levels: Tensor  # (B, 2): sign and threshold
     clip: bool
+
+
+@formula
+def ink_sign(low: Number, high: Number, mean: Number, edge: Number, inner: Number) -> Number:
+    """1 for light ink and -1 for dark, from the grey's range and the means of it and its rings."""
+    vote = edge * _EDGE_VOTE + inner * _INNER_VOTE + mean * _IMAGE_VOTE
+    return m.where(vote > (low + high) / 2, -1.0, 1.0)
+
+
+@formula
+def sign_on(paper: Number, mean: Number) -> Number:
+    """The same on known paper: ink lies on the side where the image's mean does."""
+    return m.where(mean < paper, -1.0, 1.0)
+
+
+@formula
+def paper_cut(edge: Number, peak: Number) -> Number:
+    """The level up to which a border pixel may be paper, given the border's mean."""
+    return edge + (peak - edge) * _PAPER_CUT
+
+
+@formula
+def is_noisy(suspects: Number, count: Number) -> Number:
+    return suspects * _CLEAN_RING > count
+
+
+@formula
+def noise_floor(contrast: Number, spread: Number, grain: Number, noisy: Number) -> Number:
+    """How far above the paper ink starts. In a blank image that is above the peak."""
+    floor = m.minimum(spread * _NOISE_FLOOR, contrast / 2)
+    return m.where(noisy & (contrast < grain * _LEAST_CONTRAST), 2 * contrast, floor)
+
+
+@formula
+def floor_gradient(contrast: Number, spread: Number) -> tuple[Number, Number]:
+    """The derivatives of `noise_floor`, where there is ink, by contrast and by spread^2 / 2."""
+    capped = contrast / 2 < spread * _NOISE_FLOOR
+    return m.where(capped, 0.5, 0.0), m.where(capped | (spread <= 0), 0.0, _NOISE_FLOOR / spread)
 
 
 def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
@@ -36,11 +86,18 @@ def find_paper(x: Tensor, background: Background) -> Paper:
     if background == "auto":
         return Paper(*estimate_paper(x), clip=True)
     colour = per_channel("background", background, x.shape[1])
-    # Ink lies on the side of the paper where the image's mean does.
     x = to_float(x.detach())
-    sign = 1 - 2 * (x.mean((2, 3)).sum(1) < sum(colour)).to(x.dtype)
+    sign = sign_on(sum(colour), x.mean((2, 3)).sum(1)).to(x.dtype)
     levels = torch.stack([sign, sign * sum(colour)], 1)
     return Paper(constant(colour, x).expand(x.shape[0], -1), levels, clip=False)
+
+
+def paper_colour(x: Tensor, background: Background) -> Tensor:
+    """The colour (B, C) alone, which takes no look at `x` if it is given."""
+    if background == "auto":
+        return estimate_paper(x)[0]
+    colour = per_channel("fill", background, x.shape[1])
+    return constant(colour, x.new_empty(0, dtype=working_dtype(x))).expand(x.shape[0], -1)
 
 
 def ring(x: Tensor, depth: int) -> Tensor:
@@ -50,7 +107,13 @@ def ring(x: Tensor, depth: int) -> Tensor:
     return torch.cat(sides, -1)
 
 
-@accelerated()
+def _shapes(x: Tensor) -> tuple[Tensor, Tensor]:
+    return x.new_empty(x.shape[:2], dtype=torch.float32), x.new_empty(
+        x.shape[0], 2, dtype=torch.float32
+    )
+
+
+@accelerated(_shapes)
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     """Colour (B, C) and levels (B, 2), read from the border. docs/images.md gives the method."""
     x = to_float(x)
@@ -58,28 +121,24 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     edge, inner = ring(grey, 0), ring(grey, 1)
     low, high = grey.amin((1, 2)), grey.amax((1, 2))
 
-    vote = k.EDGE_VOTE * edge.mean(1) + k.INNER_VOTE * inner.mean(1)
-    dark_ink = vote + k.IMAGE_VOTE * grey.mean((1, 2)) > (low + high) / 2
-    sign = 1 - 2 * dark_ink.to(x.dtype)
+    sign = ink_sign(low, high, grey.mean((1, 2)), edge.mean(1), inner.mean(1)).to(x.dtype)
 
     # From here on ink is positive and the border's most paper-like value is exactly 0.
     base = (sign[:, None] * edge).amin(1).detach()
     edge, inner = (sign[:, None] * side - base[:, None] for side in (edge, inner))
-    peak = torch.where(dark_ink, -low, high) - base
+    peak = torch.where(sign < 0, -low, high) - base
 
-    cut = torch.lerp(edge.mean(1), peak, k.PAPER_CUT)[:, None]
+    cut = paper_cut(edge.mean(1), peak)[:, None]
     plain = (edge <= cut) & (inner <= cut)
     # A stroke's soft fringe rises toward the stroke. Only what does not is evidence of noise.
-    noisy = (plain & (edge > 0) & (edge >= inner)).sum(1) * k.CLEAN_RING > edge.shape[1]
+    noisy = is_noisy((plain & (edge > 0) & (edge >= inner)).sum(1), edge.shape[1])
     weight = torch.where(noisy[:, None], plain.to(x.dtype), (edge == 0).to(x.dtype))
     weight = weight / weight.sum(1, keepdim=True).clamp(min=1)
 
     level = (weight * edge).sum(1)
     spread = safe_sqrt((weight * (edge - level[:, None]).square()).sum(1))
     grain = ((weight * (edge - inner).square()).sum(1) / 2).detach().sqrt()
-    contrast = peak - level
-    floor = torch.minimum(k.NOISE_FLOOR * spread, contrast / 2)
-    floor = torch.where(noisy & (contrast < k.LEAST_CONTRAST * grain), 2 * contrast, floor)
+    floor = noise_floor(peak - level, spread, grain, noisy)
 
     # Averaging differences from one paper pixel returns flat paper's colour to the last bit.
     colours = ring(x, 0)

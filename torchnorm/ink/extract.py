@@ -9,13 +9,35 @@ from torch import Tensor, nn
 from .._inputs import map_images
 from .._numeric import safe_divide
 from ..kernels import accelerated
-from ..kernels import constants as k
-from ..kernels.cells import paper_grid
 from . import filters as f
 from .background import ring
 from .grey import Scans, read, to_grey
 
+# The paper is modelled on a grid of about this many cells along the image's longer side.
+PAPER_CELLS = 24
+# Shadow can lower the contrast that ink is judged against to this share of the image's range.
+DEEPEST_SHADOW = 0.35
+# A border is level if its range is under this share of the image's.
+LEVEL_BORDER = 0.1
+# The floor for marks: multiples of the grain, the brightest value and the paper's range.
+GRAIN_MARGIN, FAINTEST_INK, UNEVEN_MARGIN = 2.5, 0.03, 0.1
+# Paper is blank if the typical mark clears the floor by under this share, and whole at twice it.
+BLANK_MARGIN = 0.4
+# Shares of the typical stroke's darkness that become 0 and 1.
+INK_LOW, INK_HIGH = 0.25, 0.95
+# Lone marks of these areas, in squared pen widths, are dropped and kept. A round dot has 0.79.
+SPECK, DOT = 0.35, 0.6
+# The pen is taken to be at least this many pixels wide, so that a lone pixel is always a speck.
+THINNEST_PEN = 2.0
+
 _IMAGE = (-2, -1)
+
+
+def paper_grid(height: int, width: int) -> tuple[int, int]:
+    """A cell's side in pixels, and the radius in cells of a window wider than any stroke."""
+    side = max(height, width)
+    cell = max(1, round(side / PAPER_CELLS))
+    return cell, max(1, round(side / cell / 6))
 
 
 def _paper(cells: Tensor, radius: int) -> Tensor:
@@ -38,7 +60,7 @@ def _polarity(cells: Tensor, radius: int) -> tuple[Tensor, Tensor]:
     # Shadows reach the border. Within a level one, even a shape wider than the window is ink.
     edge = ring(both, 0)
     border = edge.amax(2)
-    level = border.sum(1) < k.LEVEL_BORDER * both.amax(_IMAGE).sum(1)
+    level = border.sum(1) < LEVEL_BORDER * both.amax(_IMAGE).sum(1)
     cost = torch.where(level[:, None], edge.mean(2) - both.mean(_IMAGE), cost)
     paper = torch.minimum(paper, torch.where(level[:, None], border, torch.inf)[..., None, None])
     dark_ink = (cost[:, 1] < cost[:, 0])[:, None, None]
@@ -58,12 +80,12 @@ def _without_specks(ink: Tensor, cell: int) -> Tensor:
     near = near[..., :-2] + near[..., 1:-1] + near[..., 2:]
     # A stroke's width is twice its area over its outline, which |dx| + |dy| overstates by 4 / pi.
     area, edge = mass.sum(_IMAGE, keepdim=True), f.slopes(ink).sum(_IMAGE, keepdim=True)
-    pen = safe_divide(8 / math.pi * area, edge).clamp(k.THINNEST_PEN, 2.0 * cell)
-    keep = ((near / pen.square() - k.SPECK) / (k.DOT - k.SPECK)).clamp(0, 1)
+    pen = safe_divide(8 / math.pi * area, edge).clamp(THINNEST_PEN, 2.0 * cell)
+    keep = ((near / pen.square() - SPECK) / (DOT - SPECK)).clamp(0, 1)
     return ink * f.enlarge(keep, cell, (ink.shape[1], ink.shape[2]), "nearest")
 
 
-@accelerated()
+@accelerated(lambda x: x.new_empty(x.shape), backward=False)
 def extract_ink(x: Tensor) -> Tensor:
     """Floating grey (B, 1, H, W) -> ink from 0 to 1. A non-finite sample is all NaN."""
     size = x.shape[2], x.shape[3]
@@ -76,23 +98,23 @@ def extract_ink(x: Tensor) -> Tensor:
     # One more cell, so that the sharp edge of a shadow leaves no line.
     paper = f.enlarge(f.dilate(paper), cell, size)
     # Shadow dims ink and paper alike, so ink is measured against the contrast left at each place.
-    room = ((sign + 1) / 2 - paper).clamp(min=k.DEEPEST_SHADOW)
+    room = ((sign + 1) / 2 - paper).clamp(min=DEEPEST_SHADOW)
     marks = sign * grey - paper
     soft = f.smooth(marks)
 
     brightest = safe_divide(torch.maximum(-low, high), high - low)
-    floor = k.GRAIN_MARGIN * _grain(soft, cell) + k.FAINTEST_INK * brightest
-    floor = (floor + k.UNEVEN_MARGIN * uneven).clamp(min=1e-6)
+    floor = GRAIN_MARGIN * _grain(soft, cell) + FAINTEST_INK * brightest
+    floor = (floor + UNEVEN_MARGIN * uneven).clamp(min=1e-6)
     clear = (soft - floor).relu()
     weight = clear.square()
     stroke = (weight * soft / room).sum(_IMAGE, keepdim=True)
     gain = safe_divide(weight.sum(_IMAGE, keepdim=True), stroke)
 
-    ink = ((marks / room * gain - k.INK_LOW) / (k.INK_HIGH - k.INK_LOW)).clamp(0, 1)
+    ink = ((marks / room * gain - INK_LOW) / (INK_HIGH - INK_LOW)).clamp(0, 1)
     ink = ink * (2 * clear / floor).clamp(max=1)
     # If even the typical mark barely clears the floor, the paper is blank.
     typical = safe_divide((weight * clear).sum(_IMAGE), weight.sum(_IMAGE))[:, None, None] / floor
-    ink = _without_specks(ink, cell) * (typical / k.BLANK_MARGIN - 1).clamp(0, 1)
+    ink = _without_specks(ink, cell) * (typical / BLANK_MARGIN - 1).clamp(0, 1)
     return torch.where((high - low).isfinite(), ink, torch.nan)[:, None]
 
 

@@ -1,15 +1,29 @@
 """Where the ink ends: each row's span, which holds the bounding box and the convex hull."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
 from .._numeric import LEAST_MASS, steps
 from ..kernels import accelerated
-from ..kernels.constants import OUTLINE_LEVEL
 from .background import Paper, density
 
+#: Boxes and hulls enclose the ink above this share of its peak, so a faint speck sets neither.
+OUTLINE_LEVEL = 0.3
 
-@accelerated()
+
+class Outline(NamedTuple):
+    """The ink as `m.reach` and `m.farthest` see it: the rows' left ends, then their right ends.
+
+    Both are (2H, B) here. Kernels hold the same points in the same order, in their own way.
+    """
+
+    xs: Tensor
+    ys: Tensor
+
+
+@accelerated(lambda x, levels, **_: levels.new_empty(x.shape[0], 2, x.shape[2]))
 def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     """(B, 2, H): each row's first and last column of strong ink. Other rows have W and -1."""
     ink = density(x, levels, clip)
@@ -33,3 +47,10 @@ def outline(x: Tensor, paper: Paper) -> tuple[Tensor, Tensor, Tensor]:
     spare = spans[:, 1:].gather(2, last.long())
     xs, ys = torch.where(inked, spans, spare), torch.where(inked, row, last).expand(-1, 2, -1)
     return xs.flatten(1), ys.flatten(1), spare[:, 0, 0] >= 0
+
+
+def measure_outline(x: Tensor, paper: Paper) -> tuple[Outline, Tensor]:
+    """The outline for a formula, on the pixels' outer edges, and validity (B,)."""
+    xs, ys, valid = outline(x, paper)
+    left, right = xs.chunk(2, 1)
+    return Outline(torch.cat([left - 0.5, right + 0.5], 1).T, ys.T), valid

@@ -8,12 +8,13 @@ from torch import Tensor, nn
 from .._inputs import Images, check_number, map_images
 from .._numeric import safe_divide, to_float
 from ..kernels import accelerated
-from ..kernels.constants import FAINTEST_STROKE
 from . import filters as f
 from .extract import like_input
 
 # Wider pens, in pixels, are drawn on a coarser grid and enlarged: the cost grows with the width.
 _WIDEST = 12
+#: A stroke comes to full strength if it has this share of the strongest one's.
+FAINTEST_STROKE = 0.4
 
 
 def _grow(x: Tensor, step: int) -> Tensor:
@@ -23,7 +24,7 @@ def _grow(x: Tensor, step: int) -> Tensor:
     return down if step % 2 else torch.maximum(across, down)
 
 
-@accelerated()
+@accelerated(lambda x, **_: x.new_empty(x.shape), backward=False)
 def pen_field(x: Tensor, *, pen: float) -> Tensor:
     """For (B, 1, H, W) ink: how many pixels inside a stroke of width `pen` each pixel lies."""
     x = x.clamp(min=0)

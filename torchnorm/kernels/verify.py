@@ -10,9 +10,13 @@ from .._numeric import to_dtype
 
 
 def _tiny_batch(like: Tensor) -> Tensor:
-    """A slanted stroke, clean and on noisy light paper. It leaves the random generators alone."""
+    """A slanted stroke with a flag, clean and on noisy light paper.
+
+    It has no symmetry for rounding to break either way, and leaves the random generators alone.
+    """
     y, x = torch.meshgrid(*(torch.arange(n, device="cpu") * 1.0 for n in (13, 11)), indexing="ij")
     stroke = (1.9 - (x - 2.3 - 0.43 * y).abs()).clamp(0, 1) * ((y > 1) & (y < 11))
+    stroke = torch.maximum(stroke, (1.4 - (y - 3.2).abs()).clamp(0, 1) * ((x > 3) & (x < 9)))
     batch = torch.stack([200 * stroke, 230 - 170 * stroke + 4 * torch.sin(x * x + 7 * y)])[:, None]
     batch = batch / 255 if like.dtype == torch.bool else batch
     return to_dtype(batch, like.dtype).to(like.device)
@@ -39,7 +43,8 @@ def compare(
     """Raise unless both give the same outputs, and the same gradients if those are needed."""
     tensors, options = example(_tiny_batch(like))
     # Hooks of the caller's, such as a checkpoint's, must not see this graph.
-    with torch.autograd.graph.saved_tensors_hooks(lambda t: t, lambda t: t):
+    hooks = torch.autograd.graph.saved_tensors_hooks(lambda t: t, lambda t: t)
+    with hooks, torch.set_grad_enabled(needs_grad):
         found = _results(kernel, tensors, options, needs_grad)
         wanted = _results(lambda t, o: reference(*t, **o), tensors, options, needs_grad)
     for a, b in zip(found or (), wanted, strict=found is not None):

@@ -1,19 +1,38 @@
 """A canonical form under all affine maps that do not reflect."""
 
 import math
-
-from torch import Tensor
+from typing import Any
 
 from .._inputs import Colour, Size, check_size
-from ..ink.background import Paper
-from ..kernels.constants import EXTENT
-from ..moments.orientation import ORDER, canonical_angle, sheared
-from ..moments.shape import measure_shape
-from ..warp import Warp, matrices
-from .base import Normalizer
+from ..formulas import m
+from ..moments.orientation import HALF_TURN, canonical_angle, harmonics
+from ..moments.shape import EXTENT, Moments, upright
+from ..warp.matrices import Entries, Frame, place
+from .matrix import MatrixNormalizer
+from .solve import Solve, solve
+
+# The radius of a shape whose standard deviation is 1 along both axes.
+_RADIUS = math.sqrt(2)
 
 
-class AffineNorm(Normalizer):
+@solve("higher moments")
+def affine(ink: Moments, frame: Frame) -> Entries:
+    slant = ink.xy / ink.yy
+    width, height = upright(ink, slant)
+    whitened = harmonics(ink, width * _RADIUS, height * _RADIUS, slant)
+    angle = canonical_angle(whitened, False, HALF_TURN)
+
+    cos, sin = m.cos(angle), m.sin(angle)
+    across, down = frame.columns / EXTENT, frame.rows / EXTENT
+    a, b, d = 1 / width, -slant / width, 1 / height
+    return place(
+        across * cos * a, across * (cos * b + sin * d),
+        -down * sin * a, down * (cos * d - sin * b),
+        ink.cx, ink.cy, frame,
+    )  # fmt: skip
+
+
+class AffineNorm(MatrixNormalizer):
     """Give every non-reflecting affine image of a shape the same form.
 
     Casey's transform W makes the moment matrix scalar, which leaves only a rotation free. The
@@ -39,17 +58,5 @@ class AffineNorm(Normalizer):
     ) -> None:
         super().__init__(check_size(size), background, interpolation, antialias)
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        shape, size = measure_shape(x, paper, ORDER), self._frame(x)
-        slant, width, height = shape.upright()
-        upright = sheared(shape.moments, slant)
-        angle = canonical_angle(upright, math.sqrt(2) * width, math.sqrt(2) * height, axes=False)
-
-        cos, sin = angle.cos(), angle.sin()
-        across, down = size[1] / EXTENT, size[0] / EXTENT
-        a, b, d = 1 / width, -slant / width, 1 / height
-        linear = (
-            *(across * cos * a, across * (cos * b + sin * d)),
-            *(-down * sin * a, down * (cos * d - sin * b)),
-        )
-        return self._warp(x, matrices.centred(linear, shape.centre, size), shape.valid)
+    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+        return affine, ()

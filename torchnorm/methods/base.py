@@ -15,7 +15,7 @@ from ..warp.warp import Warp, concatenate
 
 
 class Normalizer(nn.Module):
-    """The base of image normalizers. A method supplies `_solve` and nothing else."""
+    """The base of image normalizers. A method supplies `_solve`, or is a `MatrixNormalizer`."""
 
     #: Whether the output is ink, from 0 to 1, and not the input's own colours.
     _returns_ink = False
@@ -40,8 +40,7 @@ class Normalizer(nn.Module):
             warps = [self.estimate(stack) for _, stack in stacks]
             inputs.check_stackable([warp.size for warp in warps])
             return concatenate(warps)[order]
-        x = inputs.check_images(x)
-        return self._estimate(inputs.fold(x))._reshape(x.shape[:-3])
+        return self._estimate_any(inputs.check_images(x))
 
     def extra_repr(self) -> str:
         shown = []
@@ -55,6 +54,9 @@ class Normalizer(nn.Module):
         """Measure a (B, C, H, W) batch and return its warp, made by `_warp`."""
         raise NotImplementedError
 
+    def _estimate_any(self, x: Tensor) -> Warp:
+        return self._estimate(inputs.fold(x))._reshape(x.shape[:-3])
+
     def _estimate(self, x: Tensor) -> Warp:
         return self._solve(x, find_paper(x, self.background))
 
@@ -67,23 +69,19 @@ class Normalizer(nn.Module):
 
     def _warp(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
         """The warp of `matrix`, or a plain resize where not `valid`."""
-        return self._wrap(x, or_resize(x, matrix, valid, self._frame(x)), valid)
+        resize = matrices.resize((x.shape[2], x.shape[3]), self._frame(x), matrix)
+        return self._wrap(x, torch.where(valid[:, None, None], matrix, resize), valid)
 
     def _wrap(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
         return Warp(
             matrix,
             self._frame(x),
-            input_size=(x.shape[2], x.shape[3]),
+            input_size=(x.shape[-2], x.shape[-1]),
             valid=valid,
             fill=self.background,
             interpolation=self.interpolation,
             antialias=self.antialias,
         )
-
-
-def or_resize(x: Tensor, matrix: Tensor, valid: Tensor, size: tuple[int, int]) -> Tensor:
-    resize = matrices.resize((x.shape[2], x.shape[3]), size, matrix)
-    return torch.where(valid[:, None, None], matrix, resize)
 
 
 def ink_on_grid(

@@ -1,17 +1,25 @@
 """Bounding-box normalization."""
 
-import torch
-from torch import Tensor
+from typing import Any
 
 from .._inputs import Colour, Size, check_size
-from ..ink.background import Paper
-from ..ink.outline import outline
-from ..warp import Warp, matrices
-from ..warp.aspect import Aspect, check_aspect, fit
-from .base import Normalizer
+from ..formulas import Number, m
+from ..ink.outline import Outline
+from ..warp.aspect import Aspect, as_option, check_aspect, fit
+from ..warp.matrices import Entries, Frame, place
+from .matrix import MatrixNormalizer
+from .solve import Solve, solve
 
 
-class BoxNorm(Normalizer):
+@solve("outline")
+def box(ink: Outline, frame: Frame, aspect: Number) -> Entries:
+    left, right = -m.reach(ink, -1.0, 0.0), m.reach(ink, 1.0, 0.0)
+    top, bottom = -m.reach(ink, 0.0, -1.0), m.reach(ink, 0.0, 1.0)
+    sx, sy = fit((right - left) / frame.columns, (bottom - top) / frame.rows, aspect)
+    return place(sx, 0.0, 0.0, sy, (left + right) / 2, (top + bottom) / 2, frame)
+
+
+class BoxNorm(MatrixNormalizer):
     """Fit the ink's bounding box to the frame: u = a (x - cx), v = b (y - cy).
 
     The box's longer side fills the frame, edge to edge, and `aspect` sets the other, as in
@@ -20,6 +28,7 @@ class BoxNorm(Normalizer):
 
     (..., C, H, W) -> (..., C, *size).
 
+    >>> import torch
     >>> x = torch.zeros(9, 9); x[2:4, 5:7] = 1
     >>> BoxNorm(3, interpolation="area")(x).round().tolist()
     [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
@@ -37,13 +46,5 @@ class BoxNorm(Normalizer):
         super().__init__(check_size(size), background, interpolation, antialias)
         self.aspect = check_aspect(aspect)
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        xs, ys, valid = outline(x, paper)
-        low, high = (
-            torch.stack([xs.amin(1), ys.amin(1)], 1),
-            torch.stack([xs.amax(1), ys.amax(1)], 1),
-        )
-        (width, height), size = (high - low + 1).unbind(1), self._frame(x)
-        sx, sy = fit(width, height, size, self.aspect)
-        zero = torch.zeros_like(sx)
-        return self._warp(x, matrices.centred((sx, zero, zero, sy), (low + high) / 2, size), valid)
+    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+        return box, (as_option(self.aspect),)

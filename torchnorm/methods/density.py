@@ -7,13 +7,14 @@ from torch import Tensor
 from .._inputs import Colour, Size, check_choice, check_number, check_size
 from .._numeric import safe_divide, steps
 from ..ink.background import Paper
-from ..kernels.settings import Casey
+from ..moments.shape import EXTENT
 from ..warp import Warp, matrices
+from ..warp.aspect import as_option
 from ..warp.elastic import Elastic, strip_weights
 from ..warp.maps import Matrix
 from ..warp.warp import with_maps
 from .base import Normalizer, ink_on_grid
-from .casey import solve_casey
+from .moment import casey
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
 _CELLS = 24
@@ -67,7 +68,7 @@ class DensityNorm(Normalizer):
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         size, grid = self._frame(x), (_CELLS, _CELLS)
-        matrix, valid = solve_casey(x, paper, Casey(size))
+        matrix, valid = casey(x, paper, size, (as_option("sine"), 1.0, EXTENT))
         to_grid = matrices.product(matrices.resize(size, grid, matrix), matrix)
         ink = ink_on_grid(x, paper, to_grid, grid, valid).relu()
         ink = ink * safe_divide(torch.ones_like(valid), ink.sum((1, 2)))[:, None, None]

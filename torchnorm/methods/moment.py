@@ -1,29 +1,98 @@
 """Casey's moment normalization, and its shear alone."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
 from .._numeric import safe_sqrt
+from ..formulas import Number, formula, m
 from ..ink.background import find_paper
-from ..kernels.constants import EXTENT
-from ..kernels.settings import Casey
-from ..moments.shape import measure_shape
-from ..warp import Warp
-from ..warp.aspect import Aspect, check_aspect
-from .base import Normalizer
-from .casey import casey_matrix, normalize
+from ..moments.shape import EXTENT, Moments, measure_shape, upright
+from ..warp.aspect import Aspect, as_option, check_aspect, fit, share_exponent
+from ..warp.matrices import Entries, Frame, place
+from .matrix import MatrixNormalizer
+from .solve import Solve, solve
 
 
-class _Casey(Normalizer):
-    def forward(self, x: Images) -> Tensor:
-        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        if not isinstance(x, Tensor):
-            return super().forward(x)
-        # For one small image, folding it into a batch would cost more than the kernel does.
-        return self._normalize(inputs.check_images(x))
+@formula
+def casey_slant(xx: Number, xy: Number, yy: Number) -> Number:
+    """The dx/dy that leaves x and y uncorrelated."""
+    return xy / yy
 
+
+@formula
+def _slant_gradient(xx: Number, xy: Number, yy: Number) -> tuple[Number, Number, Number]:
+    """The derivatives of `casey_slant` by its three arguments."""
+    return 0.0, 1 / yy, -xy / (yy * yy)
+
+
+@formula
+def _pull_back(inverse: Entries, g: Entries, g_box: Any, slant: Number, frame: Frame) -> Entries:
+    """Gradients of log(a), log(e) and the slant, from those of the inverse and its footprint.
+
+    The source of output (u, v), about mid-frame, is x = cx + a u + slant e v, y = cy + e v.
+    """
+    a, lean, e = inverse[0], inverse[1], inverse[4]
+    u, v = (frame.columns - 1) / 2, (frame.rows - 1) / 2
+    steep = m.abs(lean) > a
+    g_a = g[0] - g[2] * u + m.where(steep, 0.0, g_box[0])
+    g_lean = g[1] - g[2] * v + m.where(steep, m.where(lean < 0, -g_box[0], g_box[0]), 0.0)
+    g_e = g[4] - g[5] * v + g_box[1] + g_lean * slant
+    return g_a * a, g_e * e, g_lean * e
+
+
+@formula
+def casey_gradient(
+    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any,
+    aspect: Number, shear: Number, extent: Number,
+) -> Entries:  # fmt: skip
+    """Gradients of cx, cy, xx, xy and yy, from `g` and `g_box` of the inverse and its footprint.
+
+    Autograd gives the same in hundreds of small operations: docs/speed.md has what this saves.
+    """
+    slant = casey_slant(ink.xx, ink.xy, ink.yy) * shear
+    width, height = upright(ink, slant)
+    g_a, g_e, g_slant = _pull_back(inverse, g, g_box, slant, frame)
+
+    # The scales are powers of the two variances, so this step is simplest in logarithms.
+    ratio = width * frame.rows / (height * frame.columns)
+    moved = share_exponent(m.minimum(ratio, 1 / ratio), aspect) * m.where(ratio > 1, g_e, -g_a)
+    g_vx, g_vy = (g_a + moved) / (2 * width * width), (g_e - moved) / (2 * ink.yy)
+
+    g_slant = (g_slant + 2 * g_vx * (slant * ink.yy - ink.xy)) * shear
+    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy)
+    g_xy, g_yy = g_slant * by_xy - 2 * g_vx * slant, g_slant * by_yy + g_vx * slant * slant + g_vy
+    return g[2], g[5], g_slant * by_xx + g_vx, g_xy, g_yy
+
+
+@solve("moments", gradient=casey_gradient)
+def casey(ink: Moments, frame: Frame, aspect: Number, shear: Number, extent: Number) -> Entries:
+    slant = casey_slant(ink.xx, ink.xy, ink.yy) * shear
+    width, height = upright(ink, slant)
+    sx, sy = fit(width * extent / frame.columns, height * extent / frame.rows, aspect)
+    return place(sx, -sx * slant, 0.0, sy, ink.cx, ink.cy, frame)
+
+
+@formula
+def deskew_gradient(
+    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any
+) -> Entries:
+    g_slant = _pull_back(inverse, g, g_box, casey_slant(ink.xx, ink.xy, ink.yy), frame)[2]
+    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy)
+    return g[2], g[5], g_slant * by_xx, g_slant * by_xy, g_slant * by_yy
+
+
+@solve("moments", gradient=deskew_gradient)
+def deskew(ink: Moments, frame: Frame) -> Entries:
+    scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
+    slant = casey_slant(ink.xx, ink.xy, ink.yy)
+    return place(scale, -scale * slant, 0.0, scale, ink.cx, ink.cy, frame)
+
+
+class _Casey(MatrixNormalizer):
     def features(self, x: Images) -> Tensor:
         """What normalization removes, for a classifier: (..., C, H, W) -> (..., 6).
 
@@ -36,21 +105,13 @@ class _Casey(Normalizer):
 
     def _features(self, x: Tensor) -> Tensor:
         shape = measure_shape(x, find_paper(x, self.background))
-        slant, width, height = shape.upright()
         xx, xy, yy = shape.covariance()
+        slant = casey_slant(xx, xy, yy)
+        width, height = upright(shape.numbers(), slant)
         greatest = (xx + yy) / 2 + safe_sqrt(((xx - yy) / 2).square() + xy.square())
         least = (width * height).square() / greatest
         table = torch.stack([*shape.centre.unbind(1), width, height, slant, least], 1)
         return torch.where(shape.valid[:, None], table, 0)[:, None, None]
-
-    def _method(self, x: Tensor) -> Casey:
-        raise NotImplementedError
-
-    def _estimate(self, x: Tensor) -> Warp:
-        return self._wrap(x, *casey_matrix(x, method=self._method(x)))
-
-    def _normalize(self, x: Tensor) -> Tensor:
-        return normalize(x, self._method(x))
 
 
 class MomentNorm(_Casey):
@@ -87,9 +148,8 @@ class MomentNorm(_Casey):
         self.shear = inputs.check_flag("shear", shear)
         self.extent = inputs.check_number("extent", extent)
 
-    def _method(self, x: Tensor) -> Casey:
-        sampling = self.background, self.interpolation, self.antialias
-        return Casey(self._frame(x), self.aspect, self.shear, self.extent, *sampling)
+    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+        return casey, (as_option(self.aspect), float(self.shear), self.extent)
 
 
 class Deskew(_Casey):
@@ -114,6 +174,5 @@ class Deskew(_Casey):
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
 
-    def _method(self, x: Tensor) -> Casey:
-        sampling = self.background, self.interpolation, self.antialias
-        return Casey(self._frame(x), None, True, 1, *sampling)
+    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+        return deskew, ()

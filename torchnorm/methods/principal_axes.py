@@ -1,20 +1,31 @@
 """Hu's method of principal axes."""
 
 import math
-
-import torch
-from torch import Tensor
+from typing import Any
 
 from .._inputs import Colour, Size, check_number, check_size
-from ..ink.background import Paper
-from ..kernels.constants import EXTENT
-from ..moments.orientation import ORDER, canonical_angle
-from ..moments.shape import measure_shape
-from ..warp import Warp, matrices
-from .base import Normalizer
+from ..formulas import Number, m
+from ..moments.orientation import HALF_TURN, canonical_angle, harmonics
+from ..moments.shape import EXTENT, Moments
+from ..warp.matrices import Entries, Frame, place
+from .matrix import MatrixNormalizer
+from .solve import Solve, solve
 
 
-class PrincipalAxesNorm(Normalizer):
+@solve("higher moments")
+def principal_axes(ink: Moments, frame: Frame, limit: Number) -> Entries:
+    radius = m.sqrt(ink.xx + ink.yy)
+    angle = canonical_angle(harmonics(ink, radius, radius, 0.0), True, limit)
+
+    cos, sin = m.cos(angle), m.sin(angle)
+    along = ink.xx * cos * cos + 2 * ink.xy * cos * sin + ink.yy * sin * sin
+    across = ink.xx + ink.yy - along
+    share = m.maximum(along / (frame.columns * frame.columns), across / (frame.rows * frame.rows))
+    scale = 1 / (m.sqrt(share) * EXTENT)
+    return place(cos * scale, sin * scale, -sin * scale, cos * scale, ink.cx, ink.cy, frame)
+
+
+class PrincipalAxesNorm(MatrixNormalizer):
     """Remove position, size and rotation (Hu 1962, IV-B).
 
     The ink turns by t, with tan 2t = 2 mu11 / (mu20 - mu02), so that its long axis lies along x
@@ -26,6 +37,7 @@ class PrincipalAxesNorm(Normalizer):
 
     (..., C, H, W) -> (..., C, *size).
 
+    >>> import torch
     >>> y = PrincipalAxesNorm(9)(torch.eye(20))  # a diagonal comes out level
     >>> y.sum(1).argmax().item()
     4
@@ -45,17 +57,6 @@ class PrincipalAxesNorm(Normalizer):
         if max_angle is not None:
             self.max_angle = check_number("max_angle", max_angle, 180, zero=True)
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        shape, size = measure_shape(x, paper, ORDER), self._frame(x)
-        xx, xy, yy = shape.covariance()
-        radius = (xx + yy).sqrt()
-        limit = math.pi if self.max_angle is None else math.radians(self.max_angle)
-        angle = canonical_angle(shape.moments, radius, radius, axes=True, limit=limit)
-
-        cos, sin = angle.cos(), angle.sin()
-        along = xx * cos * cos + 2 * xy * cos * sin + yy * sin * sin
-        spread = torch.maximum(along / size[1] ** 2, (xx + yy - along) / size[0] ** 2).sqrt()
-        cos, sin = cos / (EXTENT * spread), sin / (EXTENT * spread)
-        return self._warp(
-            x, matrices.centred((cos, sin, -sin, cos), shape.centre, size), shape.valid
-        )
+    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+        limit = HALF_TURN if self.max_angle is None else math.radians(self.max_angle)
+        return principal_axes, (limit,)

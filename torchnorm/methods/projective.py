@@ -1,22 +1,60 @@
 """Nagy and Tuong's projective normalization."""
 
-import torch
+from typing import Any
+
 from torch import Tensor
 
 from .._inputs import Colour, Size, check_choice, check_size
 from .._numeric import constant
-from ..geometry import hull
-from ..ink.background import Paper
-from ..ink.outline import outline
+from ..formulas import Number, formula
+from ..geometry.hull import Four, circumscribe, corner_areas, inscribed_corners, slope_corners
+from ..ink.outline import Outline
 from ..warp import Warp
-from ..warp.quadrilateral import Bilinear, homography
+from ..warp.matrices import Entries, Frame, inverse
+from ..warp.quadrilateral import Bilinear
 from ..warp.warp import with_maps
-from .base import Normalizer
+from .matrix import MatrixNormalizer
+from .solve import Solve, solve
 
-_CORNERS = {"slope": hull.slope_corners, "inscribed": hull.inscribed_corners}
+
+@formula
+def _blend(a: Number, b: Number, c: Number, d: Number, frame: Frame) -> Entries:
+    """The linear function of (u, v, 1) that has these values at the frame's outer corners."""
+    across, down = (b + c - a - d) / (2 * frame.columns), (c + d - a - b) / (2 * frame.rows)
+    middle = (a + b + c + d) / 4
+    return across, down, middle - across * (frame.columns - 1) / 2 - down * (frame.rows - 1) / 2
 
 
-class ProjectiveNorm(Normalizer):
+@formula
+def homography(corners: Four, frame: Frame) -> Entries:
+    """The matrix that takes convex corners to the frame's outer corners.
+
+    From the frame to the quadrilateral it is the blend of the corners, each weighted by the area
+    of the triangle of the other three. All weights are positive, so the frame holds no pole.
+    """
+    a, b, c, d = corners
+    for_c, for_d, for_a, for_b = corner_areas(corners)
+    mean = (for_a + for_b + for_c + for_d) / 4
+    p, q, r, s = for_a / mean, for_b / mean, for_c / mean, for_d / mean
+    x = _blend(a[0] * p, b[0] * q, c[0] * r, d[0] * s, frame)
+    y = _blend(a[1] * p, b[1] * q, c[1] * r, d[1] * s, frame)
+    return inverse(x + y + _blend(p, q, r, s, frame))
+
+
+@solve("outline")
+def on_slopes(ink: Outline, frame: Frame) -> Entries:
+    return homography(circumscribe(ink, slope_corners(ink, frame.height)), frame)
+
+
+@solve("outline")
+def on_inscribed(ink: Outline, frame: Frame) -> Entries:
+    return homography(circumscribe(ink, inscribed_corners(ink)), frame)
+
+
+_CORNERS = {"slope": on_slopes, "inscribed": on_inscribed}
+
+
+class ProjectiveNorm(MatrixNormalizer):
     """Map a quadrilateral about the ink onto the frame (Nagy and Tuong 1970).
 
     `corners="slope"` takes the ink's extremes along the four diagonals, and `"inscribed"` the
@@ -28,6 +66,7 @@ class ProjectiveNorm(Normalizer):
 
     (..., C, H, W) -> (..., C, *size).
 
+    >>> import torch
     >>> x = torch.zeros(20, 20); x[4:16, 6:12] = 1
     >>> ProjectiveNorm(4)(x).min().round(decimals=3).item()
     1.0
@@ -47,13 +86,18 @@ class ProjectiveNorm(Normalizer):
         self.corners = check_choice("corners", corners, _CORNERS)
         self.mapping = check_choice("mapping", mapping, ("projective", "bilinear"))
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        xs, ys, valid = outline(x, paper)
-        corners = hull.circumscribe(_CORNERS[self.corners](xs, ys), xs, ys)
-        size = self._frame(x)
+    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+        return _CORNERS[self.corners], ()
+
+    def _estimate_any(self, x: Tensor) -> Warp:
+        warp = super()._estimate_any(x)
         if self.mapping == "projective":
-            return self._warp(x, homography(corners, size), valid)
-        whole = (constant(hull.DIAGONALS, xs) + 1) * constant([x.shape[3], x.shape[2]], xs) / 2
-        corners = torch.where(valid[:, None, None], corners, whole - 0.5)
-        warp = self._wrap(x, torch.eye(3, device=x.device).expand(x.shape[0], 3, 3), valid)
-        return with_maps(warp, Bilinear.onto(corners, size))
+            return warp
+        rows, columns = warp.size
+        frame = constant([[0, 0], [columns, 0], [columns, rows], [0, rows]], warp.matrix) - 0.5
+        return with_maps(warp, Bilinear.onto(warp.inverse().points(frame), warp.size))
+
+    def _normalize(self, x: Tensor) -> Tensor:
+        if self.mapping == "projective":
+            return super()._normalize(x)
+        return self._estimate_any(x)._transform(x)

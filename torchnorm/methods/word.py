@@ -10,8 +10,7 @@ from .._numeric import is_traced, safe_sqrt, steps
 from ..geometry.hough import SLOTS, WINDOW, compact, dominant_slant, fit_lines, rough_frame, turned
 from ..ink import filters
 from ..ink.background import Paper, find_paper
-from ..ink.outline import outline
-from ..kernels.constants import OUTLINE_LEVEL
+from ..ink.outline import OUTLINE_LEVEL, outline
 from ..moments.shape import measure_shape
 from ..warp import Warp, matrices
 from .base import Normalizer, ink_on_grid

@@ -41,11 +41,15 @@ def _centre(profile: Tensor) -> tuple[Tensor, Tensor]:
     return pixel + rest, offset - rest[:, None]
 
 
-def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
     return (x, constant([[1, 0.5]] * len(x), x.float())), {"order": 2, "clip": True}
 
 
-@accelerated(_example)
+def _shapes(x: Tensor, levels: Tensor, order: int, **_: Any) -> tuple[Tensor, Tensor]:
+    return levels.new_empty(x.shape[0], 2), levels.new_empty(x.shape[0], order + 1, order + 1)
+
+
+@accelerated(_shapes, _example)
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
     """Centroid (B, 2) and central moments (B, order + 1, order + 1) of a batch's ink."""
     ink = density(x, levels, clip)

@@ -8,10 +8,21 @@ from torch import Tensor
 from .._inputs import check_flag, check_int
 from .._numeric import constant, safe_sqrt
 from .geometric import Points, scale_free
-from .orientation import ORDER, canonical_angle, complex_weights
+from .orientation import HALF_TURN, ORDER, canonical_angle, harmonics
+from .shape import Shape
 
 # The signed logarithm is linear below this, where float32 holds only rounding noise.
 _LOG_FLOOR = 1e-10
+
+
+def _complex_weights(p: int, q: int) -> list[list[float]]:
+    """Real and imaginary w[k], with (x + iy)^p (x - iy)^q the sum of w[k] x^(p + q - k) y^k."""
+    weights = [[0.0] * (p + q + 1) for _ in range(2)]
+    for a in range(p + 1):
+        for b in range(q + 1):
+            power = (a + 3 * b) % 4  # Of i.
+            weights[power % 2][a + b] += math.comb(p, a) * math.comb(q, b) * (1 - power // 2 * 2)
+    return weights
 
 
 def _low_orders(x: Tensor | Points, affine: bool = False) -> list[Tensor]:
@@ -72,7 +83,7 @@ def complex_moments(x: Tensor | Points, order: int = 3) -> Tensor:
     for n in range(order + 1):
         terms = torch.stack([eta[..., n - k, k] for k in range(n + 1)], -1)
         for p in range(n + 1):
-            weights = constant(complex_weights(n - p, p), eta)
+            weights = constant(_complex_weights(n - p, p), eta)
             table[..., p, n - p, :] = (terms[..., None, :] * weights).sum(-1)
     return torch.view_as_complex(table)
 
@@ -164,7 +175,9 @@ def principal(x: Tensor | Points, order: int = 3) -> Tensor:
     eta = scale_free(x, max(check_int("order", order), ORDER))
     flat = eta.reshape(-1, *eta.shape[-2:])[:, : ORDER + 1, : ORDER + 1]
     radius = (flat[:, 2, 0] + flat[:, 0, 2]).clamp(min=1e-9).sqrt()
-    angle = canonical_angle(flat, radius, radius, axes=True).reshape(eta.shape[:-2])
+    ink = Shape(flat[:, :2, 0], flat, radius > 0).numbers()
+    angle = canonical_angle(harmonics(ink, radius, radius, 0.0), True, HALF_TURN)
+    angle = angle.reshape(eta.shape[:-2])
     cos, sin = angle.cos(), angle.sin()
     table = eta.new_zeros(*eta.shape[:-2], order + 1, order + 1)
     for p in range(order + 1):

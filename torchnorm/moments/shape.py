@@ -1,13 +1,30 @@
-"""Position, size and slant of the ink, from its first and second moments."""
+"""Position, size and slant of the ink, from its moments."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from .._numeric import LEAST_MASS, PIXEL_VARIANCE
+from ..formulas import Number, formula, m
 from ..ink.background import Paper
 from .geometric import ink_moments
+
+#: Standard deviations across the frame. 4.5 keeps nearly all of a character in it.
+EXTENT = 4.5
+#: Rounding can take a long thin diagonal below what its pixels alone contribute.
+LEAST_VARIANCE = PIXEL_VARIANCE / 2
+
+
+class Moments(NamedTuple):
+    """The ink as a formula sees it: its centroid, and its covariance with pixels as squares."""
+
+    cx: Number
+    cy: Number
+    xx: Number
+    xy: Number
+    yy: Number
+    table: Any  # What `m.moment` reads. Each back end has its own kind.
 
 
 class Shape(NamedTuple):
@@ -19,24 +36,39 @@ class Shape(NamedTuple):
 
     def covariance(self) -> tuple[Tensor, Tensor, Tensor]:
         """Variance in x, covariance and variance in y, with pixels as unit squares."""
-        m = self.moments
-        return m[:, 2, 0] + PIXEL_VARIANCE, m[:, 1, 1], m[:, 0, 2] + PIXEL_VARIANCE
+        mu = self.moments
+        return mu[:, 2, 0] + PIXEL_VARIANCE, mu[:, 1, 1], mu[:, 0, 2] + PIXEL_VARIANCE
 
-    def upright(self, shear: bool = True) -> tuple[Tensor, Tensor, Tensor]:
-        """The slant dx/dy, and the standard deviations in x and y once it is sheared away."""
-        xx, xy, yy = self.covariance()
-        slant = xy / yy if shear else torch.zeros_like(xy)
-        # Rounding can take a long thin diagonal below what its pixels alone contribute.
-        return slant, (xx - slant * xy).clamp(min=PIXEL_VARIANCE / 2).sqrt(), yy.sqrt()
+    def numbers(self) -> Moments:
+        table = [row.unbind(1) for row in self.moments.unbind(1)]
+        cx, cy = self.centre.unbind(1)
+        return of_squares(cx, cy, table[2][0], table[1][1], table[0][2], table)
+
+
+@formula
+def of_squares(cx: Number, cy: Number, xx: Number, xy: Number, yy: Number, table: Any) -> Moments:
+    """The moments of pixels as unit squares, from those of their centres."""
+    return Moments(cx, cy, xx + PIXEL_VARIANCE, xy, yy + PIXEL_VARIANCE, table)
+
+
+@formula
+def is_measurable(mass: Number, xx: Number, xy: Number, yy: Number) -> Number:
+    """Whether there is ink. Negative values, taken as they are, can give a variance below zero."""
+    return (mass > LEAST_MASS) & (m.minimum(xx, yy) > -LEAST_VARIANCE) & m.isfinite(xx + xy + yy)
+
+
+@formula
+def upright(ink: Moments, slant: Number) -> tuple[Number, Number]:
+    """The standard deviations in x and y, once a `slant` dx/dy is sheared away."""
+    variance = ink.xx - slant * (2 * ink.xy - slant * ink.yy)
+    return m.sqrt(m.maximum(variance, LEAST_VARIANCE)), m.sqrt(ink.yy)
 
 
 def measure_shape(x: Tensor, paper: Paper, order: int = 2) -> Shape:
     centre, mu = ink_moments(x, paper.levels, order=order, clip=paper.clip)
     mass = mu[:, :1, :1]
-    # Negative values, taken as they are, can give a variance below zero.
-    least = torch.minimum(mu[:, 2, 0], mu[:, 0, 2]) / mass[:, 0, 0]
-    valid = (mass[:, 0, 0] > LEAST_MASS) & (least > -PIXEL_VARIANCE / 2)
-    valid = valid & mu[:, :3, :3].sum((1, 2)).isfinite()
+    unit = (mu / mass).detach()
+    valid = is_measurable(mass[:, 0, 0], unit[:, 2, 0], unit[:, 1, 1], unit[:, 0, 2])
     keep = valid[:, None, None]
     moments = torch.where(keep, mu, 0) / torch.where(keep, mass, 1)
     return Shape(torch.where(valid[:, None], centre, 0), moments, valid)

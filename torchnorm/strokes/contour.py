@@ -6,8 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from .._inputs import check_flag
+from ..methods.moment import casey_slant
 from ..warp import matrices
-from ..warp.aspect import Aspect, check_aspect, fit
+from ..warp.aspect import Aspect, as_option, check_aspect, fit
 from .batch import Strokes, check_strokes, moved
 from .curve import trace
 
@@ -47,9 +48,9 @@ class MomentNorm(nn.Module):
         xx, xy, yy = curve.covariance
         least = torch.where(curve.valid, _THINNEST * (xx + yy), 1)
         yy = torch.maximum(yy, least)
-        slant = xy / yy * self.shear
-        width = torch.maximum(xx - slant * xy, least).sqrt()
-        sx, sy = fit(width * curve.scale, yy.sqrt() * curve.scale, (1, 1), self.aspect)
+        slant = casey_slant(xx, xy, yy) * self.shear
+        width = torch.maximum(xx - slant * (2 * xy - slant * yy), least).sqrt()
+        sx, sy = fit(width * curve.scale, yy.sqrt() * curve.scale, as_option(self.aspect))
         linear = sx, -sx * slant, torch.zeros_like(sx), sy
         return Placement(matrices.centred(linear, curve.centre, (1, 1)), curve.valid)
 

@@ -2,40 +2,71 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
-import torch
 from torch import Tensor
 
 from .._inputs import check_choice, check_number
+from ..formulas import Number, formula, m
 
 Aspect = str | float | Callable[[Tensor], Tensor]
 
-_FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
-    "preserve": lambda ratio: ratio,
-    "sqrt": torch.sqrt,
-    "cbrt": lambda ratio: ratio ** (1 / 3),
-    "sine": lambda ratio: torch.sin(math.pi / 2 * ratio).sqrt(),
-}
+# Formulas take numbers, so each named function has one. A fixed share is positive.
+_PRESERVE, _SQRT, _CBRT, _SINE = -1.0, -2.0, -3.0, -4.0
+_NAMED = {"preserve": _PRESERVE, "sqrt": _SQRT, "cbrt": _CBRT, "sine": _SINE}
+_QUARTER_TURN = math.pi / 2
 
 
 def check_aspect(aspect: Aspect) -> Aspect:
     if isinstance(aspect, str):
-        return check_choice("aspect", aspect, _FUNCTIONS)
+        return check_choice("aspect", aspect, _NAMED)
     return aspect if callable(aspect) else check_number("aspect", aspect, 1)
 
 
-def fit(
-    width: Tensor, height: Tensor, size: tuple[int, int], aspect: Aspect
-) -> tuple[Tensor, Tensor]:
-    """Scales in x and y that fit a `width` by `height` box into the frame.
+def as_option(aspect: Aspect) -> Any:
+    """`aspect` as the formulas below take it."""
+    return _NAMED[aspect] if isinstance(aspect, str) else aspect
 
-    The side that is longer, as a share of the frame, fills it. The other fills aspect(ratio) of
-    it, where ratio in (0, 1] is the shorter share over the longer.
+
+@formula
+def _share(ratio: Number, aspect: Number) -> Number:
+    if aspect == _SINE:
+        share = m.sqrt(m.sin(ratio * _QUARTER_TURN))
+    elif aspect == _SQRT:
+        share = m.sqrt(ratio)
+    elif aspect == _CBRT:
+        share = m.exp(m.log(ratio) / 3)
+    elif aspect == _PRESERVE:
+        share = ratio
+    else:
+        share = m.evaluate(aspect, ratio)
+    return share
+
+
+@formula
+def share_exponent(ratio: Number, aspect: Number) -> Number:
+    """d log(share) / d log(ratio), for a derivative by hand."""
+    if aspect == _SINE:
+        angle = ratio * _QUARTER_TURN
+        exponent = angle / 2 * m.cos(angle) / m.sin(angle)
+    elif aspect == _SQRT:
+        exponent = 1 / 2
+    elif aspect == _CBRT:
+        exponent = 1 / 3
+    elif aspect == _PRESERVE:
+        exponent = 1.0
+    else:
+        exponent = 0.0
+    return exponent
+
+
+@formula
+def fit(across: Number, down: Number, aspect: Number) -> tuple[Number, Number]:
+    """Scales in x and y for a box that now takes these shares of the frame's width and height.
+
+    The greater share becomes 1. The lesser becomes aspect(ratio), where ratio in (0, 1] is the
+    lesser over the greater.
     """
-    across, down = width / size[1], height / size[0]
-    wide = across > down
-    ratio = torch.where(wide, down / across, across / down)
-    function = _FUNCTIONS[aspect] if isinstance(aspect, str) else aspect
-    share = function(ratio) if callable(function) else function
-    one = torch.ones_like(ratio)
-    return torch.where(wide, one, share) / across, torch.where(wide, share, one) / down
+    wide, sx, sy = across > down, 1 / across, 1 / down
+    share = _share(m.where(wide, down * sx, across * sy), aspect)
+    return m.where(wide, sx, sx * share), m.where(wide, sy * share, sy)

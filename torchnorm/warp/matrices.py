@@ -1,9 +1,79 @@
-"""3x3 matrices in closed form. Products are spelled out, so autocast and TF32 leave them alone."""
+"""3x3 matrices in closed form. Products are spelled out, so autocast and TF32 leave them alone.
+
+In a formula a matrix is its nine entries, row by row. Elsewhere it is a (..., 3, 3) tensor.
+"""
+
+from typing import NamedTuple, TypeAlias
 
 import torch
 from torch import Tensor
 
 from .._numeric import constant, widest
+from ..formulas import Number, formula, m
+
+Entries: TypeAlias = tuple[Number, ...]
+
+
+class Frame(NamedTuple):
+    """The sizes on both sides of a warp, in pixels."""
+
+    height: Number  # of the input
+    width: Number
+    rows: Number  # of the output
+    columns: Number
+
+
+@formula
+def place(
+    a: Number, b: Number, c: Number, d: Number, x: Number, y: Number, frame: Frame
+) -> Entries:
+    """The affine matrix with linear part (a, b; c, d) that takes (x, y) to mid-frame."""
+    u, v = (frame.columns - 1) / 2, (frame.rows - 1) / 2
+    return a, b, u - a * x - b * y, c, d, v - c * x - d * y, 0.0, 0.0, 1.0
+
+
+@formula
+def stretch(frame: Frame) -> Entries:
+    """The matrix that stretches the input over the output, edge to edge."""
+    sx, sy = frame.columns / frame.width, frame.rows / frame.height
+    return sx, 0.0, (sx - 1) / 2, 0.0, sy, (sy - 1) / 2, 0.0, 0.0, 1.0
+
+
+@formula
+def or_stretch(matrix: Entries, valid: Number, frame: Frame) -> Entries:
+    """`matrix`, or a plain resize where there was nothing to measure."""
+    a, b, c, d, e, f, g, h, i = matrix
+    sx, _, x, _, sy, y, _, _, _ = stretch(frame)
+    return (
+        m.where(valid, a, sx), m.where(valid, b, 0.0), m.where(valid, c, x),
+        m.where(valid, d, 0.0), m.where(valid, e, sy), m.where(valid, f, y),
+        m.where(valid, g, 0.0), m.where(valid, h, 0.0), m.where(valid, i, 1.0),
+    )  # fmt: skip
+
+
+@formula
+def inverse(matrix: Entries) -> Entries:
+    """The inverse by cofactors. A singular matrix gives non-finite values."""
+    a, b, c, d, e, f, g, h, i = matrix
+    first, second, third = e * i - f * h, f * g - d * i, d * h - e * g
+    scale = 1 / (a * first + b * second + c * third)
+    return (
+        first * scale, (c * h - b * i) * scale, (b * f - c * e) * scale,
+        second * scale, (a * i - c * g) * scale, (c * d - a * f) * scale,
+        third * scale, (b * g - a * h) * scale, (a * e - b * d) * scale,
+    )  # fmt: skip
+
+
+def entries(matrix: Tensor) -> Entries:
+    return matrix.flatten(-2).unbind(-1)
+
+
+def stack(matrix: Entries, like: Tensor) -> Tensor:
+    """Entries as (..., 3, 3), with the shape (...,) and the dtype of `like`."""
+    whole = [
+        e.to(like.dtype) if isinstance(e, Tensor) else torch.full_like(like, e) for e in matrix
+    ]
+    return torch.stack(whole, -1).unflatten(-1, (3, 3))
 
 
 def product(a: Tensor, b: Tensor) -> Tensor:
@@ -11,16 +81,8 @@ def product(a: Tensor, b: Tensor) -> Tensor:
 
 
 def invert(matrix: Tensor) -> Tensor:
-    """The inverse of (..., 3, 3) by cofactors. A singular matrix gives non-finite values."""
-    a, b, c, d, e, f, g, h, i = matrix.to(widest(matrix)).flatten(-2).unbind(-1)
-    cofactors = [
-        *(e * i - f * h, c * h - b * i, b * f - c * e),
-        *(f * g - d * i, a * i - c * g, c * d - a * f),
-        *(d * h - e * g, b * g - a * h, a * e - b * d),
-    ]
-    determinant = a * cofactors[0] + b * cofactors[3] + c * cofactors[6]
-    inverse = torch.stack(cofactors, -1) / determinant[..., None]
-    return inverse.unflatten(-1, (3, 3)).to(matrix.dtype)
+    found = inverse(entries(matrix.to(widest(matrix))))
+    return stack(found, found[0]).to(matrix.dtype)
 
 
 def apply(matrix: Tensor, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
@@ -33,19 +95,11 @@ def apply(matrix: Tensor, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
 def centred(
     linear: tuple[Tensor, Tensor, Tensor, Tensor], centre: Tensor, size: tuple[int, int]
 ) -> Tensor:
-    """The affine matrix with linear part (a, b; c, d) that takes `centre` to mid-frame."""
-    a, b, c, d = linear
+    """`place` for a `centre` (..., 2) and an output of `size`."""
     x, y = centre.unbind(-1)
-    zero = torch.zeros_like(a)
-    rows = [
-        *(a, b, (size[1] - 1) / 2 - a * x - b * y),
-        *(c, d, (size[0] - 1) / 2 - c * x - d * y),
-        *(zero, zero, zero + 1),
-    ]
-    return torch.stack(rows, -1).unflatten(-1, (3, 3))
+    return stack(place(*linear, x, y, Frame(*size, *size)), x)
 
 
 def resize(source: tuple[int, int], size: tuple[int, int], like: Tensor) -> Tensor:
-    """The matrix that stretches one frame over another, edge to edge."""
-    sy, sx = size[0] / source[0], size[1] / source[1]
-    return constant([[sx, 0, (sx - 1) / 2], [0, sy, (sy - 1) / 2], [0, 0, 1]], like)
+    """`stretch` as one (3, 3) matrix beside `like`."""
+    return constant(stretch(Frame(*source, *size)), like).view(3, 3)

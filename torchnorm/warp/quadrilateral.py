@@ -1,26 +1,10 @@
-"""The two maps of a quadrilateral (B, 4, 2), clockwise from top left, onto a frame."""
+"""The bilinear map of a quadrilateral (..., 4, 2), clockwise from top left, onto a frame."""
 
 import torch
 from torch import Tensor
 
 from .._numeric import constant, cross, safe_divide, safe_sqrt, steps
-from . import matrices
 from .maps import XY, Map
-
-
-def homography(corners: Tensor, size: tuple[int, int]) -> Tensor:
-    """The matrix (B, 3, 3) that takes convex corners to the frame's outer corners.
-
-    From the frame to the quadrilateral it is the blend of the corners, each weighted by the area
-    of the triangle of the other three. All weights are positive, so the frame holds no pole.
-    """
-    sides = corners.roll(-1, 1) - corners
-    weight = cross(sides.roll(1, 1), sides).roll(2, 1)[..., None]
-    weight = weight / weight.mean(1, keepdim=True)
-    a, b, c, d = torch.cat([corners * weight, weight], 2).unbind(1)
-    across, down = (b + c - a - d) / (2 * size[1]), (c + d - a - b) / (2 * size[0])
-    origin = (a + b + c + d) / 4 - across * (size[1] - 1) / 2 - down * (size[0] - 1) / 2
-    return matrices.invert(torch.stack([across, down, origin], 2))
 
 
 class Bilinear(Map):
@@ -32,7 +16,7 @@ class Bilinear(Map):
 
     @classmethod
     def onto(cls, corners: Tensor, size: tuple[int, int]) -> "Bilinear":
-        a, b, c, d = corners.unbind(1)
+        a, b, c, d = corners.unbind(-2)
         height, width = size
         terms = (
             (a + b + c + d) / 4,
@@ -41,7 +25,7 @@ class Bilinear(Map):
             (a + c - b - d) / (width * height),
             constant([(width - 1) / 2, (height - 1) / 2], a).expand_as(a),
         )
-        return cls(torch.stack(terms, 1))
+        return cls(torch.stack(terms, -2))
 
     def backward(self, x: Tensor, y: Tensor) -> XY:
         c0, c1, c2, c3, middle = self.data[..., None, :, :].unbind(-2)

@@ -5,47 +5,32 @@ A box of one pixel is exactly bilinear interpolation. Antialiasing widens the bo
 between samples, so it is continuous in scale and does nothing unless the image shrinks.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from .._inputs import fold, unfold
 from .._numeric import constant, steps, to_dtype, to_float, widest
+from ..ink.background import paper_colour
 from ..kernels import accelerated, require_reference
-from ..kernels.constants import FAR, LEAST_WIDTH
 from . import matrices
+from .footprint import FAR, box_limits, plan
 
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
 
 
-def pixel_grid(size: tuple[int, int], like: Tensor) -> tuple[Tensor, Tensor]:
+def pixel_grid(size: Sequence[int], like: Tensor) -> tuple[Tensor, Tensor]:
     """x and y of every pixel, row by row, each (height * width,)."""
     y, x = torch.meshgrid(steps(size[0], like), steps(size[1], like), indexing="ij")
     return x.flatten(), y.flatten()
 
 
-def footprint(a: Tensor, b: Tensor, c: Tensor, d: Tensor) -> Tensor:
-    """Width and height (B, 2) of the box for an output-to-input Jacobian (a, b; c, d).
-
-    It has at least the area of the output pixel, and is one pixel under pure shear or rotation.
-    """
-    box = torch.stack([torch.maximum(a.abs(), b.abs()), torch.maximum(c.abs(), d.abs())], -1)
-    box = box.clamp(LEAST_WIDTH, FAR)
-    growth = ((a * d - b * c).abs() / (box[:, 0] * box[:, 1])).clamp(1, 2).sqrt()
-    return (box * growth[:, None]).nan_to_num(1.0)
-
-
-@accelerated()
-def plan(matrix: Tensor, *, size: tuple[int, int]) -> tuple[Tensor, Tensor]:
-    """The inverse of (B, 3, 3), and its footprint at the centre of the output."""
-    inverse = matrices.invert(matrix)
-    a, b, c, d, e, f, g, h, i = inverse.flatten(1).to(widest(matrix)).unbind(1)
-    u, v = (size[1] - 1) / 2, (size[0] - 1) / 2
-    w = g * u + h * v + i
-    x, y = (a * u + b * v + c) / w, (d * u + e * v + f) / w
-    box = footprint((a - g * x) / w, (b - h * x) / w, (d - g * y) / w, (e - h * y) / w)
-    return inverse, box.to(matrix.dtype)
+def limit_box(box: Tensor, interpolation: str, antialias: bool) -> Tensor:
+    least, most = box_limits(interpolation, antialias)
+    return box.clamp(least, most) if least < most else torch.ones_like(box)
 
 
 def resample(
@@ -53,7 +38,7 @@ def resample(
     source: Tensor,
     box: Tensor,
     fill: Tensor,
-    size: tuple[int, int],
+    size: Sequence[int],
     interpolation: str,
     antialias: bool,
 ) -> Tensor:
@@ -62,8 +47,7 @@ def resample(
     `source` is an output-to-input matrix (B, 3, 3), or each output pixel's x and y (B, 2, *size).
     `box` (B, 2) is the footprint.
     """
-    if interpolation != "area":
-        box = box.clamp(min=1) if antialias else torch.ones_like(box)
+    box = limit_box(box, interpolation, antialias)
     if interpolation == "bicubic":
         require_reference("bicubic interpolation")
         return _sample(x, source, box, fill, size, "bicubic", antialias)
@@ -71,16 +55,47 @@ def resample(
     return sample(x, source, box, fill, size=size, mode="box" if boxed else interpolation)
 
 
-def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def through_matrix(
+    x: Tensor, matrix: Tensor, fill: Tensor, size: Sequence[int], interpolation: str,
+    antialias: bool,
+) -> Tensor:  # fmt: skip
+    """`resample` for an input-to-output matrix (B, 3, 3)."""
+    return resample(x, *plan(matrix, size=size), fill, size, interpolation, antialias)
+
+
+def _images(x: Tensor, *_: Tensor, size: Sequence[int], **options: Any) -> Tensor:
+    return x.new_empty(*x.shape[:-2], *size)
+
+
+def _tilt(x: Tensor) -> Tensor:
+    tilt = [[1.31, 0.23, -0.87], [-0.11, 1.13, 0.41], [0.011, 0.007, 1]]
+    return constant([tilt] * len(x), x.float())
+
+
+def _transform_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (x, _tilt(x)), options | {"size": (7, 9), "background": options["background"][:1]}
+
+
+@accelerated(_images, _transform_example)
+def transform(
+    x: Tensor, matrix: Tensor, *, size: Sequence[int], background: Sequence[float],
+    interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """Images of any layout through one matrix each, as one operation. No `background` is "auto"."""
+    batch = fold(x)
+    fill = paper_colour(batch, tuple(background) or "auto")
+    y = through_matrix(batch, matrix.reshape(-1, 3, 3), fill, size, interpolation, antialias)
+    return unfold(y, x)
+
+
+def _sample_example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
     one = x.new_ones(len(x), 1).float()
-    source = constant([[1.31, 0.23, -0.87], [-0.11, 1.13, 0.41], [0.011, 0.007, 1]], one)
-    tensors = x, one[..., None] * source, one * constant([1.43, 1.17], one), one
-    return tensors, {"size": (7, 9), "mode": "box"}
+    return (x, _tilt(x), one * constant([1.43, 1.17], one), one), {"size": (7, 9), "mode": "box"}
 
 
-@accelerated(_example)
+@accelerated(_images, _sample_example)
 def sample(
-    x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: tuple[int, int], mode: str
+    x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Sequence[int], mode: str
 ) -> Tensor:
     """`resample` in the modes that kernels have. For "bilinear", `box` is all ones."""
     return _sample(x, source, box, fill, size, mode, mode == "box")
@@ -91,7 +106,7 @@ def _sample(
     source: Tensor,
     box: Tensor,
     fill: Tensor,
-    size: tuple[int, int],
+    size: Sequence[int],
     mode: str,
     boxed: bool,
 ) -> Tensor:

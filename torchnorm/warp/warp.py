@@ -9,10 +9,11 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
-from .._numeric import constant, steps, to_float, working_dtype
-from ..ink.background import estimate_paper
+from .._numeric import steps, to_float, working_dtype
+from ..ink.background import paper_colour
 from . import maps as planar
-from .resample import INTERPOLATIONS, footprint, plan, resample
+from .footprint import footprint
+from .resample import INTERPOLATIONS, resample, through_matrix, transform
 
 # Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
 _EDGE_POINTS = 17
@@ -92,28 +93,23 @@ class Warp:
         Leading dimensions broadcast against the warp's. `fill="auto"` is the paper colour of `x`.
         A torchvision `Mask` defaults to "nearest" and a fill of 0.
         """
-        warp = copy.copy(self)
         if type(x).__name__ == "Mask" and type(x).__module__.startswith("torchvision"):
-            warp.interpolation, warp.fill = "nearest", (0.0,)
-        if interpolation is not None:
-            warp.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
-        if fill is not None:
-            warp.fill = inputs.check_colour("fill", fill)
-        if antialias is not None:
-            warp.antialias = inputs.check_flag("antialias", antialias)
+            interpolation = "nearest" if interpolation is None else interpolation
+            fill = 0 if fill is None else fill
+        warp = self._with_defaults(interpolation, fill, antialias)
         if isinstance(x, (list, tuple)):
             return warp._call_list(inputs.check_list(x))
 
         x = inputs.check_tensor("x", x)
-        if x.ndim > 2 and x.shape[-3] == 0:  # The masks of a sample with no instances.
-            return x.new_empty(*x.shape[:-2], *self.size)
-        plain = x.ndim >= 2 and x.ndim == len(self.shape) + 2 and x.shape[:-2] == self.shape
-        plain = plain or x.ndim == 2
+        given, shape = x.shape, self.shape
+        if len(given) > 2 and given[-3] == 0:  # The masks of a sample with no instances.
+            return x.new_empty(*given[:-2], *self.size)
+        plain = len(given) == 2 or (len(given) == len(shape) + 2 and given[:-2] == shape)
         x = inputs.check_images(x.unsqueeze(-3) if plain else x)
-        shape = self._broadcast("x", x.shape[:-3])
-        x = x.expand(*shape, *x.shape[-3:])
-        warp = warp._expand(shape)._reshape((-1,))
-        y = inputs.unfold(warp._render(inputs.fold(x)), x)
+        if x.shape[:-3] != shape:
+            shape = self._broadcast("x", x.shape[:-3])
+            x, warp = x.expand(*shape, *x.shape[-3:]), warp._expand(shape)
+        y = warp._transform(x)
         return y.squeeze(-3) if plain else y
 
     def points(self, points: Tensor) -> Tensor:
@@ -183,6 +179,20 @@ class Warp:
     def _is_matrix(self) -> bool:
         return len(self._maps) == 1 and isinstance(self._maps[0], planar.Matrix)
 
+    def _with_defaults(
+        self, interpolation: str | None, fill: Colour | None, antialias: bool | None
+    ) -> "Warp":
+        if interpolation is None and fill is None and antialias is None:
+            return self
+        warp = copy.copy(self)
+        if interpolation is not None:
+            warp.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
+        if fill is not None:
+            warp.fill = inputs.check_colour("fill", fill)
+        if antialias is not None:
+            warp.antialias = inputs.check_flag("antialias", antialias)
+        return warp
+
     def _change(self, function: Callable[[Tensor], Tensor]) -> "Warp":
         warp = copy.copy(self)
         warp._maps = tuple(step.change(function) for step in self._maps)
@@ -190,6 +200,8 @@ class Warp:
         return warp
 
     def _reshape(self, shape: Sequence[int]) -> "Warp":
+        if shape == self.shape:
+            return self
         return self._change(lambda t: t.reshape((*shape, *t.shape[len(self.shape) :])))
 
     def _expand(self, shape: Sequence[int]) -> "Warp":
@@ -223,24 +235,29 @@ class Warp:
         results = [(self[at] if self.shape else self)(x) for at, x in stacks]
         return inputs.restack(results, order, images)
 
+    def _transform(self, x: Tensor) -> Tensor:
+        """Resample (..., C, H, W), whose leading dimensions are the warp's."""
+        if not self._is_matrix() or self.interpolation == "bicubic":
+            return inputs.unfold(self._reshape((-1,))._render(inputs.fold(x)), x)
+        return transform(
+            x,
+            self._maps[0].data.to(x.device, working_dtype(x)),
+            size=self.size,
+            background=() if self.fill == "auto" else self.fill,
+            interpolation=self.interpolation,
+            antialias=self.antialias,
+        )
+
     def _render(self, x: Tensor, colour: Tensor | None = None) -> Tensor:
         """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""
         dtype = working_dtype(x)
         maps = tuple(step.change(lambda t: t.to(x.device, dtype)) for step in self._maps)
+        colour = paper_colour(x, self.fill) if colour is None else colour
+        sampling = colour, self.size, self.interpolation, self.antialias
         if self._is_matrix():
-            source, box = plan(maps[0].data, size=self.size)
-        else:
-            source = planar.pull_back(maps, self.size)
-            box = footprint(*_mean_jacobian(source))
-        if colour is None:
-            colour = self._colour(x, box)
-        return resample(x, source, box, colour, self.size, self.interpolation, self.antialias)
-
-    def _colour(self, x: Tensor, like: Tensor) -> Tensor:
-        if self.fill == "auto":
-            return estimate_paper(x)[0]
-        colour = inputs.per_channel("fill", self.fill, x.shape[1])
-        return constant(colour, like).expand(x.shape[0], -1)
+            return through_matrix(x, maps[0].data, *sampling)
+        source = planar.pull_back(maps, self.size)
+        return resample(x, source, torch.stack(footprint(*_mean_jacobian(source)), 1), *sampling)
 
 
 def _mean_jacobian(source: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:

@@ -1,31 +1,33 @@
 """The numba back end: one function for each accelerated operation that it serves."""
 
-import functools
+from typing import Any
 
 import numpy as np
 from torch import Tensor, from_numpy
 
-from ..._inputs import fold
-from ..cells import paper_grid
-from ..derivatives import moment_polynomial
-from ..settings import Casey
+from ...ink.extract import paper_grid
+from ...methods.solve import SOLVES
+from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
 from .arrays import empty, fits, floats, image, pixels
-from .casey import casey_kernel, in_place_kernel
-from .casey_backward import casey_backward_kernel
+from .driver import drive
+from .driver_backward import drive_backward
 from .ink import ink_kernel, ink_scratch
 from .inverse import plan_kernel
 from .jit import Array, launch
+from .job import prepare
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
+from .paper_backward import paper_backward_kernel
 from .pen import pen_kernel
 from .planes import plane_size
 from .rows import band_size
 from .sampling import sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
-from .vector import LANES
 
 Size = tuple[int, int]
+Numbers = tuple[float, ...]
+_NO_MATRICES, _NO_FLAGS = empty(0, 3, 3), empty(0, dtype=np.bool_)
 
 
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -33,6 +35,13 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     scratch = plane_size(*x.shape[2:]), ring_size(*x.shape[2:])
     launch(paper_kernel, (pixels(x), colour, levels), scratch)
     return from_numpy(colour), from_numpy(levels)
+
+
+def estimate_paper_backward(grads: tuple[Tensor, Tensor], x: Tensor) -> tuple[Tensor]:
+    grad, plane = np.zeros(x.shape, np.float32), plane_size(*x.shape[2:])
+    arrays = floats(x), floats(grads[0]), floats(grads[1]), grad
+    launch(paper_backward_kernel, arrays, (plane, plane, ring_size(*x.shape[2:])))
+    return (from_numpy(grad).to(x.dtype),)
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
@@ -76,14 +85,14 @@ def pen_field(x: Tensor, *, pen: float) -> Tensor:
 
 def plan(matrix: Tensor, *, size: Size) -> tuple[Tensor, Tensor]:
     inverse, box = empty(len(matrix), 3, 3), empty(len(matrix), 2)
-    plan_kernel(floats(matrix), inverse, box, size)
+    plan_kernel(floats(matrix), inverse, box, *size)
     return from_numpy(inverse), from_numpy(box)
 
 
 def sample(
     x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Size, mode: str
 ) -> Tensor | None:
-    if not fits(x):
+    if not fits(x.shape):
         return None
     values = pixels(x)
     out = empty(*x.shape[:2], *size, dtype=values.dtype)
@@ -98,7 +107,7 @@ def sample_backward(
     grads: tuple[Tensor], x: Tensor, source: Tensor, box: Tensor, fill: Tensor,
     *, size: Size, mode: str,
 ) -> tuple[Tensor | None, ...] | None:  # fmt: skip
-    if mode == "nearest":
+    if mode == "nearest" or not fits(x.shape):
         return None
     results = empty(*x.shape), np.zeros(source.shape, np.float32), np.zeros(box.shape, np.float32)
     arrays = floats(x), floats(source), floats(box), floats(fill), floats(grads[0])
@@ -114,52 +123,83 @@ def sample_backward(
     return grad_x.to(x.dtype), grad_source, grad_box, grad_fill
 
 
-@functools.lru_cache(256)
-def _casey_arguments(shape: tuple[int, int, int], method: Casey) -> tuple[tuple[int, ...], Array]:
-    """The kernel's scratch sizes and settings. Cached, as single images leave little time."""
-    channels, height, width = shape
-    scratch = plane_size(height, width), band_size(width), ring_size(height, width)
-    geometry = *method.size, *method.aspect_code(), method.shear, method.extent
-    settings = *geometry, *method.box_limits(), *method.colour(channels)
-    return (*scratch, sums_size(height, width)), np.array(settings, float)
-
-
-def casey_image(x: Tensor, *, method: Casey) -> Tensor | None:
-    if not method.is_fusable():
-        return None
+def _render(x: Tensor, matrices: Array, *settings: Any) -> Tensor | None:
+    """One small image spends more time here than in the kernel, so every step counts."""
     values = pixels(x)
     shape = values.shape
-    if len(shape) != 4:  # NumPy reshapes in a fraction of torch's time.
-        values = values.reshape(-1, *(1, *shape)[-3:])
-    if not fits(values):
+    if (call := prepare(shape, *settings)) is None:
         return None
-    out = np.empty(shape[:-2] + method.size, values.dtype)
-    batch = values, out.reshape(values.shape[:2] + method.size), empty(len(values), 3, 3, 3)
-    channels, height, width = values.shape[1:]
-    scratch, settings = _casey_arguments((channels, height, width), method)
-    if method.background == (0,) and channels == 1 and width % LANES == height % 4 == 0:
-        launch(in_place_kernel, batch, scratch[1::2], settings)
-        if batch[2][:, 2, 0, 0].min() >= 0:
-            return image(out, x)
-    launch(casey_kernel, batch, scratch, settings)
-    return image(out, x)
+    job, numbers, scratch, batch, result = call
+    out = np.empty(result, values.dtype)
+    arrays = values.reshape(batch), out, matrices, _NO_FLAGS
+    if batch[0] == 1:
+        drive(*arrays, np.zeros(scratch, np.float32), job, numbers)
+    else:
+        launch(drive, arrays, (scratch,), job, numbers)
+    return image(out.reshape(shape[:-2] + result[2:]), x)
 
 
-def casey_image_backward(grads: tuple[Tensor], x: Tensor, *, method: Casey) -> tuple[Tensor]:
-    values, grad = floats(fold(x)), empty(*x.shape)
-    (plane, _, ring, sums), settings = _casey_arguments(values.shape[1:], method)
-    solved = np.zeros((len(values), 4, 3, 3), np.float32)
-    batch = values, floats(fold(grads[0])), grad.reshape(values.shape), solved
+def _render_backward(
+    grad: Tensor, x: Tensor, matrix: Tensor | None, options: dict[str, Any]
+) -> Sampled | None:
+    call = prepare(x.shape, **options, backward=True)
+    if call is None or options["interpolation"] == "nearest":
+        return None
+    count, size = call.batch[0], call.batch[2:]
+    found = empty(count, 3, 3) if matrix is None else floats(matrix).reshape(count, 3, 3)
+    grad_x, g_inverse, g_box = empty(*x.shape), np.zeros((count, 3, 3), np.float32), empty(count, 2)
+    arrays = floats(x).reshape(call.batch), floats(grad).reshape(call.out), found
     launch(
-        casey_backward_kernel, batch, (plane, plane, sink_size(*x.shape[-2:]), ring, sums), settings
+        drive_backward,
+        (*arrays, grad_x.reshape(call.batch), g_inverse, g_box),
+        (call.scratch, plane_size(*size), sink_size(*size)),
+        call.job,
+        call.numbers,
     )
-    return (from_numpy(grad).to(x.dtype),)
+    return Sampled(from_numpy(grad_x), from_numpy(g_inverse), from_numpy(g_box))
 
 
-def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor] | None:
-    if callable(method.aspect):
+def normalize(
+    x: Tensor, *, method: str, options: Numbers, size: Size, background: Numbers,
+    interpolation: str, antialias: bool,
+) -> Tensor | None:  # fmt: skip
+    return _render(x, _NO_MATRICES, size, background, interpolation, antialias, method, options)
+
+
+def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:
+    if (found := _render_backward(grads[0], x, None, options)) is None:
         return None
-    values, solved = pixels(x), empty(len(x), 3, 3, 3)
-    out = empty(len(x), 0, 0, 0, dtype=values.dtype)
-    launch(casey_kernel, (values, out, solved), *_casey_arguments(values.shape[1:], method))
-    return from_numpy(solved[:, 0].copy()), from_numpy(solved[:, 2, 0, 0] > 0)
+    solve = SOLVES[options["method"]]
+    whole = solve.gradient or solve.measure == "outline"
+    return ((found.x if whole else through_solve(found, x, **options)).to(x.dtype),)
+
+
+def transform(
+    x: Tensor, matrix: Tensor, *, size: Size, background: Numbers, interpolation: str,
+    antialias: bool,
+) -> Tensor | None:  # fmt: skip
+    return _render(x, floats(matrix).reshape(-1, 3, 3), size, background, interpolation, antialias)
+
+
+def transform_backward(
+    grads: tuple[Tensor], x: Tensor, matrix: Tensor, **options: Any
+) -> tuple[Tensor, Tensor | None] | None:
+    found = _render_backward(grads[0], x, matrix, options)
+    return found and (found.x.to(x.dtype), through_matrix(found, matrix, **options))
+
+
+def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
+    values = pixels(x)
+    if (call := prepare(values.shape, **options)) is None:
+        return None
+    count = call.batch[0]
+    matrices, valid = empty(*values.shape[:-3], 3, 3), np.empty(values.shape[:-3], np.bool_)
+    arrays = values.reshape(call.batch), empty(count, 0, 0, 0, dtype=values.dtype)
+    launch(
+        drive,
+        (*arrays, matrices.reshape(count, 3, 3), valid.reshape(count)),
+        (call.scratch,),
+        call.job,
+        call.numbers,
+    )
+    return from_numpy(matrices), from_numpy(valid)

@@ -1,5 +1,6 @@
 """Tensors as the arrays that kernels take, and back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from .jit import Array
 
 def pixels(x: Tensor) -> Array:
     """Contiguous uint8 or float32, without a copy where `x` already is."""
-    if x.dtype is not torch.float32 and x.dtype is not torch.uint8:
+    dtype = x.dtype
+    if dtype is not torch.float32 and dtype is not torch.uint8:
         x = x.float()
     return np.ascontiguousarray(x.numpy(force=True))
 
 
 def floats(x: Tensor) -> Array:
-    return x.float().contiguous().numpy(force=True)
+    return np.ascontiguousarray((x if x.dtype is torch.float32 else x.float()).numpy(force=True))
 
 
 def empty(*shape: int, dtype: Any = np.float32) -> Array:
@@ -27,9 +29,9 @@ def empty(*shape: int, dtype: Any = np.float32) -> Array:
 
 def image(out: Array, like: Tensor) -> Tensor:
     y = torch.from_numpy(out)
-    return y if y.dtype == like.dtype else to_dtype(y, like.dtype)
+    return y if y.dtype is like.dtype else to_dtype(y, like.dtype)
 
 
-def fits(x: Tensor | Array) -> bool:
+def fits(shape: Sequence[int]) -> bool:
     """Samplers index a padded plane with int32."""
-    return (x.shape[2] + 5) * (x.shape[3] + 16) < 2**31
+    return (shape[-2] + 5) * (shape[-1] + 16) < 2**31

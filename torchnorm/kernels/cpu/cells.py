@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32, intp, uint64
 
-from ..constants import LEVEL_BORDER, PAPER_CELLS
+from ...ink.extract import LEVEL_BORDER, PAPER_CELLS
 from .jit import Array, helper, inline
 from .planes import row_start
 from .vector import LANES, greater, larger, lesser, load, smaller, splat, store

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32, intp, uint64
 
 from ..._numeric import LEAST_MASS
-from .. import constants as k
+from ...ink import extract as k
 from .cells import CELLS, GRIDS_SIZE, PAPER, at, cell_sums, model_paper, survey
 from .jit import Array, helper, inline, kernel
 from .planes import pitch, plane_size, row_start, stage, unstage
@@ -15,7 +15,7 @@ from .vector import LANES, greater, lanes, larger, lesser, load, smaller, splat,
 
 def ink_scratch(height: int, width: int, cell: int) -> list[int]:
     """Four planes, a line for each row of cells, and the grids."""
-    lines = (height // cell + 2) * pitch.py_func(width)
+    lines = (height // cell + 2) * pitch(width)
     return [*[plane_size(height, width)] * 4, lines, GRIDS_SIZE]
 
 

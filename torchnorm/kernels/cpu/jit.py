@@ -9,16 +9,28 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 import torch
-from numba.core import compiler, compiler_machinery, lowering, typed_passes
+from numba.extending import register_jitable
+
+from ...formulas.binding import with_globals
 
 Array = Any
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def _without_reference_counts() -> dict[str, bool]:
+    """A private option that saves a tenth of the time. The kernels run without it as well."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 # About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
 _LEAST_SHARE = 200_000
@@ -27,38 +39,9 @@ if numba.config.DISABLE_JIT:
     raise RuntimeError("NUMBA_DISABLE_JIT is set, and vector code cannot be interpreted")
 
 
-class _SmallLower(lowering.Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.function.attributes.add("optsize")
-        self.function.attributes.add("noinline")
-
-
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _SmallLowering(typed_passes.NativeLowering):
-    _name = "torchnorm_small_lowering"
-    lowering_class = _SmallLower
-
-
-class _Small(compiler.CompilerBase):
-    """Stops LLVM from unrolling, vectorizing or inlining a function.
-
-    Our loops are vectors already and a few steps long, so that would only cost compile time.
-    """
-
-    def define_pipelines(self) -> list:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_SmallLowering if step is typed_passes.NativeLowering else step, name)
-            for step, name in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
 def helper(function: Callable) -> Any:
     """A function that kernels call."""
-    return numba.njit(function, pipeline_class=_Small, forceinline=False, **_INNER)
+    return numba.njit(function, forceinline=False, **_INNER)
 
 
 def inline(function: Callable) -> Any:
@@ -66,37 +49,57 @@ def inline(function: Callable) -> Any:
     return numba.njit(function, forceinline=True, **_INNER)
 
 
+def anywhere(function: Callable) -> Any:
+    """A small function that Python calls too, such as the size of a scratch array."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def jitable(function: Callable) -> Any:
+    """A helper that is not compiled again for each whole number written in a call to it."""
+    return register_jitable(**_OPTIONS)(function)
+
+
 @functools.cache
 def _edition() -> str:
-    here = Path(__file__).parent
-    files = [
-        *sorted(here.glob("*.py")),
-        here.parent / "constants.py",
-        here.parents[1] / "_numeric.py",
-    ]
+    """A digest of the kernels, and of all the formulas and figures that they could use."""
+    package = Path(__file__).parents[2]
+    folders = "kernels/cpu", "formulas", "ink", "moments", "warp"
+    files = [file for name in folders for file in sorted((package / name).glob("*.py"))]
+    files += [package / "_numeric.py", package / "kernels" / "gradients.py"]
     source = b"".join(file.read_bytes() for file in files if file.exists())
-    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME
+    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, _OPTIONS
     return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
 
 
-def kernel(function: Any) -> Any:
-    """An entry point. It releases the GIL and is cached on disk where some folder is writable.
+def _cached(compile: Callable, function: Any, variant: str) -> Any:
+    """Compile with a cache on disk, where some folder is writable.
 
-    numba's cache notices changes to the entry point's own file only, and processes that store two
-    signatures at once can mix them up. So each edition and signature gets a name of its own.
+    numba's cache notices changes to the function's own file only, and processes that store two
+    signatures at once can mix them up. So each edition and variant gets a name of its own.
     """
+    twin = with_globals(function, {}, f"{variant}_{_edition()}")
+    try:
+        return compile(cache=True)(twin)
+    except RuntimeError:
+        return compile()(twin)
+
+
+def kernel(function: Any) -> Any:
+    """An entry point, which releases the GIL."""
 
     @functools.cache
     def variant(dtype: np.dtype, ndim: int) -> Any:
-        twin = FunctionType(function.__code__, function.__globals__)
-        twin.__qualname__ = f"{function.__name__}_{dtype}_{ndim}_{_edition()}"
-        try:
-            return numba.njit(twin, nogil=True, cache=True, pipeline_class=_Small, **_OPTIONS)
-        except RuntimeError:
-            return numba.njit(twin, nogil=True, pipeline_class=_Small, **_OPTIONS)
+        compile = functools.partial(numba.njit, nogil=True, **_OPTIONS)
+        return _cached(compile, function, f"{dtype}_{ndim}")
 
     # Signatures differ in the images' dtype and in the rank of what follows, and in nothing else.
     return lambda *arguments: variant(arguments[0].dtype, arguments[1].ndim)(*arguments)
+
+
+def callback(function: Any, signature: Any) -> Any:
+    """A function that kernels call by its address."""
+    options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
+    return _cached(functools.partial(numba.cfunc, signature, **options), function, "callback")
 
 
 @functools.cache

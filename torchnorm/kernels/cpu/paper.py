@@ -1,11 +1,14 @@
 """The twin of ink/background.py, on a staged grey plane."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy import float32, intp, uint64
 
-from .. import constants as k
-from .jit import Array, helper, inline, kernel
-from .planes import row_start, stage
+from ...ink import background
+from .formulas import bind
+from .jit import Array, anywhere, helper, inline, kernel
+from .planes import Seen, row_start, stage
 from .vector import (
     LANES,
     greater,
@@ -22,7 +25,20 @@ from .vector import (
     where,
 )
 
+ink_sign, paper_cut = bind(background.ink_sign), bind(background.paper_cut)
+is_noisy, noise_floor = bind(background.is_noisy), bind(background.noise_floor)
+floor_gradient = bind(background.floor_gradient)
 
+
+class Levels(NamedTuple):
+    sign: Any  # All are float32.
+    threshold: Any
+    grey: Any  # The paper's.
+    by_peak: Any  # These two are the threshold's `floor_gradient`.
+    by_variance: Any
+
+
+@anywhere
 def ring_size(height: int, width: int) -> int:
     return 3 * (2 * (height + width) + LANES)
 
@@ -43,12 +59,9 @@ def _copy_ring(plane: Array, height: int, width: int, depth: int, ring: Array, s
 
 
 @helper
-def find_levels(plane: Array, height: int, width: int, seen: tuple, ring: Array) -> tuple:
-    """Sign, threshold and paper grey of a staged plane, of which `stage` saw `seen`.
-
-    Leaves each border pixel's weight in the last third of `ring`.
-    """
-    low, high, whole = seen
+def find_levels(plane: Array, shape: tuple, seen: Seen, ring: Array) -> Levels:
+    """The paper of a staged plane. The last third of `ring` gets each border pixel's weight."""
+    (height, width), (low, high, whole) = shape, seen
     count, third = 2 * (height + width), ring.size // 3
     _copy_ring(plane, height, width, intp(0), ring, intp(0))
     _copy_ring(plane, height, width, intp(1), ring, third)
@@ -61,20 +74,22 @@ def find_levels(plane: Array, height: int, width: int, seen: tuple, ring: Array)
             lesser(where(inside, edge, lows), lows),
             greater(where(inside, edge, highs), highs),
         )
-    vote = (k.EDGE_VOTE * total(edges) + k.INNER_VOTE * total(inners)) / count
-    dark_ink = vote + k.IMAGE_VOTE * whole / (height * width) > (low + high) / 2
-    sign = float32(-1 if dark_ink else 1)
-    base, peak = (-most(highs), -low) if dark_ink else (least(lows), high)
+    mean = whole / (height * width)
+    sign = float32(ink_sign(low, high, mean, total(edges) / count, total(inners) / count))
+    base, peak = (-most(highs), -low) if sign < 0 else (least(lows), high)
     peak -= base
-    mean = sign * total(edges) / count - base
-    cut = mean + k.PAPER_CUT * (peak - mean)
+    if least(lows) == most(highs) and np.isfinite(whole):  # The whole border is clean paper.
+        for i in range(0, count, LANES):
+            store(ring, 2 * third + i, splat(1))
+        return Levels(sign, float32(base), float32(sign * base), float32(0), float32(0))
+    cut = paper_cut(sign * total(edges) / count - base, peak)
 
     suspects = splat(0)
     for i in range(0, count, LANES):
         edge, inner = load(ring, i) * sign - base, load(ring, third + i) * sign - base
         odd = (lanes() < count - i) & (splat(cut) >= edge) & (edge > 0) & (edge >= inner)
         suspects += where(odd, 1, 0)
-    noisy = total(suspects) * k.CLEAN_RING > count
+    noisy = is_noisy(total(suspects), count)
 
     edge_cut, inner_cut = splat(cut if noisy else 0.0), splat(cut if noisy else np.inf)
     chosen = sums = squares = grains = splat(0)
@@ -88,11 +103,18 @@ def find_levels(plane: Array, height: int, width: int, seen: tuple, ring: Array)
     share = 1 / larger(total(chosen), 1)
     level = total(sums) * share
     contrast, spread = peak - level, np.sqrt(larger(total(squares) * share - level * level, 0))
-    floor = smaller(k.NOISE_FLOOR * spread, contrast / 2)
-    if noisy and contrast < k.LEAST_CONTRAST * np.sqrt(total(grains) * share / 2):
-        floor = 2 * contrast
-    threshold = base + level + floor if np.isfinite(whole) else np.nan
-    return sign, float32(threshold), float32(sign * (base + level))
+    floor = noise_floor(contrast, spread, np.sqrt(total(grains) * share / 2), noisy)
+    threshold = float32(base + level + floor if np.isfinite(whole) else np.nan)
+    by_peak, by_variance = floor_gradient(contrast, spread)
+    grey = float32(sign * (base + level))
+    return Levels(sign, threshold, grey, float32(by_peak), float32(by_variance))
+
+
+@inline
+def peak_of(seen: Seen, sign: float, threshold: float) -> float:
+    """The strongest ink, and 0 in an image that is not finite."""
+    peak = (seen.high if sign > 0 else -seen.low) - threshold
+    return np.float64(peak) if np.isfinite(seen.total) else 0.0
 
 
 @inline
@@ -118,10 +140,10 @@ def ring_colour(x: Array, b: int, c: int, ring: Array) -> float32:
 
 @helper
 def to_density(
-    plane: Array, height: int, width: int, levels: tuple, clip: bool, low: float
+    plane: Array, shape: tuple, sign: float, threshold: float, clip: bool, low: float
 ) -> bool:
     """Turn grey, whose least value is `low`, into ink density. False if they are the same."""
-    sign, threshold = levels[0], levels[1]
+    height, width = shape
     if sign == 1 and threshold == 0 and (low >= 0 or not clip):
         return False
     bound = 0.0 if clip else -np.inf
@@ -134,19 +156,20 @@ def to_density(
 
 
 @inline
-def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Array) -> tuple:
+def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Array) -> Seen:
     """Put the density of sample b in `plane`. Returns what `stage` saw of its grey."""
-    channels, height, width = x.shape[1:]
+    channels = x.shape[1]
     seen = stage(x, b * channels, channels, np.float32(0), plane)
-    to_density(plane, height, width, (levels[b, 0], levels[b, 1]), clip, seen[0])
+    to_density(plane, x.shape[2:], levels[b, 0], levels[b, 1], clip, seen.low)
     return seen
 
 
 @kernel
 def paper_kernel(x: Array, colour: Array, levels: Array, plane: Array, ring: Array) -> None:
-    channels, height, width = x.shape[1:]
+    channels = x.shape[1]
     for b in range(len(x)):
         seen = stage(x, b * channels, channels, float32(0), plane)
-        levels[b, 0], levels[b, 1], grey = find_levels(plane, height, width, seen, ring)
+        found = find_levels(plane, x.shape[2:], seen, ring)
+        levels[b, 0], levels[b, 1] = found.sign, found.threshold
         for c in range(channels):
-            colour[b, c] = grey if channels == 1 else ring_colour(x, b, c, ring)
+            colour[b, c] = found.grey if channels == 1 else ring_colour(x, b, c, ring)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32, intp
 
 from ..._numeric import LEAST_MASS
-from ..constants import FAINTEST_STROKE
+from ...ink.stroke_width import FAINTEST_STROKE
 from .jit import Array, helper, kernel
 from .planes import pitch, row_start, stage, unstage
 from .sampling import poison

@@ -4,9 +4,11 @@ The zeros let samplers clamp an index instead of testing it, and rows are whole
 vectors. Only this file touches the dtype and the exact bounds of the caller's arrays.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .jit import Array, helper, inline
+from .jit import Array, anywhere, helper, inline
 from .vector import (
     LANES,
     Vector,
@@ -25,7 +27,15 @@ from .vector import (
 )
 
 
-@inline
+class Seen(NamedTuple):
+    """Of a staged plane. The total is not finite if a value is not."""
+
+    low: float
+    high: float
+    total: float
+
+
+@anywhere
 def pitch(width: int) -> int:
     return (width + 2 + LANES - 1) // LANES * LANES
 
@@ -42,8 +52,9 @@ def staged_rows(width: int) -> tuple[int, int]:
     return row_start(0, width), pitch(width)
 
 
+@anywhere
 def plane_size(height: int, width: int) -> int:
-    return (height + 5) * pitch.py_func(width) + 2 * LANES
+    return (height + 5) * pitch(width) + 2 * LANES
 
 
 @inline
@@ -62,11 +73,8 @@ def write(array: Array, index: int, x: Vector) -> None:
 
 
 @helper
-def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> tuple:
-    """Put the sum of `channels` planes of x, from flat plane `first`, less `shift`, in `plane`.
-
-    Returns the least and greatest value and the sum, which is not finite if a value is not.
-    """
+def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> Seen:
+    """Put the sum of `channels` planes of x, from flat plane `first`, less `shift`, in `plane`."""
     height, width = x.shape[2:]
     low, high, whole = splat(np.inf), splat(-np.inf), splat(0)
     last = (width - 1) // LANES * LANES
@@ -95,7 +103,7 @@ def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> tu
                 low, high, row = lesser(value, low), greater(value, high), row + value
                 store(plane, target + i, value)
         whole += row * 2.0**-32
-    return least(low), most(high), np.float64(total(whole)) * 2.0**32
+    return Seen(least(low), most(high), np.float64(total(whole)) * 2.0**32)
 
 
 @helper

@@ -2,9 +2,9 @@
 
 from numpy import float32, intp, uint64
 
-from ..constants import FAR
-from .jit import Array, helper, inline
-from .planes import pitch, write
+from ...warp.footprint import FAR
+from .jit import Array, anywhere, helper, inline
+from .planes import pitch, staged_rows, write
 from .taps import clamp, first_tap, overlap, tap_count
 from .vector import (
     LANES,
@@ -32,9 +32,10 @@ _NOTES = 4 * LANES
 _CACHE_LINE, _PAGE = 64, 4096
 
 
+@anywhere
 def band_size(width: int) -> int:
     """Room for the rows and the notes."""
-    return _BAND * (pitch.py_func(width) + _MARGIN) + _MARGIN + _NOTES
+    return _BAND * (pitch(width) + _MARGIN) + _MARGIN + _NOTES
 
 
 @helper
@@ -47,7 +48,7 @@ def _blend_rows(
     row, y = first_tap(y, box, height)
     for tap in range(0, tap_count(box, height), 2):
         # Two taps of all eight rows at once. One outside the image reads the edge, with no share.
-        for note in (notes, notes + 2 * LANES):
+        for note in range(notes, notes + _NOTES, 2 * LANES):
             store(band, note, clamp(row, 0, height - 1))
             store(
                 band, note + LANES, where((row >= 0) & (row < height), overlap(y, box) * scale, 0)
@@ -83,7 +84,7 @@ def _permuted(
     Memory is idle meanwhile, so each vector also prefetches two lines from address `ahead`, if any.
     """
     stride, columns, ramp = pitch(width) + _MARGIN, out.shape[3], lanes() * step
-    notes = band.size - _NOTES
+    notes, line = band.size - _NOTES, ahead
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((columns - 1) // LANES * LANES, -1, -LANES):
         at = clamp(x + step * float32(u), -_MARGIN, width)
@@ -92,9 +93,9 @@ def _permuted(
         start, target = _MARGIN, first * columns + u
         for j in range(count):
             if ahead:
-                prefetch(ahead)
-                prefetch(ahead + _CACHE_LINE)
-                ahead += 2 * _CACHE_LINE
+                prefetch(line)
+                prefetch(line + _CACHE_LINE)
+                line += 2 * _CACHE_LINE
             left = start + intp(band[uint64(notes + j)])
             offset = ramp + band[uint64(notes + LANES + j)]
             if step <= 1:
@@ -149,9 +150,10 @@ def _gathered(
 
 @inline
 def sample_by_rows(
-    x: Array,
+    pixels: Array,
     plane: Array,
-    layout: tuple,
+    shape: tuple,
+    in_place: bool,
     m: Array,
     box: tuple,
     fill: float,
@@ -159,21 +161,21 @@ def sample_by_rows(
     index: int,
     band: Array,
 ) -> None:
-    """Fill flat plane `index` of out through a matrix that keeps rows horizontal."""
-    shape, width, rows, step = x.shape[2:], x.shape[3], out.shape[2], m[0, 0]
-    plane_bytes = shape[0] * width * x.itemsize
-    following = intp(x.ctypes.data) + (index + 1) * plane_bytes
+    """Fill flat plane `index` of out through a matrix that keeps rows horizontal.
+
+    The source is the staged `plane`, or if `in_place` that same plane of the batch's `pixels`.
+    """
+    width, rows, step = shape[1], out.shape[2], m[0, 0]
+    plane_bytes = shape[0] * width * pixels.itemsize
+    following = intp(pixels.ctypes.data) + (index + 1) * plane_bytes
     for v in range(0, rows, _BAND):
         count, first = smaller(rows - v, _BAND), index * rows + v
-        _blend_rows(
-            plane,
-            layout,
-            shape,
-            (lanes() + v) * m[1, 1] + m[1, 2],
-            box[1],
-            band,
-            count,
-        )
+        y = (lanes() + v) * m[1, 1] + m[1, 2]
+        if in_place:
+            layout = index * shape[0] * width, width
+            _blend_rows(pixels, layout, shape, y, box[1], band, count)
+        else:
+            _blend_rows(plane, staged_rows(width), shape, y, box[1], band, count)
         if box[0] == 1 and 0 < step <= 2:
             ahead = following + v * out.shape[3] * (2 * _CACHE_LINE // LANES)
             ahead *= plane_bytes > _PAGE  # The hardware keeps up with smaller images.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import Array, helper, inline, kernel
-from .planes import pitch, read, row_start, stage, staged_rows, write
+from .planes import pitch, read, row_start, stage, write
 from .rows import keeps_rows, sample_by_rows
 from .taps import clamp, first_tap, overlap, tap_count
 from .vector import (
@@ -86,6 +86,19 @@ def poison(out: Array, index: int) -> None:
         write(out, index * pixels + i, splat(np.nan))
 
 
+@inline
+def sample_plane(
+    pixels: Array, plane: Array, shape: tuple, in_place: bool, source: Array, b: int, box: tuple,
+    nearest: bool, fill: float, out: Array, index: int, band: Array,
+) -> None:  # fmt: skip
+    """Fill flat plane `index` of out through source[b], in the quickest way that it allows."""
+    if source.ndim == 3:  # noqa: SIM102 (numba prunes only a plain test of ndim)
+        if not nearest and keeps_rows(source[b]):
+            sample_by_rows(pixels, plane, shape, in_place, source[b], box, fill, out, index, band)
+            return
+    _gather(plane, shape, source, b, box, nearest, fill, out, index)
+
+
 @kernel
 def sample_kernel(
     x: Array,
@@ -97,19 +110,16 @@ def sample_kernel(
     band: Array,
     nearest: bool,
 ) -> None:
-    channels, shape = x.shape[1], x.shape[2:]
+    channels, shape, pixels = x.shape[1], x.shape[2:], x.reshape(x.size)
     for b in range(len(x)):
         widths = box[b, 0], box[b, 1]
         for c in range(channels):
             index, colour = b * channels + c, fill[b, c]
-            seen = stage(x, index, 1, np.float32(0) if nearest else colour, plane)
-            if not np.isfinite(seen[2]):
+            shift = np.float32(0) if nearest else colour
+            if np.isfinite(stage(x, index, np.intp(1), shift, plane).total):
+                sample_plane(
+                    pixels, plane, shape, np.bool_(False), source, b, widths, nearest, colour, out,
+                    index, band,
+                )  # fmt: skip
+            else:
                 poison(out, index)
-                continue
-            if source.ndim == 3:  # noqa: SIM102 (numba prunes only a plain test of ndim)
-                if not nearest and keeps_rows(source[b]):
-                    sample_by_rows(
-                        x, plane, staged_rows(shape[1]), source[b], widths, colour, out, index, band
-                    )
-                    continue
-            _gather(plane, shape, source, b, widths, nearest, colour, out, index)

@@ -59,7 +59,7 @@ def _bilinear(
 
 def sink_size(height: int, width: int) -> int:
     """A plane, then a line each for left and right taps: apart, their additions need not wait."""
-    return plane_size(height, width) + 2 * (pitch.py_func(width) + 2 * LANES)
+    return plane_size(height, width) + 2 * (pitch(width) + 2 * LANES)
 
 
 @inline
@@ -157,7 +157,7 @@ def sample_backward_kernel(
         widths = box[b, 0], box[b, 1]
         for c in range(channels):
             index = b * channels + c
-            stage(x, index, 1, fill[b, c], plane)
+            stage(x, index, np.intp(1), fill[b, c], plane)
             clear(sink)
             part = plane_backward(plane, sink, shape, source, b, widths, grad, index, grad_source)
             grad_box[b, 0] += part[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..constants import FAR
+from ...warp.footprint import FAR
 from .jit import inline
 from .vector import (
     Vector,

@@ -40,7 +40,18 @@ def _order(*lanes: int) -> Any:
     return ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes))
 
 
+def _keep_small(function: Any) -> None:
+    """Stop LLVM from unrolling or inlining a function that uses vectors, unless it must be inlined.
+
+    Its loops are a few steps long, so that would only cost compile time.
+    """
+    if "alwaysinline" not in function.attributes:
+        function.attributes.add("optsize")
+        function.attributes.add("noinline")
+
+
 def _spread(b: Any, scalar: Any) -> Any:
+    _keep_small(b.function)
     blank = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
     return b.shuffle_vector(b.insert_element(blank, scalar, _I32(0)), blank, _order(*[0] * LANES))
 
@@ -192,6 +203,7 @@ def permute(_: Any, x: Any, index: Any) -> Any:
 
 def _address(context: Any, b: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
     """A pointer to `count` elements at a flat index of a contiguous array."""
+    _keep_small(b.function)
     view = context.make_array(kind)(context, b, array)
     index = b.sext(index, view.nitems.type)
     if config.BOUNDSCHECK:
@@ -209,8 +221,10 @@ def _address(context: Any, b: Any, kind: Any, array: Any, index: Any, count: int
 def _tail(context: Any, b: Any, kind: Any, array: Any, index: Any, visit: Callable) -> None:
     """Call visit(pointer, lane) for the elements from `index` to the end, fewer than a vector."""
     left = b.sub(context.make_array(kind)(context, b, array).nitems, index)
-    with cgutils.for_range(b, left) as loop:
-        visit(_address(context, b, kind, array, b.add(index, loop.index), 1), loop.index)
+    # As a loop, this would add its own counters to every hot loop about it.
+    for lane in map(left.type, range(LANES - 1)):
+        with b.if_then(b.icmp_signed("<", lane, left), likely=False):
+            visit(_address(context, b, kind, array, b.add(index, lane), 1), lane)
 
 
 def _loader(whole: bool) -> Any:

@@ -1,71 +1,47 @@
 """The Triton back end: one function for each accelerated operation that it serves."""
 
+from typing import Any
+
 import torch
 import triton
 from torch import Tensor
 
 from ..._inputs import fold
-from ..._numeric import constant, safe_divide, steps, to_dtype
-from ..derivatives import moment_polynomial
-from ..settings import Casey
+from ..._numeric import constant
+from ...methods.solve import SOLVES
+from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
 from . import launch as device
-from .casey import casey_kernel
-from .launch import floats, pixels
-from .moments import moments_backward_kernel, moments_kernel
-from .sampling import sample_backward_kernel, sample_kernel
+from .images import TILE
+from .job import MOST_PARTS, Job, count_parts, takes
+from .launch import floats
+from .moments import join_kernel, moments_backward_kernel, moments_kernel, table_side
+from .sampling import BLOCK, sample_backward_kernel, sample_kernel
 
 Size = tuple[int, int]
-_TILE, _BLOCK = 32, 256
-# One program holds an image of up to this many pixels, with each side a power of two.
-_HELD = 128 * 128
-
-
-def _like(y: Tensor, x: Tensor) -> Tensor:
-    return y if y.dtype == x.dtype else to_dtype(y, x.dtype)
-
-
-def _tiles(x: Tensor) -> Size:
-    return triton.cdiv(x.shape[2], _TILE), triton.cdiv(x.shape[3], _TILE)
-
-
-def _tile_moments(
-    x: Tensor, levels: Tensor, origin: Tensor | None, count: int, clip: bool
-) -> Tensor:
-    sums = levels.new_empty(len(x), *_tiles(x), count, count)
-    arguments = x, levels, levels if origin is None else origin, sums, *x.shape[2:]
-    device.launch(
-        moments_kernel, sums.shape[:3].numel(), *arguments,
-        CHANNELS=x.shape[1], CLIP=clip, TILE=_TILE, COUNT=count, LOCAL=origin is None,
-    )  # fmt: skip
-    return sums
-
-
-def _central(x: Tensor, levels: Tensor, order: int, clip: bool) -> tuple[Tensor, Tensor]:
-    """The centroid (B, 4), as a pixel and a fraction, and the moments about it."""
-    sums = _tile_moments(x, levels, None, 2, clip).double()
-    mass = sums[..., 0, 0]
-    left, top = steps(mass.shape[2], mass) * _TILE, steps(mass.shape[1], mass)[:, None] * _TILE
-    first = torch.stack([sums[..., 1, 0] + mass * left, sums[..., 0, 1] + mass * top], 1)
-    centre = safe_divide(first.sum((2, 3)), mass.sum((1, 2))[:, None])
-    origin = torch.cat([centre.round(), centre - centre.round()], 1).float()
-    return origin, _tile_moments(x, levels, origin, order + 1, clip).sum((1, 2))
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
-    origin, mu = _central(pixels(x), floats(levels), order, clip)
-    return origin[:, :2] + origin[:, 2:], mu
+    count, parts, levels = len(x), count_parts(x.shape[2] * x.shape[3]), floats(levels)
+    side = table_side(max(order, 1))
+    table = {"ORDER": max(order, 1), "SIDE": side}
+    partials = levels.new_empty(count, parts, side * side + 2)
+    centre, mu = levels.new_empty(count, 2), levels.new_empty(count, side, side)
+    arguments = x.contiguous(), levels, partials, *x.shape[1:], parts
+    device.launch(moments_kernel, count * parts, *arguments, CLIP=clip, **table)
+    device.launch(join_kernel, count, partials, centre, mu, parts, PARTS=MOST_PARTS, **table)
+    return centre, mu[:, : order + 1, : order + 1].contiguous()
 
 
 def ink_moments_backward(
     grads: tuple[Tensor, Tensor], x: Tensor, levels: Tensor, *, order: int, clip: bool
 ) -> tuple[Tensor, Tensor]:
-    values, levels = pixels(x), floats(levels)
-    origin, mu = _central(values, levels, order, clip)
+    values, levels = x.contiguous(), floats(levels)
+    centre, mu = ink_moments(values, levels, order=order, clip=clip)
     table, grad = moment_polynomial(mu, *grads), levels.new_empty(len(x), 1, *x.shape[2:])
-    rows, columns = _tiles(x)
+    tiles = triton.cdiv(x.shape[2], TILE.value) * triton.cdiv(x.shape[3], TILE.value)
     device.launch(
-        moments_backward_kernel, len(x) * rows * columns, values, levels, origin, table, grad,
-        *x.shape[2:], CHANNELS=x.shape[1], CLIP=clip, TILE=_TILE, COUNT=table.shape[1],
+        moments_backward_kernel, len(x) * tiles, values, levels, centre, table, grad,
+        *x.shape[1:], tiles, CLIP=clip, COUNT=table.shape[1],
     )  # fmt: skip
     # The sign is piecewise constant, so nothing reads its gradient.
     grad_levels = grad.sum((1, 2, 3))[:, None] * constant([0, -1], grad)
@@ -75,16 +51,16 @@ def ink_moments_backward(
 def sample(
     x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Size, mode: str
 ) -> Tensor:
-    values = pixels(x)
+    values = x.contiguous()
     if x.is_floating_point():
         fill = torch.where(values.sum((2, 3), dtype=torch.float64).isfinite(), fill, torch.nan)
     out = values.new_empty(*x.shape[:2], *size)
     device.launch(
-        sample_kernel, len(x) * triton.cdiv(size[0] * size[1], _BLOCK),
+        sample_kernel, len(x) * triton.cdiv(size[0] * size[1], BLOCK.value),
         values, floats(source), floats(box), floats(fill), out, *x.shape[2:], *size,
-        CHANNELS=x.shape[1], MATRIX=source.ndim == 3, NEAREST=mode == "nearest", BLOCK=_BLOCK,
+        CHANNELS=x.shape[1], MATRIX=source.ndim == 3, NEAREST=mode == "nearest",
     )  # fmt: skip
-    return _like(out, x)
+    return out
 
 
 def sample_backward(
@@ -101,52 +77,67 @@ def sample_backward(
         return None
     results = [x.new_zeros(t.shape, dtype=torch.float32) for t in (x, source, box, fill)]
     device.launch(
-        sample_backward_kernel, len(x) * triton.cdiv(size[0] * size[1], _BLOCK),
-        pixels(x), floats(source), floats(box), floats(fill), pixels(grads[0]), *results,
-        *x.shape[2:], *size, CHANNELS=x.shape[1], MATRIX=source.ndim == 3, BLOCK=_BLOCK,
+        sample_backward_kernel, len(x) * triton.cdiv(size[0] * size[1], BLOCK.value),
+        x.contiguous(), floats(source), floats(box), floats(fill), grads[0].contiguous(), *results,
+        *x.shape[2:], *size, CHANNELS=x.shape[1], MATRIX=source.ndim == 3,
     )  # fmt: skip
     return results[0].to(x.dtype), *results[1:]
 
 
-def _held(x: Tensor) -> Size | None:
-    height, width = map(triton.next_power_of_2, x.shape[-2:])
-    return (height, width) if height * width <= _HELD and height + width <= 1024 else None
-
-
-def _casey(x: Tensor, method: Casey, held: Size, kind: str, out: Tensor, grad: Tensor) -> None:
-    colour = method.colour(x.shape[1])
-    background = constant(colour, x.new_empty(0, dtype=torch.float32)) if colour else x
-    code, fixed = method.aspect_code()
-    numbers = fixed, method.shear, method.extent, *method.box_limits()
-    device.launch(
-        casey_kernel, len(x), x, background, out, grad, *x.shape[2:], *method.size,
-        *map(float, numbers),
-        CHANNELS=x.shape[1], ASPECT=code, AUTO=not colour, PASS=kind, HEIGHT=held[0], WIDTH=held[1],
-        RING=2 * triton.next_power_of_2(sum(x.shape[2:])), BLOCK=_BLOCK,
-        num_warps=min(max(held[0] * held[1] // 512, 4), 16),
-    )  # fmt: skip
-
-
-def casey_image(x: Tensor, *, method: Casey) -> Tensor | None:
-    if not (held := _held(x)) or not method.is_fusable():
+def _render(x: Tensor, matrix: Tensor | None, options: dict[str, Any]) -> Tensor | None:
+    if not takes(options["background"]):
         return None
-    values = fold(pixels(x))
-    out = values.new_empty(*x.shape[:-2], *method.size)
-    _casey(values, method, held, "image", out, out)
-    return _like(out, x)
+    out = x.new_empty(*x.shape[:-2], *options["size"])
+    Job(fold(x.contiguous()), matrix, **options).run("image", out)
+    return out
 
 
-def casey_image_backward(grads: tuple[Tensor], x: Tensor, *, method: Casey) -> tuple[Tensor] | None:
-    if not (held := _held(x)):
+def _render_backward(
+    grad: Tensor, x: Tensor, matrix: Tensor | None, options: dict[str, Any]
+) -> tuple[Job, Tensor] | None:
+    if not takes(options["background"]) or options["interpolation"] == "nearest":
         return None
-    grad = x.new_zeros(x.shape, dtype=torch.float32)
-    _casey(fold(pixels(x)), method, held, "backward", pixels(grads[0]), grad)
-    return (grad.to(x.dtype),)
+    job = Job(fold(x.contiguous()), matrix, **options)
+    job.run("backward", grad.contiguous(), grad_x := x.new_zeros(x.shape, dtype=torch.float32))
+    return job, grad_x
 
 
-def casey_matrix(x: Tensor, *, method: Casey) -> tuple[Tensor, Tensor] | None:
-    if not (held := _held(x)) or callable(method.aspect):
+def _sampled(job: Job, grad_x: Tensor) -> Sampled:
+    inverse, box = job.pulls.sum(1).split([9, 2], 1)
+    return Sampled(grad_x, inverse.unflatten(1, (3, 3)), box)
+
+
+def normalize(x: Tensor, **options: Any) -> Tensor | None:
+    return _render(x, None, options)
+
+
+def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:
+    if (found := _render_backward(grads[0], x, None, options)) is None:
         return None
-    out = x.new_empty(len(x), 10, dtype=torch.float32)
-    _casey(pixels(x), method, held, "matrix", out, out)
-    return out[:, :9].reshape(-1, 3, 3), out[:, 9] > 0
+    job, grad_x = found
+    if not job.gradient and SOLVES[options["method"]].measure != "outline":
+        grad_x = through_solve(_sampled(job, grad_x), x, **options)
+    return (grad_x.to(x.dtype),)
+
+
+def transform(x: Tensor, matrix: Tensor, **options: Any) -> Tensor | None:
+    return _render(x, matrix, options)
+
+
+def transform_backward(
+    grads: tuple[Tensor], x: Tensor, matrix: Tensor, **options: Any
+) -> tuple[Tensor, Tensor | None] | None:
+    if (found := _render_backward(grads[0], x, matrix, options)) is None:
+        return None
+    job, grad_x = found
+    if not matrix.requires_grad:
+        return grad_x.to(x.dtype), None
+    return grad_x.to(x.dtype), through_matrix(_sampled(job, grad_x), matrix, **options)
+
+
+def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
+    if not takes(options["background"]):
+        return None
+    job, shape = Job(fold(x.contiguous()), None, **options), x.shape[:-3]
+    job.run("matrix")
+    return job.matrix.view(*shape, 3, 3), job.valid.view(shape)

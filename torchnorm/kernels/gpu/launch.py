@@ -6,13 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_NATIVE = (torch.float32, torch.float16, torch.bfloat16, torch.uint8)
-
-
-def pixels(x: Tensor) -> Tensor:
-    """Contiguous, in a dtype that kernels load."""
-    return (x if x.dtype in _NATIVE else x.float()).contiguous()
-
 
 def floats(x: Tensor) -> Tensor:
     return x.float().contiguous()

@@ -1,74 +1,159 @@
-"""The twin of `estimate_paper` in ink/background.py, for an image that one program holds."""
+"""The twin of `estimate_paper` in ink/background.py, and of its gradient."""
+
+from typing import NamedTuple
 
 import triton
 import triton.language as tl
 
-from .. import constants as k
-from .moments import load_grey
+from ...ink import background
+from .arithmetic import isfinite
+from .formulas import bind
+from .images import INF, Image, Seen, load_grey, plane_start
 
-# Constants go to the right of a tensor in products: the interpreter fails on the other order.
-EDGE_VOTE, INNER_VOTE, IMAGE_VOTE = map(tl.constexpr, (k.EDGE_VOTE, k.INNER_VOTE, k.IMAGE_VOTE))
-PAPER_CUT, CLEAN_RING = tl.constexpr(k.PAPER_CUT), tl.constexpr(k.CLEAN_RING)
-NOISE_FLOOR, LEAST_CONTRAST = tl.constexpr(k.NOISE_FLOOR), tl.constexpr(k.LEAST_CONTRAST)
-INF = tl.constexpr(float("inf"))
+ink_sign, sign_on = bind(background.ink_sign), bind(background.sign_on)
+paper_cut, is_noisy = bind(background.paper_cut), bind(background.is_noisy)
+noise_floor, floor_gradient = bind(background.noise_floor), bind(background.floor_gradient)
+_RING = tl.constexpr(128)
+
+
+class Border(NamedTuple):
+    """With levels as sign * grey - base, a pixel is paper if it and its neighbour are this low."""
+
+    sign: tl.tensor
+    base: tl.tensor
+    edge_cut: tl.tensor
+    inner_cut: tl.tensor
+
+
+class Paper(NamedTuple):
+    sign: tl.tensor
+    threshold: tl.tensor
+    peak: tl.tensor  # The strongest ink, and 0 in an image that is not finite.
+    border: Border
+    share: tl.tensor  # Of each paper pixel, and their mean level.
+    level: tl.tensor
+    by_peak: tl.tensor  # These two are the threshold's `floor_gradient`.
+    by_variance: tl.tensor
 
 
 @triton.jit
-def ring(depth: tl.constexpr, height: tl.tensor, width: tl.tensor, RING: tl.constexpr) -> tuple:
-    """Offsets of the rows and columns `depth` pixels in from the edges, and which are real."""
-    i = tl.arange(0, RING)
+def _ring_size(image: Image) -> tl.tensor:
+    return 2 * (image.height + image.width)
+
+
+@triton.jit
+def _ring(image: Image, i: tl.tensor, depth: tl.constexpr) -> tl.tensor:
+    """Offsets of the rows and then the columns `depth` pixels in from the edges."""
+    height, width = image.height, image.width.to(tl.int64)
     j = i - 2 * width
     row, column = tl.minimum(depth, height - 1), tl.minimum(depth, width - 1)
     flat = tl.where(i < width, row * width + i, (height - 2 - row) * width + i)
     upright = tl.where(j < height, j * width + column, (j - height + 1) * width - 1 - column)
-    return tl.where(j < 0, flat, upright), j < 2 * height
+    return tl.where(j < 0, flat, upright)
 
 
 @triton.jit
-def find_paper(
-    images: tl.tensor, b: tl.tensor, grey: tl.tensor, live: tl.tensor, height: tl.tensor,
-    width: tl.tensor, CHANNELS: tl.constexpr, RING: tl.constexpr,
-) -> tuple:  # fmt: skip
-    """Sign, threshold and each border pixel's weight in the paper's colour.
-
-    Then the threshold's derivatives: by each border pixel, and by the strongest ink.
-    """
-    offset, real = ring(0, height, width, RING)
-    edge = load_grey(images, b, offset, real, height, width, CHANNELS)
-    inner = load_grey(images, b, ring(1, height, width, RING)[0], real, height, width, CHANNELS)
-    low, high = tl.min(tl.where(live, grey, INF)), tl.max(tl.where(live, grey, -INF))
-    count = 2 * (height + width)
-    vote = tl.sum(edge * EDGE_VOTE + inner * INNER_VOTE) / count
-    dark_ink = vote + tl.sum(grey) * IMAGE_VOTE / (height * width) > 0.5 * (low + high)
-    sign = tl.where(dark_ink, -1.0, 1.0)
-
-    base = tl.min(tl.where(real, sign * edge, INF))
-    edge, inner = tl.where(real, sign * edge - base, 0.0), sign * inner - base
-    peak = tl.where(dark_ink, -low, high) - base
-    mean = tl.sum(edge) / count
-    cut = mean + (peak - mean) * PAPER_CUT
-    plain = real & (edge <= cut) & (inner <= cut)
-    noisy = tl.sum((plain & (edge > 0) & (edge >= inner)).to(tl.int32)) * CLEAN_RING > count
-    weight = tl.where(noisy, plain.to(tl.float32), (real & (edge == 0)).to(tl.float32))
-    weight = weight / tl.maximum(tl.sum(weight), 1.0)
-
-    level = tl.sum(weight * edge)
-    spread = tl.sqrt(tl.sum(weight * (edge - level) * (edge - level)))
-    grain = tl.sqrt(0.5 * tl.sum(weight * (edge - inner) * (edge - inner)))
-    contrast = peak - level
-    capped = 0.5 * contrast < spread * NOISE_FLOOR
-    floor = tl.where(capped, 0.5 * contrast, spread * NOISE_FLOOR)
-    floor = tl.where(noisy & (contrast < grain * LEAST_CONTRAST), 2 * contrast, floor)
-    outlier = (edge - level) * NOISE_FLOOR / tl.where(spread > 0, spread, INF)
-    by_edge = weight * tl.where(capped, 0.5, 1 + outlier)
-    return sign, base + level + floor, weight, by_edge, tl.where(capped, 0.5, 0.0)
+def _border(image: Image, first: tl.tensor, border: Border) -> tuple:
+    """A stretch of the border: offsets, which are paper, their levels and those further in."""
+    i = first + tl.arange(0, _RING)
+    offset, real = _ring(image, i, 0), i < _ring_size(image)
+    edge = load_grey(image, offset, real) * border.sign - border.base
+    inner = load_grey(image, _ring(image, i, 1), real) * border.sign - border.base
+    return offset, real & (edge <= border.edge_cut) & (inner <= border.inner_cut), edge, inner
 
 
 @triton.jit
-def paper_colour(
-    plane: tl.tensor, weight: tl.tensor, height: tl.tensor, width: tl.tensor, RING: tl.constexpr
-) -> tl.tensor:
-    offset, real = ring(0, height, width, RING)
-    values = tl.load(plane + offset, mask=real, other=0).to(tl.float32)
-    sample = tl.max(tl.where(weight == tl.max(weight), values, -INF))
-    return sample + tl.sum(weight * (values - sample))
+def _border_sums(image: Image, border: Border) -> tuple:
+    """Over the paper pixels: their count and that of the noisy ones, and sums for three means."""
+    count = tl.zeros((_RING,), tl.float32)
+    suspects, levels, squares, steps, first = count, count, count, count, 0
+    while first < _ring_size(image):
+        _, chosen, edge, inner = _border(image, first, border)
+        count += chosen.to(tl.float32)
+        suspects += (chosen & (edge > 0) & (edge >= inner)).to(tl.float32)
+        levels += tl.where(chosen, edge, 0.0)
+        squares += tl.where(chosen, edge * edge, 0.0)
+        steps += tl.where(chosen, (edge - inner) * (edge - inner), 0.0)
+        first += _RING
+    return tl.sum(count), tl.sum(suspects), tl.sum(levels), tl.sum(squares), tl.sum(steps)
+
+
+@triton.jit
+def _border_greys(image: Image) -> tuple:
+    """The border's least, greatest and mean grey, and the mean one pixel further in."""
+    edges = tl.zeros((_RING,), tl.float32)
+    inners, low, high, first = edges, edges + INF, edges - INF, 0
+    while first < _ring_size(image):
+        i = first + tl.arange(0, _RING)
+        real = i < _ring_size(image)
+        edge = load_grey(image, _ring(image, i, 0), real)
+        low, high = (
+            tl.where(real & (edge < low), edge, low),
+            tl.where(real & (edge > high), edge, high),
+        )
+        edges, inners = edges + edge, inners + load_grey(image, _ring(image, i, 1), real)
+        first += _RING
+    count = _ring_size(image)
+    return tl.min(low), tl.max(high), tl.sum(edges) / count, tl.sum(inners) / count
+
+
+@triton.jit
+def _peak(seen: Seen, sign: tl.tensor, threshold: tl.tensor) -> tl.tensor:
+    return tl.where(isfinite(seen.mean), tl.where(sign < 0, -seen.low, seen.high) - threshold, 0.0)
+
+
+@triton.jit
+def find_paper(image: Image, seen: Seen) -> Paper:
+    low, high, edge, inner = _border_greys(image)
+    sign = ink_sign(seen.low, seen.high, seen.mean, edge, inner)
+    base = tl.where(sign < 0, -high, low)
+    peak = _peak(seen, sign, base)
+    cut = paper_cut(sign * edge - base, peak)
+    noisy = is_noisy(_border_sums(image, Border(sign, base, cut, cut))[1], _ring_size(image))
+
+    border = Border(sign, base, tl.where(noisy, cut, 0.0), tl.where(noisy, cut, INF))
+    count, _, levels, squares, steps = _border_sums(image, border)
+    share = 1 / tl.maximum(count, 1.0)
+    level = levels * share
+    spread = tl.sqrt(tl.maximum(squares * share - level * level, 0.0))
+    floor = noise_floor(peak - level, spread, tl.sqrt(0.5 * steps * share), noisy)
+    threshold = tl.where(isfinite(seen.mean), base + level + floor, float("nan"))
+    by_peak, by_variance = floor_gradient(peak - level, spread)
+    return Paper(
+        sign, threshold, _peak(seen, sign, threshold), border, share, level, by_peak, by_variance
+    )
+
+
+@triton.jit
+def known_paper(grey: tl.tensor, seen: Seen) -> Paper:
+    sign = sign_on(grey, seen.mean)
+    border = Border(sign, 0.0, 0.0, 0.0)
+    return Paper(sign, sign * grey, _peak(seen, sign, sign * grey), border, 0.0, 0.0, 0.0, 0.0)
+
+
+@triton.jit
+def paper_colour(image: Image, paper: Paper, c: tl.tensor) -> tl.tensor:
+    """A channel's mean over the paper pixels. That of flat paper is exact."""
+    total = tl.zeros((_RING,), tl.float32)
+    low, high, first = total + INF, total - INF, 0
+    while first < _ring_size(image):
+        offset, chosen, _, _ = _border(image, first, paper.border)
+        at = image.pixels + plane_start(image, c) + offset
+        value = tl.load(at, mask=chosen, other=0).to(tl.float32)
+        low = tl.where(chosen & (value < low), value, low)
+        high, total = tl.where(chosen & (value > high), value, high), total + value
+        first += _RING
+    return tl.where(tl.min(low) == tl.max(high), tl.min(low), tl.sum(total) * paper.share)
+
+
+@triton.jit
+def add_to_border(
+    image: Image, paper: Paper, sink: tl.tensor, amount: tl.tensor, tilt: tl.tensor
+) -> None:
+    """Add each paper pixel's share of amount + tilt * (its level - the paper's) to a plane."""
+    first = 0
+    while first < _ring_size(image):
+        offset, chosen, edge, _ = _border(image, first, paper.border)
+        value = (amount + tilt * (edge - paper.level)) * paper.share
+        tl.atomic_add(sink + offset, value, mask=chosen, sem="relaxed")
+        first += _RING

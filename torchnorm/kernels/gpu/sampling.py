@@ -1,17 +1,69 @@
 """The twin of warp/resample.py. Source points are computed as needed; no grid is stored."""
 
+from typing import NamedTuple
+
 import triton
 import triton.language as tl
 
-from .. import constants
+from ...warp import footprint
+from . import arithmetic as m
+from .arithmetic import clamp
+from .images import SIZES
 
-FAR = tl.constexpr(constants.FAR)
+FAR, BLOCK = tl.constexpr(footprint.FAR), tl.constexpr(256)
+
+
+class Plan(NamedTuple):
+    inverse: tuple
+    wide: tl.tensor  # The sampling box.
+    tall: tl.tensor
+    rows: tl.tensor
+    columns: tl.tensor
 
 
 @triton.jit
-def clamp(x: tl.tensor, low: tl.tensor, high: tl.tensor) -> tl.tensor:
-    """NaN becomes `low`, so the result is always safe as an index."""
-    return tl.where(x > low, tl.where(x < high, x, high), low)
+def load_matrix(at: tl.tensor, dtype: tl.constexpr) -> tuple:
+    return (
+        tl.load(at).to(dtype), tl.load(at + 1).to(dtype), tl.load(at + 2).to(dtype),
+        tl.load(at + 3).to(dtype), tl.load(at + 4).to(dtype), tl.load(at + 5).to(dtype),
+        tl.load(at + 6).to(dtype), tl.load(at + 7).to(dtype), tl.load(at + 8).to(dtype),
+    )  # fmt: skip
+
+
+@triton.jit
+def store_entries(at: tl.tensor, matrix: tl.tensor) -> None:
+    for i in tl.static_range(9):
+        tl.store(at + i, matrix[i])
+
+
+@triton.jit
+def project(inverse: tl.tensor, pixel: tl.tensor, columns: tl.tensor) -> tuple:
+    """Output pixels' u and v, their sources' x and y, and 1 / w of the projection."""
+    a, b, c, d, e, f, g, h, i = inverse
+    u, v = (pixel % columns).to(tl.float32), (pixel // columns).to(tl.float32)
+    scale = 1 / (g * u + h * v + i)
+    return u, v, (a * u + b * v + c) * scale, (d * u + e * v + f) * scale, scale
+
+
+@triton.jit
+def _row_gradient(g: tl.tensor, u: tl.tensor, v: tl.tensor, first: tl.constexpr) -> tl.tensor:
+    slot = tl.arange(0, 16) - first
+    rest = tl.where(slot == 1, tl.sum(g * v), tl.where(slot == 2, tl.sum(g), 0.0))
+    return tl.where(slot == 0, tl.sum(g * u), rest)
+
+
+@triton.jit
+def matrix_gradient(
+    gx: tl.tensor, gy: tl.tensor, u: tl.tensor, v: tl.tensor, x: tl.tensor, y: tl.tensor,
+    scale: tl.tensor, live: tl.tensor,
+) -> tl.tensor:  # fmt: skip
+    """(16,), of which the first nine are the gradient of `project`'s matrix."""
+    near = live & (tl.abs(x) < FAR) & (tl.abs(y) < FAR)
+    return (
+        _row_gradient(tl.where(near, gx * scale, 0.0), u, v, 0)
+        + _row_gradient(tl.where(near, gy * scale, 0.0), u, v, 3)
+        + _row_gradient(tl.where(near, -(gx * x + gy * y) * scale, 0.0), u, v, 6)
+    )
 
 
 @triton.jit
@@ -49,7 +101,7 @@ def _read(
 
 
 @triton.jit
-def box_mean(
+def _box_mean(
     plane: tl.tensor,
     height: tl.tensor,
     width: tl.tensor,
@@ -112,76 +164,73 @@ def box_mean_backward(
 
 
 @triton.jit
-def store_pixels(pointer: tl.tensor, value: tl.tensor, live: tl.tensor) -> None:
-    if pointer.dtype.element_ty == tl.uint8:
-        value = clamp(value, 0.0, 255.0)
-        rounded = tl.floor(value + 0.5)
-        odd = rounded - 2 * tl.floor(0.5 * rounded)
-        value = rounded - tl.where(rounded - value == 0.5, odd, 0.0)  # Ties go to even.
-    tl.store(pointer, value.to(pointer.dtype.element_ty), mask=live)
+def _store_pixels(pointer: tl.tensor, value: tl.tensor, live: tl.tensor) -> None:
+    """As `to_dtype`: integers are rounded, and saturate."""
+    dtype: tl.constexpr = pointer.dtype.element_ty
+    if dtype == tl.int1:
+        value = value >= 0.5
+    elif dtype.is_int():
+        value = m.round(clamp(value, dtype.get_int_min_value(), dtype.get_int_max_value()))
+    tl.store(pointer, value.to(dtype), mask=live)
 
 
 @triton.jit
-def _block(
-    source: tl.tensor, rows: tl.tensor, columns: tl.tensor, MATRIX: tl.constexpr,
-    BLOCK: tl.constexpr,
-) -> tuple:  # fmt: skip
-    """This program's sample and output pixels, and where those come from."""
+def sample_pixels(
+    plane: tl.tensor, height: tl.tensor, width: tl.tensor, x: tl.tensor, y: tl.tensor,
+    wide: tl.tensor, tall: tl.tensor, fill: tl.tensor, out: tl.tensor, live: tl.tensor,
+    NEAREST: tl.constexpr,
+) -> None:  # fmt: skip
+    """A NaN fill makes every pixel NaN."""
+    if NEAREST:
+        column = tl.floor(clamp(x, -FAR, FAR) + 0.5).to(tl.int32)
+        row = tl.floor(clamp(y, -FAR, FAR) + 0.5).to(tl.int32)
+        value = _read(plane, column, row, height, width, live, fill)[0]
+        value = tl.where(fill == fill, value, fill)
+    else:
+        value = _box_mean(plane, height, width, x, y, wide, tall, fill, live)
+    _store_pixels(out, value, live)
+
+
+@triton.jit
+def _block(source: tl.tensor, rows: tl.tensor, columns: tl.tensor, MATRIX: tl.constexpr) -> tuple:
+    """This program's sample and output pixels, which are real, and what `project` gives."""
     count = rows * columns
     blocks = tl.cdiv(count, BLOCK)
     b = (tl.program_id(0) // blocks).to(tl.int64)
     pixel = tl.program_id(0) % blocks * BLOCK + tl.arange(0, BLOCK)
     live = pixel < count
-    u, v = (pixel % columns).to(tl.float32), (pixel // columns).to(tl.float32)
     if MATRIX:
-        m = source + b * 9
-        scale = 1 / (tl.load(m + 6) * u + tl.load(m + 7) * v + tl.load(m + 8))
-        x = (tl.load(m) * u + tl.load(m + 1) * v + tl.load(m + 2)) * scale
-        y = (tl.load(m + 3) * u + tl.load(m + 4) * v + tl.load(m + 5)) * scale
+        u, v, x, y, scale = project(load_matrix(source + b * 9, tl.float32), pixel, columns)
     else:
-        scale = tl.zeros_like(u) + 1
         x = tl.load(source + 2 * b * count + pixel, mask=live, other=0)
         y = tl.load(source + (2 * b + 1) * count + pixel, mask=live, other=0)
+        u, v, scale = x, y, x  # Unused.
     return b, pixel, live, u, v, x, y, scale
 
 
-@triton.jit(do_not_specialize=["height", "width", "rows", "columns"])
+@triton.jit(do_not_specialize=SIZES)
 def sample_kernel(
     images: tl.tensor, source: tl.tensor, box: tl.tensor, fills: tl.tensor, out: tl.tensor,
     height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
-    CHANNELS: tl.constexpr, MATRIX: tl.constexpr, NEAREST: tl.constexpr, BLOCK: tl.constexpr,
+    CHANNELS: tl.constexpr, MATRIX: tl.constexpr, NEAREST: tl.constexpr,
 ) -> None:  # fmt: skip
-    """A NaN fill makes its whole plane NaN."""
-    b, pixel, live, _, _, x, y, _ = _block(source, rows, columns, MATRIX, BLOCK)
+    b, pixel, live, _, _, x, y, _ = _block(source, rows, columns, MATRIX)
     wide, tall = tl.load(box + 2 * b), tl.load(box + 2 * b + 1)
     for c in range(CHANNELS):
         index = b * CHANNELS + c
-        plane, fill = images + index * height * width, tl.load(fills + index)
-        if NEAREST:
-            column = tl.floor(clamp(x, -FAR, FAR) + 0.5).to(tl.int32)
-            row = tl.floor(clamp(y, -FAR, FAR) + 0.5).to(tl.int32)
-            value = _read(plane, column, row, height, width, live, fill)[0]
-            value = tl.where(fill == fill, value, fill)
-        else:
-            value = box_mean(plane, height, width, x, y, wide, tall, fill, live)
-        store_pixels(out + index * rows * columns + pixel, value, live)
+        plane, target = images + index * height * width, out + index * rows * columns + pixel
+        fill = tl.load(fills + index)
+        sample_pixels(plane, height, width, x, y, wide, tall, fill, target, live, NEAREST)
 
 
-@triton.jit
-def _add_row(target: tl.tensor, g: tl.tensor, u: tl.tensor, v: tl.tensor) -> None:
-    tl.atomic_add(target, tl.sum(g * u), sem="relaxed")
-    tl.atomic_add(target + 1, tl.sum(g * v), sem="relaxed")
-    tl.atomic_add(target + 2, tl.sum(g), sem="relaxed")
-
-
-@triton.jit(do_not_specialize=["height", "width", "rows", "columns"])
+@triton.jit(do_not_specialize=SIZES)
 def sample_backward_kernel(
     images: tl.tensor, source: tl.tensor, box: tl.tensor, fills: tl.tensor, grad: tl.tensor,
     grad_images: tl.tensor, grad_source: tl.tensor, grad_box: tl.tensor, grad_fills: tl.tensor,
     height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
-    CHANNELS: tl.constexpr, MATRIX: tl.constexpr, BLOCK: tl.constexpr,
+    CHANNELS: tl.constexpr, MATRIX: tl.constexpr,
 ) -> None:  # fmt: skip
-    b, pixel, live, u, v, x, y, scale = _block(source, rows, columns, MATRIX, BLOCK)
+    b, pixel, live, u, v, x, y, scale = _block(source, rows, columns, MATRIX)
     wide, tall = tl.load(box + 2 * b), tl.load(box + 2 * b + 1)
     gx, gy = tl.zeros_like(u), tl.zeros_like(u)
     for c in range(CHANNELS):
@@ -207,10 +256,8 @@ def sample_backward_kernel(
         tl.atomic_add(grad_box + 2 * b + 1, tl.sum(taller), sem="relaxed")
         tl.atomic_add(grad_fills + index, tl.sum(rest), sem="relaxed")
     if MATRIX:
-        near = live & (tl.abs(x) < FAR) & (tl.abs(y) < FAR)
-        _add_row(grad_source + b * 9, tl.where(near, gx * scale, 0.0), u, v)
-        _add_row(grad_source + b * 9 + 3, tl.where(near, gy * scale, 0.0), u, v)
-        _add_row(grad_source + b * 9 + 6, tl.where(near, -(gx * x + gy * y) * scale, 0.0), u, v)
+        slot, pull = tl.arange(0, 16), matrix_gradient(gx, gy, u, v, x, y, scale, live)
+        tl.atomic_add(grad_source + b * 9 + slot, pull, mask=slot < 9, sem="relaxed")
     else:
         tl.store(grad_source + 2 * b * rows * columns + pixel, gx, mask=live)
         tl.store(grad_source + (2 * b + 1) * rows * columns + pixel, gy, mask=live)

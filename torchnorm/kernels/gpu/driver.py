@@ -1,0 +1,181 @@
+"""Any matrix method, or any given matrices: paper, measure, solve and sampling.
+
+A small image has one program, which runs all three stages in one launch. A large one is shared by
+several, which can only wait for each other between launches, so each stage is then one launch.
+Either way the stages talk through the same small tables.
+"""
+
+from typing import NamedTuple
+
+import triton
+import triton.language as tl
+
+from ...moments import shape
+from ...warp import footprint, matrices
+from ...warp.matrices import Frame
+from .arithmetic import clamp, isfinite
+from .driver_backward import add_ink_gradient, sample_backward
+from .formulas import bind
+from .images import SIZES, Image, Seen, is_finite_plane, own_image, plane_start, survey, surveyed
+from .moments import join_moments, part_moments
+from .outline import find_spans, read_outline
+from .paper import Paper, find_paper, known_paper, paper_colour
+from .sampling import BLOCK, Plan, load_matrix, project, sample_pixels, store_entries
+
+of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
+or_stretch, invert = bind(matrices.or_stretch), bind(matrices.inverse)
+central_footprint = bind(footprint.central_footprint)
+
+
+class Fills(NamedTuple):
+    """A known background. Channels past the fourth have the first one's value."""
+
+    first: tl.tensor
+    second: tl.tensor
+    third: tl.tensor
+    fourth: tl.tensor
+
+
+@triton.jit
+def _fill(image: Image, paper: Paper, fills: Fills, c: tl.tensor, AUTO: tl.constexpr) -> tl.tensor:
+    if AUTO:
+        fill = paper_colour(image, paper, c)
+    else:
+        fill = tl.where(c == 2, fills.third, tl.where(c == 3, fills.fourth, fills.first))
+        fill = tl.where(c == 1, fills.second, fill)
+    return fill
+
+
+@triton.jit
+def _moments(
+    partials: tl.tensor, parts: tl.tensor, mu: tl.tensor, ORDER: tl.constexpr, SIDE: tl.constexpr,
+    PARTS: tl.constexpr,
+) -> tuple:  # fmt: skip
+    """`Moments`, the mass and validity. A sample's programs all write the same values to `mu`."""
+    cx, cy = join_moments(partials, parts, mu, ORDER, SIDE, PARTS)
+    tl.debug_barrier()
+    mass = tl.load(mu)
+    xx, xy, yy = (
+        tl.load(mu + 2 * SIDE) / mass,
+        tl.load(mu + SIDE + 1) / mass,
+        tl.load(mu + 2) / mass,
+    )
+    return (
+        of_squares(cx, cy, xx, xy, yy, (mu, SIDE + 0 * parts)),
+        mass,
+        is_measurable(mass, xx, xy, yy),
+    )
+
+
+@triton.jit
+def _plan(
+    matrix: tl.tensor, rows: tl.tensor, columns: tl.tensor, least: tl.tensor, most: tl.tensor
+) -> Plan:
+    a, b, c, d, e, f, g, h, i = invert(matrix)
+    inverse = (
+        a.to(tl.float32), b.to(tl.float32), c.to(tl.float32),
+        d.to(tl.float32), e.to(tl.float32), f.to(tl.float32),
+        g.to(tl.float32), h.to(tl.float32), i.to(tl.float32),
+    )  # fmt: skip
+    wide, tall = central_footprint(inverse, rows, columns)
+    return Plan(inverse, clamp(wide, least, most), clamp(tall, least, most), rows, columns)
+
+
+@triton.jit
+def _sample(
+    image: Image, seen: Seen, c: tl.tensor, plan: Plan, fill: tl.tensor, out: tl.tensor,
+    NEAREST: tl.constexpr,
+) -> None:  # fmt: skip
+    """This part's blocks of one channel."""
+    if not isfinite(seen.mean):
+        fill = tl.where(is_finite_plane(image, c), fill, float("nan"))
+    plane, first = image.pixels + plane_start(image, c), image.part * BLOCK
+    while first < plan.rows * plan.columns:
+        pixel = first + tl.arange(0, BLOCK)
+        _, _, x, y, _ = project(plan.inverse, pixel, plan.columns)
+        sample_pixels(
+            plane, image.height, image.width, x, y, plan.wide, plan.tall, fill, out + pixel,
+            pixel < plan.rows * plan.columns, NEAREST,
+        )  # fmt: skip
+        first += image.parts * BLOCK
+
+
+@triton.jit(do_not_specialize=SIZES)
+def drive(
+    images: tl.tensor, out: tl.tensor, found: tl.tensor, flags: tl.tensor, grad_images: tl.tensor,
+    pulls: tl.tensor, surveys: tl.tensor, measures: tl.tensor, tables: tl.tensor,
+    channels: tl.tensor, height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
+    parts: tl.tensor, measured: tl.tensor, least: tl.tensor, most: tl.tensor, grey: tl.tensor,
+    fill0: tl.tensor, fill1: tl.tensor, fill2: tl.tensor, fill3: tl.tensor,
+    STAGE: tl.constexpr, GOAL: tl.constexpr, SOLVE: tl.constexpr, GRADIENT: tl.constexpr,
+    OPTIONS: tl.constexpr, ORDER: tl.constexpr, SIDE: tl.constexpr, AUTO: tl.constexpr,
+    NEAREST: tl.constexpr, PARTS: tl.constexpr,
+) -> None:  # fmt: skip
+    """STAGE is "survey", "measure", "finish" or "all", and GOAL "matrix", "image" or "backward".
+
+    The matrices go to `found` and their validity to `flags`; without a SOLVE, they come from
+    `found`. ORDER is that of the moments, or 0 for the outline. Backward, `out` is the output's
+    gradient, `grad_images` is added to, and `pulls` (B, parts, 11) gets the gradients of the
+    inverse and the box. Each sample has `measured` values in `measures`.
+    """
+    b, image = own_image(images, channels, height, width, parts)
+    surveys, measures = surveys + b * parts * 3, measures + b * measured
+    if STAGE == "survey" or STAGE == "all":
+        survey(image, surveys)
+        tl.debug_barrier()
+    if STAGE != "survey":
+        seen = surveyed(image, surveys, PARTS)
+        paper = find_paper(image, seen) if AUTO else known_paper(grey, seen)
+
+    if STAGE == "measure" or (STAGE == "all" and SOLVE is not None):
+        if ORDER > 0:
+            part_moments(image, paper.sign, paper.threshold, measures, AUTO, ORDER, SIDE)
+        else:
+            find_spans(image, paper.sign, paper.threshold, paper.peak, measures)
+        tl.debug_barrier()
+
+    if STAGE == "finish" or STAGE == "all":
+        frame = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
+        if SOLVE is None:
+            # A user's matrix may have any scale, and its determinant underflow float32.
+            matrix = load_matrix(found + 9 * b, tl.float64)
+        else:
+            if ORDER > 0:
+                mu = tables + b * (SIDE * SIDE)
+                ink, mass, valid = _moments(measures, parts, mu, ORDER, SIDE, PARTS)
+            else:
+                ink = read_outline(measures, height)
+                valid = ink.spare_x >= 0
+            matrix = or_stretch(SOLVE(ink, frame, *tl.tuple(OPTIONS)), valid, frame)
+
+        if GOAL == "matrix":
+            store_entries(found + 9 * b, matrix)
+            tl.store(flags + b, valid)
+        else:
+            plan, fills = (
+                _plan(matrix, rows, columns, least, most),
+                Fills(fill0, fill1, fill2, fill3),
+            )
+            sink = grad_images + b * channels * height * width
+            pull, c = tl.zeros((16,), tl.float32), 0
+            while c < channels:
+                fill, target = (
+                    _fill(image, paper, fills, c, AUTO),
+                    out + (b * channels + c) * rows * columns,
+                )
+                if GOAL == "image":
+                    _sample(image, seen, c, plan, fill, target, NEAREST)
+                else:
+                    pull += sample_backward(image, paper, c, plan, fill, target, sink, AUTO)
+                c += 1
+
+        if GOAL == "backward":
+            at = pulls + tl.program_id(0).to(tl.int64) * 11
+            tl.store(at + tl.arange(0, 16), pull, mask=tl.arange(0, 16) < 11)
+            if GRADIENT is not None:
+                tl.debug_barrier()
+                if valid:
+                    add_ink_gradient(
+                        image, paper, ink, mass, frame, plan, least, most, at, sink, GRADIENT,
+                        OPTIONS, AUTO,
+                    )  # fmt: skip

@@ -1,0 +1,39 @@
+"""Formulas as functions that Triton kernels call. They compute in float32."""
+
+import ast
+import functools
+import inspect
+import linecache
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import triton
+import triton.language as tl
+
+from ...formulas.binding import rebind
+from . import arithmetic
+
+
+def _constant(value: float) -> Any:
+    # The interpreter cannot multiply a constexpr by a tensor, and the compiler takes nothing else.
+    return value if triton.knobs.runtime.interpret else tl.constexpr(value)
+
+
+def _without_annotations(function: Any) -> Callable:
+    """Triton compiles from source, and would take the types in a signature for code."""
+    node: Any = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+    node.decorator_list, node.returns = [], None
+    for argument in node.args.args:
+        argument.annotation = None
+    source, file = ast.unparse(node) + "\n", f"<{function.__qualname__}>"
+    made: dict[str, Any] = {}
+    linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
+    exec(compile(source, file, "exec"), function.__globals__, made)
+    made[node.name].__qualname__ = function.__qualname__
+    return made[node.name]
+
+
+@functools.cache
+def bind(function: Callable) -> Any:
+    return triton.jit(_without_annotations(rebind(function, arithmetic, bind, _constant, tl=tl)))
