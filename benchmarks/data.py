@@ -82,6 +82,22 @@ def omniglot(folder: Path, train: range = range(1, 11), test: range = range(11, 
     return _by_writer(samples, train, test)
 
 
+class Crops(NamedTuple):
+    """Grey (1, H, W) bytes. Crops of one `group` come from the same plate, page or writer."""
+
+    images: list[Tensor]
+    labels: list[str]
+    groups: list[str]
+
+
+def crops(folder: Path, name: str) -> Crops:
+    with zipfile.ZipFile(folder / "crops" / f"{name}.zip") as archive:
+        rows = [json.loads(line) for line in archive.read("index.jsonl").splitlines()]
+        pictures = [_opened(io.BytesIO(archive.read(row["file"]))) for row in rows]
+    images = [torch.from_numpy(np.array(picture.convert("L")))[None] for picture in pictures]
+    return Crops(images, [str(row["label"]) for row in rows], [str(row["group"]) for row in rows])
+
+
 def photo_words(folder: Path) -> list[Image.Image]:
     return [_opened(file) for file in sorted((folder / "photo-words").glob("*.png"))]
 

@@ -16,7 +16,7 @@ from support import DATA, ROOT, needs_data, python
 from torchnorm.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_REAL_DATA = "accuracy/scans", "accuracy/words"
+ON_REAL_DATA = "accuracy/crops", "accuracy/scans", "accuracy/words"
 
 
 def seven(path):
