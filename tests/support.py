@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import torch
 import torch.nn.functional as F
+from PIL import Image, ImageDraw
 
 import torchnorm as tn
 
@@ -84,6 +85,14 @@ def polygon(corners, size=160):
     fine = np.zeros((8 * size, 8 * size), np.uint8)
     cv2.fillPoly(fine, [np.rint((np.array(corners, float) + 0.5) * 8 - 0.5).astype(np.int32)], 255)
     return F.avg_pool2d(torch.from_numpy(fine)[None] / 255, 8)
+
+
+def drawn(size, lines, width, paper=255, pen=0):
+    """Antialiased polylines on a canvas of (width, height), as (1, H, W) floats."""
+    fine = Image.new("L", (4 * size[0], 4 * size[1]), paper)
+    for line in lines:
+        ImageDraw.Draw(fine).line([(4 * x, 4 * y) for x, y in line], pen, round(4 * width), "curve")
+    return torch.from_numpy(np.array(fine.reduce(4)))[None].float()
 
 
 def regular(sides, degrees=0, radius=40, stretch=((1, 0), (0, 1))):

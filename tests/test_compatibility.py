@@ -63,6 +63,8 @@ def stored():
 def test_pickled_modules_still_work(stored):
     for module, x, wanted in stored["calls"]:
         found = module(x)
+        if isinstance(module, tn.WordNorm):  # These are single letters, which 0.1.0 wrongly turned.
+            wanted = tn.WordNorm(module.size)(x)
         close(getattr(found, "points", found), wanted, 2e-3)
         assert repr(module)
 

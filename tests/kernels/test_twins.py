@@ -7,7 +7,7 @@ from support import FUSED, NORMALIZERS, close, digits, each, needs_second_deriva
 
 import torchnorm as tn
 from torchnorm.ink.background import estimate_paper
-from torchnorm.ink.extract import extract_ink
+from torchnorm.ink.extract import find_ink
 from torchnorm.ink.stroke_width import pen_field
 from torchnorm.moments.geometric import ink_moments
 from torchnorm.warp.resample import sample
@@ -183,7 +183,8 @@ def test_every_normalizer(fast, make):
 def test_ink_and_pen(shape):
     x = torch.cat([papers(*shape), torch.rand(1, 1, *shape), torch.ones(2, 1, *shape)])
     x[-1, 0, 0, 0] = torch.nan
-    same("numba", lambda x: extract_ink(x.detach()), x)
+    for polarity, rules in ("auto", "auto"), ("dark", True), ("light", False):
+        same("numba", lambda x, p=polarity, r=rules: find_ink(x.detach(), p, r), x)
     same("numba", lambda x: pen_field(x.detach(), pen=3.3), x)
 
 

@@ -12,7 +12,7 @@ def test_a_square_has_the_moments_of_its_outline(device):
 
 
 def test_the_weighted_moment_matrix_becomes_the_identity():
-    points = word(20, 0.5, rate=400).double()
+    points = word(5, 0.2, (2.2, 2.2), rate=400).double()
     y = NORM(strokes.pad([[points]])).points[0]
     close(
         torch.cov(((y[1:] + y[:-1]) / 2).T, correction=0, aweights=points.diff(dim=0).norm(dim=1)),

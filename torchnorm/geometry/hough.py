@@ -29,6 +29,9 @@ _INLIER, _ROUNDS = 0.65, 2
 _TRUST = [[0.6], [1.0]]
 # Slants are sought up to this dx/dy, in bins of this width, and averaged within this reach.
 _STEEPEST, _SLANT_BIN, _SLANT_REACH = 2.0, 0.1, 0.7
+# One letter has fewer points than this on a line. Ink whose variance in x is under this share of
+# that in y is no word, and with few points each further unit of the ratio allows this tilt.
+_MANY, _NARROW, _TILT_FOR_WIDTH = 4.5, 0.8, math.radians(30)
 
 
 class Lines(NamedTuple):
@@ -38,6 +41,7 @@ class Lines(NamedTuple):
     offsets: Tensor  # (B, 4): ascender, core, base and descender lines, from the top down
     confidence: Tensor  # (B,): the share of points that lie on the core line or the baseline
     valid: Tensor  # (B,)
+    support: Tensor  # (B,): about how many points lie on the weaker of those two lines
 
 
 def compact(chosen: Tensor, count: int) -> tuple[Tensor, Tensor]:
@@ -163,7 +167,17 @@ def fit_lines(
     valid = (
         ((weight > 0).sum(2).amin(1) >= 2) & (inlier.sum(2).amin(1) > 0.3) & (core[:, 0, 0] > 0.2)
     )
-    return Lines(angle, offsets, safe_divide(inlier.sum((1, 2)), weight.sum((1, 2))), valid)
+    confidence = safe_divide(inlier.sum((1, 2)), weight.sum((1, 2)))
+    return Lines(angle, offsets, confidence, valid, inlier.sum(2).amin(1))
+
+
+def is_word(angle: Tensor, support: Tensor, xx: Tensor, yy: Tensor) -> Tensor:
+    """Whether lines at `angle` belong to a word, and not to the chance extrema of one letter.
+
+    Either many points lie on them, or the ink, with these variances, is wide enough for that tilt.
+    """
+    spare = xx - _NARROW * yy
+    return (spare > 0) & ((support > _MANY) | (angle.abs() * yy < _TILT_FOR_WIDTH * spare))
 
 
 def dominant_slant(dx: Tensor, dy: Tensor, strength: Tensor) -> Tensor:

@@ -15,6 +15,8 @@ Background = Literal["auto"] | tuple[float, ...]
 # Polarity: the paper is light if this blend of the border's mean, the mean one pixel further in
 # and the image's mean is above mid-grey. Chosen on tight crops of training digits.
 _EDGE_VOTE, _INNER_VOTE, _IMAGE_VOTE = 0.8, -0.25, 0.45
+# The corners add their say, as they are the last places that a bold character fills.
+_CORNER_VOTE = 0.2
 # Border pixels are paper up to this share of the way from the border's mean to the darkest ink.
 _PAPER_CUT = 0.25
 # Paper is clean if at most one border pixel in this many looks like noise.
@@ -37,10 +39,18 @@ class Paper(NamedTuple):
 
 
 @formula
-def ink_sign(low: Number, high: Number, mean: Number, edge: Number, inner: Number) -> Number:
-    """1 for light ink and -1 for dark, from the grey's range and the means of it and its rings."""
-    vote = edge * _EDGE_VOTE + inner * _INNER_VOTE + mean * _IMAGE_VOTE
-    return m.where(vote > (low + high) / 2, -1.0, 1.0)
+def ink_sign(
+    low: Number, high: Number, mean: Number, edge: Number, inner: Number, corners: Number,
+    shading: Number,
+) -> Number:  # fmt: skip
+    """1 for light ink and -1 for dark: the one decision of `Ink` and of `background="auto"`.
+
+    The evidence is the grey's range, its `border_evidence`, and any vote for dark ink that a model
+    of the lighting has.
+    """
+    middle = (low + high) / 2
+    vote = edge * _EDGE_VOTE + inner * _INNER_VOTE + mean * _IMAGE_VOTE + shading
+    return m.where(vote + (corners - middle) * _CORNER_VOTE > middle, -1.0, 1.0)
 
 
 @formula
@@ -107,6 +117,12 @@ def ring(x: Tensor, depth: int) -> Tensor:
     return torch.cat(sides, -1)
 
 
+def border_evidence(grey: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Of (B, H, W): the means of the image, its border, the ring within that, and the corners."""
+    corners = (grey[:, 0, 0] + grey[:, 0, -1] + grey[:, -1, 0] + grey[:, -1, -1]) / 4
+    return grey.mean((1, 2)), ring(grey, 0).mean(1), ring(grey, 1).mean(1), corners
+
+
 def _shapes(x: Tensor) -> tuple[Tensor, Tensor]:
     return x.new_empty(x.shape[:2], dtype=torch.float32), x.new_empty(
         x.shape[0], 2, dtype=torch.float32
@@ -121,7 +137,7 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     edge, inner = ring(grey, 0), ring(grey, 1)
     low, high = grey.amin((1, 2)), grey.amax((1, 2))
 
-    sign = ink_sign(low, high, grey.mean((1, 2)), edge.mean(1), inner.mean(1)).to(x.dtype)
+    sign = ink_sign(low, high, *border_evidence(grey), 0.0).to(x.dtype)
 
     # From here on ink is positive and the border's most paper-like value is exactly 0.
     base = (sign[:, None] * edge).amin(1).detach()

@@ -4,9 +4,13 @@ On the CPU these take a fraction of the time of pooling and of kornia's morpholo
 the whole window, and they have no convolution for autocast to coarsen.
 """
 
+import math
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+
+from .._numeric import safe_divide
 
 
 def extend(x: Tensor, radius: int, dim: int) -> Tensor:
@@ -55,12 +59,20 @@ def slopes(x: Tensor) -> Tensor:
     return F.pad(across.abs(), (0, 1)) + F.pad(down.abs(), (0, 0, 0, 1))
 
 
+def pen_width(ink: Tensor) -> Tensor:
+    """(..., 1, 1). A stroke's width is twice its area over its outline, which |dx| + |dy|
+    overstates by 4 / pi."""
+    area, outline = ink.sum((-2, -1), keepdim=True), slopes(ink).sum((-2, -1), keepdim=True)
+    return safe_divide(8 / math.pi * area, outline)
+
+
 def cell_sums(x: Tensor, cell: int) -> Tensor:
     """Sums over squares of `cell` pixels. The last row and column of cells may be smaller."""
     height, width = x.shape[-2:]
-    if height % cell or width % cell:
-        x = F.pad(x, (0, -width % cell, 0, -height % cell))
-    return x.unflatten(-2, (-1, cell)).sum(-2).unflatten(-1, (-1, cell)).sum(-1)
+    tall, wide = min(cell, height), min(cell, width)  # A thin image is not padded to a square.
+    if height % tall or width % wide:
+        x = F.pad(x, (0, -width % wide, 0, -height % tall))
+    return x.unflatten(-2, (-1, tall)).sum(-2).unflatten(-1, (-1, wide)).sum(-1)
 
 
 def cell_means(x: Tensor, cell: int) -> Tensor:
@@ -70,5 +82,5 @@ def cell_means(x: Tensor, cell: int) -> Tensor:
 
 def enlarge(cells: Tensor, cell: int, size: tuple[int, int], mode: str = "bilinear") -> Tensor:
     """(B, h, w) cells back at the size of the image that they came from."""
-    full = cells.shape[1] * cell, cells.shape[2] * cell
+    full = cells.shape[1] * min(cell, size[0]), cells.shape[2] * min(cell, size[1])
     return F.interpolate(cells[:, None], full, mode=mode)[:, 0, : size[0], : size[1]]

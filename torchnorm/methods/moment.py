@@ -10,23 +10,44 @@ from .._inputs import Colour, Images, Size
 from .._numeric import safe_sqrt
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
-from ..moments.shape import EXTENT, Moments, measure_shape, upright
+from ..moments.guards import fade, fade_gradient
+from ..moments.shape import EXTENT, LEAST_VARIANCE, Moments, measure_shape, upright
 from ..warp.aspect import Aspect, as_option, check_aspect, fit, share_exponent
 from ..warp.matrices import Entries, Frame, place
 from .matrix import MatrixNormalizer
 from .solve import Solve, solve
 
-
-@formula
-def casey_slant(xx: Number, xy: Number, yy: Number) -> Number:
-    """The dx/dy that leaves x and y uncorrelated."""
-    return xy / yy
+# The slant fades out between these values of itself, and of the ratio of the variances.
+_STEEP, _FLAT = 0.85, 2.0
+_WIDE, _WIDEST = 4.0, 9.0
 
 
 @formula
-def _slant_gradient(xx: Number, xy: Number, yy: Number) -> tuple[Number, Number, Number]:
-    """The derivatives of `casey_slant` by its three arguments."""
-    return 0.0, 1 / yy, -xy / (yy * yy)
+def casey_slant(xx: Number, xy: Number, yy: Number, guard: Number) -> Number:
+    """The dx/dy that leaves x and y uncorrelated.
+
+    For a dash or a signature that quotient is a tilt, and has no bound. With a `guard` it fades out
+    for such shapes, and never passes 45 degrees.
+    """
+    slant = xy / yy
+    if guard > 0:
+        slant = slant * fade(m.abs(slant), _STEEP, _FLAT) * fade(xx / yy, _WIDE, _WIDEST)
+    return slant
+
+
+@formula
+def _slant_gradient(xx: Number, xy: Number, yy: Number, guard: Number) -> Entries:
+    """The derivatives of `casey_slant` by xx, xy and yy."""
+    slant, ratio = xy / yy, xx / yy
+    by_slant, by_ratio = 1.0, 0.0
+    if guard > 0:
+        steep, by_steep = (
+            fade(m.abs(slant), _STEEP, _FLAT),
+            fade_gradient(m.abs(slant), _STEEP, _FLAT),
+        )
+        wide, by_wide = fade(ratio, _WIDE, _WIDEST), fade_gradient(ratio, _WIDE, _WIDEST)
+        by_slant, by_ratio = (steep + m.abs(slant) * by_steep) * wide, slant * steep * by_wide
+    return by_ratio / yy, by_slant / yy, -(slant * by_slant + ratio * by_ratio) / yy
 
 
 @formula
@@ -47,13 +68,13 @@ def _pull_back(inverse: Entries, g: Entries, g_box: Any, slant: Number, frame: F
 @formula
 def casey_gradient(
     ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any,
-    aspect: Number, shear: Number, extent: Number,
+    aspect: Number, shear: Number, extent: Number, guard: Number,
 ) -> Entries:  # fmt: skip
     """Gradients of cx, cy, xx, xy and yy, from `g` and `g_box` of the inverse and its footprint.
 
     Autograd gives the same in hundreds of small operations: docs/speed.md has what this saves.
     """
-    slant = casey_slant(ink.xx, ink.xy, ink.yy) * shear
+    slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
     width, height = upright(ink, slant)
     g_a, g_e, g_slant = _pull_back(inverse, g, g_box, slant, frame)
 
@@ -63,14 +84,16 @@ def casey_gradient(
     g_vx, g_vy = (g_a + moved) / (2 * width * width), (g_e - moved) / (2 * ink.yy)
 
     g_slant = (g_slant + 2 * g_vx * (slant * ink.yy - ink.xy)) * shear
-    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy)
+    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, guard)
     g_xy, g_yy = g_slant * by_xy - 2 * g_vx * slant, g_slant * by_yy + g_vx * slant * slant + g_vy
     return g[2], g[5], g_slant * by_xx + g_vx, g_xy, g_yy
 
 
 @solve("moments", gradient=casey_gradient)
-def casey(ink: Moments, frame: Frame, aspect: Number, shear: Number, extent: Number) -> Entries:
-    slant = casey_slant(ink.xx, ink.xy, ink.yy) * shear
+def casey(
+    ink: Moments, frame: Frame, aspect: Number, shear: Number, extent: Number, guard: Number
+) -> Entries:
+    slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
     width, height = upright(ink, slant)
     sx, sy = fit(width * extent / frame.columns, height * extent / frame.rows, aspect)
     return place(sx, -sx * slant, 0.0, sy, ink.cx, ink.cy, frame)
@@ -80,19 +103,22 @@ def casey(ink: Moments, frame: Frame, aspect: Number, shear: Number, extent: Num
 def deskew_gradient(
     ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any
 ) -> Entries:
-    g_slant = _pull_back(inverse, g, g_box, casey_slant(ink.xx, ink.xy, ink.yy), frame)[2]
-    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy)
+    g_slant = _pull_back(inverse, g, g_box, casey_slant(ink.xx, ink.xy, ink.yy, 1.0), frame)[2]
+    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, 1.0)
     return g[2], g[5], g_slant * by_xx, g_slant * by_xy, g_slant * by_yy
 
 
 @solve("moments", gradient=deskew_gradient)
 def deskew(ink: Moments, frame: Frame) -> Entries:
     scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
-    slant = casey_slant(ink.xx, ink.xy, ink.yy)
+    slant = casey_slant(ink.xx, ink.xy, ink.yy, 1.0)
     return place(scale, -scale * slant, 0.0, scale, ink.cx, ink.cy, frame)
 
 
 class _Casey(MatrixNormalizer):
+    def _guard(self) -> float:
+        return 1.0
+
     def features(self, x: Images) -> Tensor:
         """What normalization removes, for a classifier: (..., C, H, W) -> (..., 6).
 
@@ -106,10 +132,10 @@ class _Casey(MatrixNormalizer):
     def _features(self, x: Tensor) -> Tensor:
         shape = measure_shape(x, find_paper(x, self.background))
         xx, xy, yy = shape.covariance()
-        slant = casey_slant(xx, xy, yy)
+        slant = casey_slant(xx, xy, yy, self._guard())
         width, height = upright(shape.numbers(), slant)
         greatest = (xx + yy) / 2 + safe_sqrt(((xx - yy) / 2).square() + xy.square())
-        least = (width * height).square() / greatest
+        least = (xx * yy - xy * xy).clamp(min=LEAST_VARIANCE * yy) / greatest
         table = torch.stack([*shape.centre.unbind(1), width, height, slant, least], 1)
         return torch.where(shape.valid[:, None], table, 0)[:, None, None]
 
@@ -124,7 +150,10 @@ class MomentNorm(_Casey):
     about the centre of the frame, so horizontal lines stay horizontal. The scales a and b make
     `extent` standard deviations of the longer side fill the frame. The shorter side fills
     `aspect(shorter / longer)` of it: "preserve", "sqrt", "cbrt", "sine", a number in (0, 1] or a
-    function of a tensor. `aspect=1.0` gives Casey's scalar moment matrix. `shear=False` sets s = 0.
+    function of a tensor. `shear=False` sets s = 0.
+
+    s fades out for flat shapes, such as a dash or a signature. `aspect=1.0` is Casey's method to
+    the letter: s has no such guard, and the moment matrix becomes scalar.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -148,8 +177,11 @@ class MomentNorm(_Casey):
         self.shear = inputs.check_flag("shear", shear)
         self.extent = inputs.check_number("extent", extent)
 
+    def _guard(self) -> float:
+        return 0.0 if self.aspect == 1 else 1.0
+
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
-        return casey, (as_option(self.aspect), float(self.shear), self.extent)
+        return casey, (as_option(self.aspect), float(self.shear), self.extent, self._guard())
 
 
 class Deskew(_Casey):

@@ -1,5 +1,7 @@
 """Baseline, core height and slant of word images."""
 
+from typing import NamedTuple
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -7,11 +9,20 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Images, Size
 from .._numeric import is_traced, safe_sqrt, steps
-from ..geometry.hough import SLOTS, WINDOW, compact, dominant_slant, fit_lines, rough_frame, turned
+from ..geometry.hough import (
+    SLOTS,
+    WINDOW,
+    compact,
+    dominant_slant,
+    fit_lines,
+    is_word,
+    rough_frame,
+    turned,
+)
 from ..ink import filters
 from ..ink.background import Paper, find_paper
 from ..ink.outline import OUTLINE_LEVEL, outline
-from ..moments.shape import measure_shape
+from ..moments.shape import Shape, measure_shape
 from ..warp import Warp, matrices
 from .base import Normalizer, ink_on_grid
 
@@ -21,6 +32,72 @@ _ALONG, _ACROSS, _SPAN = 128, 48, 6.4
 _LEAD, _DEPTH = 5, 3
 # The core band is taken to be at least this many units high, which bounds the magnification.
 _LEAST_CORE = 1.0
+# A row is dense at this share of the densest. Lines that hold under this share of those rows have
+# been misread.
+_DENSE, _MISREAD = 0.4, 0.35
+
+
+class _View(NamedTuple):
+    """The ink on a grid along the word. It is transposed, so that tops and bottoms are sought
+    along the last axis. Lengths (B,) are in input pixels, about the centroid."""
+
+    ink: Tensor  # (B, _ALONG, _ACROSS)
+    angle: Tensor
+    unit: Tensor  # The standard deviation across the word.
+    start: Tensor
+    column: Tensor
+    row: Tensor
+
+    def along(self, columns: Tensor) -> Tensor:
+        """Columns (B, ...) in units."""
+        start, column, unit = (t.view(-1, 1, 1) for t in (self.start, self.column, self.unit))
+        return (start + (columns + 0.5) * column) / unit
+
+
+class _Band(NamedTuple):
+    """The core band, with its edges in input pixels across `angle`, about the centroid."""
+
+    angle: Tensor
+    top: Tensor
+    base: Tensor
+    slant: Tensor
+
+
+def _across(rows: Tensor) -> Tensor:
+    """Rows of the grid in units."""
+    return (rows - (_ACROSS - 1) / 2) * (_SPAN / _ACROSS)
+
+
+def _view(x: Tensor, paper: Paper, shape: Shape, xs: Tensor, ys: Tensor, valid: Tensor) -> _View:
+    rough, unit = rough_frame(*shape.covariance())
+    along = turned(xs, ys, rough)[0]
+    start, column = along.amin(1) - 1, (along.amax(1) - along.amin(1) + 2) / _ALONG
+    row, cos, sin = unit * (_SPAN / _ACROSS), rough.cos(), rough.sin()
+    middle = torch.stack([cos, sin], 1) * (start + column * _ALONG / 2)[:, None] + shape.centre
+    grid = _ALONG, _ACROSS
+    to_grid = matrices.centred((-sin / row, cos / row, cos / column, sin / column), middle, grid)
+    return _View(ink_on_grid(x, paper, to_grid, grid, valid), rough, unit, start, column, row)
+
+
+def _dense_rows(view: _View, tilt: Tensor) -> tuple[Tensor, Tensor]:
+    """The first and the last dense row (B,), in units across lines at `tilt` to the view."""
+    ink = view.ink.detach()
+    rise = view.along(steps(_ALONG, ink)[:, None]) * tilt.tan()[:, None, None] * (_ACROSS / _SPAN)
+    rows = (steps(_ACROSS, ink) + rise.detach().nan_to_num().round()).clamp(0, _ACROSS - 1)
+    profile = ink.gather(2, rows.long()).sum(1)
+    dense, row = profile > _DENSE * profile.amax(1, keepdim=True), steps(_ACROSS, ink)
+    first, last = torch.where(dense, row, _ACROSS).amin(1), torch.where(dense, row, -1).amax(1)
+    return _across(first - 0.5), _across(last + 0.5)
+
+
+def _slant(view: _View, tilt: Tensor) -> Tensor:
+    """Edges run along the strokes, so the ink's gradient, turned a quarter, is a tangent."""
+    # Differences of a hairline say little about its direction until it is blurred.
+    ink = filters.smooth(view.ink / (view.ink.abs().amax((1, 2), keepdim=True) + 1e-12))
+    a, b, c, d = (ink[:, i : i - 1 or None, j::2] for i in (0, 1) for j in (0, 1))
+    dx = (a - b + c - d).flatten(1) * (view.column / view.row)[:, None]
+    dy = (c + d - a - b).flatten(1)
+    return dominant_slant(*turned(dx, dy, tilt), safe_sqrt(dx * dx + dy * dy))
 
 
 def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -93,34 +170,43 @@ class WordNorm(Normalizer):
         return self._place(x, paper)[0]
 
     def _place(self, x: Tensor, paper: Paper) -> tuple[Warp, Tensor]:
-        shape, (height, width) = measure_shape(x, paper), self._frame(x)
+        shape = measure_shape(x, paper)
         xs, ys, valid = outline(x, paper)
         xs, ys, valid = xs - shape.centre[:, :1], ys - shape.centre[:, 1:], valid & shape.valid
-        rough, unit = rough_frame(*shape.covariance())
-        along = turned(xs, ys, rough)[0]
-        start, column = along.amin(1) - 1, (along.amax(1) - along.amin(1) + 2) / _ALONG
-        row = unit * (_SPAN / _ACROSS)
+        band = self._band(_view(x, paper, shape, xs, ys, valid), shape, ys)
+        matrix, used = self._fit(band, xs, ys, shape.centre, self._frame(x))
+        width = self._frame(x)[1]
+        used = torch.where(valid, used.detach().round(), width).long().clamp(1, width)
+        return self._warp(x, matrix, valid), used
 
-        # The grid is transposed, so that a column's top and bottom are sought along the last axis.
-        cos, sin = rough.cos(), rough.sin()
-        middle = torch.stack([cos, sin], 1) * (start + column * _ALONG / 2)[:, None] + shape.centre
-        grid = _ALONG, _ACROSS
-        to_grid = matrices.centred(
-            (-sin / row, cos / row, cos / column, sin / column), middle, grid
+    def _band(self, view: _View, shape: Shape, ys: Tensor) -> _Band:
+        """Where the tops and bottoms line up. For what is no word, the ink's own height."""
+        columns, rows, real = _extrema(view.ink.detach())
+        points = view.along(columns)[..., None], _across(rows)[..., None]
+        lines = fit_lines(*points, real, view.angle, WINDOW, "vertical")
+        angle = view.angle + lines.angle
+        found = lines.valid & is_word(angle, lines.support, *shape.covariance()[::2])
+
+        top, base = lines.offsets[:, 1], lines.offsets[:, 2]
+        # A thick pen or a full stop can put both lines on one side of the letters.
+        first, last = _dense_rows(view, lines.angle)
+        held = torch.minimum(base, last) - torch.maximum(top, first)
+        misread = held < _MISREAD * (last - first)
+        top, base = torch.where(misread, first, top), torch.where(misread, last, base)
+        top = torch.minimum(top, base - _LEAST_CORE)
+        return _Band(
+            angle * found,
+            torch.where(found, top * view.unit, ys.amin(1) - 0.5),
+            torch.where(found, base * view.unit, ys.amax(1) + 0.5),
+            _slant(view, lines.angle) * found if self.shear else torch.zeros_like(angle),
         )
-        ink = ink_on_grid(x, paper, to_grid, grid, valid)
 
-        u, v, real = _extrema(ink.detach())
-        u = (start[:, None, None] + (u + 0.5) * column[:, None, None]) / unit[:, None, None]
-        v = (v - (_ACROSS - 1) / 2) * (_SPAN / _ACROSS)
-        lines = fit_lines(u[..., None], v[..., None], real, rough, WINDOW, "vertical")
-        angle = (rough + lines.angle) * lines.valid
+    def _fit(
+        self, band: _Band, xs: Tensor, ys: Tensor, centre: Tensor, size: tuple[int, int]
+    ) -> tuple[Tensor, Tensor]:
+        """The matrix that brings the band into the frame, and the width that the word takes."""
+        (height, width), (angle, top, base, slant) = size, band
         along, across = turned(xs, ys, angle)
-        top = torch.minimum(lines.offsets[:, 1], lines.offsets[:, 2] - _LEAST_CORE)
-        top = torch.where(lines.valid, top * unit, across.amin(1) - 0.5)
-        base = torch.where(lines.valid, lines.offsets[:, 2] * unit, across.amax(1) + 0.5)
-        slant = self._slant(ink, column, row, lines.angle) * lines.valid
-
         along = along - slant[:, None] * (across - ((top + base) / 2)[:, None])
         length = along.amax(1) - along.amin(1) + 1
         margin = min(height / 16, width / 8)
@@ -130,16 +216,6 @@ class WordNorm(Normalizer):
         anchor = turned(along.amin(1) - 0.5 + (width / 2 - margin) / sx, (top + base) / 2, -angle)
         cos, sin = angle.cos(), angle.sin()
         linear = sx * (cos + slant * sin), sx * (sin - slant * cos), -sy * sin, sy * cos
-        matrix = matrices.centred(linear, torch.stack(anchor, 1) + shape.centre, (height, width))
-        used = torch.where(valid, (length * sx + 2 * margin).detach().round(), width)
-        return self._warp(x, matrix, valid), used.long().clamp(1, width)
-
-    def _slant(self, ink: Tensor, column: Tensor, row: Tensor, angle: Tensor) -> Tensor:
-        """Edges run along the strokes, so the ink's gradient, turned a quarter, is a tangent."""
-        if not self.shear:
-            return torch.zeros_like(angle)
-        # Differences of a hairline say little about its direction until it is blurred.
-        ink = filters.smooth(ink / (ink.abs().amax((1, 2), keepdim=True) + 1e-12))
-        a, b, c, d = (ink[:, i : i - 1 or None, j::2] for i in (0, 1) for j in (0, 1))
-        dx, dy = (a - b + c - d).flatten(1) * (column / row)[:, None], (c + d - a - b).flatten(1)
-        return dominant_slant(*turned(dx, dy, angle), safe_sqrt(dx * dx + dy * dy))
+        return matrices.centred(
+            linear, torch.stack(anchor, 1) + centre, size
+        ), length * sx + 2 * margin

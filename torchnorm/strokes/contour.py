@@ -7,8 +7,9 @@ from torch import Tensor, nn
 
 from .._inputs import check_flag
 from ..methods.moment import casey_slant
+from ..moments.guards import bareness
 from ..warp import matrices
-from ..warp.aspect import Aspect, as_option, check_aspect, fit
+from ..warp.aspect import Aspect, as_option, check_aspect, fit_in_part
 from .batch import Strokes, check_strokes, moved
 from .curve import trace
 
@@ -26,7 +27,8 @@ class MomentNorm(nn.Module):
 
     The transform is that of `torchnorm.MomentNorm`, with moments taken along the curve, by arc
     length. The result has mean 0, no covariance, and standard deviation 1 along its longer side;
-    the default `aspect` makes it 1 along both. Mere dots are centred, and are not valid.
+    the default `aspect` makes it 1 along both. One straight stroke, such as a 1 or a dash, keeps
+    its aspect, and a flat shape its slant. Mere dots are centred, and are not valid.
 
     >>> from torchnorm.strokes import pad
     >>> slanted = pad([[[[0, 0], [4, 0], [5, 1], [1, 1], [0, 0]]]])
@@ -34,10 +36,13 @@ class MomentNorm(nn.Module):
     [True]
     """
 
+    _guard = 0.0  # A module that 0.1.0 pickled was Casey's method to the letter, and stays so.
+
     def __init__(self, *, aspect: Aspect = 1.0, shear: bool = True) -> None:
         super().__init__()
         self.aspect = check_aspect(aspect)
         self.shear = check_flag("shear", shear)
+        self._guard = 1.0
 
     def forward(self, strokes: Strokes) -> Strokes:
         return moved(strokes, self.estimate(strokes).matrix)
@@ -48,9 +53,12 @@ class MomentNorm(nn.Module):
         xx, xy, yy = curve.covariance
         least = torch.where(curve.valid, _THINNEST * (xx + yy), 1)
         yy = torch.maximum(yy, least)
-        slant = casey_slant(xx, xy, yy) * self.shear
+        slant = casey_slant(xx, xy, yy, self._guard) * self.shear
         width = torch.maximum(xx - slant * (2 * xy - slant * yy), least).sqrt()
-        sx, sy = fit(width * curve.scale, yy.sqrt() * curve.scale, as_option(self.aspect))
+        kept = bareness(torch.maximum(xx, least), xy, yy) * self._guard
+        sx, sy = fit_in_part(
+            width * curve.scale, yy.sqrt() * curve.scale, as_option(self.aspect), kept
+        )
         linear = sx, -sx * slant, torch.zeros_like(sx), sy
         return Placement(matrices.centred(linear, curve.centre, (1, 1)), curve.valid)
 

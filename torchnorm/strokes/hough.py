@@ -13,6 +13,7 @@ from ..geometry.hough import (
     Lines,
     dominant_slant,
     fit_lines,
+    is_word,
     rough_frame,
     turned,
 )
@@ -85,6 +86,7 @@ class HoughNorm(nn.Module):
         left, right = bounds(turned(x, y, lines.angle)[0], mask)
         core = lines.offsets[:, 2] - lines.offsets[:, 1]
         valid = curve.valid & lines.valid & (right - left > _NARROWEST * core)
+        valid = valid & is_word(lines.angle, lines.support, *curve.covariance[::2])
 
         (left, right), (top, bottom) = bounds(x, mask), bounds(y, mask)
         height = torch.maximum(bottom - top, (right - left) / 2)

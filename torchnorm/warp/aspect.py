@@ -70,3 +70,12 @@ def fit(across: Number, down: Number, aspect: Number) -> tuple[Number, Number]:
     wide, sx, sy = across > down, 1 / across, 1 / down
     share = _share(m.where(wide, down * sx, across * sy), aspect)
     return m.where(wide, sx, sx * share), m.where(wide, sy * share, sy)
+
+
+@formula
+def fit_in_part(
+    across: Number, down: Number, aspect: Number, kept: Number
+) -> tuple[Number, Number]:
+    """`fit`, blended by `kept` toward the scales that preserve the box's own aspect."""
+    (sx, sy), same = fit(across, down, aspect), 1 / m.maximum(across, down)
+    return sx + (same - sx) * kept, sy + (same - sy) * kept

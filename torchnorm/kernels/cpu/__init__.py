@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor, from_numpy
 
-from ...ink.extract import paper_grid
+from ...ink.lighting import paper_grid
+from ...ink.rules import without_rules
 from ...methods.solve import SOLVES
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
 from .arrays import empty, fits, floats, image, pixels
@@ -26,6 +27,8 @@ from .sampling import sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
 
 Size = tuple[int, int]
+# The search for rules is quickest on about this many pixels at a time.
+_CACHED = 200_000
 Numbers = tuple[float, ...]
 _NO_MATRICES, _NO_FLAGS = empty(0, 3, 3), empty(0, dtype=np.bool_)
 
@@ -70,10 +73,17 @@ def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     return from_numpy(spans)
 
 
-def extract_ink(x: Tensor) -> Tensor:
-    out, (height, width) = empty(*x.shape), x.shape[2:]
-    cell, radius = paper_grid(height, width)
-    launch(ink_kernel, (floats(x), out), ink_scratch(height, width, cell), cell, radius)
+def extract_ink(x: Tensor, *, sign: float, rules: bool, certain: bool) -> Tensor:
+    """Only the images that may have rules are searched for them, which torch does."""
+    values, out, pending = floats(x), empty(*x.shape), np.zeros(len(x), np.bool_)
+    grid = paper_grid(*x.shape[2:])
+    settings = ink_scratch(x.shape[2], x.shape[3], *grid), *grid, float(sign), rules, certain
+    launch(ink_kernel, (values, out, pending), *settings)
+    for first in range(0, pending.sum(), step := 1 + _CACHED // values[0].size):
+        at = pending.nonzero()[0][first : first + step]
+        keep = floats(without_rules(from_numpy(out[at, 0]), certain)[:, None])
+        launch(ink_kernel, (values[at], keep, pending[at]), *settings)
+        out[at] = keep
     return from_numpy(out)
 
 

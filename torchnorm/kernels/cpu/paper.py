@@ -74,8 +74,9 @@ def find_levels(plane: Array, shape: tuple, seen: Seen, ring: Array) -> Levels:
             lesser(where(inside, edge, lows), lows),
             greater(where(inside, edge, highs), highs),
         )
-    mean = whole / (height * width)
-    sign = float32(ink_sign(low, high, mean, total(edges) / count, total(inners) / count))
+    rings = total(edges) / count, total(inners) / count
+    corners = (ring[0] + ring[width - 1] + ring[width] + ring[2 * width - 1]) / 4
+    sign = float32(ink_sign(low, high, whole / (height * width), *rings, corners, 0.0))
     base, peak = (-most(highs), -low) if sign < 0 else (least(lows), high)
     peak -= base
     if least(lows) == most(highs) and np.isfinite(whole):  # The whole border is clean paper.

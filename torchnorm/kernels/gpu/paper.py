@@ -105,7 +105,10 @@ def _peak(seen: Seen, sign: tl.tensor, threshold: tl.tensor) -> tl.tensor:
 @triton.jit
 def find_paper(image: Image, seen: Seen) -> Paper:
     low, high, edge, inner = _border_greys(image)
-    sign = ink_sign(seen.low, seen.high, seen.mean, edge, inner)
+    corner = tl.arange(0, 4)
+    offset = _ring(image, corner // 2 * image.width + corner % 2 * (image.width - 1), 0)
+    corners = tl.sum(load_grey(image, offset, corner < 4)) / 4
+    sign = ink_sign(seen.low, seen.high, seen.mean, edge, inner, corners, 0.0)
     base = tl.where(sign < 0, -high, low)
     peak = _peak(seen, sign, base)
     cut = paper_cut(sign * edge - base, peak)
