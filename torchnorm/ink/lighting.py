@@ -1,5 +1,7 @@
 """The paper under the ink, with its tint, gradients and shadows, on a coarse grid of cells."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -14,8 +16,8 @@ PAPER_CELLS = 24
 _MOST_CELLS = 4096
 # A border is level if its range is under this share of the image's.
 _LEVEL_BORDER = 0.1
-# A shadow covers at least this share of the border.
-_SHADED_BORDER = 0.3
+# A shadow covers at least this share of the border, and explains this share of its tone.
+_SHADED_BORDER, _EXPLAINED = 0.3, 0.9
 # An image has two tones if its darker and lighter cells differ by this share of its range.
 _TWO_TONES = 0.65
 # A tone is scarce under this share of the cells, and marks the middle by this share of the range.
@@ -24,6 +26,14 @@ _SCARCE, _MARKED = 0.25, 0.25
 _WHOLE_BOX, _SCARCE_IN_BOX = 0.85, 0.33
 
 _IMAGE = (-2, -1)
+
+
+class Border(NamedTuple):
+    """The outer cells' least and greatest value, and the paper model's mean there."""
+
+    low: Number
+    high: Number
+    model: Number
 
 
 def paper_grid(height: int, width: int) -> tuple[int, int]:
@@ -84,17 +94,19 @@ def _tones(cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 @formula
 def paper_ceiling(
-    span: Number, edge_low: Number, edge_high: Number, edge_paper: Number, tone: Number,
-    tones: Number,
-) -> Number:  # fmt: skip
-    """The highest that the paper under light ink can be, so that a filled shape stays ink.
+    border: Border, span: Number, mean: Number, model: Number, tone: Number, tones: Number
+) -> Number:
+    """The highest that the paper under light ink can be, so that fat shapes stay ink.
 
-    Shadows come in over the border. There are none if that is level, for cells of this `span`. Nor
-    are there in an image of two `tones`, if the model keeps near the paper's `tone` on the border.
+    Shadows come in over the `border`, so there are none if it is level for cells of this `span`. In
+    an image of two `tones`, a shadow would lift the model well above the paper's `tone` on the
+    border, and the `model`'s mean nearly to the cells' own.
     """
-    unshaded = (tones > _TWO_TONES) & (edge_paper - tone < tones * _SHADED_BORDER)
-    level = edge_high - edge_low < span * _LEVEL_BORDER
-    return m.where(level, edge_high, m.where(unshaded, tone, 1.0))
+    shaded = (border.model - tone > tones * _SHADED_BORDER) & (
+        model - tone > (mean - tone) * _EXPLAINED
+    )
+    level = border.high - border.low < span * _LEVEL_BORDER
+    return m.where(level, border.high, m.where((tones > _TWO_TONES) & ~shaded, tone, 1.0))
 
 
 def model_paper(grey: Tensor, sign: float, ruled: bool) -> tuple[Tensor, Tensor]:
@@ -118,8 +130,8 @@ def model_paper(grey: Tensor, sign: float, ruled: bool) -> tuple[Tensor, Tensor]
         signs = ink_sign(0.0, 1.0, mean, edge, inner, corners, vote).to(grey.dtype)
         paper = torch.where(signs[:, None, None] < 0, papers[:, 1], papers[:, 0])
     tone = torch.where(signs < 0, -light, dark)
-    border, span = ring(cells, 0) * signs[:, None], cells.amax(_IMAGE) - cells.amin(_IMAGE)
-    ceiling = paper_ceiling(
-        span, border.amin(1), border.amax(1), ring(paper, 0).mean(1), tone, light - dark
-    )
+    cells = cells * signs[:, None, None]
+    border = Border(ring(cells, 0).amin(1), ring(cells, 0).amax(1), ring(paper, 0).mean(1))
+    span, means = cells.amax(_IMAGE) - cells.amin(_IMAGE), (cells.mean(_IMAGE), paper.mean(_IMAGE))
+    ceiling = paper_ceiling(border, span, *means, tone, light - dark)
     return signs[:, None, None], torch.minimum(paper, ceiling[:, None, None])

@@ -89,16 +89,14 @@ def _level_lines(x: Tensor) -> tuple[Tensor, Tensor]:
     span = min(width, _LONG * height)
     block = -(-span // _BLOCKS)
     whole, drift = -(-span // block), max(1, round(block / 10))
-    wide = f.extend(_spread(x, drift, -2), block, -1)[
-        ..., block : block + -(-width // block) * block
-    ]
+    wide = f.extend(_spread(x, drift, -2), block, -1).narrow(-1, block, width + -width % block)
     blocks = wide.unflatten(-1, (-1, block)).amin(-1)
     ending = _paths(blocks, whole, drift)
     starting = [path.flip(-1) for path in _paths(blocks.flip(-1), whole, drift)]
     beside = 1 - _inner(height, _RIM * min(height, width), x)[:, None]
     shorter = _through(ending, starting, -(-whole * _BESIDE_FRAME // _BLOCKS)) * beside
-    # A box's side ends somewhere within the next block.
     across = _through(ending, starting, whole)
+    # A box's side ends somewhere within the next block.
     lines = torch.maximum(across, _spread(shorter, 1, -1))
     return lines[..., None].expand(-1, -1, -1, block).flatten(-2)[..., :width], across.amax(_IMAGE)
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import float64, intp, uint64
 
 from ...ink import background, lighting
+from ...ink.lighting import Border
 from .cells import CELLS, INSIDE, OTHER, PAPER, WORK, at, extreme, survey, survey_all
 from .formulas import bind
 from .jit import Array, helper, inline
@@ -104,8 +105,9 @@ def model_paper(
     found, tone = (PAPER, dark) if sign > 0 else (OTHER, -light)
     low, high, _ = _border(g, CELLS, size)
     low, high = (low, high) if sign > 0 else (-high, -low)
-    span, edge_paper = cells.high - cells.low, _border(g, found, size)[2]
-    ceiling = paper_ceiling(span, low, high, edge_paper, tone, light - dark)
+    border, count = Border(low, high, _border(g, found, size)[2]), size[0] * size[1]
+    means = sign * cells.total / count, survey_all(g, found, size).total / count
+    ceiling = paper_ceiling(border, cells.high - cells.low, *means, tone, light - dark)
     for i in range(at(g, found, intp(0)), at(g, found, size[0]), LANES):
         store(g, i, lesser(load(g, i), ceiling))
     paper = survey_all(g, found, size)
