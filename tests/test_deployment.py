@@ -147,6 +147,7 @@ def test_compiled_gradients(make, device):
 @each(MODULES)
 def test_export_and_onnx(make):
     norm, x = make(12).eval(), scans(10)
+    x[::2, 0, 26] = 0.2  # A rule.
     program = torch.export.export(norm, (scans(3),), dynamic_shapes=BATCH)
     mostly_close(program.module()(x), norm(x))
     assert "ops.torchnorm" not in program.graph_module.code

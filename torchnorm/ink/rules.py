@@ -41,13 +41,23 @@ def _mask(condition: Tensor, like: Tensor) -> Tensor:
     return condition.to(like.dtype)
 
 
+def _is_eager_cpu(x: Tensor) -> bool:
+    """There slices and bytes are quickest. A GPU or a graph is better off with few operations."""
+    return x.is_cpu and not is_traced(x)
+
+
 def _narrow(mask: Tensor) -> Tensor:
-    """As bytes, which are quickest in a loop, where torch itself runs it."""
-    return mask if is_traced(mask) else mask.to(torch.uint8)
+    return mask.to(torch.uint8) if _is_eager_cpu(mask) else mask
 
 
-def _spread(x: Tensor, radius: int, dim: int) -> Tensor:
-    return f.running_max(f.extend(x, radius, dim), radius, dim)
+def _spread(x: Tensor, down: int, across: int) -> Tensor:
+    """The maximum over a window that reaches this far."""
+    if not _is_eager_cpu(x):
+        window = 2 * down + 1, 2 * across + 1
+        return F.max_pool2d(x.flatten(0, -3)[:, None], window, 1, (down, across)).reshape(x.shape)
+    for radius, dim in (across, -1), (down, -2):
+        x = f.running_max(f.extend(x, radius, dim), radius, dim) if radius else x
+    return x
 
 
 def _inner(length: int, margin: float, like: Tensor) -> Tensor:
@@ -72,7 +82,7 @@ def _paths(blocks: Tensor, count: int, drift: int) -> list[Tensor]:
     """For 1 to `count` blocks: the weakest link of the best path that ends at each place."""
     found = [blocks]
     for _ in range(count - 1):
-        before = F.pad(_spread(found[-1], drift, -2)[..., :-1], (1, 0))
+        before = F.pad(_spread(found[-1], drift, 0)[..., :-1], (1, 0))
         found.append(torch.minimum(blocks, before))
     return found
 
@@ -89,7 +99,7 @@ def _level_lines(x: Tensor) -> tuple[Tensor, Tensor]:
     span = min(width, _LONG * height)
     block = -(-span // _BLOCKS)
     whole, drift = -(-span // block), max(1, round(block / 10))
-    wide = f.extend(_spread(x, drift, -2), block, -1).narrow(-1, block, width + -width % block)
+    wide = f.extend(_spread(x, drift, 0), block, -1).narrow(-1, block, width + -width % block)
     blocks = wide.unflatten(-1, (-1, block)).amin(-1)
     ending = _paths(blocks, whole, drift)
     starting = [path.flip(-1) for path in _paths(blocks.flip(-1), whole, drift)]
@@ -97,7 +107,7 @@ def _level_lines(x: Tensor) -> tuple[Tensor, Tensor]:
     shorter = _through(ending, starting, -(-whole * _BESIDE_FRAME // _BLOCKS)) * beside
     across = _through(ending, starting, whole)
     # A box's side ends somewhere within the next block.
-    lines = torch.maximum(across, _spread(shorter, 1, -1))
+    lines = torch.maximum(across, _spread(shorter, 0, 1))
     return lines[..., None].expand(-1, -1, -1, block).flatten(-2)[..., :width], across.amax(_IMAGE)
 
 
@@ -116,7 +126,7 @@ def _crossings(strokes: Tensor, lines: Tensor, depth: int) -> Tensor:
     """The pixels of level `lines` that `strokes` reach both from above and from below."""
     reached, lines = (torch.stack([x, x.flip(-2)]) for x in map(_narrow, (strokes, lines)))
     for _ in range(depth):
-        lower = F.pad(_spread(reached, 1, -1)[..., :-1, :], (0, 0, 1, 0))
+        lower = F.pad(_spread(reached, 0, 1)[..., :-1, :], (0, 0, 1, 0))
         reached = torch.maximum(reached, lower * lines)
     return (reached[0] * reached[1].flip(-2)).to(strokes.dtype)
 
@@ -133,14 +143,16 @@ def _connected(seeds: Tensor, marks: Tensor) -> Tensor:
     """The marks that hold a seed, followed for half the image's side."""
     reached, within = _narrow(seeds * marks), _narrow(marks)
     for _ in range(min(marks.shape[1:]) // 2):
-        reached = f.dilate(reached) * within
+        reached = _spread(reached, 1, 1) * within
     return reached.to(marks.dtype)
 
 
 def _own_marks(marks: Tensor, lines: _Lines) -> Tensor:
     """`marks` less those that stay outside the middle and touch the frame or cling to a line."""
     size, cell = (marks.shape[1], marks.shape[2]), -(-min(marks.shape[1:]) // _COARSE)
-    coarse, near = (_mask(f.cell_sums(x, cell) > 0, x) for x in (marks, f.dilate(lines.pixels, 2)))
+    coarse, near = (
+        _mask(f.cell_sums(x, cell) > 0, x) for x in (marks, _spread(lines.pixels, 2, 2))
+    )
     free = (1 - near) * (1 - _connected(_mask(_depth(coarse) == 0, coarse), coarse))
     if size[1] < 2 * size[0]:  # The rim of a word holds its dots and accents.
         rim = (2 * f.pen_width(coarse)).clamp(max=_RIM * min(coarse.shape[1:]))
@@ -166,7 +178,7 @@ def _is_loose(x: Tensor, own: Tensor, marks: Tensor, lines: _Lines) -> Tensor:
     It may touch on one side, if it is too large to be the crossbar of an E or the spur of a G.
     """
     side = min(own.shape[1:])
-    joints, margin = f.dilate(own) * marks, max(2, side // 20)
+    joints, margin = _spread(own, 1, 1) * marks, max(2, side // 20)
     sides = _clear_sides(own, lines.level, joints, margin)
     sides = sides + _clear_sides(own.mT, lines.steep.mT, joints.mT, margin)
 
@@ -198,10 +210,10 @@ def without_rules(signal: Tensor, certain: bool) -> Tensor:
     marks, lines = _mask(x > least, x), _find_lines(x, _FADE * least, certain)
     strokes = _strokes(marks, lines)
     own = _own_marks(strokes, lines)
-    keep = f.dilate(own, 2) * torch.maximum(1 - lines.pixels, own)
+    keep = _spread(own, 2, 2) * torch.maximum(1 - lines.pixels, own)
     if not certain:
         # With no line to leave faint remains, only the slivers themselves need go.
-        keep = torch.where(lines.found, keep, torch.maximum(keep, 1 - f.dilate(marks, 2)))
+        keep = torch.where(lines.found, keep, torch.maximum(keep, 1 - _spread(marks, 2, 2)))
         ruled = _is_ruled_text(x, own, lines)[:, None, None]
         doubt = torch.where(ruled, torch.maximum(1 - lines.pixels, strokes), 1)
         keep = torch.where(_is_loose(x, own, marks, lines)[:, None, None], keep, doubt)
