@@ -24,9 +24,9 @@ def quick_interpreter():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests marked `long_in_triton` take seconds each without a GPU."""
+    """Tests marked `long_without_gpu` take seconds each without a GPU."""
     for item in items:
-        if item.get_closest_marker("long_in_triton") and "triton" in item.name:
+        if item.get_closest_marker("long_without_gpu") and "triton" in item.name:
             item.add_marker(pytest.mark.slow)
 
 

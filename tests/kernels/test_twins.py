@@ -71,7 +71,7 @@ def test_the_fused_method(fast, norm, shape):
     same(fast[0], lambda x: norm.estimate(x).matrix, x[:2])
 
 
-@pytest.mark.long_in_triton
+@pytest.mark.long_without_gpu
 @each(FUSED, "moment", "box", "affine", "projective")
 def test_an_image_that_programs_share(fast, make, monkeypatch):
     if fast[0] == "triton":
@@ -82,7 +82,7 @@ def test_an_image_that_programs_share(fast, make, monkeypatch):
     same(fast[0], norm.estimate(x), x)
 
 
-@pytest.mark.long_in_triton
+@pytest.mark.long_without_gpu
 @pytest.mark.parametrize("fill", [0, "auto", (0.2, 0.7)])
 @pytest.mark.parametrize("interpolation", ["nearest", "bilinear", "area"])
 @pytest.mark.parametrize("scale", [1, 1e-20])
@@ -173,7 +173,7 @@ def test_sampling(fast, matrix, mode, box):
         same(fast[0], lambda x, s, f: sample(x, s, box, f, size=(11, 13), mode=mode), *tensors)
 
 
-@pytest.mark.long_in_triton
+@pytest.mark.long_without_gpu
 @each(NORMALIZERS)
 def test_every_normalizer(fast, make):
     same(fast[0], make((12, 14)), papers(21, 25)[::2].to(fast[1]), error=5e-3)
