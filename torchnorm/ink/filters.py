@@ -62,8 +62,9 @@ def slopes(x: Tensor) -> Tensor:
 def pen_width(ink: Tensor) -> Tensor:
     """(..., 1, 1). A stroke's width is twice its area over its outline, which |dx| + |dy|
     overstates by 4 / pi."""
-    area, outline = ink.sum((-2, -1), keepdim=True), slopes(ink).sum((-2, -1), keepdim=True)
-    return safe_divide(8 / math.pi * area, outline)
+    across, down = ink[..., 1:] - ink[..., :-1], ink[..., 1:, :] - ink[..., :-1, :]
+    area, *outline = (x.sum((-2, -1), keepdim=True) for x in (ink, across.abs_(), down.abs_()))
+    return safe_divide(8 / math.pi * area, outline[0] + outline[1])
 
 
 def cell_sums(x: Tensor, cell: int) -> Tensor:
