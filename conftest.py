@@ -10,6 +10,8 @@ import torch
 GPU = torch.cuda.is_available()
 if not GPU:
     os.environ["TRITON_INTERPRET"] = "1"
+# The recipes use these libraries, which would otherwise call home.
+os.environ |= {"HF_HUB_OFFLINE": "1", "NO_ALBUMENTATIONS_UPDATE": "1"}
 # Tests run two at a time.
 torch.set_num_threads(1)
 hypothesis.settings.register_profile(

@@ -4,14 +4,13 @@ import argparse
 
 import digits
 import torch
-from PIL import Image, ImageOps
 
 import torchnorm as tn
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("pictures", nargs="+", help="scans or photos, one digit each")
 files = parser.parse_args().pictures
-pictures = [ImageOps.exif_transpose(Image.open(file)) for file in files]
+pictures = [tn.read(file) for file in files]
 
 torch.manual_seed(0)
 norm, model = tn.GlyphNorm(28), digits.cnn()

@@ -1,4 +1,7 @@
+import errno
+import json
 import os
+import shutil
 import struct
 import zlib
 
@@ -6,7 +9,7 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
-from support import close, cosine, digits, python
+from support import ROOT, close, cosine, digits, python
 from torchvision.transforms.functional import to_pil_image, to_tensor
 
 import torchnorm as tn
@@ -156,3 +159,111 @@ def test_bad_options(option, tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         apply(tmp_path, tmp_path / "out", *option)
     assert option[0] in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_pages_blanks_and_other_files_are_counted(tmp_path, capsys):
+    source, blank = tree(tmp_path / "in", {"a.page2.png": A}), Image.new("L", (40, 40), 255)
+    A.copy().save(source / "a.tif", save_all=True, append_images=[B.copy(), blank])
+    A.copy().save(source / "b.pdf", save_all=True, append_images=[B.copy()])
+    A.copy().save(source / "c.gif", save_all=True, append_images=[B.copy()])
+    (source / "notes.txt").write_text("BM, P1 and P2 begin some image files")
+    assert apply(source, out := tmp_path / "out") == 0
+    printed = capsys.readouterr()
+    assert "7 written, 0 up to date, 0 skipped, 1 blank, 2 passed over (" in printed.out
+    assert "a.tif, page 3 is blank" in printed.err
+    assert shows(out / "a.tif.page2.png", B) and shows(out / "b.page2.png", B)
+    assert apply(source, out) == 0 and "0 written, 7 up" in capsys.readouterr().out
+
+
+def test_another_origin_is_not_overwritten(tmp_path, capsys):
+    a, b = tree(tmp_path / "a", {"1.bmp": A}), tree(tmp_path / "b", {"1.bmp": B})
+    for folder in a, b:
+        os.utime(folder / "1.bmp", (5, 5))  # Now only the pixels differ.
+    for folder in a, b, a, b:
+        apply(folder, out := tmp_path / "out")
+    assert shows(out / "1.png", A) and shows(out / "1.bmp.png", B)
+    apply(a.rename(tmp_path / "moved"), out)
+    assert len(listing(out)) == 2 and capsys.readouterr().out.count("0 written") == 3
+
+
+@pytest.fixture
+def old(tmp_path):
+    """IN and OUT as 0.1.0 left them. Git keeps no times, so those come from the stamps."""
+    shutil.copytree(ROOT / "tests/fixtures/apply-0.1.0", tmp_path, dirs_exist_ok=True)
+    for path in (tmp_path / "out").rglob("*.png"):
+        stamp = json.loads(Image.open(path).info["torchnorm"])
+        source = tmp_path / "in" / path.relative_to(tmp_path / "out").with_name(stamp["source"])
+        os.utime(source, ns=(stamp["time"],) * 2)
+    return tmp_path / "in", tmp_path / "out"
+
+
+def test_a_folder_of_0_1_0_resumes(old, capsys):
+    before = listing(old[1])
+    apply(*old)
+    assert "0 written, 3 up" in capsys.readouterr().out and listing(old[1]) == before
+    apply(tree(old[0], {"a.png": B}), old[1])
+    assert listing(old[1]).keys() == before.keys() and shows(old[1] / "a.png", B)
+
+
+def test_a_folder_of_0_1_0_survives_another_origin_and_a_copy(old, tmp_path):
+    before = listing(old[1])
+    apply(tree(tmp_path / "other", {"a.png": B}), old[1])
+    assert before.items() < listing(old[1]).items()
+    apply(shutil.copytree(old[0], tmp_path / "copy", copy_function=shutil.copy), old[1])
+    assert len(listing(old[1])) == 4
+
+
+def test_links_hide_nothing(tmp_path):
+    source = tree(tmp_path / "in", {"z/a.png": A})
+    (source / "a").symlink_to("z"), (source / "up").symlink_to("..")
+    (source / "far").symlink_to(tree(tmp_path / "far", {"b.png": B}))
+    assert apply(source, tmp_path / "out") == 0
+    assert set(listing(tmp_path / "out")) == {"z/a.png", "far/b.png"}
+
+
+def test_earlier_outputs_are_inputs_only_if_they_are_all_there_is(tmp_path):
+    source = tree(tmp_path / "in", {"a.png": A})
+    apply(source, source / "one"), apply(source, source / "two")
+    apply(source / "one", source / "one/x"), apply(source / "one", source / "one/y")
+    assert set(listing(source)) == {f"{p}a.png" for p in ("", "one/", "two/", "one/x/", "one/y/")}
+
+
+@pytest.mark.parametrize(("more", "count"), [({}, 4), ({"RANK": "0"}, 1)])
+def test_an_inherited_world_size(more, count, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(os, "environ", {**os.environ, "WORLD_SIZE": "4", **more})
+    apply(tree(tmp_path / "in", {f"{i}.png": A for i in range(4)}), tmp_path / "out")
+    assert len(listing(tmp_path / "out")) == count
+    assert ("WORLD_SIZE=4" in capsys.readouterr().err) == (count < 4)
+
+
+def test_a_full_or_impossible_out_stops_once(tmp_path, monkeypatch, capsys):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    source = tree(tmp_path / "in", {f"{i}.png": A for i in range(4)})
+    assert apply(source, source / "0.png" / "out") == 2
+    monkeypatch.setattr(Image.Image, "save", full)
+    assert apply(source, tmp_path / "out") == 2 and not listing(tmp_path / "out")
+    assert capsys.readouterr().err.count("cannot be written") == 2
+
+
+def test_sizes(tmp_path, capsys):
+    source = tree(tmp_path / "in", {"a.png": A})
+    apply(source, tmp_path / "out", "--method", "word")
+    assert Image.open(tmp_path / "out/a.png").size == (128, 32)
+    with pytest.raises(SystemExit, match="2"):
+        apply(source, tmp_path / "out", "--size", 100000)
+    assert "8192x8192" in capsys.readouterr().err
+
+
+def test_files_are_normalized_in_batches(tmp_path, monkeypatch):
+    sizes, forward = [], tn.GlyphNorm.forward
+    monkeypatch.setattr(tn.GlyphNorm, "forward", lambda m, x: sizes.append(len(x)) or forward(m, x))
+    apply(tree(tmp_path / "in", {f"{i}.png": A.resize((60 + i, 70)) for i in range(5)}), tmp_path)
+    assert sizes == [5]
+
+
+def test_preview_refuses_nan(tmp_path, capsys):
+    tree(tmp_path, {"nan.tif": Image.new("F", (9, 9), torch.nan)})
+    assert main(["preview", str(tmp_path / "nan.tif"), "-o", str(tmp_path / "a.png")]) == 1
+    assert "NaN" in capsys.readouterr().err

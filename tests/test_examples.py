@@ -30,7 +30,8 @@ def seven(path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    seven(tmp_path / "digit.jpg"), seven(tmp_path / "scans" / "a.jpg")
+    if page.name != "README.md":  # That one must run in an empty folder.
+        seven(tmp_path / "digit.jpg"), seven(tmp_path / "scans" / "a.jpg")
     text, names = page.read_text(), {"__name__": "snippet"}
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(code, names)

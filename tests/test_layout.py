@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"_inputs", "_numeric", "_pictures", "formulas"},
+    {"_inputs", "_numeric", "reading", "formulas"},
     {"kernels"},
     {"warp", "ink", "moments", "geometry"},
     {"methods", "strokes", "features"},
@@ -50,4 +50,4 @@ def test_no_import_points_up(file):
     ],
 )
 def test_the_check_sees_one_that_does(line):
-    assert list(upward_imports(line, "torchnorm.ink.grey"))
+    assert list(upward_imports(line, "torchnorm.ink.filters"))

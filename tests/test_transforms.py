@@ -94,10 +94,9 @@ def test_collate_batches_any_sizes():
 def test_collate_converts_pictures_and_refuses_what_it_cannot_move():
     images, _ = Collate(NORM)([(PICTURE, 1), (PICTURE.resize((50, 50)), 2)])
     assert (images.shape, images.dtype) == ((2, 1, 32, 32), torch.uint8)
-    with pytest.raises(TypeError, match="no masks"):
-        Collate(NORM)([(PICTURE, {"mask": tv_tensors.Mask(torch.zeros(28, 28))})])
-    with pytest.raises(TypeError, match="got a dict"):
-        Collate(NORM)([{"image": PICTURE}])
+    points = tv_tensors.KeyPoints([[1.0, 2]], canvas_size=(28, 28))
+    with pytest.raises(TypeError, match="cannot move"):
+        Collate(NORM)([(PICTURE, {"points": points})])
     with pytest.raises(TypeError, match="norm must be"):
         Collate(Canonicalize(NORM))
 
@@ -127,5 +126,5 @@ def test_bad_samples():
         Canonicalize(NORM)(tv_tensors.Mask(torch.zeros(9, 9)))
     with pytest.raises(ValueError, match=r"\(28, 28\); got \(9, 9\)"):
         Canonicalize(NORM)(PICTURE, tv_tensors.Mask(torch.zeros(9, 9)))
-    with pytest.raises(TypeError, match="Canonicalize"):
-        NORM(PICTURE)
+    with pytest.raises(TypeError, match=r"torchnorm\.read"):
+        Canonicalize(NORM)("a.png")

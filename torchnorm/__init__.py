@@ -17,6 +17,7 @@ from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
 from .methods.projective import ProjectiveNorm
 from .methods.word import WordNorm
+from .reading import read
 from .warp import Warp
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ __all__ = [
     "backend",
     "moments",
     "preset",
+    "read",
 ]
 
 # Imported on first use, to keep `import torchnorm` cheap.

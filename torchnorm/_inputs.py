@@ -1,6 +1,7 @@
 """Argument checks, and the folding of any image layout into one (B, C, H, W) batch."""
 
 import math
+import os
 from collections.abc import Callable, Collection, Sequence
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -9,7 +10,6 @@ import torch
 from torch import Tensor
 
 Size = int | Sequence[int]
-Images = Tensor | Sequence[Tensor]
 Colour = float | Sequence[float] | Literal["auto"]
 
 
@@ -79,8 +79,8 @@ def check_tensor(name: str, x: Any) -> Tensor:
     """`x` as a plain, dense, real tensor."""
     if not isinstance(x, Tensor):
         hint = ""
-        if type(x).__module__.startswith("PIL"):
-            hint = ". Convert a PIL image, or give it to torchnorm.transforms.Canonicalize(norm)"
+        if isinstance(x, (str, bytes, os.PathLike)) or type(x).__module__.startswith("PIL"):
+            hint = ". torchnorm.read gives one for a file or a PIL image"
         elif type(x).__module__ == "numpy":
             hint = ". Convert an array with torch.from_numpy"
         raise TypeError(f"{name} must be a torch.Tensor; got {type(x).__name__}{hint}")
@@ -158,7 +158,7 @@ def restack(results: Sequence[Tensor], order: list[int], images: Sequence[Tensor
     return batch[:, 0] if images[0].ndim == 2 else batch
 
 
-def map_images(function: Callable[[Tensor], Tensor], x: Images) -> Tensor:
+def map_images(function: Callable[[Tensor], Tensor], x: Tensor | Sequence[Tensor]) -> Tensor:
     """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on a list of images."""
     if isinstance(x, (list, tuple)):
         stacks, order = by_size(check_list(x))

@@ -6,8 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ._inputs import check_images, check_tensor
+from ._inputs import check_tensor
 from ._numeric import to_float
+from .reading import read
 from .warp import Warp
 
 try:
@@ -33,7 +34,7 @@ def _sheet(rows: Sequence[str], columns: int, aspect: float = 1) -> tuple[Figure
 
 
 def _show(axis: Any, image: Tensor) -> None:
-    image = check_images(image)
+    image = read(image)
     if image.ndim > 3:
         raise ValueError(f"each image must be (C, H, W) or (H, W); got {tuple(image.shape)}")
     image = to_float(image.detach().cpu()).reshape(-1, *image.shape[-2:])

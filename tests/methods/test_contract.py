@@ -221,7 +221,9 @@ def test_gradients_are_right(make, background):
 @pytest.mark.parametrize(
     ("x", "error", "words"),
     [
-        (np.zeros((9, 9)), TypeError, "x must be a torch.Tensor; got ndarray"),
+        ("a.png", TypeError, r"got str\. torchnorm\.read"),
+        (np.zeros((9, 9, 9)), ValueError, r"use x\[\.\.\., None\]"),
+        (np.zeros((9, 9), complex), TypeError, "complex128"),
         (torch.zeros(9), ValueError, r"\(9,\)"),
         (torch.zeros(1, 0, 9), ValueError, r"\(1, 0, 9\)"),
         (torch.zeros(28, 28, 3), ValueError, r"looks like \(H, W, 3\)"),

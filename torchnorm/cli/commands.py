@@ -3,23 +3,23 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import torch
-from PIL import Image, ImageOps
+from PIL import Image
 from torch import Tensor
 from tqdm import tqdm
 
 import torchnorm as tn
 
-from .._numeric import safe_divide, to_dtype
-from .._pictures import from_picture, to_picture, without_palette
-from ..ink.grey import read, to_grey
 from ..methods.base import Normalizer
 from ..methods.presets import PRESETS
-from . import folders
+from ..reading.colours import to_grey
+from . import finding, folders, stamps
+from .convert import Converter, load
+from .report import Report, UsageError
 
 _METHODS: dict[str, Callable[..., Normalizer]] = {
     "glyph": tn.GlyphNorm,
@@ -32,6 +32,8 @@ _METHODS: dict[str, Callable[..., Normalizer]] = {
     "density": tn.DensityNorm,
     "word": tn.WordNorm,
 }
+_SIZES: dict[str, tuple[int, int] | None] = {"word": (32, 128)}
+_LARGEST_SIDE = 8192
 # Just above the 200 megapixels of the largest phone cameras.
 _MAX_PIXELS = 210_000_000
 
@@ -40,6 +42,9 @@ def _size(text: str) -> tuple[int, int]:
     parts = text.lower().split("x")
     if len(parts) > 2 or not all(part.isdecimal() and int(part) > 0 for part in parts):
         raise argparse.ArgumentTypeError(f"must be N or HEIGHTxWIDTH, such as 28; got {text!r}")
+    if int(parts[0]) * int(parts[-1]) > _LARGEST_SIDE**2:
+        limit = f"{_LARGEST_SIDE**2:,} pixels ({_LARGEST_SIDE}x{_LARGEST_SIDE})"
+        raise argparse.ArgumentTypeError(f"the limit is {limit}; got {text!r}")
     return int(parts[0]), int(parts[-1])
 
 
@@ -57,7 +62,9 @@ def _device(text: str) -> torch.device:
 
 def _parser() -> argparse.ArgumentParser:
     shared = argparse.ArgumentParser(add_help=False)
-    shared.add_argument("--size", type=_size, default="28", help="N or HEIGHTxWIDTH (default 28)")
+    shared.add_argument(
+        "--size", type=_size, help="N or HEIGHTxWIDTH (default 28, or 32x128 for words)"
+    )
     shared.add_argument("--device", type=_device, default="cpu", help="such as cuda (default cpu)")
     shared.add_argument(
         "--max-pixels", type=int, default=_MAX_PIXELS, metavar="N",
@@ -83,115 +90,99 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-class _UsageError(Exception):
-    pass
+def _normalizer(method: str, size: tuple[int, int] | None) -> Normalizer:
+    return _METHODS.get(method, partial(tn.preset, method))(size or _SIZES.get(method, (28, 28)))
 
 
-class _Skipped:
-    """Names each file that fails, and counts them."""
-
-    def __init__(self) -> None:
-        self.count = 0
-
-    def __call__(self, path: object, error: Exception) -> None:
-        self.count += 1
-        tqdm.write(f"torchnorm: skipped {path}: {error}", file=sys.stderr)
-
-
-def _open(path: Path, max_pixels: int) -> Image.Image:
-    """Decode a file, upright. Its size is checked from the header alone."""
-    if path.exists() and not path.is_file():
-        raise ValueError("not a regular file")
-    with Image.open(path) as picture:
-        if picture.width * picture.height > max_pixels:
-            size = f"{picture.width} x {picture.height}"
-            raise ValueError(f"{size} is over the limit of {max_pixels:,} pixels (--max-pixels)")
-        return ImageOps.exif_transpose(picture)
-
-
-def _convert(picture: Image.Image, norm: Normalizer, device: torch.device) -> Image.Image:
-    """The result in a mode that PNG has, and in the input's own where it can be."""
-    if norm._returns_ink:
-        x, mode = read(picture), "L"
-    else:
-        picture = without_palette(picture)
-        picture = picture.convert("RGB") if picture.mode in ("CMYK", "YCbCr", "LAB") else picture
-        x, mode = from_picture(picture), picture.mode
-    y = norm(x.to(device))
-    if y.is_floating_point() and not y.isfinite().all():
-        raise ValueError("it holds NaN or infinite values")
-    if norm._returns_ink:
-        y = to_dtype(y * 255, torch.uint8)
-    elif mode in ("F", "I"):
-        y, mode = (
-            to_dtype(65535 * safe_divide(y - y.min(), y.max() - y.min()), torch.uint16),
-            "I;16",
+def _share(report: Report) -> slice:
+    """This process's share of the jobs. A launcher sets both variables."""
+    if "RANK" not in os.environ or os.environ.get("WORLD_SIZE", "1") == "1":
+        return slice(None)
+    rank, ranks = os.environ["RANK"], os.environ["WORLD_SIZE"]
+    if not (rank.isdecimal() and ranks.isdecimal() and int(rank) < int(ranks)):
+        raise UsageError(f"RANK={rank} is no rank of WORLD_SIZE={ranks}; unset both")
+    if "TORCHELASTIC_RUN_ID" not in os.environ:
+        report.tell(
+            f"RANK={rank} and WORLD_SIZE={ranks} are set, so this run converts only one file in "
+            f"{ranks}. Unset them to convert all"
         )
-    return to_picture(y, mode)
+    return slice(int(rank), None, int(ranks))
 
 
-def _apply(args: argparse.Namespace, skipped: _Skipped) -> None:
-    source, out = args.source, args.out
+def _sources(source: Path, out: Path, report: Report) -> list[finding.Source]:
     if not source.exists():
-        raise _UsageError(f"IN does not exist: {source}")
+        raise UsageError(f"IN does not exist: {source}")
     if not out.is_dir() and (out.exists() or out.suffix.lower() == ".png"):
-        raise _UsageError(f"OUT must be a folder, not a file: {out}")
+        raise UsageError(f"OUT must be a folder, not a file: {out}")
     if source.resolve() == out.resolve():
-        raise _UsageError(f"OUT must not be the folder IN: {out}")
-    root, sources = source.parent, [source]
-    if source.is_dir():
-        root = source
-        sources = folders.find_images(source, out.resolve(), lambda e: skipped(e.filename, e))
-    if not sources:
-        raise _UsageError(f"IN holds no image files: {source}")
+        raise UsageError(f"OUT must not be the folder IN: {out}")
+    if not source.is_dir():
+        return list(filter(None, [finding.inspect(source, report, wanted=True)]))
+    if not (sources := finding.find_sources(source, out.resolve(), report)):
+        raise UsageError(f"IN holds no image files: {source}{report.passed_over()}")
+    return sources
 
-    norm = _METHODS.get(args.method, partial(tn.preset, args.method))(args.size)
-    jobs = folders.plan(sources, root, out, {"method": args.method, "size": list(args.size)})
-    rank, ranks = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
-    mine = jobs[rank::ranks]
-    todo, written = [job for job in mine if not job.done], 0
-    for job in tqdm(
-        todo, unit="image", position=rank, initial=len(mine) - len(todo), total=len(mine)
-    ):
+
+def _apply(args: argparse.Namespace, report: Report) -> None:
+    share, norm = _share(report), _normalizer(args.method, args.size)
+    sources = _sources(args.source, args.out, report)
+    try:
+        args.out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"OUT cannot be written to: {error}") from None
+    root = args.source if args.source.is_dir() else args.source.parent
+    settings = {"method": args.method, "size": norm.size and list(norm.size)}
+    jobs = folders.plan(sources, root, args.out, settings)
+    mine = jobs[share]
+    report.pass_over("left to other ranks of WORLD_SIZE", len(jobs) - len(mine))
+    todo = [job for job in mine if not job.done]
+    report.done = len(mine) - len(todo)
+    with tqdm(total=len(mine), initial=report.done, unit="image", position=share.start) as bar:
+        for count in Converter(norm, args.device, args.max_pixels, report).run(todo):
+            bar.update(count)
+    print(report)
+
+
+def _pages(files: Sequence[Path], max_pixels: int, report: Report) -> Iterator[Tensor]:
+    for file in files:
         try:
-            folders.save(job, _convert(_open(job.source, args.max_pixels), norm, args.device))
-            written += 1
-        except Exception as error:  # Decoders raise many kinds, and no one file may stop the rest.
-            skipped(job.source, error)
-    print(f"{written} written, {len(mine) - len(todo)} up to date, {skipped.count} skipped")
+            source = finding.inspect(file, report, wanted=True)
+            if source and source.error:
+                raise source.error
+            for page in range(source.pages if source else 0):
+                yield to_grey(load(file, page, max_pixels).pixels)
+        except Exception as error:  # Decoders raise many kinds.
+            report.skip(file, error)
 
 
-def _preview(args: argparse.Namespace, skipped: _Skipped) -> None:
+def _preview(args: argparse.Namespace, report: Report) -> None:
     try:
         from .. import viz
     except ImportError as error:
-        raise _UsageError(error) from None
+        raise UsageError(error) from None
     if args.out.resolve() in {file.resolve() for file in args.files}:
-        raise _UsageError(f"--out would overwrite an input: {args.out}")
-    images: list[Tensor] = []
-    for file in args.files:
+        raise UsageError(f"--out would overwrite an input: {args.out}")
+    pages = _pages(args.files, args.max_pixels, report)
+    if images := [page.to(args.device) for page in pages]:
+        figure = viz.compare(images, {name: _normalizer(name, args.size) for name in _METHODS})
+        kind = args.out.suffix[1:].lower() or "png"
+        notes = {stamps.FIELD: "{}"} if kind == "png" else None
         try:
-            images.append(to_grey(read(_open(file, args.max_pixels))).to(args.device))
-        except Exception as error:
-            skipped(file, error)
-    if images:
-        figure = viz.compare(images, {name: make(args.size) for name, make in _METHODS.items()})
-        try:
-            kind = args.out.suffix[1:].lower() or "png"
-            folders.write_atomically(args.out, partial(figure.savefig, format=kind, dpi=130))
+            save = partial(figure.savefig, format=kind, dpi=130, metadata=notes)
+            folders.write_atomically(args.out, save)
         except (OSError, ValueError) as error:
-            raise _UsageError(f"cannot write {args.out}: {error}") from None
+            raise UsageError(f"cannot write {args.out}: {error}") from None
         print(f"saved {args.out}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. The status is 0, 1 if files were skipped, or 2 for a bad call."""
-    args, skipped = _parser().parse_args(argv), _Skipped()
+    """Run the command. The status is 0, 1 if files were skipped, or 2 if it could not go on."""
+    args, report = _parser().parse_args(argv), Report()
     # --max-pixels replaces PIL's own limit, which is below a phone photo.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        args.run(args, skipped)
-    except _UsageError as error:
+        args.run(args, report)
+    except UsageError as error:
         print(f"torchnorm: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
@@ -199,4 +190,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         Image.MAX_IMAGE_PIXELS = limit
-    return 1 if skipped.count else 0
+    return 1 if report.skipped else 0

@@ -1,8 +1,8 @@
 """Which output file belongs to which input, and how it is written."""
 
+import functools
 import itertools
 import json
-import os
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,71 +10,90 @@ from typing import IO, NamedTuple
 
 from PIL import Image, PngImagePlugin
 
-_EXTENSIONS = {
-    ".avif", ".bmp", ".gif", ".heic", ".heif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg", ".pbm",
-    ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp",
-}  # fmt: skip
-# Each output carries its source's name and the settings in a PNG text field of this name.
-_FIELD = "torchnorm"
+from . import stamps
+from .finding import Source
 
 
 class Job(NamedTuple):
-    source: Path
+    source: Source
+    page: int
     target: Path
     stamp: dict
     done: bool
 
-
-def find_images(folder: Path, skip: Path, complain: Callable[[OSError], None]) -> list[Path]:
-    """The image files under `folder`, outside `skip`. PNGs come first, and so keep their names."""
-    found, seen = [], {skip}
-    for parent, folders, names in os.walk(folder, onerror=complain, followlinks=True):
-        here = Path(parent)
-        if here.resolve() in seen:
-            folders.clear()
-            continue
-        seen.add(here.resolve())
-        folders.sort()
-        # macOS leaves "._name" beside each file that it copies to a foreign disk.
-        names = [name for name in names if not name.startswith("._")]
-        found += [here / name for name in names if Path(name).suffix.lower() in _EXTENSIONS]
-    return sorted(found, key=lambda path: (path.suffix != ".png", path))
+    def __str__(self) -> str:
+        return f"{self.source.path}" + (f", page {self.page + 1}" if self.source.pages > 1 else "")
 
 
-def _stamp_of(path: Path) -> dict:
-    try:
-        with Image.open(path, formats=["PNG"]) as picture:
-            return dict(json.loads(picture.info[_FIELD]))
-    except (OSError, KeyError, TypeError, ValueError):
-        return {}
+def _names(source: Path, page: int) -> Iterator[str]:
+    tail = f".page{page + 1}.png" if page else ".png"
+    yield source.stem + tail
+    yield source.name + tail
+    yield from (f"{source.name}.{n}{tail}" for n in itertools.count(2))
 
 
-def _names(source: Path) -> Iterator[str]:
-    yield f"{source.stem}.png"
-    yield f"{source.name}.png"
-    yield from (f"{source.name}.{n}.png" for n in itertools.count(2))
+def _content(source: Source) -> str:
+    return stamps.content(source.path, source.status.st_mtime_ns, source.status.st_size)
 
 
-def plan(sources: list[Path], root: Path, out: Path, settings: dict) -> list[Job]:
-    """Give each source the first name that is its own already, or is free.
+def _is_unchanged(old: dict, source: Source) -> bool:
+    return (old.get("bytes"), old.get("time")) == (source.status.st_size, source.status.st_mtime_ns)
+
+
+def _came_from(sources: list[Source], folder: Callable[[Source], Path]) -> bool:
+    """Whether outputs of format 1, which name no origin, were made from these sources.
+
+    They were if half of them match exactly, or, as after copying, in sizes that tell them apart.
+    """
+    count, exact, sizes = 0, 0, set()
+    for source in sources:
+        old = stamps.stamp_of(folder(source) / next(_names(source.path, 0))) or {}
+        if old.get("source") == source.path.name and "origin" not in old:
+            count, exact = count + 1, exact + _is_unchanged(old, source)
+            sizes |= {source.status.st_size} & {old.get("bytes")}
+    return count > 0 and 2 * max(exact, len(sizes) if len(sizes) > 1 else 0) >= count
+
+
+def _is_own(old: dict, new: dict, source: Source, inherited: Callable[[], bool]) -> bool:
+    """Whether an output was made from this source, or from an earlier state of it."""
+    if (old.get("source"), old.get("page", 0)) != (new["source"], new["page"]):
+        return False
+    if "origin" not in old:
+        return _is_unchanged(old, source) or inherited()
+    moved = old.get("bytes") == new["bytes"] and not source.error
+    return old["origin"] == new["origin"] or (moved and old.get("content") == _content(source))
+
+
+def plan(sources: list[Source], root: Path, out: Path, settings: dict) -> list[Job]:
+    """Give each page the first name that is its own already, or is free.
 
     The plan is the same however many of its files exist, so ranks need not talk to each other.
     """
+
+    def folder(source: Source) -> Path:
+        return out / source.path.parent.relative_to(root)
+
     # Case is folded, as some file systems do.
-    taken = {str(out / p).casefold() for s in sources for p in s.relative_to(root).parents}
-    inputs, jobs = {source.resolve() for source in sources}, []
-    for source in sources:
-        status = source.stat() if source.exists() else source.lstat()
-        stamp = {"source": source.name, "bytes": status.st_size, "time": status.st_mtime_ns}
-        for name in _names(source):
-            target = out / source.parent.relative_to(root) / name
+    taken = {str(out / p).casefold() for s in sources for p in s.path.relative_to(root).parents}
+    inputs, jobs = {source.path.resolve() for source in sources}, []
+    origin = stamps.origin(root, out)
+    inherited = functools.cache(lambda: _came_from(sources, folder))
+    # First pages choose first, so that a later page never takes a file's plain name.
+    pages = sorted(((page, s) for s in sources for page in range(s.pages)), key=lambda p: p[0] > 0)
+    for page, source in pages:
+        status = source.status
+        stamp = {"source": source.path.name, "bytes": status.st_size, "time": status.st_mtime_ns}
+        stamp |= {"origin": origin, "page": page} | settings
+        for name in _names(source.path, page):
+            target = folder(source) / name
             if str(target).casefold() in taken or target.resolve() in inputs:
                 continue
-            old = _stamp_of(target) if os.path.lexists(target) else None
-            if old is None or old.get("source") == source.name:
+            old = stamps.stamp_of(target)
+            if old is None or _is_own(old, stamp, source, inherited):
                 break
         taken.add(str(target).casefold())
-        jobs.append(Job(source, target, stamp | settings, old == stamp | settings))
+        done = bool(old and _is_unchanged(old, source) and settings.items() <= old.items())
+        jobs.append(Job(source, page, target, stamp, done))
     return jobs
 
 
@@ -91,5 +110,5 @@ def write_atomically(target: Path, write: Callable[[IO[bytes]], None]) -> None:
 
 def save(job: Job, picture: Image.Image) -> None:
     notes = PngImagePlugin.PngInfo()
-    notes.add_text(_FIELD, json.dumps(job.stamp))
+    notes.add_text(stamps.FIELD, json.dumps(job.stamp | {"content": _content(job.source)}))
     write_atomically(job.target, lambda file: picture.save(file, "PNG", pnginfo=notes))

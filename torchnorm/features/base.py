@@ -1,16 +1,20 @@
 """What the feature vectors share."""
 
+import torch
 from torch import Tensor, nn
 
-from .._inputs import check_images, fold
+from .._inputs import check_list, fold
 from .._numeric import to_float
+from ..reading import Images, admit
 
 
 class Features(nn.Module):
     """(..., 1, H, W) light-on-dark images -> (..., D), in float32 or wider."""
 
-    def forward(self, x: Tensor) -> Tensor:
-        x = check_images(x)
+    def forward(self, x: Images) -> Tensor:
+        x = admit(x)
+        if not isinstance(x, Tensor):
+            return torch.stack([self(image) for image in check_list(x)])
         batch = fold(x)
         if batch.shape[1] != 1 or min(batch.shape[2:]) < 4:
             raise ValueError(f"x must be (B, 1, H, W), with H, W >= 4; got {tuple(x.shape)}")

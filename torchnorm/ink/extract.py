@@ -9,8 +9,9 @@ from torch import Tensor, nn
 from .._inputs import check_choice, map_images
 from .._numeric import safe_divide
 from ..kernels import accelerated
+from ..reading import Images, admit_grey
+from ..reading.colours import to_grey
 from . import filters as f
-from .grey import Scans, read, to_grey
 from .lighting import model_paper, paper_grid
 from .rules import without_rules
 
@@ -116,7 +117,7 @@ class Ink(nn.Module):
     and box lines, and slivers of neighbours at the edge: True if there are known to be some, "auto"
     where they are unmistakable, and False never.
 
-    Takes tensors, PIL images of any mode, or a list of either. With 2 or 4 channels the last is
+    Takes tensors, PIL images, NumPy arrays, or a list of any. With 2 or 4 channels the last is
     alpha. (..., C, H, W) -> (..., 1, H, W), in float32 unless the input is floating.
 
     >>> page = torch.full((3, 30, 30), 200, dtype=torch.uint8); page[:, 5:25, 14:17] = 60
@@ -132,8 +133,8 @@ class Ink(nn.Module):
         super().__init__()
         self.polarity, self.rules = check_choice("polarity", polarity, SIGNS), check_rules(rules)
 
-    def forward(self, x: Scans) -> Tensor:
-        return map_images(self._extract, read(x))
+    def forward(self, x: Images) -> Tensor:
+        return map_images(self._extract, admit_grey(x, self))
 
     def _extract(self, x: Tensor) -> Tensor:
         return like_input(find_ink(to_grey(x), self.polarity, self.rules), x)

@@ -5,9 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from .._inputs import Images, check_number, map_images
+from .._inputs import check_number, map_images
 from .._numeric import safe_divide, to_float
 from ..kernels import accelerated
+from ..reading import Images, admit
 from . import filters as f
 from .extract import like_input
 
@@ -85,7 +86,7 @@ class StrokeWidth(nn.Module):
         self.width = check_number("width", width, 0.5)
 
     def forward(self, x: Images) -> Tensor:
-        return map_images(self._redraw, x)
+        return map_images(self._redraw, admit(x))
 
     def _redraw(self, x: Tensor) -> Tensor:
         planes = to_float(x).reshape(-1, 1, *x.shape[2:])

@@ -1,14 +1,16 @@
 """What every image normalizer shares: checks, batching, ink, fallback and resampling."""
 
 import inspect
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from .. import _inputs as inputs
-from .._inputs import Colour, Images, Size
+from .._inputs import Colour, Size
 from .._numeric import to_float
 from ..ink.background import Paper, density, find_paper
+from ..reading import Images, admit
 from ..warp import matrices
 from ..warp.resample import INTERPOLATIONS
 from ..warp.warp import Warp, concatenate
@@ -30,17 +32,21 @@ class Normalizer(nn.Module):
         self.antialias = inputs.check_flag("antialias", antialias)
 
     def forward(self, x: Images) -> Tensor:
-        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        return inputs.map_images(self._normalize, x)
+        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch.
+
+        PIL images and NumPy arrays are taken as `torchnorm.read` gives them.
+        """
+        return inputs.map_images(self._normalize, self._admit(x))
 
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""
-        if isinstance(x, (list, tuple)):
+        x = self._admit(x)
+        if isinstance(x, list):
             stacks, order = inputs.by_size(inputs.check_list(x))
-            warps = [self.estimate(stack) for _, stack in stacks]
+            warps = [self._estimate_any(stack) for _, stack in stacks]
             inputs.check_stackable([warp.size for warp in warps])
             return concatenate(warps)[order]
-        return self._estimate_any(inputs.check_images(x))
+        return self._estimate_any(x)
 
     def extra_repr(self) -> str:
         shown = []
@@ -49,6 +55,13 @@ class Normalizer(nn.Module):
             if value != parameter.default:
                 shown.append(f"{name}={value!r}")
         return ", ".join(shown)
+
+    def _admit(self, x: Images) -> Any:
+        return admit(x, self)
+
+    def _through(self, x: Tensor, warp: Warp) -> Tensor:
+        """`self(x)`, for a caller that has the estimate already."""
+        return self(x) if self._returns_ink else warp(x)
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         """Measure a (B, C, H, W) batch and return its warp, made by `_warp`."""

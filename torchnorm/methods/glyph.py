@@ -13,10 +13,11 @@ from .._numeric import constant, safe_divide
 from ..ink import filters
 from ..ink.background import density, find_paper
 from ..ink.extract import SIGNS, Rules, check_rules, find_ink, like_input
-from ..ink.grey import Scans, read, to_grey
 from ..ink.stroke_width import redraw
 from ..moments.guards import bareness, fade, roundness
 from ..moments.shape import EXTENT, Moments, measure_shape, upright
+from ..reading import Images, admit_grey
+from ..reading.colours import to_grey
 from ..warp import Warp, matrices
 from ..warp.warp import with_maps
 from .base import Normalizer
@@ -135,13 +136,8 @@ class GlyphNorm(Normalizer):
         self.rules, self.shear = check_rules(rules), inputs.check_flag("shear", shear)
         self.width = None if width is None else inputs.check_number("width", width, 0.5)
 
-    def forward(self, x: Scans) -> Tensor:
-        """(..., C, H, W), a PIL image or a list of either -> (..., 1, *size)."""
-        return super().forward(read(x))
-
-    def estimate(self, x: Scans) -> Warp:
-        """The Warp from the input's pixels to the glyph's. It moves pixels but keeps colours."""
-        return super().estimate(read(x))
+    def _admit(self, x: Images) -> Any:
+        return admit_grey(x, self)
 
     def _ink(self, x: Tensor) -> tuple[Tensor, int]:
         """The ink, and how many input pixels make a side of one of its own."""

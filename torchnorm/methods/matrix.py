@@ -5,8 +5,8 @@ from typing import Any
 from torch import Tensor
 
 from .. import _inputs as inputs
-from .._inputs import Images
 from ..ink.background import Paper
+from ..reading import Images, admit
 from ..warp import Warp
 from . import fused
 from .base import Normalizer
@@ -18,9 +18,10 @@ class MatrixNormalizer(Normalizer):
 
     def forward(self, x: Images) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        if isinstance(x, Tensor):
-            return self._normalize(inputs.check_images(x))
-        return super().forward(x)
+        x = admit(x, self)
+        return (
+            self._normalize(x) if isinstance(x, Tensor) else inputs.map_images(self._normalize, x)
+        )
 
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         """The solve, and the numbers that it takes after the ink and the frame."""

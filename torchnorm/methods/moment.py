@@ -6,12 +6,13 @@ import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
-from .._inputs import Colour, Images, Size
+from .._inputs import Colour, Size
 from .._numeric import safe_sqrt
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..moments.guards import fade, fade_gradient
 from ..moments.shape import EXTENT, LEAST_VARIANCE, Moments, measure_shape, upright
+from ..reading import Images
 from ..warp.aspect import Aspect, as_option, check_aspect, fit, share_exponent
 from ..warp.matrices import Entries, Frame, place
 from .matrix import MatrixNormalizer
@@ -126,8 +127,13 @@ class _Casey(MatrixNormalizer):
         the slant dx/dy, and the least eigenvalue of the covariance, with which Casey tells a 1
         from other digits. Units are input pixels. An invalid sample gives zeros.
         """
-        row = inputs.map_images(self._features, x)[..., 0, :]
-        return row if (x if isinstance(x, Tensor) else x[0]).ndim == 2 else row[..., 0, :]
+        images = self._admit(x)
+        row = inputs.map_images(self._features, images)[..., 0, :]
+        return (
+            row
+            if (images if isinstance(images, Tensor) else images[0]).ndim == 2
+            else row[..., 0, :]
+        )
 
     def _features(self, x: Tensor) -> Tensor:
         shape = measure_shape(x, find_paper(x, self.background))

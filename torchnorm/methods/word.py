@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .. import _inputs as inputs
-from .._inputs import Colour, Images, Size
+from .._inputs import Colour, Size
 from .._numeric import is_traced, safe_sqrt, steps
 from ..geometry.hough import (
     SLOTS,
@@ -23,6 +23,7 @@ from ..ink import filters
 from ..ink.background import Paper, find_paper
 from ..ink.outline import OUTLINE_LEVEL, outline
 from ..moments.shape import Shape, measure_shape
+from ..reading import Images
 from ..warp import Warp, matrices
 from .base import Normalizer, ink_on_grid
 
@@ -156,7 +157,8 @@ class WordNorm(Normalizer):
 
     def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
         """The normalized images, and how many columns (...,) each word uses, for CTC."""
-        if isinstance(x, (list, tuple)):
+        x = self._admit(x)
+        if isinstance(x, list):
             stacks, order = inputs.by_size(inputs.check_list(x))
             images, used = zip(*(self.with_widths(stack) for _, stack in stacks), strict=True)
             return inputs.restack(images, order, x), torch.cat(used)[order]

@@ -19,6 +19,7 @@ from .._numeric import (
 )
 from ..ink.background import density
 from ..kernels import accelerated
+from ..reading import is_foreign, read
 
 
 def _sums(ink: Tensor, dx: Tensor, dy: Tensor, order: int) -> Tensor:
@@ -93,9 +94,13 @@ def plane_moments(planes: Tensor, order: int) -> tuple[Tensor, Tensor]:
     return ink_moments(planes[:, None], levels, order=order, clip=False)
 
 
+def as_images(x: Any) -> Tensor:
+    return read(x) if is_foreign(x) else check_images(x)
+
+
 def each_plane(function: Callable[[Tensor], Tensor], x: Any) -> Tensor:
     """Check (..., H, W) images and run a function of (B, H, W) planes on them."""
-    x = check_images(x)
+    x = as_images(x)
     result = function(x.reshape(-1, *x.shape[-2:]))
     return result.reshape((*x.shape[:-2], *result.shape[1:]))
 
@@ -135,7 +140,7 @@ def central(x: Tensor | Points, order: int = 3) -> Tensor:
 
 def scale_free(x: Tensor | Points, order: int, affine: bool = False) -> Tensor:
     """`normalized`. With `affine`, points are sized by their covariance's area, not its trace."""
-    values = check_tensor("xy", x.xy) if isinstance(x, Points) else check_images(x)
+    values = check_tensor("xy", x.xy) if isinstance(x, Points) else as_images(x)
     dtype = working_dtype(values)
     # A high power of a coordinate overflows float32 long before the quotient does.
     if isinstance(x, Points):

@@ -1,6 +1,7 @@
 """Words of any number of strokes and points as one padded batch."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from numbers import Number
 from typing import Any
@@ -11,8 +12,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .._inputs import check_tensor
-from .._numeric import to_float
+from .._numeric import is_traced, to_float
 from ..warp import matrices
+
+# Strokes of two or three points with more channels than this are [xs, ys].
+_MOST_CHANNELS = 5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -74,6 +78,7 @@ class Strokes:
         rows = to_float(check_tensor("rows", rows))
         if rows.ndim != 3 or rows.shape[2] < 3:
             raise ValueError(f"rows must be (B, N, 3 or more); got {tuple(rows.shape)}")
+        _check_deltas(rows)
         rows = rows if rows.shape[1] else F.pad(rows, (0, 0, 0, 1))
         place = torch.arange(rows.shape[1], device=rows.device)
         if lengths is None:
@@ -94,6 +99,46 @@ class Strokes:
 
     def _change(self, function: Callable[[Tensor], Tensor]) -> "Strokes":
         return Strokes(function(self.points), function(self.stroke), function(self.counts))
+
+
+def is_pen_states(rows: Tensor) -> bool:
+    """Whether (..., 5) rows end in a one-hot state, or in the zeros of padding."""
+    if rows.shape[-1] != 5:
+        return False
+    states = to_float(rows[..., 2:])
+    return bool((((states == 0) | (states == 1)).all(-1) & (states.sum(-1) <= 1)).all())
+
+
+def _refuse_pen_states(rows: Tensor) -> None:
+    # Rows of dx, dy, pen-up and two channels of zeros are one-hot too, but have no later state.
+    if is_pen_states(rows) and rows[..., 3:].any():
+        raise ValueError("these are five-column pen states: use strokes.from_pen_states")
+
+
+def _check_deltas(rows: Tensor) -> None:
+    if is_traced(rows) or rows.is_meta:
+        return
+    _refuse_pen_states(rows)
+    if rows.shape[1] in (2, 3) and (rows[..., 2] > 1).any():
+        raise ValueError(
+            f"rows must have pen-up, 0 or 1, in their third column; got {rows[..., 2].max():g}. "
+            "For [xs, ys] strokes use strokes.from_quickdraw"
+        )
+
+
+def _check_layout(strokes: Sequence[Tensor]) -> None:
+    """In QuickDraw every stroke has two rows, or three, and as many columns as it has points."""
+    rows, columns = ({stroke.shape[axis] for stroke in strokes} for axis in (0, 1))
+    if rows in ({2}, {3}) and max(columns) > max(3, *rows):
+        message = (
+            f"each stroke in words has {max(rows)} points of up to {max(columns)} channels. For "
+            "[xs, ys] strokes use strokes.from_quickdraw"
+        )
+        if len(columns) > 1 or max(columns) > _MOST_CHANNELS:
+            raise ValueError(message)
+        warnings.warn(f"torchnorm: {message}", stacklevel=4)
+    if columns == {5}:
+        _refuse_pen_states(torch.cat(list(strokes)))
 
 
 def check_strokes(strokes: Any) -> Strokes:
@@ -121,7 +166,8 @@ def _stroke(stroke: Any, name: str) -> Tensor:
     if stroke.ndim != 2 or stroke.shape[1] < 2:
         raise ValueError(
             f"{name} must be a stroke, (n, 2 or more); got {tuple(stroke.shape)}. words is a list "
-            "of words, each a list of strokes"
+            "of words, each a list of strokes. For other layouts see strokes.from_quickdraw and "
+            "strokes.from_pen_states"
         )
     return stroke
 
@@ -149,16 +195,27 @@ def pad(words: Sequence[Any]) -> Any:
         raise TypeError(f"words must be a list of words; got {type(words).__name__}")
     if words and all(map(_is_labelled, words)):
         return pad([w for w, _ in words]), torch.utils.data.default_collate([y for _, y in words])
+    return pad_points(words, _check_layout)
 
+
+def pad_points(
+    words: Sequence[Any], check: Callable[[list[Tensor]], None] | None = None
+) -> Strokes:
+    """`pad` without labels. `check` sees the strokes that are not empty."""
     parts, owners, wide = [], [], False
     for w, word in enumerate(words):
         if not isinstance(word, list | tuple | Tensor | np.ndarray):
-            raise TypeError(f"words[{w}] must be a list of strokes; got {type(word).__name__}")
+            raise TypeError(
+                f"words[{w}] must be a list of strokes; got {type(word).__name__}. For documents "
+                "and records use strokes.from_inkml or strokes.from_quickdraw"
+            )
         for s, given in enumerate(word):
             wide |= str(getattr(given, "dtype", "")).endswith("float64")
             if len(stroke := _stroke(given, f"words[{w}][{s}]")):
                 parts.append(stroke)
                 owners.append((w, s, len(stroke)))
+    if check and parts:
+        check(parts)
     if len(channels := {part.shape[1] for part in parts}) > 1:
         raise ValueError(f"all strokes in words must have as many channels; got {sorted(channels)}")
 

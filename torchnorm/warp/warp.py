@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
-from .._inputs import Colour, Images, Size
+from .._inputs import Colour, Size
 from .._numeric import steps, to_float, working_dtype
 from ..ink.background import paper_colour
+from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .footprint import footprint
 from .resample import INTERPOLATIONS, resample, through_matrix, transform
@@ -88,7 +89,7 @@ class Warp:
         fill: Colour | None = None,
         antialias: bool | None = None,
     ) -> Tensor:
-        """Resample (..., C, H, W) images, (..., H, W) masks or a list of images.
+        """Resample (..., C, H, W) images, (..., H, W) masks, or whatever a normalizer takes.
 
         Leading dimensions broadcast against the warp's. `fill="auto"` is the paper colour of `x`.
         A torchvision `Mask` defaults to "nearest" and a fill of 0.
@@ -97,8 +98,12 @@ class Warp:
             interpolation = "nearest" if interpolation is None else interpolation
             fill = 0 if fill is None else fill
         warp = self._with_defaults(interpolation, fill, antialias)
-        if isinstance(x, (list, tuple)):
-            return warp._call_list(inputs.check_list(x))
+        if isinstance(x, (list, tuple)) or getattr(x, "is_nested", False):
+            return warp._call_list(inputs.check_list(admit(x)))
+        if is_foreign(x) or torch.jit.is_tracing():
+            x = admit(x)
+            # A picture's channels must not be taken for one mask a warp.
+            x = x.expand(*self.shape, -1, -1, -1) if x.ndim == 3 else x
 
         x = inputs.check_tensor("x", x)
         given, shape = x.shape, self.shape

@@ -1,0 +1,46 @@
+"""The note in each output that says where it came from. docs/cli.md gives the format."""
+
+import functools
+import hashlib
+import json
+import os
+from pathlib import Path
+
+from PIL import Image
+
+#: The name of the PNG text field that holds it.
+FIELD = "torchnorm"
+
+
+def parse_stamp(notes: dict) -> dict | None:
+    try:
+        return dict(json.loads(notes[FIELD]))
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def stamp_of(path: Path) -> dict | None:
+    """None if there is no file, and empty if it is not ours."""
+    if not os.path.lexists(path):
+        return None
+    try:
+        with Image.open(path if path.is_file() else "", formats=["PNG"]) as picture:
+            return parse_stamp(picture.info) or {}
+    except (OSError, ValueError):
+        return {}
+
+
+def origin(root: Path, out: Path) -> str:
+    """A digest of the way from OUT to IN, which survives moving both and gives no path away."""
+    try:
+        way = os.path.relpath(root.resolve(), out.resolve())
+    except ValueError:  # They are on different drives.
+        way = str(root.resolve())
+    return hashlib.sha256(os.fsencode(Path(way).as_posix())).hexdigest()[:16]
+
+
+@functools.lru_cache(64)
+def content(path: Path, time: int, size: int) -> str:
+    """A digest of the file. Its time and size key the cache, which spares a file of many pages."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]

@@ -1,0 +1,72 @@
+"""NumPy arrays, with channels last, as tensors and back."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._numeric import safe_divide, to_dtype, to_float
+from .colours import full_scale, paper_behind
+
+
+class Sheet(NamedTuple):
+    """An image laid on paper. Where it was transparent, it keeps what would undo that."""
+
+    pixels: Tensor  # (..., C, H, W), without alpha
+    white: float | None = None  # Full opacity, if there was an alpha channel.
+    cover: Tensor | None = None  # (..., 1, H, W) from 0 to 1, unless all of it was opaque.
+    paper: Tensor | None = None  # (..., C, 1, 1)
+
+    def with_alpha(self) -> Tensor:
+        """The pixels off their paper again. What is fully clear keeps the paper's colour."""
+        if self.white is None:
+            return self.pixels
+        colours = to_float(self.pixels)
+        cover = torch.ones_like(colours[..., :1, :, :])
+        if self.cover is not None and self.paper is not None:
+            cover = self.cover.clamp(0, 1)
+            colours = self.paper + safe_divide(colours - self.paper, cover, 1e-3)
+        whole = torch.cat([colours.clamp(0, self.white), cover * self.white], -3)
+        return to_dtype(whole, self.pixels.dtype)
+
+
+def lay(x: Tensor) -> Sheet:
+    """(..., C, H, W) on paper. With 2 or 4 channels the last is alpha."""
+    if x.shape[-3] not in (2, 4) or not x.numel():
+        return Sheet(x)
+    colours, alpha, white = x[..., :-1, :, :], to_float(x[..., -1:, :, :]), full_scale(x)
+    if bool((alpha == white).all()):
+        return Sheet(colours, white)
+    cover, values = alpha / white, to_float(colours)
+    paper = paper_behind(values, cover, white)
+    return Sheet(to_dtype(torch.lerp(paper, values, cover), x.dtype), white, cover, paper)
+
+
+def as_tensor(array: np.ndarray) -> Tensor:
+    """A copy, since torch takes no read-only, reversed or big-endian array."""
+    if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
+        raise TypeError(f"an array must hold real numbers; got {array.dtype}")
+    if array.dtype == bool:  # PIL stores True as 255.
+        array = array.view(np.uint8) > 0
+    return torch.from_numpy(np.array(array, array.dtype.newbyteorder("="), order="C"))
+
+
+def is_image_shape(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 or (len(shape) > 2 and 1 <= shape[-1] <= 4)
+
+
+def from_array(array: np.ndarray) -> Sheet:
+    """(H, W) or (..., H, W, C)."""
+    if not is_image_shape(array.shape) or 0 in array.shape[-3:]:
+        raise ValueError(
+            f"an array must be (H, W) or (..., H, W, C) with 1 to 4 channels; got {array.shape}. "
+            "For grey images (N, H, W) use x[..., None], and for (C, H, W) torch.from_numpy(x)"
+        )
+    return lay(as_tensor(array[None] if array.ndim == 2 else np.moveaxis(array, -1, -3)))
+
+
+def to_array(sheet: Sheet, like: np.ndarray) -> np.ndarray:
+    """The reverse of `from_array`."""
+    array = sheet.with_alpha().movedim(-3, -1).contiguous().numpy(force=True)
+    return array[..., 0] if like.ndim == 2 else array

@@ -1,0 +1,135 @@
+"""`read`, and what modules make of their input."""
+
+import base64
+import contextlib
+import io
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+import torch
+from PIL import Image
+from torch import Tensor
+
+from .._inputs import check_images, check_int
+from .arrays import from_array
+from .colours import alike, to_grey
+from .files import check_pixels, contents
+from .layouts import warn_of_channels, warn_of_rows
+from .pictures import Stored
+
+OneImage: TypeAlias = Tensor | Image.Image | np.ndarray
+Images: TypeAlias = OneImage | Sequence[OneImage]
+Source: TypeAlias = OneImage | str | os.PathLike | bytes | IO[bytes]
+
+
+def read(source: Source, *, page: int | None = None) -> Tensor:
+    """A path, bytes, open file, data URL, PIL image or NumPy array as an upright (C, H, W) tensor.
+
+    C is 1 for grey and 3 for colour, and the dtype is the samples' own: uint8 for most files. EXIF
+    orientation is applied, oblong pixels become square, and what is transparent is laid on white
+    paper, or on black if the drawing is light. An array is (H, W) or (H, W, C).
+
+    `page` counts from 0. Without it, a file of several pages gives the first and a warning.
+
+    >>> read(Image.new("RGBA", (30, 20))).shape, read(np.zeros((20, 30))).shape
+    (torch.Size([3, 20, 30]), torch.Size([1, 20, 30]))
+    """
+    if not isinstance(source, OneImage):
+        source = _picture(source, None if page is None else check_int("page", page))
+    elif page is not None:
+        raise ValueError(f"page is for files; got a {type(source).__name__}")
+    if isinstance(source, Tensor):
+        x = check_images(source)
+        return x[None] if x.ndim == 2 else x
+    return (from_array(source) if isinstance(source, np.ndarray) else Stored(source).sheet()).pixels
+
+
+def _open(source: Any) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str]:
+    if isinstance(source, str) and source.startswith("data:") and ";base64," in source[:99]:
+        return io.BytesIO(base64.b64decode(source.partition(",")[2])), "the data URL"
+    if isinstance(source, str | os.PathLike):
+        return open(source, "rb"), os.fsdecode(source)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return io.BytesIO(source), "the bytes"
+    if hasattr(source, "read"):
+        return io.BytesIO(source.read()), str(getattr(source, "name", "the file"))
+    raise TypeError(
+        "source must be a path, bytes, an open file, a PIL image or an array; got "
+        + type(source).__name__
+    )
+
+
+def _picture(source: Any, number: int | None) -> Image.Image:
+    opened, name = _open(source)
+    try:
+        with opened as file, contents(file) as found:
+            if (number or 0) >= found.pages:
+                raise ValueError(f"page must be under {found.pages}, its number of pages")
+            page = found.page(number or 0)
+            check_pixels(page, 2 * (Image.MAX_IMAGE_PIXELS or math.inf))
+            picture = page.picture()
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # Decoders raise many kinds.
+        raise ValueError(f"cannot read {name}: {error}") from error
+    if number is None and found.pages > 1:
+        message = f"torchnorm: {name} has {found.pages} pages, and this is the first. Pass page="
+        warnings.warn(message, stacklevel=3)
+    return picture
+
+
+def is_foreign(x: Any) -> bool:
+    """Whether `x` is an image that is no tensor."""
+    return isinstance(x, (Image.Image, np.ndarray))
+
+
+def admit(x: Any, module: Any = None) -> Any:
+    """A module's input as a checked tensor, or as a list of tensors.
+
+    Given the `module`, it warns once of a batch that is laid out like one image.
+    """
+    if torch.jit.is_tracing():
+        raise RuntimeError(
+            "torch.jit.trace would fix one image size in a normalizer, and be wrong at any other. "
+            "Use torch.export.export, whose program torch.onnx.export also takes"
+        )
+    if isinstance(x, Tensor) and not x.is_nested:
+        x = check_images(x)
+        if module is not None and x.ndim < 4 and not torch.compiler.is_compiling():
+            if x.ndim == 2:
+                warn_of_rows(x, module)
+            elif x.shape[0] > 4:
+                warn_of_channels(x, module)
+        return x
+    if isinstance(x, (list, tuple, Tensor)):
+        images = [read(i) if is_foreign(i) else check_images(i) for i in _items(x)]
+        return alike(images) if any(map(is_foreign, _items(x))) else images
+    if not is_foreign(x):
+        return check_images(x)
+    image = read(x)
+    if module is not None and getattr(x, "ndim", 0) == 2:
+        warn_of_rows(image[0], module)
+    return image
+
+
+def _items(x: Any) -> Sequence[Any]:
+    return x.unbind() if isinstance(x, Tensor) else x
+
+
+def admit_grey(x: Any, module: Any) -> Any:
+    """`admit` for modules that give ink. A list becomes grey, so that any mix of images batches."""
+    if is_foreign(x):
+        image = admit(x, module)
+        return image.float() if image.dtype == torch.int32 else image
+    if not isinstance(x, (list, tuple)) and not getattr(x, "is_nested", False):
+        return admit(x, module)
+    images = [admit(item if is_foreign(item) else check_images(item)) for item in _items(x)]
+    greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]
+    if all(image.ndim == 2 for image in images):
+        greys = [grey[0] for grey in greys]
+    floating = len({image.dtype for image in images}) == 1 and images[0].is_floating_point()
+    return [grey.to(images[0].dtype if floating else torch.float32) for grey in greys]

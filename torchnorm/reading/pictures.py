@@ -1,0 +1,130 @@
+"""PIL images as upright tensors, and back."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from PIL import ExifTags, Image
+from torch import Tensor
+
+from .arrays import Sheet, as_tensor, lay
+from .decoding import decoded
+
+# Modes that are no plain grey or RGB, each with the one that it is read in.
+_PLAIN = {
+    "1": "L", "CMYK": "RGB", "YCbCr": "RGB", "HSV": "RGB", "LAB": "RGB", "RGBX": "RGB",
+    "La": "LA", "RGBa": "RGBA",
+}  # fmt: skip
+# For each EXIF orientation: whether to swap x and y, then to mirror x, and to mirror y.
+_TURNS = {
+    2: (False, True, False), 3: (False, True, True), 4: (False, False, True),
+    5: (True, False, False), 6: (True, True, False), 7: (True, True, True), 8: (True, False, True),
+}  # fmt: skip
+# Pixels are oblong, as a fax's are, between these ratios. Under this resolution the tag is junk.
+_OBLONG, _LEAST_DPI = (1.1, 4.5), 50
+
+
+class Stored:
+    """A picture as its file holds it, and the way from there to upright, square pixels."""
+
+    def __init__(self, picture: Image.Image) -> None:
+        self.picture = picture = decoded(picture)
+        if 0 in picture.size:
+            raise ValueError(f"the picture has no pixels; its size is {picture.size}")
+        self.size = picture.height, picture.width
+        self.turn = _TURNS.get(_orientation(picture), (False, False, False))
+        across, down = _stretch(picture.info.get("dpi"))
+        self.square = round(picture.height * down), round(picture.width * across)
+        self.upright_size = self.square[::-1] if self.turn[0] else self.square
+
+    @property
+    def is_upright(self) -> bool:
+        return self.square == self.size and not any(self.turn)
+
+    def matrix(self) -> Tensor:
+        """(3, 3), from stored pixels to upright ones."""
+        sy, sx = (new / old for new, old in zip(self.square, self.size, strict=True))
+        axes = [[sx, 0, (sx - 1) / 2], [0, sy, (sy - 1) / 2]][:: -1 if self.turn[0] else 1]
+        rows = [
+            [-a, -b, length - 1 - c] if mirrored else [a, b, c]
+            for (a, b, c), mirrored, length in zip(
+                axes, self.turn[1:], reversed(self.upright_size), strict=True
+            )
+        ]
+        return torch.tensor([*rows, [0.0, 0, 1]])
+
+    def sheet(self, inks: bool = False) -> Sheet:
+        """Grey or RGB on paper. With `inks`, CMYK stays as it is."""
+        picture = self.picture
+        if inks and picture.mode == "CMYK":
+            return Sheet(self.upright(channels(picture)))
+        x = channels(_in_plain_mode(picture))
+        if x.is_floating_point() and not x.isfinite().all():
+            raise ValueError("the picture holds NaN or infinite values")
+        if x.dtype != torch.uint8 and isinstance(key := picture.info.get("transparency"), int):
+            x = torch.cat([x.int(), 65535 * (x.int() != key)]).to(x.dtype)
+        return lay(self.upright(x))
+
+    def upright(self, x: Tensor) -> Tensor:
+        """(C, H, W) stored pixels. Oblong ones are repeated, which leaves labels whole."""
+        if self.is_upright:
+            return x
+        array = x.numpy()
+        for axis, (new, old) in enumerate(zip(self.square, self.size, strict=True), 1):
+            if new != old:
+                array = array.take(((np.arange(new) + 0.5) * old / new).astype(int), axis)
+        array = array.swapaxes(1, 2) if self.turn[0] else array
+        return as_tensor(array[:, :: -1 if self.turn[2] else 1, :: -1 if self.turn[1] else 1])
+
+
+def _orientation(picture: Image.Image) -> Any:
+    try:
+        return picture.getexif().get(ExifTags.Base.Orientation)
+    except Exception:  # Damaged EXIF raises many kinds, and the pixels are still good.
+        return None
+
+
+def _stretch(dpi: Any) -> tuple[float, float]:
+    """The factors in x and y that make the pixels square."""
+    if isinstance(dpi, tuple) and len(dpi) == 2 and min(dpi) >= _LEAST_DPI:
+        across, down = (float(max(dpi)) / float(dots) for dots in dpi)
+        if _OBLONG[0] < across * down < _OBLONG[1]:
+            return across, down
+    return 1.0, 1.0
+
+
+def interpolable_mode(picture: Image.Image) -> str:
+    """Palette indices and colour keys cannot be interpolated; colours and alpha can."""
+    if picture.mode in ("P", "PA"):
+        return "RGBA" if picture.has_transparency_data else "RGB"
+    if picture.mode in ("1", "L", "RGB") and "transparency" in picture.info:
+        return "RGBA" if picture.mode == "RGB" else "LA"
+    return picture.mode
+
+
+def _in_plain_mode(picture: Image.Image) -> Image.Image:
+    mode = interpolable_mode(picture)
+    mode = _PLAIN.get(mode, mode)
+    return picture if mode == picture.mode else picture.convert(mode)
+
+
+def channels(picture: Image.Image) -> Tensor:
+    """(C, H, W), in the picture's own channels and sample type."""
+    return as_tensor(np.moveaxis(np.atleast_3d(np.asarray(picture)), 2, 0))
+
+
+def from_channels(x: Tensor, mode: str) -> Image.Image:
+    """The reverse of `channels`."""
+    array = x.permute(1, 2, 0).contiguous().numpy(force=True)
+    if mode == "1":
+        return Image.fromarray(array[..., 0])
+    if mode == "I;16B":
+        array = array.astype(">u2")
+    return Image.frombytes(mode, (x.shape[2], x.shape[1]), array.tobytes())
+
+
+def to_picture(sheet: Sheet, mode: str) -> Image.Image:
+    """The reverse of `Stored.sheet`, for an `interpolable_mode`."""
+    plain = mode if len(sheet.pixels) == 4 else _PLAIN.get(mode, mode)
+    picture = from_channels(sheet.with_alpha() if "A" in plain else sheet.pixels, plain)
+    return picture if plain == mode else picture.convert(mode, dither=Image.Dither.NONE)

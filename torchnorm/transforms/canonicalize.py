@@ -1,0 +1,64 @@
+"""A normalizer as a transform of whole samples."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from torch import Tensor
+from torch.utils._pytree import tree_unflatten
+from torchvision.transforms import v2
+
+from ..methods.base import Normalizer
+from . import samples
+from .mover import Mover
+
+
+class Canonicalize(v2.Transform):
+    """Normalize a sample's image, and move everything else in the sample with it.
+
+    Further images, masks, `BoundingBoxes` and `KeyPoints` follow the same warp; labels pass
+    through. Each output has its input's type: tensor, PIL image or NumPy array. A dict of equally
+    long lists, as Hugging Face passes a batch, is one sample a row. It works in v1 and v2
+    `Compose`.
+
+    >>> import torch, torchnorm as tn
+    >>> image, label = Canonicalize(tn.MomentNorm(32))(torch.eye(28)[None], 7)
+    >>> image.shape, label
+    (torch.Size([1, 32, 32]), 7)
+    """
+
+    def __init__(self, norm: Normalizer) -> None:
+        super().__init__()
+        if not isinstance(norm, Normalizer):
+            raise TypeError(f"norm must be a normalizer such as MomentNorm(28); got {norm!r}")
+        self.norm = norm
+
+    def forward(self, *inputs: Any) -> Any:
+        sample: Any = inputs if len(inputs) > 1 else inputs[0]
+        if type(sample) is Tensor:
+            return self.norm(sample)
+        if isinstance(sample, Mapping) and not isinstance(sample, dict):
+            sample = {key: sample[key] for key in sample}  # Hugging Face decodes on access.
+        if (rows := samples.rows(sample)) is None:
+            return self._sample(sample)
+        done = [self._sample(row) for row in rows]
+        return {
+            key: column
+            if all(new[key] is old[key] for new, old in zip(done, rows, strict=True))
+            else [row[key] for row in done]
+            for key, column in sample.items()
+        }
+
+    def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
+        image = flat_inputs[samples.measured(flat_inputs, [False] * len(flat_inputs))]
+        return {"mover": Mover(self.norm, image)}
+
+    def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
+        return params["mover"].move(inpt, params["mover"].role(inpt, False))
+
+    def _sample(self, sample: Any) -> Any:
+        leaves, named, spec = samples.flatten(sample)
+        mover = Mover(self.norm, leaves[samples.measured(leaves, named)])
+        roles = list(map(mover.role, leaves, named))
+        # An image that nothing follows needs no warp, and takes the fused path.
+        mover.is_alone = all(role in ("measured", None) for role in roles)
+        return tree_unflatten(list(map(mover.move, leaves, roles)), spec)

@@ -1,0 +1,98 @@
+"""Samples of different sizes as one normalized batch."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from PIL import Image
+from torch import Tensor
+from torch.utils._pytree import tree_unflatten
+from torch.utils.data import default_collate
+from torchvision.transforms import v2
+
+from ..methods.base import Normalizer
+from ..reading.pictures import Stored, channels
+from . import samples as parts
+from .mover import Mover
+
+
+class Collate:
+    """A DataLoader's `collate_fn` for images of different sizes, which `norm` makes one batch of.
+
+    Samples are images, or tuples or dicts that hold one. Masks move with their image, and the other
+    fields collate as usual. Boxes and keypoints are refused: `Canonicalize`, in the dataset, moves
+    those.
+
+    >>> import torchnorm as tn
+    >>> images, labels = Collate(tn.GlyphNorm(28))([(torch.eye(30), 1), (torch.eye(40), 7)])
+    >>> images.shape, labels.tolist()
+    (torch.Size([2, 28, 28]), [1, 7])
+    """
+
+    def __init__(self, norm: Callable[[list], Tensor]) -> None:
+        if not callable(norm) or isinstance(norm, type | v2.Transform):
+            raise TypeError(f"norm must be a normalizer such as GlyphNorm(28); got {norm!r}")
+        self.norm = norm
+
+    def __call__(self, samples: Sequence[Any]) -> Any:
+        if not isinstance(samples[0], dict | list | tuple):
+            return self._normalize(list(samples))
+        key = _image_key(samples[0])
+        images = self._normalize([sample[key] for sample in samples])
+        samples = [s if _is_plain(s, key) else self._moved(s, key) for s in samples]
+        fields = {
+            name: images if name == key else default_collate([sample[name] for sample in samples])
+            for name in _keys(samples[0])
+        }
+        return fields if isinstance(samples[0], dict) else tuple(fields.values())
+
+    def _normalize(self, images: list[Any]) -> Tensor:
+        batch = self.norm(images)
+        bits = all(getattr(image, "mode", None) == "1" for image in images)
+        return batch > 127 if bits and batch.dtype == torch.uint8 else batch
+
+    def _moved(self, sample: Any, key: Any) -> Any:
+        """The sample with its masks and further images where the normalizer puts its image."""
+        leaves, named, spec = parts.flatten(sample)
+        mover = Mover(self.norm, sample[key]) if isinstance(self.norm, Normalizer) else None
+        roles = list(map(mover.role, leaves, named)) if mover else []
+        if not mover or "geometry" in roles:
+            raise TypeError(
+                "Collate cannot move these masks, boxes or keypoints with their image. Give the "
+                "dataset Canonicalize(norm) as its transform instead"
+            )
+        moved = [
+            leaf if role in ("measured", None) else _collatable(mover.move(leaf, role), role)
+            for leaf, role in zip(leaves, roles, strict=True)
+        ]
+        return tree_unflatten(moved, spec)
+
+
+def _keys(sample: Any) -> list[Any]:
+    return list(sample) if isinstance(sample, dict) else list(range(len(sample)))
+
+
+def _image_key(sample: Any) -> Any:
+    keys = _keys(sample)
+    if not isinstance(sample, dict) and parts.is_image(sample[0]):
+        return 0
+    named = ["mask" in str(key).lower() for key in keys]
+    return keys[parts.measured([sample[key] for key in keys], named)]
+
+
+def _is_plain(sample: Any, key: Any) -> bool:
+    """Whether nothing in the sample has to move with its image."""
+    image, (leaves, named, _) = sample[key], parts.flatten(sample)
+    size = parts.size_of(image)
+    sizes = [size]
+    if isinstance(image, Image.Image) and sum(map(parts.is_image, leaves)) > 1:
+        sizes = [(stored := Stored(image)).size, stored.upright_size]
+    roles = (parts.role(x, n, image, sizes) for x, n in zip(leaves, named, strict=True))
+    return sum(role is not None for role in roles) < 2
+
+
+def _collatable(x: Any, role: parts.Role) -> Any:
+    if not isinstance(x, Image.Image):
+        return x
+    return torch.from_numpy(np.array(x)) if role == "mask" else channels(x)
