@@ -98,6 +98,9 @@ def _by_pillow(file: IO[bytes], head: bytes) -> Contents:
         raise NoImageError(
             "it is empty" if not head else "it is of no known image format"
         ) from None
+    except (OSError, ValueError) as error:
+        # Text can begin like a BMP or a PNM.
+        raise error if b"\0" in head else NoImageError(error) from None
 
     def page(index: int) -> Page:
         picture.seek(frames[index])
