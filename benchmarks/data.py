@@ -90,12 +90,18 @@ class Crops(NamedTuple):
     groups: list[str]
 
 
-def crops(folder: Path, name: str) -> Crops:
-    with zipfile.ZipFile(folder / "crops" / f"{name}.zip") as archive:
-        rows = [json.loads(line) for line in archive.read("index.jsonl").splitlines()]
+def indexed(path: Path, part: slice = slice(None)) -> list[tuple[np.ndarray, dict]]:
+    """A zip's grey images, each with its line of index.jsonl."""
+    with zipfile.ZipFile(path) as archive:
+        rows = [json.loads(line) for line in archive.read("index.jsonl").splitlines()][part]
         pictures = [_opened(io.BytesIO(archive.read(row["file"]))) for row in rows]
-    images = [torch.from_numpy(np.array(picture.convert("L")))[None] for picture in pictures]
-    return Crops(images, [str(row["label"]) for row in rows], [str(row["group"]) for row in rows])
+    return [(np.array(p.convert("L")), row) for p, row in zip(pictures, rows, strict=True)]
+
+
+def crops(folder: Path, name: str) -> Crops:
+    images, rows = zip(*indexed(folder / "crops" / f"{name}.zip"), strict=True)
+    labels, groups = ([str(row[key]) for row in rows] for key in ("label", "group"))
+    return Crops([torch.from_numpy(image)[None] for image in images], labels, groups)
 
 
 def photo_words(folder: Path) -> list[Image.Image]:

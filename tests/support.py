@@ -37,6 +37,8 @@ NORMALIZERS = {
     "nagy": functools.partial(tn.preset, "nagy"),
     "density": tn.DensityNorm,
     "word": tn.WordNorm,
+    "line": tn.LineNorm,
+    "page": tn.PageNorm,
     "glyph": tn.GlyphNorm,
 }
 # GlyphNorm gives ink, and not the input's colours and dtype.
@@ -45,9 +47,9 @@ GEOMETRIC = {name: make for name, make in NORMALIZERS.items() if name != "glyph"
 FUSED = {
     name: make
     for name, make in NORMALIZERS.items()
-    if name not in ("nagy", "density", "word", "glyph")
+    if name not in ("nagy", "density", "word", "line", "page", "glyph")
 }
-CURVED = ("nagy", "density", "glyph")
+CURVED = ("nagy", "density", "line", "glyph")
 
 
 def each(table, *names):

@@ -267,3 +267,10 @@ def test_preview_refuses_nan(tmp_path, capsys):
     tree(tmp_path, {"nan.tif": Image.new("F", (9, 9), torch.nan)})
     assert main(["preview", str(tmp_path / "nan.tif"), "-o", str(tmp_path / "a.png")]) == 1
     assert "NaN" in capsys.readouterr().err
+
+
+def test_lines_and_pages(tmp_path):
+    source = tree(tmp_path / "in", {"a.png": A, "b.png": B.resize((90, 70))})
+    for method, size in ("line", (1024, 48)), ("page", (90, 70)):
+        assert apply(source, tmp_path / method, "--method", method) == 0
+        assert Image.open(tmp_path / method / "b.png").size == size

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from importlib.util import find_spec
 
 import pytest
 from PIL import Image, ImageDraw
@@ -16,7 +17,10 @@ from support import DATA, ROOT, needs_data, python
 from torchnorm.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_REAL_DATA = "accuracy/crops", "accuracy/scans", "accuracy/words"
+ON_REAL_DATA = "accuracy/crops", "accuracy/pages", "accuracy/scans", "accuracy/words"
+needs_recognizer = pytest.mark.skipif(
+    not (find_spec("kraken") and find_spec("rapidocr")), reason="see docs/benchmarks.md"
+)
 
 
 def seven(path):
@@ -80,10 +84,11 @@ def test_the_demo(tmp_path):
         *(f"papers/{name}" for name in ("casey", "chmielnicki", "hu", "nagy")),
         *(f"speed/{name}" for name in ("memory", "throughput")),
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),
+        pytest.param("accuracy/text", marks=[needs_data, needs_recognizer]),
     ],
 )
 def test_benchmarks_in_quick_mode(name, tmp_path):
-    data = ["--data", DATA] if name in ON_REAL_DATA else []
+    data = ["--data", DATA] if name in (*ON_REAL_DATA, "accuracy/text") else []
     python("benchmarks", name, "--quick", "--out", tmp_path, *data)
     reports = [
         json.loads(p.read_text()) for p in tmp_path.glob("*.json") if "journal" not in p.name

@@ -12,7 +12,9 @@ from .methods.affine import AffineNorm
 from .methods.box import BoxNorm
 from .methods.density import DensityNorm
 from .methods.glyph import GlyphNorm
+from .methods.line import LineNorm
 from .methods.moment import Deskew, MomentNorm
+from .methods.page import PageNorm
 from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
 from .methods.projective import ProjectiveNorm
@@ -36,7 +38,9 @@ __all__ = [
     "Deskew",
     "GlyphNorm",
     "Ink",
+    "LineNorm",
     "MomentNorm",
+    "PageNorm",
     "PrincipalAxesNorm",
     "ProjectiveNorm",
     "StrokeWidth",

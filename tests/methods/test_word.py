@@ -57,3 +57,17 @@ def test_against_the_same_method_in_opencv():
     theirs = torch.from_numpy(np.array(peers.word(image[0].numpy(), (32, 160))))[None]
     blur = torch.nn.AvgPool2d(5, 1)
     assert cosine(blur(tn.WordNorm((32, 160))(image)), blur(theirs)) > 0.9
+
+
+def test_tall_letters_are_not_cut():
+    points = word(heights=(1, 3.6, 1, 1, -2.4, 1, 3.4, 1, 1)) * 12 + torch.tensor([20, 60])
+    image = strokes.render(strokes.pad([[points]]), (110, 190), fit=False)[0]
+    y = tn.WordNorm((48, 200)).estimate(image).points(points)[:, 1]
+    assert y.min() > -1.5 and y.max() < 48.5
+
+
+def test_a_rule_below_a_word_does_not_shrink_it():
+    image, norm = drawn()[0], tn.WordNorm((48, 300))
+    ruled = image.clone()
+    ruled[:, 160:163, 30:200] = 1
+    close(norm.estimate(ruled).matrix[1, 1] / norm.estimate(image).matrix[1, 1], 1, 0.2)

@@ -31,8 +31,11 @@ _METHODS: dict[str, Callable[..., Normalizer]] = {
     "projective": tn.ProjectiveNorm,
     "density": tn.DensityNorm,
     "word": tn.WordNorm,
+    "line": tn.LineNorm,
+    "page": tn.PageNorm,
 }
-_SIZES: dict[str, tuple[int, int] | None] = {"word": (32, 128)}
+_SIZES: dict[str, tuple[int, int] | None] = {"word": (32, 128), "line": (48, 1024), "page": None}
+_SHOWN = [name for name in _METHODS if name not in ("line", "page")]
 _LARGEST_SIDE = 8192
 # Just above the 200 megapixels of the largest phone cameras.
 _MAX_PIXELS = 210_000_000
@@ -63,7 +66,7 @@ def _device(text: str) -> torch.device:
 def _parser() -> argparse.ArgumentParser:
     shared = argparse.ArgumentParser(add_help=False)
     shared.add_argument(
-        "--size", type=_size, help="N or HEIGHTxWIDTH (default 28, or 32x128 for words)"
+        "--size", type=_size, help="N or HEIGHTxWIDTH (default 28, or what suits text)"
     )
     shared.add_argument("--device", type=_device, default="cpu", help="such as cuda (default cpu)")
     shared.add_argument(
@@ -164,7 +167,7 @@ def _preview(args: argparse.Namespace, report: Report) -> None:
         raise UsageError(f"--out would overwrite an input: {args.out}")
     pages = _pages(args.files, args.max_pixels, report)
     if images := [page.to(args.device) for page in pages]:
-        figure = viz.compare(images, {name: _normalizer(name, args.size) for name in _METHODS})
+        figure = viz.compare(images, {name: _normalizer(name, args.size) for name in _SHOWN})
         kind = args.out.suffix[1:].lower() or "png"
         notes = {stamps.FIELD: "{}"} if kind == "png" else None
         try:

@@ -110,6 +110,18 @@ def paper_colour(x: Tensor, background: Background) -> Tensor:
     return constant(colour, x.new_empty(0, dtype=working_dtype(x))).expand(x.shape[0], -1)
 
 
+def page_colour(x: Tensor) -> Tensor:
+    """(B, C): the commonest value in the page's middle, which no scanner's border reaches."""
+    top, left = x.shape[2] // 12, x.shape[3] // 12
+    down, across = 1 + x.shape[2] // 48, 1 + x.shape[3] // 48
+    values = to_float(x[..., top : x.shape[2] - top : down, left : x.shape[3] - left : across])
+    values = values.flatten(2)
+    values, reach = values.topk(values.shape[2], 2)[0], values.shape[2] // 5
+    # The middle of the narrowest range that holds two fifths of the sample.
+    spans = values[..., : values.shape[2] - 2 * reach] - values[..., 2 * reach :]
+    return values.gather(2, spans.argmin(2, keepdim=True) + reach)[..., 0]
+
+
 def ring(x: Tensor, depth: int) -> Tensor:
     """The rows and columns `depth` pixels in from the edges: (..., H, W) -> (..., 2W + 2H)."""
     row, column = min(depth, x.shape[-2] - 1), min(depth, x.shape[-1] - 1)

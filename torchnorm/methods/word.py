@@ -9,6 +9,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import is_traced, safe_sqrt, steps
+from ..geometry.centre_line import find_text
 from ..geometry.hough import (
     SLOTS,
     WINDOW,
@@ -21,11 +22,14 @@ from ..geometry.hough import (
 )
 from ..ink import filters
 from ..ink.background import Paper, find_paper
+from ..ink.edges import CELLS, find_edges
 from ..ink.outline import OUTLINE_LEVEL, outline
+from ..moments.guards import fade
 from ..moments.shape import Shape, measure_shape
-from ..reading import Images
 from ..warp import Warp, matrices
-from .base import Normalizer, ink_on_grid
+from ..warp.warp import concatenate
+from .base import ink_on_grid
+from .text import TextNormalizer, columns_used, span
 
 # The ink is measured on a grid of this size, which spans the word's length and this many units.
 _ALONG, _ACROSS, _SPAN = 128, 48, 6.4
@@ -36,6 +40,14 @@ _LEAST_CORE = 1.0
 # A row is dense at this share of the densest. Lines that hold under this share of those rows have
 # been misread.
 _DENSE, _MISREAD = 0.4, 0.35
+# Between these lengths, in the text's own size, the strokes take over from the tops and bottoms.
+_LONG = 9.0, 15.0
+# The band is at most these shares of that size in a short word and in a long one.
+_SHORT_CORE, _LONG_CORE = 1.3, 0.86
+# In a long one it is at least this share.
+_LEAST_LONG = 0.78
+# Ink this long is a word even if its tops and bottoms do not line up, or miss its middle by this.
+_WORD, _ASTRAY = 5.0, 0.5
 
 
 class _View(NamedTuple):
@@ -62,6 +74,15 @@ class _Band(NamedTuple):
     top: Tensor
     base: Tensor
     slant: Tensor
+    found: Tensor
+
+
+class _Reach(NamedTuple):
+    """Where the word's own ink ends, across the band's angle."""
+
+    top: Tensor
+    bottom: Tensor
+    known: Tensor
 
 
 def _across(rows: Tensor) -> Tensor:
@@ -124,11 +145,43 @@ def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return (first + last).to(ink.dtype) / 2, rows, real.to(ink.dtype)
 
 
-class WordNorm(Normalizer):
+def _checked(band: _Band, x: Tensor, centre: Tensor) -> tuple[_Band, _Reach]:
+    """The band, held against the centre line of all the strokes.
+
+    That line knows less of a short word, but a rule or a row of capitals does not mislead it.
+    """
+    edges = find_edges([x])
+    text, (wide, tall) = find_text(edges), edges.cell.unbind(1)
+    angle = (text.slope * tall / wide).atan()
+    unit, above, below = (t * tall * angle.cos() for t in (text.unit, text.above, text.below))
+    length = (edges.ends[:, 1] - edges.ends[:, 0]) / unit
+    known = (text.strokes > 2 * unit) & (band.found | (length > _WORD))
+
+    columns = (steps(CELLS, wide) + 0.5) * wide[:, None] - 0.5 - centre[:, :1]
+    rows = (text.rows + 0.5) * tall[:, None] - 0.5 - centre[:, 1:]
+    mass = edges.cells.sum(1) + 1e-6
+    anchor = ((c * mass).sum(1) / mass.sum(1) for c in (columns, rows))
+    voted, (ax, ay) = (band.top + band.base) / 2, anchor
+    astray = (turned(ax, ay, band.angle)[1] - voted).abs() > _ASTRAY * unit
+    doubted = (length > _WORD) & (astray | ~band.found)
+    trust = torch.where(known, fade(length, *_LONG) * ~doubted, 1)
+
+    angle = torch.lerp(angle, band.angle, trust)
+    line = turned(ax, ay, angle)[1]
+    middle = line + (voted - turned(ax, ay, band.angle)[1]) * trust
+    most = unit * (_LONG_CORE + (_SHORT_CORE - _LONG_CORE) * trust)
+    core = band.base - band.top
+    core = torch.where(known, core.clamp(unit * _LEAST_LONG * (1 - trust), most), core)
+    band = band._replace(angle=angle, top=middle - core / 2, base=middle + core / 2)
+    return band, _Reach(line - above, line + below, known)
+
+
+class WordNorm(TextNormalizer):
     """Level a word image, fix its core band and remove its slant.
 
     The tops and bottoms of the ink vote for the baseline and the core line, as in
-    `strokes.HoughNorm`. The band between them is centred and takes `core` of the output's height.
+    `strokes.HoughNorm`. The band between them is centred and takes `core` of the output's height,
+    unless that would cut ascenders or descenders off.
     The word starts at the left with its aspect kept, and paper pads the rest; a word too long for
     the frame is squeezed in x alone. `shear=False` keeps the slant. A shape with no baseline, such
     as a dot or one letter, is not turned, and its own height becomes the band.
@@ -155,31 +208,19 @@ class WordNorm(Normalizer):
         self.core = inputs.check_number("core", core, 1)
         self.shear = inputs.check_flag("shear", shear)
 
-    def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
-        """The normalized images, and how many columns (...,) each word uses, for CTC."""
-        x = self._admit(x)
-        if isinstance(x, list):
-            stacks, order = inputs.by_size(inputs.check_list(x))
-            images, used = zip(*(self.with_widths(stack) for _, stack in stacks), strict=True)
-            return inputs.restack(images, order, x), torch.cat(used)[order]
-        x = inputs.check_images(x)
-        batch = inputs.fold(x)
-        paper = find_paper(batch, self.background)
-        warp, widths = self._place(batch, paper)
-        return inputs.unfold(warp._render(batch, paper.colour), x), widths.reshape(x.shape[:-3])
+    def _place(self, batches: list[Tensor]) -> tuple[Warp, Tensor]:
+        warps, widths = zip(*map(self._place_batch, batches), strict=True)
+        return concatenate(warps), torch.cat(widths)
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        return self._place(x, paper)[0]
-
-    def _place(self, x: Tensor, paper: Paper) -> tuple[Warp, Tensor]:
+    def _place_batch(self, x: Tensor) -> tuple[Warp, Tensor]:
+        paper, size = find_paper(x, self.background), self._frame(x)
         shape = measure_shape(x, paper)
         xs, ys, valid = outline(x, paper)
         xs, ys, valid = xs - shape.centre[:, :1], ys - shape.centre[:, 1:], valid & shape.valid
         band = self._band(_view(x, paper, shape, xs, ys, valid), shape, ys)
-        matrix, used = self._fit(band, xs, ys, shape.centre, self._frame(x))
-        width = self._frame(x)[1]
-        used = torch.where(valid, used.detach().round(), width).long().clamp(1, width)
-        return self._warp(x, matrix, valid), used
+        band = self._with_room(*_checked(band, x, shape.centre))
+        matrix, used = self._fit(band, xs, ys, shape.centre, size)
+        return self._warp(x, matrix, valid), columns_used(used, valid, size[1])
 
     def _band(self, view: _View, shape: Shape, ys: Tensor) -> _Band:
         """Where the tops and bottoms line up. For what is no word, the ink's own height."""
@@ -201,23 +242,29 @@ class WordNorm(Normalizer):
             torch.where(found, top * view.unit, ys.amin(1) - 0.5),
             torch.where(found, base * view.unit, ys.amax(1) + 0.5),
             _slant(view, lines.angle) * found if self.shear else torch.zeros_like(angle),
+            found,
         )
+
+    def _with_room(self, band: _Band, reach: _Reach) -> _Band:
+        """Ink that would be cut first moves the band off centre, and then makes it smaller."""
+        middle = (band.top + band.base) / 2
+        above, below = (middle - reach.top) * reach.known, (reach.bottom - middle) * reach.known
+        half = torch.maximum((band.base - band.top) / self.core, above + below) / 2
+        middle = middle + (below - half).relu() - (above - half).relu()
+        return band._replace(top=middle - half * self.core, base=middle + half * self.core)
 
     def _fit(
         self, band: _Band, xs: Tensor, ys: Tensor, centre: Tensor, size: tuple[int, int]
     ) -> tuple[Tensor, Tensor]:
         """The matrix that brings the band into the frame, and the width that the word takes."""
-        (height, width), (angle, top, base, slant) = size, band
+        (height, width), (angle, top, base, slant, _) = size, band
         along, across = turned(xs, ys, angle)
         along = along - slant[:, None] * (across - ((top + base) / 2)[:, None])
         length = along.amax(1) - along.amin(1) + 1
-        margin = min(height / 16, width / 8)
         sy = self.core * height / (base - top)
-        sx = torch.minimum(sy, (width - 2 * margin) / length)
+        sx, margin, used = span(length, sy, height / 16, width)
         # The point of the input that lands in the middle of the frame.
         anchor = turned(along.amin(1) - 0.5 + (width / 2 - margin) / sx, (top + base) / 2, -angle)
         cos, sin = angle.cos(), angle.sin()
         linear = sx * (cos + slant * sin), sx * (sin - slant * cos), -sy * sin, sy * cos
-        return matrices.centred(
-            linear, torch.stack(anchor, 1) + centre, size
-        ), length * sx + 2 * margin
+        return matrices.centred(linear, torch.stack(anchor, 1) + centre, size), used

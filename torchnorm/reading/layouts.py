@@ -34,14 +34,12 @@ def _warn(message: str) -> None:
 
 def _rows_are_images(x: Tensor, side: int) -> bool:
     """In an image a pixel is like the one below. In a flattened one, that is `side` further on."""
-    if x.shape[1] == _MNIST:
-        return True
+    usual = x.shape[1] == _MNIST
     if len(x) < 2 or not x.is_cpu:
-        return False
-    rows = x[:64].detach().float()
-    return bool(
-        (rows[:, side:] - rows[:, :-side]).abs().mean() < 0.8 * rows.diff(dim=0).abs().mean()
-    )
+        return usual
+    rows = x[max(0, len(x) // 2 - 32) :][:64].detach().float()
+    below, further = rows.diff(dim=0).abs().mean(), (rows[:, side:] - rows[:, :-side]).abs().mean()
+    return not 0 < below < 0.7 * further if usual else bool(further < 0.8 * below)
 
 
 def warn_of_channels(x: Tensor, module: Any) -> None:

@@ -10,7 +10,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import steps, to_float, working_dtype
-from ..ink.background import paper_colour
+from ..ink.background import page_colour, paper_colour
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .footprint import footprint
@@ -35,6 +35,8 @@ class Warp:
     >>> (double.inverse() @ double).points(torch.tensor([[1.0, 3.0]])).tolist()
     [[1.0, 3.0]]
     """
+
+    _is_page = False  # Whether "auto" reads the paper from the middle, and not from the border.
 
     def __init__(
         self,
@@ -242,7 +244,7 @@ class Warp:
 
     def _transform(self, x: Tensor) -> Tensor:
         """Resample (..., C, H, W), whose leading dimensions are the warp's."""
-        if not self._is_matrix() or self.interpolation == "bicubic":
+        if not self._is_matrix() or self.interpolation == "bicubic" or self._is_page:
             return inputs.unfold(self._reshape((-1,))._render(inputs.fold(x)), x)
         return transform(
             x,
@@ -257,7 +259,9 @@ class Warp:
         """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""
         dtype = working_dtype(x)
         maps = tuple(step.change(lambda t: t.to(x.device, dtype)) for step in self._maps)
-        colour = paper_colour(x, self.fill) if colour is None else colour
+        if colour is None:
+            page = self._is_page and self.fill == "auto"
+            colour = page_colour(x) if page else paper_colour(x, self.fill)
         sampling = colour, self.size, self.interpolation, self.antialias
         if self._is_matrix():
             return through_matrix(x, maps[0].data, *sampling)

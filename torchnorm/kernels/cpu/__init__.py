@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from torch import Tensor, from_numpy
 
+from ...ink.edges import CELLS, cell_size
 from ...ink.lighting import paper_grid
 from ...ink.rules import without_rules
 from ...methods.solve import SOLVES
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
+from . import centre_line
 from .arrays import empty, fits, floats, image, pixels
 from .driver import drive
 from .driver_backward import drive_backward
@@ -21,10 +23,11 @@ from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
 from .paper_backward import paper_backward_kernel
 from .pen import pen_kernel
-from .planes import plane_size
+from .planes import pitch, plane_size
 from .rows import band_size
 from .sampling import sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
+from .text import crossings_kernel, shrink_kernel, slanted_kernel
 
 Size = tuple[int, int]
 # The search for rules is quickest on about this many pixels at a time.
@@ -90,6 +93,34 @@ def extract_ink(x: Tensor, *, sign: float, rules: bool, certain: bool) -> Tensor
 def pen_field(x: Tensor, *, pen: float) -> Tensor:
     out = empty(*x.shape)
     launch(pen_kernel, (floats(x), out), [plane_size(*x.shape[2:])] * 4, pen)
+    return from_numpy(out)
+
+
+def shrink(x: Tensor, *, cell: int, weights: Numbers) -> Tensor:
+    out = empty(len(x), 1, *(-(-side // cell) for side in x.shape[2:]))
+    launch(
+        shrink_kernel, (pixels(x), out), [pitch(x.shape[3])], np.array(weights, np.float32), cell
+    )
+    return from_numpy(out)
+
+
+def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
+    cells, ends = np.zeros((len(x), CELLS, CELLS), np.float32), empty(len(x), 2)
+    scratch = *[plane_size(*x.shape[2:])] * 2, *[pitch(x.shape[3])] * 2
+    launch(crossings_kernel, (pixels(x), cells, ends), scratch, *cell_size(*x.shape[2:]))
+    return from_numpy(cells), from_numpy(ends)
+
+
+def follow(cells: Tensor, cell: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
+    rows, facts = empty(len(cells), CELLS), empty(len(cells), 5)
+    arrays = floats(cells), floats(cell), floats(ends), rows, facts
+    launch(centre_line.follow_kernel, arrays, centre_line.SCRATCH)
+    return from_numpy(rows), from_numpy(facts)
+
+
+def slanted_sums(columns: Tensor, slopes: Tensor, *, strips: int, room: int) -> Tensor:
+    out = empty(*slopes.shape, strips, length := columns.shape[2] + 2 * room)
+    launch(slanted_kernel, (floats(columns), floats(slopes), out), [2 * pitch(length)], room)
     return from_numpy(out)
 
 

@@ -10,7 +10,7 @@ from ...ink import extract as k
 from .cells import CELLS, PAPER, cell_sums, grid_shape, survey_all
 from .jit import Array, helper, inline, kernel
 from .lighting import model_paper
-from .planes import clear, pitch, plane_size, row_start, stage, unstage
+from .planes import clear, pitch, plane_size, repeat_edges, row_start, stage, unstage
 from .sampling import poison
 from .taps import clamp
 from .vector import (
@@ -45,18 +45,6 @@ def _between(i: int, cell: int, count: int) -> tuple:
 
 
 @helper
-def _repeat_edges(plane: Array, shape: tuple) -> None:
-    height, width = shape
-    for y in range(height):
-        start = row_start(y, width)
-        plane[uint64(start - 1)] = plane[uint64(start)]
-        plane[uint64(start + width)] = plane[uint64(start + width - 1)]
-    for y, source in ((-1, 0), (height, height - 1)):
-        for i in range(-1, width + 1):
-            plane[uint64(row_start(y, width) + i)] = plane[uint64(row_start(source, width) + i)]
-
-
-@helper
 def _subtract_paper(
     marks: Array,
     room: Array,
@@ -88,7 +76,7 @@ def _subtract_paper(
 def _smooth(source: Array, target: Array, shape: tuple) -> None:
     height, width = shape
     stride = pitch(width)
-    _repeat_edges(source, shape)
+    repeat_edges(source, shape)
     for i in range(row_start(0, width), row_start(height, width), LANES):
         above = (
             load(source, i - stride - 1)
@@ -107,7 +95,7 @@ def _smooth(source: Array, target: Array, shape: tuple) -> None:
 @helper
 def _slopes(source: Array, target: Array, shape: tuple) -> float:
     height, width = shape
-    _repeat_edges(source, shape)
+    repeat_edges(source, shape)
     whole = splat(0)
     for y in range(height):
         row = splat(0)

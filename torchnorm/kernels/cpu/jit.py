@@ -63,7 +63,7 @@ def jitable(function: Callable) -> Any:
 def _edition() -> str:
     """A digest of the kernels, and of all the formulas and figures that they could use."""
     package = Path(__file__).parents[2]
-    folders = "kernels/cpu", "formulas", "ink", "moments", "warp"
+    folders = "kernels/cpu", "formulas", "geometry", "ink", "moments", "warp"
     files = [file for name in folders for file in sorted((package / name).glob("*.py"))]
     files += [package / "_numeric.py", package / "kernels" / "gradients.py"]
     source = b"".join(file.read_bytes() for file in files if file.exists())

@@ -7,6 +7,7 @@ vectors. Only this file touches the dtype and the exact bounds of the caller's a
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from .jit import Array, anywhere, helper, inline
 from .vector import (
@@ -114,6 +115,18 @@ def unstage(plane: Array, out: Array, index: int) -> None:
         source, target = row_start(y, width), (index * height + y) * width
         for i in range(0, width, LANES):
             write(out, target + i, load(plane, source + i))
+
+
+@helper
+def repeat_edges(plane: Array, shape: tuple) -> None:
+    height, width = shape
+    for y in range(height):
+        start = row_start(y, width)
+        plane[uint64(start - 1)] = plane[uint64(start)]
+        plane[uint64(start + width)] = plane[uint64(start + width - 1)]
+    for y, source in ((-1, 0), (height, height - 1)):
+        for i in range(-1, width + 1):
+            plane[uint64(row_start(y, width) + i)] = plane[uint64(row_start(source, width) + i)]
 
 
 @helper

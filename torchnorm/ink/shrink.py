@@ -1,0 +1,29 @@
+"""A large image as a small grey one, in one pass."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .._numeric import to_float, working_dtype
+from ..kernels import accelerated
+from .filters import cell_means
+
+
+def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
+    rows, columns = (-(-side // cell) for side in x.shape[2:])
+    return x.new_empty(x.shape[0], 1, rows, columns, dtype=working_dtype(x))
+
+
+@accelerated(_shapes, backward=False)
+def shrink(x: Tensor, *, cell: int, weights: Sequence[float]) -> Tensor:
+    """(B, C, H, W) -> (B, 1, h, w): the weighted sum of the channels, averaged over cells."""
+    grey = to_float(x[:, :1]) * weights[0]
+    for c in range(1, len(weights)):
+        grey = torch.add(grey, to_float(x[:, c : c + 1]), alpha=weights[c])
+    return cell_means(grey, cell) if cell > 1 else grey
+
+
+def channel_sum(x: Tensor, cell: int) -> Tensor:
+    return shrink(x, cell=cell, weights=(1.0,) * x.shape[1])
