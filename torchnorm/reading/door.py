@@ -1,32 +1,27 @@
 """`read`, and what modules make of their input."""
 
-import base64
-import contextlib
-import io
-import math
-import os
-import warnings
+import sys
 from collections.abc import Sequence
-from typing import IO, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import torch
-from PIL import Image
 from torch import Tensor
 
 from .._inputs import check_images, check_int
 from .arrays import from_array
 from .colours import alike, to_grey
-from .files import check_pixels, contents
 from .layouts import warn_of_channels, warn_of_rows
-from .pictures import Stored
 
-OneImage: TypeAlias = Tensor | Image.Image | np.ndarray
-Images: TypeAlias = OneImage | Sequence[OneImage]
-Source: TypeAlias = OneImage | str | os.PathLike | bytes | IO[bytes]
+# PIL, and all that needs it, is imported on first use: `import torchnorm` stays light.
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+OneImage: TypeAlias = "Tensor | Image | np.ndarray"
+Images: TypeAlias = "OneImage | Sequence[OneImage]"
 
 
-def read(source: Source, *, page: int | None = None) -> Tensor:
+def read(source: Any, *, page: int | None = None) -> Tensor:
     """A path, bytes, open file, data URL, PIL image or NumPy array as an upright (C, H, W) tensor.
 
     C is 1 for grey and 3 for colour, and the dtype is the samples' own: uint8 for most files. EXIF
@@ -35,56 +30,32 @@ def read(source: Source, *, page: int | None = None) -> Tensor:
 
     `page` counts from 0. Without it, a file of several pages gives the first and a warning.
 
+    >>> from PIL import Image
     >>> read(Image.new("RGBA", (30, 20))).shape, read(np.zeros((20, 30))).shape
     (torch.Size([3, 20, 30]), torch.Size([1, 20, 30]))
     """
-    if not isinstance(source, OneImage):
-        source = _picture(source, None if page is None else check_int("page", page))
+    if not isinstance(source, Tensor) and not is_foreign(source):
+        from .sources import open_picture
+
+        source = open_picture(source, None if page is None else check_int("page", page))
     elif page is not None:
         raise ValueError(f"page is for files; got a {type(source).__name__}")
     if isinstance(source, Tensor):
         x = check_images(source)
         return x[None] if x.ndim == 2 else x
-    return (from_array(source) if isinstance(source, np.ndarray) else Stored(source).sheet()).pixels
+    if isinstance(source, np.ndarray):
+        return from_array(source).pixels
+    from .pictures import Stored
 
-
-def _open(source: Any) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str]:
-    if isinstance(source, str) and source.startswith("data:") and ";base64," in source[:99]:
-        return io.BytesIO(base64.b64decode(source.partition(",")[2])), "the data URL"
-    if isinstance(source, str | os.PathLike):
-        return open(source, "rb"), os.fsdecode(source)
-    if isinstance(source, bytes | bytearray | memoryview):
-        return io.BytesIO(source), "the bytes"
-    if hasattr(source, "read"):
-        return io.BytesIO(source.read()), str(getattr(source, "name", "the file"))
-    raise TypeError(
-        "source must be a path, bytes, an open file, a PIL image or an array; got "
-        + type(source).__name__
-    )
-
-
-def _picture(source: Any, number: int | None) -> Image.Image:
-    opened, name = _open(source)
-    try:
-        with opened as file, contents(file) as found:
-            if (number or 0) >= found.pages:
-                raise ValueError(f"page must be under {found.pages}, its number of pages")
-            page = found.page(number or 0)
-            check_pixels(page, 2 * (Image.MAX_IMAGE_PIXELS or math.inf))
-            picture = page.picture()
-    except (ImportError, MemoryError):
-        raise
-    except Exception as error:  # Decoders raise many kinds.
-        raise ValueError(f"cannot read {name}: {error}") from error
-    if number is None and found.pages > 1:
-        message = f"torchnorm: {name} has {found.pages} pages, and this is the first. Pass page="
-        warnings.warn(message, stacklevel=3)
-    return picture
+    return Stored(source).sheet().pixels
 
 
 def is_foreign(x: Any) -> bool:
     """Whether `x` is an image that is no tensor."""
-    return isinstance(x, (Image.Image, np.ndarray))
+    if isinstance(x, Tensor):
+        return False
+    pil = sys.modules.get("PIL.Image")
+    return isinstance(x, np.ndarray) or (pil is not None and isinstance(x, pil.Image))
 
 
 def admit(x: Any, module: Any = None) -> Any:
