@@ -12,6 +12,7 @@ from .methods.affine import AffineNorm
 from .methods.box import BoxNorm
 from .methods.density import DensityNorm
 from .methods.glyph import GlyphNorm
+from .methods.jitter import Jitter
 from .methods.line import LineNorm
 from .methods.moment import Deskew, MomentNorm
 from .methods.page import PageNorm
@@ -38,6 +39,7 @@ __all__ = [
     "Deskew",
     "GlyphNorm",
     "Ink",
+    "Jitter",
     "LineNorm",
     "MomentNorm",
     "PageNorm",

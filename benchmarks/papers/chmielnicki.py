@@ -1,5 +1,6 @@
 """Chmielnicki and Stapor's tables 6 and 7: five feature vectors by twelve normalizations."""
 
+import argparse
 import itertools
 
 import common
@@ -26,7 +27,6 @@ VECTORS = {
 GRID = {"WN": lambda x: F.pad(x, (2, 2, 2, 2))} | {
     f"N{i}": tn.preset(f"N{i}", 32) for i in range(11)
 }
-NORMS = GRID | {"MomentNorm": tn.MomentNorm(32)}
 PAPER = {
     "GMI": [79.31, 82.58, 83.49, 85.42, 85.18, 85.52, 84.72, 84.93, 85.44, 85.47, 85.03, 84.99],
     "ZM1": [84.10, 91.42, 92.84, 91.12, 93.54, 93.94, 91.80, 92.90, 94.33, 94.22, 94.19, 94.05],
@@ -41,7 +41,7 @@ def describe(
 ) -> list[np.ndarray]:
     """Features of each set, scaled so that the training set's span [-1, 1]."""
     tables = [
-        torch.cat([VECTORS[vector](NORMS[norm](batch)) for batch in x.split(1000)]).numpy()
+        torch.cat([VECTORS[vector](GRID[norm](batch)) for batch in x.split(1000)]).numpy()
         for x in (train, *others)
     ]
     scaler = MinMaxScaler((-1, 1)).fit(tables[0])
@@ -69,25 +69,33 @@ def search(split: data.Split, vector: str, norm: str, count: int) -> dict:
     return {"rate": 100 * model.score(kernel, split.test_labels), "C": c, "gamma": float(gamma)}
 
 
-def full(split: data.Split, norm: str, count: int) -> dict:
-    chosen = search(split, "GFC", norm, count)
-    train, test = describe("GFC", norm, split.train, split.test)
-    model = SVC(C=chosen["C"], gamma=chosen["gamma"], cache_size=2000).fit(
-        train, split.train_labels
-    )
-    return chosen | {"rate": 100 * model.score(test, split.test_labels)}
+def full(split: data.Split, vector: str, norm: str, count: int) -> float:
+    """The rate after training on the paper's 50,000 digits, with C and gamma chosen on `count`."""
+    chosen = search(split, vector, norm, count)
+    train, test = describe(vector, norm, split.train[:50_000], split.test)
+    model = SVC(C=chosen["C"], gamma=chosen["gamma"], cache_size=3000)
+    return 100 * model.fit(train, split.train_labels[:50_000]).score(test, split.test_labels)
 
 
 def main() -> None:
-    args = common.parse(common.parser(__doc__))
+    parser = common.parser(__doc__)
+    parser.add_argument("--grid", action="store_true", help="all twelve, on 4,000 training digits")
+    args = common.parse(parser)
     split = data.digits(args.data, *((120, 60) if args.quick else (60_000, 10_000)))
     count, journal = 60 if args.quick else 4000, common.Journal(args, "chmielnicki")
+    if args.grid or args.quick:
+        grid(args, split, count, journal)
     rows = []
-    for norm in tqdm(["N7", "WN", "MomentNorm"], "all digits"):
-        found = journal.once(f"full {norm}", full, split, norm, 60 if args.quick else 10_000)
-        rows.append({"GFC": norm, **found, "gamma": f"{found['gamma']:.4f}"})
-    common.report(args, "chmielnicki-full", rows)
+    for vector in [] if args.grid else tqdm(VECTORS):
+        rows.append({"vector": vector})
+        for norm in "WN", "N7":
+            rate = journal.once(f"full {vector} {norm}", full, split, vector, norm, count)
+            rows[-1] |= {norm: rate, f"{norm}, paper": PAPER[vector][list(GRID).index(norm)]}
+    if rows:
+        common.report(args, "chmielnicki-full", rows)
 
+
+def grid(args: argparse.Namespace, split: data.Split, count: int, journal: common.Journal) -> None:
     rates = {vector: {} for vector in VECTORS}
     for vector, norm in tqdm(list(itertools.product(VECTORS, GRID)), "grid"):
         found = journal.once(f"{vector} {norm}", search, split, vector, norm, count)

@@ -59,9 +59,9 @@ class Normalizer(nn.Module):
     def _admit(self, x: Images) -> Any:
         return admit(x, self)
 
-    def _through(self, x: Tensor, warp: Warp) -> Tensor:
-        """`self(x)`, for a caller that has the estimate already."""
-        return self(x) if self._returns_ink else warp(x)
+    def _through(self, x: Any, warp: Warp) -> Tensor:
+        """`self(x)` for admitted images, with `warp` in place of their own estimate."""
+        return warp._transform(x) if isinstance(x, Tensor) else warp(x)
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         """Measure a (B, C, H, W) batch and return its warp, made by `_warp`."""

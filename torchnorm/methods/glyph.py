@@ -168,11 +168,24 @@ class GlyphNorm(Normalizer):
         return self._geometry(ink, self._frame(x)) @ self._wrap(x, shrink, whole)
 
     def _normalize(self, x: Tensor) -> Tensor:
-        ink, (rows, columns) = self._ink(x)[0], self._frame(x)
+        ink = self._ink(x)[0]
+        return like_input(self._draw(ink, self._geometry(ink, self._frame(x))), x)
+
+    def _through(self, x: Any, warp: Warp) -> Tensor:
+        if isinstance(x, list):
+            stacks, order = inputs.by_size(x)
+            return inputs.restack([self._through(s, warp[at]) for at, s in stacks], order, x)
+        ink, cell = self._ink(inputs.fold(x))
+        grow = Warp(matrices.resize((1, 1), (cell, cell), ink), x.shape[-2:])
+        warp = (warp._reshape((-1,)) @ grow)._with_defaults(self.interpolation, 0, self.antialias)
+        return inputs.unfold(like_input(self._draw(ink, warp), x), x)
+
+    def _draw(self, ink: Tensor, warp: Warp) -> Tensor:
         if self.width is None:
-            glyph = _at_full_strength(self._geometry(ink, (rows, columns))._render(ink))
-        else:
-            zoom = 2 if _COARSE_PEN[0] < self.width * min(rows, columns) < _COARSE_PEN[1] else 1
-            glyph = self._geometry(ink, (zoom * rows, zoom * columns))._render(ink)
-            glyph = F.avg_pool2d(_with_pen(glyph, self.width), zoom)
-        return like_input(filters.smooth(glyph), x)
+            return filters.smooth(_at_full_strength(warp._render(ink)))
+        rows, columns = warp.size
+        zoom = 2 if _COARSE_PEN[0] < self.width * min(rows, columns) < _COARSE_PEN[1] else 1
+        if zoom > 1:
+            size = zoom * rows, zoom * columns
+            warp = Warp(matrices.resize(warp.size, size, ink), size) @ warp
+        return filters.smooth(F.avg_pool2d(_with_pen(warp._render(ink), self.width), zoom))

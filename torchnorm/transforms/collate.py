@@ -12,6 +12,7 @@ from torch.utils.data import default_collate
 from torchvision.transforms import v2
 
 from ..methods.base import Normalizer
+from ..reading.colours import alike
 from ..reading.pictures import Stored, channels
 from . import samples as parts
 from .mover import Mover
@@ -39,8 +40,12 @@ class Collate:
         if not isinstance(samples[0], dict | list | tuple):
             return self._normalize(list(samples))
         key = _image_key(samples[0])
-        images = self._normalize([sample[key] for sample in samples])
-        samples = [s if _is_plain(s, key) else self._moved(s, key) for s in samples]
+        if all(_is_plain(sample, key) for sample in samples):
+            images = self._normalize([sample[key] for sample in samples])
+        else:
+            samples = [self._moved(sample, key) for sample in samples]
+            done = [sample[key] for sample in samples]
+            images = torch.stack(alike(done) if done[0].ndim > 2 else done)
         fields = {
             name: images if name == key else default_collate([sample[name] for sample in samples])
             for name in _keys(samples[0])
@@ -53,7 +58,7 @@ class Collate:
         return batch > 127 if bits and batch.dtype == torch.uint8 else batch
 
     def _moved(self, sample: Any, key: Any) -> Any:
-        """The sample with its masks and further images where the normalizer puts its image."""
+        """The sample with its image normalized, and its masks and further images moved alike."""
         leaves, named, spec = parts.flatten(sample)
         mover = Mover(self.norm, sample[key]) if isinstance(self.norm, Normalizer) else None
         roles = list(map(mover.role, leaves, named)) if mover else []
@@ -63,7 +68,9 @@ class Collate:
                 "dataset Canonicalize(norm) as its transform instead"
             )
         moved = [
-            leaf if role in ("measured", None) else _collatable(mover.move(leaf, role), role)
+            mover.norm._through(mover.norm._admit(mover.sheet.pixels), mover.warp)
+            if role == "measured"
+            else _collatable(mover.move(leaf, role), role)
             for leaf, role in zip(leaves, roles, strict=True)
         ]
         return tree_unflatten(moved, spec)

@@ -1,0 +1,101 @@
+import pickle
+
+import kornia.augmentation as K
+import numpy as np
+import pytest
+import torch
+from support import GEOMETRIC, NORMALIZERS, close, cosine, digits, each, enlarged
+
+import torchnorm as tn
+from torchnorm.transforms import Canonicalize, Collate
+
+LINE = digits(12).permute(1, 2, 0, 3).reshape(1, 28, -1)
+
+
+def seeded(function, *arguments):
+    torch.manual_seed(1)
+    return function(*arguments)
+
+
+@each(NORMALIZERS)
+def test_it_is_the_normalizer_in_eval_and_random_in_training(make, device):
+    layer, x = tn.Jitter(make(20)), digits(4).to(device)
+    y = seeded(layer, x)
+    assert y.shape == layer.norm(x).shape and not torch.equal(y, layer(x))
+    assert torch.equal(y, seeded(pickle.loads(pickle.dumps(layer)), x))
+    assert not torch.equal(*layer(x[[0, 0]])) and layer([x[0], x[1, :, 3:]]).shape == y[:2].shape
+    assert layer(x[0, 0]).shape == (20, 20) and layer(x[:0]).shape == (0, 1, 20, 20)
+    assert torch.equal(layer.eval()(x), layer.norm(x))
+
+
+@each(GEOMETRIC)
+def test_the_original_is_resampled_once(make):
+    layer, x = tn.Jitter(make(20)), digits(4).requires_grad_()
+    close(seeded(layer, x), seeded(layer.estimate, x)(x), 0)
+    assert torch.autograd.grad(layer(x).square().sum(), x)[0].abs().sum() > 0
+
+
+@each(NORMALIZERS)
+def test_a_flip_is_exact(make):
+    norm, x = make(20), enlarged(3)
+    close(tn.Jitter(norm, K.RandomHorizontalFlip(p=1))(x), norm(x).flip(-1), 2e-3)
+
+
+@pytest.mark.parametrize(
+    "augmentation",
+    [
+        K.RandomAffine(20, (0.1, 0.1), (0.8, 1.1), 10, p=0.7),
+        K.RandomRotation(30, p=1),
+        K.RandomPerspective(0.3, p=1),
+        K.RandomResizedCrop((50, 50), (0.7, 1)),
+        K.RandomCrop((56, 56)),
+        K.RandomCrop((64, 64), padding=6),
+        K.AugmentationSequential(K.RandomVerticalFlip(p=1), K.RandomRotation(20, p=1)),
+    ],
+    ids=lambda a: type(a).__name__,
+)
+def test_it_draws_what_kornia_would_in_a_second_step(augmentation):
+    norm, x = tn.MomentNorm(64, extent=6), digits(6)
+    assert (
+        cosine(seeded(tn.Jitter(norm, augmentation), x), seeded(augmentation, norm(x))).min() > 0.98
+    )
+
+
+def test_ink_beyond_the_frame_comes_back():
+    norm, shrink = tn.MomentNorm(40, extent=2), K.RandomAffine(0, scale=(0.4, 0.4), p=1)
+    close(tn.Jitter(norm, shrink)(digits(3)), tn.MomentNorm(40, extent=5)(digits(3)), 1e-3)
+
+
+@each(NORMALIZERS, "word", "line")
+def test_text_stays_level_and_within_its_width(make):
+    layer, x = tn.Jitter(make((32, 300))), LINE.expand(40, 1, -1, -1)
+    y, widths = layer.with_widths(x)
+    ends = layer.estimate(x).points(torch.tensor([[20.0, 14], [316, 14]]))
+    assert (ends[:, 0, 1] - ends[:, 1, 1]).abs().max() < 4
+    assert not (y[:, 0].amax(1) * (torch.arange(300) >= widths[:, None])).any()
+    assert len(widths.unique()) > 5
+
+
+@each(NORMALIZERS, "moment", "glyph")
+def test_masks_get_the_same_draw(make):
+    layer, image = tn.Jitter(make(40)), (255 * enlarged(1)[0, 0]).byte().numpy()
+    sample = image, (image > 100).astype(np.uint8)
+    pairs = [Canonicalize(layer)(sample) for _ in range(4)] + list(
+        zip(*Collate(layer)([sample] * 4), strict=True)
+    )
+    for y, mask in pairs:
+        y, mask = (torch.as_tensor(t).view(1, 40, 40) for t in (y, mask))
+        assert cosine(y, mask) > 0.85
+
+
+def test_workers_differ():
+    loader = torch.utils.data.DataLoader(
+        [digits(1)[0]] * 2, num_workers=2, collate_fn=Collate(tn.Jitter(tn.MomentNorm(20)))
+    )
+    assert not torch.equal(*loader)
+
+
+@pytest.mark.parametrize("wrong", [K.RandomBrightness(), K.RandomElasticTransform(), abs])
+def test_what_has_no_matrix_is_refused(wrong):
+    with pytest.raises(TypeError, match="has a matrix"):
+        tn.Jitter(tn.MomentNorm(9), wrong)
