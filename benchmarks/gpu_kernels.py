@@ -34,6 +34,7 @@ TYPES = {
     torch.bfloat16: "bf16",
     torch.uint8: "u8",
     torch.bool: "u1",
+    torch.int64: "i64",
 }
 METHODS = {
     "MomentNorm": tn.MomentNorm(32),
@@ -43,6 +44,13 @@ METHODS = {
     "AffineNorm": tn.AffineNorm(32),
     "ProjectiveNorm": tn.ProjectiveNorm(32),
     "ProjectiveNorm, inscribed": tn.ProjectiveNorm(32, corners="inscribed"),
+}
+OTHERS = {
+    "DensityNorm": tn.DensityNorm(32),
+    "GlyphNorm": tn.GlyphNorm(32),
+    "WordNorm": tn.WordNorm(32),
+    "LineNorm": tn.LineNorm(32),
+    "PageNorm": tn.PageNorm(32),
 }
 SIDES = 28, 150, 3000
 
@@ -121,19 +129,24 @@ def with_backward(function: Callable, x: torch.Tensor) -> Callable[[], Any]:
 def launches(sides: tuple[int, ...]) -> list[dict]:
     rows = []
     for name, function in (
-        METHODS | {"warp(x)": tn.Warp(torch.eye(3)[None], 32, fill="auto")}
+        METHODS | OTHERS | {"warp(x)": tn.Warp(torch.eye(3)[None], 32, fill="auto")}
     ).items():
         rows.append({"launches": name})
         for side in sides:
             x = torch.rand(1, 1, side, side)
             rows[-1][f"{side} px"] = record(partial(function, x)).launches
-        for side in sides[:2]:
+        ragged = [torch.rand(1, 20 + i, 40 - i) for i in range(12)]
+        if name != "warp(x)":
+            rows[-1]["12 sizes"] = record(partial(function, ragged)).launches
+        for side in sides[:1]:
             x = torch.rand(1, 1, side, side)
-            rows[-1][f"with backward, {side} px"] = record(with_backward(function, x)).launches
+            rows[-1]["with backward"] = record(with_backward(function, x)).launches
         x = torch.rand(1, 1, sides[0], sides[0])
-        if name in METHODS:
-            rows[-1]["estimate"] = record(partial(function.estimate, x)).launches
         rows[-1]["reference path"] = record(partial(function, x), "reference").launches
+        batch = torch.rand(64, 1, sides[0], sides[0])
+        for backend in "triton", "reference":
+            moved = record(partial(function, batch), backend).bytes
+            rows[-1][f"kB, {backend}"] = round(moved / len(batch) / 1000)
     return rows
 
 
@@ -147,26 +160,20 @@ def cases() -> dict[str, Callable[[], Any]]:
         "MomentNorm, 150 px, uint8": partial(norm, big.byte()),
         "BoxNorm, 150 px, half, backward": with_backward(METHODS["BoxNorm"], big.half()),
         "warp(x)": partial(warp, x),
-        "warp by points, nearest": partial(bent, x, interpolation="nearest"),
+        "warp(x), elastic": partial(bent, x),
+        "warp(x), a large list": partial(tn.Warp(torch.eye(3), 8), [big[0], x[0]]),
+        "warp by points, nearest": partial(bent.inverse(), x, interpolation="nearest"),
+        "DensityNorm, estimate": partial(OTHERS["DensityNorm"].estimate, x),
+        "Ink": partial(tn.Ink(), x),
+        "GlyphNorm, the pen": partial(OTHERS["GlyphNorm"], x),
         "warp by points, backward": with_backward(bent, x),
         "moments, backward": lambda: tn.moments.central(leaf).sum().backward(),
     }
 
 
-def traffic() -> list[dict]:
-    x, norm = torch.rand(256, 1, 28, 28), tn.MomentNorm(32)
-    runs = {"forward": partial(norm, x), "forward and backward": with_backward(norm, x)}
-    return [
-        {"MomentNorm, bytes an image": name}
-        | {backend: record(run, backend).bytes / len(x) for backend in ("reference", "triton")}
-        for name, run in runs.items()
-    ]
-
-
 def main() -> None:
     args = common.parse(common.parser(__doc__, data=False))
     common.report(args, "gpu-launches", launches(SIDES[:2] if args.quick else SIDES))
-    common.report(args, "gpu-traffic", traffic())
     rows = []
     for name, run in list(cases().items())[: 1 if args.quick else None]:
         launch = record(run).kernels[-1]

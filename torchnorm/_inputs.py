@@ -9,6 +9,8 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from ._numeric import indices
+
 Size = int | Sequence[int]
 Colour = float | Sequence[float] | Literal["auto"]
 
@@ -123,11 +125,11 @@ def unfold(y: Tensor, like: Tensor) -> Tensor:
 
 
 def check_list(images: Sequence[Any]) -> list[Tensor]:
-    """Images that differ in nothing but height and width."""
+    """Images, each checked already, that differ in nothing but height and width."""
     if not images:
         raise ValueError("x is an empty list; an empty batch is a (0, C, H, W) tensor")
-    checked = [check_images(image) for image in images]
-    kinds = [(tuple(image.shape[:-2]), image.dtype, image.device) for image in checked]
+    checked = list(images)
+    kinds = [(tuple(image.shape)[:-2], image.dtype, image.device) for image in checked]
     for index, kind in enumerate(kinds):
         if kind != kinds[0]:
             raise ValueError(
@@ -151,10 +153,14 @@ def by_size(images: Sequence[Tensor]) -> tuple[list[tuple[list[int], Tensor]], l
     return stacks, sorted(range(len(order)), key=order.__getitem__)
 
 
+def reorder(x: Tensor, order: list[int]) -> Tensor:
+    return x if order == sorted(order) else x[indices(order, x, len(order))]
+
+
 def restack(results: Sequence[Tensor], order: list[int], images: Sequence[Tensor]) -> Tensor:
     """The images made from the stacks of `by_size`, as if each had been made alone and stacked."""
     check_stackable([result.shape[-2:] for result in results])
-    batch = torch.cat(list(results))[order]
+    batch = reorder(torch.cat(list(results)), order)
     return batch[:, 0] if images[0].ndim == 2 else batch
 
 

@@ -51,24 +51,51 @@ def is_traced(x: Tensor) -> bool:
     )
 
 
+# Small tables on GPUs, the latest used last. Those that a CUDA graph may replay are kept for good.
 _on_gpu: dict[tuple, Tensor] = {}
+_in_graphs: dict[tuple, Tensor] = {}
+_MOST_KEPT = 512
 
 
-def constant(values: Sequence, like: Tensor) -> Tensor:
+def is_capturing(x: Tensor) -> bool:
+    return x.is_cuda and torch.cuda.is_current_stream_capturing()
+
+
+def _by_fills(table: Tensor, like: Tensor) -> Tensor:
+    """A CUDA graph cannot record a copy from the host's own memory, but it can record fills."""
+    result = like.new_empty(table.numel(), dtype=table.dtype)
+    for index, value in enumerate(table.flatten().tolist()):
+        result[index].fill_(value)
+    return result.view(table.shape)
+
+
+def constant(values: Sequence, like: Tensor, dtype: torch.dtype | None = None) -> Tensor:
     """A small read-only table beside `like`. The copy to the device does not wait for it."""
 
     def make() -> Tensor:
-        table = torch.tensor(values, dtype=like.dtype, device="cpu")
-        return table.to(like.device, non_blocking=True)
+        return torch.tensor(values, dtype=dtype or like.dtype, device="cpu")
 
     if not like.is_cuda or is_traced(like):
-        return make()
-    # Kept for good: a CUDA graph cannot record a copy from the host, and replays this address.
-    key = repr(values), like.dtype, like.device
-    if key not in _on_gpu:
+        return make().to(like.device, non_blocking=True)
+    key = repr(values), dtype or like.dtype, like.device
+    table = _in_graphs.get(key) if key in _in_graphs else _on_gpu.pop(key, None)
+    if is_capturing(like):
+        # What a capture makes holds no values until it is replayed, so that is not kept.
+        return _by_fills(make(), like) if table is None else _in_graphs.setdefault(key, table)
+    if table is None:
         with torch.inference_mode(False):
-            _on_gpu[key] = make()
-    return _on_gpu[key]
+            table = make().to(like.device, non_blocking=True)
+    _on_gpu[key] = table
+    if len(_on_gpu) > _MOST_KEPT:
+        _on_gpu.pop(next(iter(_on_gpu)), None)
+    return table
+
+
+def indices(positions: Sequence[int], like: Tensor, count: int) -> Tensor:
+    """A list as an index, which does not come from the host again each time that it is used."""
+    if positions and not -count <= min(positions) <= max(positions) < count:
+        raise IndexError(f"an index is out of range for {count} items: {positions}")
+    return constant(positions, like, torch.long)
 
 
 def steps(count: int, like: Tensor) -> Tensor:

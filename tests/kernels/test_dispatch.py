@@ -1,12 +1,16 @@
+import os
+import pickle
 import threading
 import warnings
+from unittest import mock
 
 import pytest
 import torch
 from support import FUSED, close, digits, each
 
 import torchnorm as tn
-from torchnorm.kernels import cpu, dispatch
+from torchnorm.kernels import dispatch
+from torchnorm.kernels.cpu import calls as cpu
 
 NORM = tn.MomentNorm(12)
 
@@ -73,6 +77,37 @@ def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
     assert len(calls) == threads and calls.count(threading.current_thread()) == 1
 
 
+def test_a_backward_kernel_that_fails_falls_back(monkeypatch):
+    x = digits(2).requires_grad_()
+    wanted, y = torch.autograd.grad(NORM(x).square().sum(), x)[0], NORM(x)
+    spy(monkeypatch, dispatch._load("numba"), "normalize_backward", lambda g: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="numba failed"):
+        close(torch.autograd.grad(y.square().sum(), x)[0], wanted, 1e-3)
+
+
+@pytest.mark.parametrize("name", ["reference", "numba"])
+def test_a_checkpoint_recomputes_on_the_same_back_end(name, monkeypatch):
+    x, calls = digits(2).requires_grad_(), spy(monkeypatch, cpu, "drive")
+    with tn.backend(name):
+        y = torch.utils.checkpoint.checkpoint(NORM, x, use_reentrant=False).square().sum()
+    thread = threading.Thread(target=y.backward)
+    thread.start(), thread.join()
+    assert x.grad is not None and len(calls) == (2 if name == "numba" else 0)
+
+
+def test_a_shortcut_notices_every_change():
+    norm, x = tn.MomentNorm(12), digits(1)[0]
+    assert torch.equal(norm(x), norm(x)) and b"shortcut" not in pickle.dumps(norm)
+    norm.size = 5, 6
+    assert norm(x).shape == (1, 5, 6) and norm(x.clone().requires_grad_()).requires_grad
+    with (
+        tn.backend("triton"),
+        mock.patch.dict(os.environ, TRITON_INTERPRET="0"),
+        pytest.raises(RuntimeError),
+    ):
+        norm(x)
+
+
 @pytest.fixture
 def gpu(monkeypatch):
     """The Triton package as what "auto" picks, and digits for it."""
@@ -98,7 +133,8 @@ class TestTriton:
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
         checked = {key[0] for key in dispatch._verified}
-        assert checked == {"normalize", "estimate", "transform", "ink_moments", "sample"}
+        passes = {"ink_moments", "sample"} if x.requires_grad else {"even", "bend"}
+        assert checked == {"normalize", "estimate", "transform", *passes}
 
     @pytest.mark.slow
     @each(FUSED)
@@ -128,7 +164,7 @@ class TestTriton:
 
     def test_no_check_runs_during_graph_capture(self, gpu, monkeypatch):
         calls = spy(monkeypatch, gpu[0], "normalize")
-        monkeypatch.setattr(dispatch, "_is_capturing", lambda x: True)
+        monkeypatch.setattr(dispatch, "is_capturing", lambda x: True)
         NORM(gpu[1])
         assert not calls and not dispatch._verified
 

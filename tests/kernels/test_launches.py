@@ -2,11 +2,12 @@
 
 import pytest
 import torch
-from support import FUSED, each
+from support import FUSED, NORMALIZERS, each
 
 import torchnorm as tn
 
 record = pytest.importorskip("gpu_kernels").record
+SIZES = pytest.importorskip("torchnorm.kernels.gpu.images").SIZES
 IMAGES = {
     "small": (lambda: torch.empty(5, 1, 28, 28), 1),
     "one, with a gradient": (lambda: torch.empty(128, 128, requires_grad=True), 1),
@@ -29,3 +30,35 @@ def test_at_most_four_launches(make, images, background):
 def test_a_warp_takes_at_most_four(images, fill):
     warp, x = tn.Warp(torch.eye(3), 32, fill=fill), IMAGES[images][0]()
     assert 0 < record(lambda: warp(x)).launches <= 4
+
+
+@pytest.mark.parametrize("images", ["small", "large", "a photo, channels last"])
+@pytest.mark.parametrize(("make", "most"), [(tn.DensityNorm, 8), (tn.GlyphNorm, 16)])
+def test_density_and_glyphs(make, most, images):
+    x = IMAGES[images][0]()
+    assert record(lambda: make(32)(x)).launches <= most + (not x.is_contiguous())
+
+
+@each(NORMALIZERS, "moment", "box", "density", "glyph")
+def test_a_list_takes_as_many_however_many_sizes_it_has(make):
+    lists = ([torch.empty(1, 20 + i, 150 - i) for i in range(count)] for count in (2, 30))
+    few, many = (record(lambda x=x: make(32)(x)).launches for x in lists)
+    assert few == many <= 24
+
+
+def test_a_photo_is_shrunk_by_many_programs():
+    warp, x = tn.Warp(torch.eye(3)[None], 32), torch.empty(1, 1, 3000, 4000)
+    for run in warp, warp._render:
+        recorder = record(lambda run=run: run(x))
+        assert recorder.kernels[-1][2]["COUNT"] == 8 and recorder.bytes < 2.1 * x.nbytes
+
+
+def test_sizes_make_no_variants():
+    def variants(side):
+        ((kernel, arguments, constants),) = record(lambda: norm(torch.empty(1, side, side))).kernels
+        whole = {n for n, a in zip(kernel.arg_names, arguments, strict=False) if type(a) is int}
+        assert whole <= set(SIZES)
+        return str(constants)
+
+    norm = tn.MomentNorm(32)
+    assert len(set(map(variants, range(8, 129)))) == 1

@@ -43,6 +43,31 @@ def test_workers_after_use_in_the_parent(start, tmp_path):
     assert python(tmp_path / "loader.py", start).strip() == "[(True, 0), (True, 0)]"
 
 
+def test_a_thread_that_outlives_the_main_one_keeps_the_kernels():
+    code = """
+import threading, torch, torchnorm as tn
+from torchnorm.kernels import dispatch
+def late():
+    threading.main_thread().join()
+    torch.set_num_threads(2)
+    print(len(tn.MomentNorm(16)(torch.rand(1000, 1, 28, 28))), dispatch._failed)
+threading.Thread(target=late).start()"""
+    assert python("-c", code).strip() == "1000 set()"
+
+
+@pytest.mark.slow
+def test_of_two_workers_one_compiles(tmp_path):
+    code = """
+import torch, torchnorm as tn
+from torchnorm.kernels.cpu import jit
+def work(_):
+    tn.Warp(torch.eye(3), 9)(torch.eye(9))
+    return jit._Notice.told
+loader = torch.utils.data.DataLoader([0, 1], num_workers=2, collate_fn=work)
+print(sorted(loader))"""
+    assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "[False, True]"
+
+
 def test_importing_is_light():
     heavy = (
         "numba",
@@ -96,18 +121,18 @@ def test_the_cpu_kernels_checked_and_portable(setting):
 def test_the_bounds_check_covers_vector_access():
     code = """
 import numba, numpy as np, pytest
-from torchnorm.kernels.cpu.vector import load, total
+from torchnorm.kernels.cpu.vector import LANES, load, total
 peek = numba.njit(lambda a, i: total(load(a, i)))
 with pytest.raises(IndexError):
-    peek(np.ones(9, np.float32), 2)
-print(peek(np.ones(9, np.float32), 1))
+    peek(np.ones(LANES + 1, np.float32), 2)
+print(peek(np.ones(LANES + 1, np.float32), 1) / LANES)
 """
-    assert python("-c", code, NUMBA_BOUNDSCHECK="1").strip() == "8.0"
+    assert python("-c", code, NUMBA_BOUNDSCHECK="1").strip() == "1.0"
 
 
 @pytest.mark.slow
 def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
     pytest.importorskip("triton")
     table = python("benchmarks/gpu_kernels.py", "--out", tmp_path, TRITON_INTERPRET="0")
-    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 42
+    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 57
     assert "| AffineNorm | 1 | 3 | 3 |" in table

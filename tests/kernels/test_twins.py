@@ -188,6 +188,40 @@ def test_ink_and_pen(shape):
     same("numba", lambda x: pen_field(x.detach(), pen=3.3), x)
 
 
+@pytest.mark.long_without_gpu
+@pytest.mark.parametrize(("polarity", "rules"), [("auto", "auto"), ("dark", True)])
+@pytest.mark.parametrize("shape", [(33, 30), (21, 70)])
+def test_ink_among_rules(fast, polarity, rules, shape):
+    x = 0.9 - 0.8 * F.interpolate(F.pad(digits(4), (4,) * 4), shape, mode="bilinear")
+    x[0, 0, -4:-2] = x[0, 0, :, 1:3] = x[1, 0, 12] = 0.4
+    x[2, 0, 8:14, :2], x[3, 0, 3, 3] = 0.1, torch.nan
+    ink = tn.Ink(polarity=polarity, rules=rules)
+    same(fast[0], lambda x: ink(x.detach()), x.to(fast[1]), error=1e-3)
+
+
+@pytest.mark.long_without_gpu
+@each(NORMALIZERS, "moment", "projective", "density", "glyph")
+@pytest.mark.parametrize("dtype", [torch.float32, torch.uint8])
+def test_a_list_of_sizes(fast, make, dtype):
+    images = [
+        (200 * papers(*size, 3)[i].clamp(0, 1))
+        for i, size in enumerate([(21, 33), (17, 15), (30, 18)])
+    ]
+    norm, images = make((9, 12)), [image.to(fast[1], dtype) for image in images]
+    same(fast[0], lambda: norm(images), error=5e-3)
+    same(fast[0], lambda: norm.estimate(images)(images), error=5e-3)
+
+
+@pytest.mark.long_without_gpu
+def test_a_great_shrinking(fast):
+    x, warp = (
+        papers(140, 130)[2:3].to(fast[1]),
+        tn.Warp(torch.diag(torch.tensor([0.03, 0.031, 1])), 4),
+    )
+    same(fast[0], lambda x: warp(x.detach()), x)
+    same(fast[0], lambda x: warp._reshape((1,))._render(x.detach()), x)
+
+
 @needs_second_derivatives
 def test_second_derivatives_pass_through_the_kernels(fast):
     def penalty(x):

@@ -1,6 +1,5 @@
 """Feature vectors from gradient directions. They are counts, so they have no derivative."""
 
-import contextlib
 import math
 
 import torch
@@ -14,11 +13,11 @@ _DIRECTIONS = 12
 
 
 def _sobel(x: Tensor) -> Tensor:
-    from kornia.filters import spatial_gradient
-
-    meta = x.device.type == "meta"
-    with contextlib.nullcontext() if meta else torch.autocast(x.device.type, enabled=False):
-        return spatial_gradient(x, mode="sobel", normalized=False)[:, 0]
+    """(B, 2, H, W). Slices need no weights on the device, and autocast leaves them alone."""
+    x = F.pad(x, (1, 1, 1, 1), "replicate")
+    across, down = x[..., 2:] - x[..., :-2], x[..., 2:, :] - x[..., :-2, :]
+    gx = across[..., :-2, :] + across[..., 2:, :] + 2 * across[..., 1:-1, :]
+    return torch.cat([gx, down[..., :-2] + down[..., 2:] + 2 * down[..., 1:-1]], 1)
 
 
 def _keep_nan(features: Tensor, x: Tensor) -> Tensor:

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from .._inputs import check_flag
+from .._numeric import constant
 from ..moments import hu, zernike, zernike_orders
 from .base import Features, zones
 
@@ -13,6 +14,10 @@ _CHOSEN = {
     9: (5, 7), 10: (2, 4), 11: (1, 5, 7), 12: (0,),
 }  # fmt: skip
 _ZM2 = [i for i, (n, m) in enumerate(zernike_orders(12)) if m in _CHOSEN.get(n, ())]
+
+
+def _amplitudes(x: Tensor, chosen: list[int]) -> Tensor:
+    return zernike(x, 12)[:, 0].index_select(1, constant(chosen, x, torch.long))
 
 
 class GMI(Features):
@@ -44,7 +49,7 @@ class ZM1(Features):
     """
 
     def _features(self, x: Tensor) -> Tensor:
-        return zernike(x, 12)[:, 0, _ZM1]
+        return _amplitudes(x, _ZM1)
 
 
 class ZM2(Features):
@@ -55,4 +60,4 @@ class ZM2(Features):
     """
 
     def _features(self, x: Tensor) -> Tensor:
-        return zernike(x, 12)[:, 0, _ZM2]
+        return _amplitudes(x, _ZM2)

@@ -7,13 +7,13 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from .._inputs import check_choice, map_images
-from .._numeric import safe_divide
+from .._numeric import safe_divide, to_float
 from ..kernels import accelerated
 from ..reading import Images, admit_grey
-from ..reading.colours import to_grey
 from . import filters as f
 from .lighting import model_paper, paper_grid
 from .rules import without_rules
+from .shrink import grey_of
 
 Rules = bool | Literal["auto"]
 SIGNS = {"auto": 0.0, "dark": -1.0, "light": 1.0}
@@ -58,13 +58,17 @@ def _without_specks(ink: Tensor, cell: int) -> Tensor:
     return ink * f.enlarge(keep, cell, (ink.shape[1], ink.shape[2]), "nearest")
 
 
-@accelerated(lambda x, **_: x.new_empty(x.shape), backward=False)
+def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (x,), {"sign": 0.0, "rules": True, "certain": False}
+
+
+@accelerated(lambda x, **_: x.new_empty(x.shape, dtype=torch.float32), _example, backward=False)
 def extract_ink(x: Tensor, *, sign: float, rules: bool, certain: bool) -> Tensor:
-    """Floating grey (B, 1, H, W) -> ink from 0 to 1. A non-finite sample is all NaN.
+    """Grey (B, 1, H, W) -> ink from 0 to 1. A non-finite sample is all NaN.
 
     `sign` is one of SIGNS. `rules` are looked for, and may be `certain`.
     """
-    size = x.shape[2], x.shape[3]
+    x, size = to_float(x), (x.shape[2], x.shape[3])
     cell, _ = paper_grid(*size)
     low, high = x[:, 0].amin(_IMAGE, keepdim=True), x[:, 0].amax(_IMAGE, keepdim=True)
     grey = (x[:, 0] - low) * safe_divide(torch.ones_like(low), high - low)
@@ -137,7 +141,7 @@ class Ink(nn.Module):
         return map_images(self._extract, admit_grey(x, self))
 
     def _extract(self, x: Tensor) -> Tensor:
-        return like_input(find_ink(to_grey(x), self.polarity, self.rules), x)
+        return like_input(find_ink(grey_of(x), self.polarity, self.rules), x)
 
     def extra_repr(self) -> str:
         return f"polarity={self.polarity!r}, rules={self.rules!r}"

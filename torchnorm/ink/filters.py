@@ -59,12 +59,17 @@ def slopes(x: Tensor) -> Tensor:
     return F.pad(across.abs(), (0, 1)) + F.pad(down.abs(), (0, 0, 0, 1))
 
 
-def pen_width(ink: Tensor) -> Tensor:
-    """(..., 1, 1). A stroke's width is twice its area over its outline, which |dx| + |dy|
-    overstates by 4 / pi."""
+def area_and_outline(ink: Tensor) -> tuple[Tensor, Tensor]:
+    """(..., 1, 1) each: the sum of the ink, and that of |dx| + |dy|."""
     across, down = ink[..., 1:] - ink[..., :-1], ink[..., 1:, :] - ink[..., :-1, :]
-    area, *outline = (x.sum((-2, -1), keepdim=True) for x in (ink, across.abs_(), down.abs_()))
-    return safe_divide(8 / math.pi * area, outline[0] + outline[1])
+    area, *outline = (x.sum((-2, -1), keepdim=True) for x in (ink, across.abs(), down.abs()))
+    return area, outline[0] + outline[1]
+
+
+def pen_width(ink: Tensor) -> Tensor:
+    """Twice a stroke's area over its outline, which |dx| + |dy| overstates by 4 / pi."""
+    area, outline = area_and_outline(ink)
+    return safe_divide(8 / math.pi * area, outline)
 
 
 def cell_sums(x: Tensor, cell: int) -> Tensor:

@@ -15,17 +15,17 @@ from .background import ring
 
 _IMAGE = (-2, -1)
 # Lines are sought on a grid of at most this many cells across, and marks followed on a coarser one.
-_FINE, _COARSE = 256, 64
+FINE, COARSE = 256, 64
 # A line is followed in this many blocks. Beside the frame it may be shorter: a box's side.
-_BLOCKS, _BESIDE_FRAME = 10, 7
+BLOCKS, BESIDE_FRAME = 10, 7
 # In a long image, a line that spans this many heights has run from edge to edge.
-_LONG = 3
+LONG = 3
 # These shares of the side are beside the frame, and outside the middle.
-_RIM, _OUTSKIRTS = 0.2, 0.3
+RIM, OUTSKIRTS = 0.2, 0.3
 # Marks count from this share of the strongest in the middle, and a line may fade to this of that.
-_WEAKEST, _FADE = 0.3, 0.6
+WEAKEST, FADE = 0.3, 0.6
 # Ink this many times as strong as a line is not part of it.
-_STRONGER = 1.6
+STRONGER = 1.6
 
 
 class _Lines(NamedTuple):
@@ -75,7 +75,7 @@ def _depth(x: Tensor) -> Tensor:
 
 def _middle(x: Tensor) -> Tensor:
     """(H, W). That of a word runs nearly its whole length."""
-    return _mask(_depth(x) >= int(_OUTSKIRTS * min(x.shape[1:])), x)
+    return _mask(_depth(x) >= int(OUTSKIRTS * min(x.shape[1:])), x)
 
 
 def _paths(blocks: Tensor, count: int, drift: int) -> list[Tensor]:
@@ -96,15 +96,15 @@ def _level_lines(x: Tensor) -> tuple[Tensor, Tensor]:
     """The strength of the line through each pixel, if it is within about six degrees of level,
     and that (B,) of the strongest one from edge to edge."""
     height, width = x.shape[1:]
-    span = min(width, _LONG * height)
-    block = -(-span // _BLOCKS)
+    span = min(width, LONG * height)
+    block = -(-span // BLOCKS)
     whole, drift = -(-span // block), max(1, round(block / 10))
     wide = f.extend(_spread(x, drift, 0), block, -1).narrow(-1, block, width + -width % block)
     blocks = wide.unflatten(-1, (-1, block)).amin(-1)
     ending = _paths(blocks, whole, drift)
     starting = [path.flip(-1) for path in _paths(blocks.flip(-1), whole, drift)]
-    beside = 1 - _inner(height, _RIM * min(height, width), x)[:, None]
-    shorter = _through(ending, starting, -(-whole * _BESIDE_FRAME // _BLOCKS)) * beside
+    beside = 1 - _inner(height, RIM * min(height, width), x)[:, None]
+    shorter = _through(ending, starting, -(-whole * BESIDE_FRAME // BLOCKS)) * beside
     across = _through(ending, starting, whole)
     # A box's side ends somewhere within the next block.
     lines = torch.maximum(across, _spread(shorter, 0, 1))
@@ -118,7 +118,7 @@ def _find_lines(x: Tensor, least: Tensor, certain: bool) -> _Lines:
     found = (ring(torch.minimum(strength, x), 0).amax(1)[:, None, None] > least) | certain
     strength, spanning = strength * found, torch.maximum(across, down) > least[:, 0, 0]
     level, steep = (_mask((kind > least) & found, x) for kind in (level, steep.mT))
-    pixels = torch.maximum(level, steep) * _mask(x < _STRONGER * strength, x)
+    pixels = torch.maximum(level, steep) * _mask(x < STRONGER * strength, x)
     return _Lines(found, spanning, strength, level, steep, pixels)
 
 
@@ -149,13 +149,13 @@ def _connected(seeds: Tensor, marks: Tensor) -> Tensor:
 
 def _own_marks(marks: Tensor, lines: _Lines) -> Tensor:
     """`marks` less those that stay outside the middle and touch the frame or cling to a line."""
-    size, cell = (marks.shape[1], marks.shape[2]), -(-min(marks.shape[1:]) // _COARSE)
+    size, cell = (marks.shape[1], marks.shape[2]), -(-min(marks.shape[1:]) // COARSE)
     coarse, near = (
         _mask(f.cell_sums(x, cell) > 0, x) for x in (marks, _spread(lines.pixels, 2, 2))
     )
     free = (1 - near) * (1 - _connected(_mask(_depth(coarse) == 0, coarse), coarse))
     if size[1] < 2 * size[0]:  # The rim of a word holds its dots and accents.
-        rim = (2 * f.pen_width(coarse)).clamp(max=_RIM * min(coarse.shape[1:]))
+        rim = (2 * f.pen_width(coarse)).clamp(max=RIM * min(coarse.shape[1:]))
         free = free * _mask(_depth(coarse) >= rim * lines.found, coarse)
     own = _connected(torch.maximum(free, _middle(coarse) * (1 - near)), coarse)
     return marks * f.enlarge(own, cell, size, "nearest")
@@ -204,10 +204,10 @@ def without_rules(signal: Tensor, certain: bool) -> Tensor:
     Unless the caller is `certain` that there are rules, an image is left whole where they could be
     strokes.
     """
-    size, cell = (signal.shape[1], signal.shape[2]), -(-min(signal.shape[1:]) // _FINE)
+    size, cell = (signal.shape[1], signal.shape[2]), -(-min(signal.shape[1:]) // FINE)
     x = f.cell_means(signal, cell) if cell > 1 else signal
-    least = (_WEAKEST * (x * _middle(x)).amax(_IMAGE, keepdim=True)).clamp(min=1)
-    marks, lines = _mask(x > least, x), _find_lines(x, _FADE * least, certain)
+    least = (WEAKEST * (x * _middle(x)).amax(_IMAGE, keepdim=True)).clamp(min=1)
+    marks, lines = _mask(x > least, x), _find_lines(x, FADE * least, certain)
     strokes = _strokes(marks, lines)
     own = _own_marks(strokes, lines)
     keep = _spread(own, 2, 2) * torch.maximum(1 - lines.pixels, own)

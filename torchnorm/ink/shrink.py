@@ -8,6 +8,7 @@ from torch import Tensor
 
 from .._numeric import to_float, working_dtype
 from ..kernels import accelerated
+from ..reading.colours import LUMA, to_grey
 from .filters import cell_means
 
 
@@ -16,7 +17,7 @@ def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
     return x.new_empty(x.shape[0], 1, rows, columns, dtype=working_dtype(x))
 
 
-@accelerated(_shapes, backward=False)
+@accelerated(_shapes, lambda x, **_: ((x,), {"cell": 3, "weights": (0.7,)}), backward=False)
 def shrink(x: Tensor, *, cell: int, weights: Sequence[float]) -> Tensor:
     """(B, C, H, W) -> (B, 1, h, w): the weighted sum of the channels, averaged over cells."""
     grey = to_float(x[:, :1]) * weights[0]
@@ -27,3 +28,11 @@ def shrink(x: Tensor, *, cell: int, weights: Sequence[float]) -> Tensor:
 
 def channel_sum(x: Tensor, cell: int) -> Tensor:
     return shrink(x, cell=cell, weights=(1.0,) * x.shape[1])
+
+
+def grey_of(x: Tensor, cell: int = 1) -> Tensor:
+    """`to_grey` of a batch, averaged over cells. A grey one that needs neither keeps its dtype."""
+    x = x if x.shape[1] in (1, 3) else to_grey(x)
+    if cell == 1 and x.shape[1] == 1:
+        return x
+    return shrink(x, cell=cell, weights=LUMA if x.shape[1] == 3 else (1.0,))

@@ -1,6 +1,7 @@
 """One pen width for every stroke."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +14,7 @@ from . import filters as f
 from .extract import like_input
 
 # Wider pens, in pixels, are drawn on a coarser grid and enlarged: the cost grows with the width.
-_WIDEST = 12
+WIDEST = 12
 #: A stroke comes to full strength if it has this share of the strongest one's.
 FAINTEST_STROKE = 0.4
 
@@ -56,10 +57,13 @@ def pen_field(x: Tensor, *, pen: float) -> Tensor:
     return torch.minimum(pen / 2 - (ridge.relu() - depth), depth + (gap - 0.5).relu() / 2)
 
 
-def redraw(ink: Tensor, width: float) -> Tensor:
-    """Floating (B, 1, H, W) ink with strokes `width` of its shorter side wide."""
-    pen = max(width * min(ink.shape[2:]), 1.0)
-    cell = math.ceil(pen / _WIDEST)
+def pen_in_pixels(width: float, size: Sequence[int]) -> float:
+    return max(width * min(size), 1.0)
+
+
+def redraw(ink: Tensor, pen: float) -> Tensor:
+    """Floating (B, 1, H, W) ink with strokes `pen` pixels wide."""
+    cell = math.ceil(pen / WIDEST)
     if cell == 1:
         return (pen_field(ink, pen=pen) + 0.5).clamp(0, 1)
     field = pen_field(f.cell_means(ink, cell), pen=pen / cell)[:, 0] * cell
@@ -90,7 +94,9 @@ class StrokeWidth(nn.Module):
 
     def _redraw(self, x: Tensor) -> Tensor:
         planes = to_float(x).reshape(-1, 1, *x.shape[2:])
-        return like_input(redraw(planes, self.width).reshape(x.shape), x)
+        return like_input(
+            redraw(planes, pen_in_pixels(self.width, x.shape[2:])).reshape(x.shape), x
+        )
 
     def extra_repr(self) -> str:
         return f"width={self.width}"

@@ -6,6 +6,7 @@ holds none, or the kernel returns None to decline its arguments, the reference r
 graph makes the same choice, inside the operation's operator.
 """
 
+import concurrent.futures.thread  # noqa: F401 (it cannot be imported once the main thread has ended)
 import contextlib
 import dataclasses
 import functools
@@ -22,7 +23,7 @@ import torch
 from torch import Tensor
 
 from .._inputs import check_choice
-from .._numeric import is_traced
+from .._numeric import is_capturing, is_traced
 from . import operators
 from .autograd import Fused, Grads, is_first_order, pull_back
 
@@ -42,6 +43,9 @@ _chosen: ContextVar[str] = ContextVar("backend", default="auto")
 # Back ends that have failed, and (back end, method) where only one method's formula has.
 _failed: set[str | tuple[str, str]] = set()
 _verified: set[tuple] = set()
+# The back ends that were forced on recent calls, by operation and shape.
+_forced_on: dict[tuple, str] = {}
+_MOST_REMEMBERED = 1024
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +54,9 @@ class _Operation:
     reference: Callable
     example: Example | None
     backward: bool
+
+
+_operations: dict[Callable, _Operation] = {}
 
 
 @contextlib.contextmanager
@@ -101,9 +108,58 @@ def accelerated(
 
         serve, gradients = functools.partial(_dispatch, op), functools.partial(_replay, op)
         operator = operators.define(reference, shapes, serve, gradients)
+        _operations[operation] = op
         return operation
 
     return decorate
+
+
+def is_plain_call(x: Any) -> bool:
+    """Whether "auto" would hand this to a CPU kernel with nothing more to see to."""
+    return (
+        type(x) is Tensor
+        and not is_traced(x)
+        and x.is_cpu
+        and not (x.requires_grad or x.is_nested or _failed)
+        and x.layout is torch.strided
+        and _chosen.get() == "auto"
+        and _BY_DEVICE["cpu"] == "numba"
+    )
+
+
+def cpu_kernel(operation: Callable, options: dict[str, Any]) -> Callable:
+    """An operation's CPU kernel itself, for a plain call like one that it has served."""
+    return functools.partial(getattr(_load("numba"), _operations[operation].name), **options)
+
+
+def takes_lists(images: Sequence[Tensor]) -> bool:
+    """Whether a kernel could serve these at once. Gradients need a batch of one size."""
+    if torch.compiler.is_compiling() or _chosen.get() == "reference" or _needs_grad(images):
+        return False
+    name = _chosen.get()
+    return bool(
+        _automatic(images[0], {}, False)
+        if name == "auto"
+        else not _obstacle(name, images[0], False)
+    )
+
+
+def on_list(operation: Callable, packed: Any, *tensors: Tensor, **options: Any) -> Any:
+    """An operation's kernel on a `Packed` list, or None if the images must go size by size."""
+    op, x, chosen = _operations[operation], packed.values, _chosen.get()
+    name = _automatic(x, options, False) if chosen == "auto" else chosen
+    if not name or _needs_grad(tensors):
+        return None
+    try:
+        if name == "triton" and chosen == "auto" and not _trusted(op, x, options, False):
+            return None
+        return _run(name, op, (x, *tensors), options | {"sizes": packed.sizes}, False)
+    except Exception:
+        if chosen != "auto":
+            raise
+        return (
+            None  # Size by size, the fault is found again, and put down to the call or the kernel.
+        )
 
 
 def _needs_grad(tensors: Any) -> bool:
@@ -126,16 +182,40 @@ def _stays_whole(tensors: Any, on_gpu: bool, backward: bool) -> bool:
     )
 
 
+def _is_retired(name: str, options: Any) -> bool:
+    return bool(_failed) and (name in _failed or (name, options.get("method")) in _failed)
+
+
 def _automatic(x: Tensor, options: Any, needs_grad: bool) -> str | None:
     """The back end that "auto" tries, if there is one."""
     name = _BY_DEVICE.get("cpu" if x.is_cpu else x.device.type)
-    retired = _failed and (name in _failed or (name, options.get("method")) in _failed)
-    return None if not name or retired or _obstacle(name, x, needs_grad) else name
+    return (
+        None if not name or _is_retired(name, options) or _obstacle(name, x, needs_grad) else name
+    )
+
+
+def _choice(op: _Operation, x: Tensor, needs_grad: bool) -> str:
+    """A checkpoint calls again during the backward pass, outside the `backend` block or on
+    autograd's own thread. It gets the choice that the first call had."""
+    chosen = _chosen.get()
+    if chosen == "auto" and not _forced_on:
+        return chosen
+    key = op.name, x.ndim, x.numel() if type(x) is Tensor else None
+    if torch._C._current_graph_task_id() >= 0:
+        return _forced_on.get(key, chosen) if chosen == "auto" else chosen
+    if chosen != "auto":
+        if len(_forced_on) >= _MOST_REMEMBERED:
+            _forced_on.clear()
+        _forced_on[key] = chosen
+    elif x.requires_grad or needs_grad:
+        _forced_on.pop(key, None)
+    return chosen
 
 
 def _dispatch(op: _Operation, tensors: Any, options: Any) -> Any:
     """A kernel's result, or None where the reference must serve."""
-    chosen, x, needs_grad = _chosen.get(), tensors[0], _needs_grad(tensors)
+    x, needs_grad = tensors[0], _needs_grad(tensors)
+    chosen = _choice(op, x, needs_grad)
     if chosen != "auto":
         return None if chosen == "reference" else _forced(chosen, op, tensors, options, needs_grad)
     if not (name := _automatic(x, options, needs_grad)):
@@ -208,20 +288,38 @@ def _run(name: str, op: _Operation, tensors: Any, options: Any, needs_grad: bool
         result = kernel(*tensors, **options)
     if result is None:
         return None
-    return Fused.apply((result, functools.partial(_gradients, name, op, options)), *tensors)
+    gradients = functools.partial(_gradients, name, op, options, _chosen.get() == "auto")
+    return Fused.apply((result, gradients), *tensors)
 
 
 def _gradients(
-    name: str, op: _Operation, options: Any, grads: Grads, tensors: Any, needed: Sequence[bool]
-) -> Grads:
+    name: str, op: _Operation, options: Any, automatic: bool, grads: Grads, tensors: Any,
+    needed: Sequence[bool],
+) -> Grads:  # fmt: skip
     """By the backward kernel of back end `name`, or by autograd through the reference."""
-    name = name if is_first_order(grads) else "reference"
-    kernel = None if name == "reference" else getattr(_load(name), f"{op.name}_backward", None)
-    with backend(name):
-        found = kernel and kernel(grads, *tensors, **options)
-        if found is None:
-            return pull_back(functools.partial(op.reference, **options), grads, tensors, needed)
-    return [g if need else None for g, need in zip(found, needed, strict=True)]
+
+    def by(name: str) -> Grads:
+        kernel = None if name == "reference" else getattr(_load(name), f"{op.name}_backward", None)
+        with backend(name):
+            found = kernel and kernel(grads, *tensors, **options)
+            if found is None:
+                return pull_back(functools.partial(op.reference, **options), grads, tensors, needed)
+        return [g if need else None for g, need in zip(found, needed, strict=True)]
+
+    if (
+        name == "reference"
+        or not is_first_order(grads)
+        or (automatic and _is_retired(name, options))
+    ):
+        return by("reference")
+    try:
+        return by(name)
+    except Exception as error:
+        if not automatic or isinstance(error, MemoryError | torch.OutOfMemoryError):
+            raise
+        found = by("reference")
+        _retire(name, options, error)
+        return found
 
 
 def _replay(
@@ -237,19 +335,21 @@ def _replay(
         _retire("triton", options, error)
         name = None
     return _gradients(
-        name if name and x.numel() else "reference", op, options, grads, tensors, needed
+        name if name and x.numel() else "reference",
+        op,
+        options,
+        chosen == "auto",
+        grads,
+        tensors,
+        needed,
     )
-
-
-def _is_capturing(x: Tensor) -> bool:
-    return x.is_cuda and torch.cuda.is_current_stream_capturing()
 
 
 def _trusted(op: _Operation, x: Tensor, options: Any, needs_grad: bool) -> bool:
     """Whether the Triton kernel has matched the reference on this device. Raises if it differs."""
     key = (op.name, options.get("method"), x.device, x.dtype, needs_grad)
     if key not in _verified:
-        if op.example is None or _is_capturing(x):
+        if op.example is None or is_capturing(x):
             return False
         from .verify import compare
 

@@ -1,6 +1,7 @@
 """What every image normalizer shares: checks, batching, ink, fallback and resampling."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -10,10 +11,15 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import to_float
 from ..ink.background import Paper, density, find_paper
+from ..kernels import is_plain_call
+from ..kernels.packing import Packed, pack
 from ..reading import Images, admit
 from ..warp import matrices
 from ..warp.resample import INTERPOLATIONS
 from ..warp.warp import Warp, concatenate
+
+# Shortcuts are kept for this many shapes, of up to this many values and of these dtypes.
+_MOST_SHORTCUTS, _SMALL, _PLAIN = 1024, 2**18, (torch.float32, torch.uint8)
 
 
 class Normalizer(nn.Module):
@@ -36,13 +42,19 @@ class Normalizer(nn.Module):
 
         PIL images and NumPy arrays are taken as `torchnorm.read` gives them.
         """
-        return inputs.map_images(self._normalize, self._admit(x))
+        if is_plain_call(x):
+            return self._normalize_plain(x)  # type: ignore[arg-type]
+        x = self._admit(x)
+        return self._normalize_list(x) if isinstance(x, list) else self._normalize_any(x)
 
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""
         x = self._admit(x)
         if isinstance(x, list):
-            stacks, order = inputs.by_size(inputs.check_list(x))
+            packed = pack(x) if inputs.check_list(x) and self.size and self._packs(x) else None
+            if packed and (warp := self._estimate_packed(packed)) is not None:
+                return warp
+            stacks, order = inputs.by_size(x)
             warps = [self._estimate_any(stack) for _, stack in stacks]
             inputs.check_stackable([warp.size for warp in warps])
             return concatenate(warps)[order]
@@ -56,6 +68,31 @@ class Normalizer(nn.Module):
                 shown.append(f"{name}={value!r}")
         return ", ".join(shown)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.__dict__.pop("_shortcuts", None)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != "_shortcuts"}
+
+    def _normalize_plain(self, x: Tensor) -> Tensor:
+        """Checks and dispatch take longer than a small image, so a shape meets them only once."""
+        known, key = self.__dict__.setdefault("_shortcuts", {}), (x.shape, x.dtype)
+        if shortcut := known.get(key):
+            return shortcut(x)
+        y = self._normalize_any(self._admit(x))
+        # A subclass's options may depend on more than its attributes.
+        ours = type(self).__module__.startswith(__package__)
+        if ours and 0 < x.numel() <= _SMALL and x.dtype in _PLAIN and is_plain_call(x):
+            if len(known) >= _MOST_SHORTCUTS:
+                known.clear()
+            known[key] = self._shortcut(x)
+        return y
+
+    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
+        """The CPU kernels for images like `x`, chained with no checks between them."""
+        return None
+
     def _admit(self, x: Images) -> Any:
         return admit(x, self)
 
@@ -66,6 +103,29 @@ class Normalizer(nn.Module):
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         """Measure a (B, C, H, W) batch and return its warp, made by `_warp`."""
         raise NotImplementedError
+
+    def _normalize_any(self, x: Tensor) -> Tensor:
+        return inputs.unfold(self._normalize(inputs.fold(x)), x)
+
+    def _normalize_list(self, images: list[Tensor]) -> Tensor:
+        packed = (
+            pack(images)
+            if inputs.check_list(images) and self.size and self._packs(images)
+            else None
+        )
+        if packed and (y := self._normalize_packed(packed)) is not None:
+            return y[:, 0] if images[0].ndim == 2 else y
+        return inputs.map_images(self._normalize, images)
+
+    def _packs(self, images: list[Tensor]) -> bool:
+        """Whether to try the two methods below, which may still give None."""
+        return False
+
+    def _normalize_packed(self, packed: Packed) -> Tensor | None:
+        return None
+
+    def _estimate_packed(self, packed: Packed) -> Warp | None:
+        return None
 
     def _estimate_any(self, x: Tensor) -> Warp:
         return self._estimate(inputs.fold(x))._reshape(x.shape[:-3])
@@ -85,11 +145,16 @@ class Normalizer(nn.Module):
         resize = matrices.resize((x.shape[2], x.shape[3]), self._frame(x), matrix)
         return self._wrap(x, torch.where(valid[:, None, None], matrix, resize), valid)
 
-    def _wrap(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
+    def _known_paper(self) -> tuple[float, ...]:
+        """`background` as operations take it."""
+        return () if self.background == "auto" else self.background
+
+    def _wrap(self, x: Tensor | Packed, matrix: Tensor, valid: Tensor) -> Warp:
+        sizes = x.sizes if isinstance(x, Packed) else [(x.shape[-2], x.shape[-1])]
         return Warp(
             matrix,
-            self._frame(x),
-            input_size=(x.shape[-2], x.shape[-1]),
+            self.size or sizes[0],
+            input_size=(max(size[0] for size in sizes), max(size[1] for size in sizes)),
             valid=valid,
             fill=self.background,
             interpolation=self.interpolation,

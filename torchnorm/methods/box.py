@@ -11,7 +11,7 @@ from .matrix import MatrixNormalizer
 from .solve import Solve, solve
 
 
-@solve("outline")
+@solve("outline", level=True)
 def box(ink: Outline, frame: Frame, aspect: Number) -> Entries:
     left, right = -m.reach(ink, -1.0, 0.0), m.reach(ink, 1.0, 0.0)
     top, bottom = -m.reach(ink, 0.0, -1.0), m.reach(ink, 0.0, 1.0)

@@ -1,88 +1,19 @@
 """Nonlinear normalization: even density along each axis."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
-import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from .._inputs import Colour, Size, check_choice, check_flag, check_number, check_size
-from .._numeric import safe_divide, steps
 from ..ink.background import Paper
-from ..moments.guards import dashness
-from ..moments.shape import EXTENT, Shape, measure_shape, upright
-from ..warp import Warp, matrices
-from ..warp.aspect import as_option, fit_in_part
-from ..warp.elastic import Elastic, strip_weights
-from ..warp.maps import Matrix
-from ..warp.warp import with_maps
-from .base import Normalizer, ink_on_grid
-from .moment import casey_slant
-
-# The density is measured on a square of this many cells, whatever the sizes in and out.
-_CELLS = 24
-
-
-def _shifts(weight: Tensor, strength: float) -> Tensor:
-    """For (..., n, n) weights, each strip's shifts along x at n + 1 knots, in frames."""
-    position = (steps(_CELLS, weight) + 0.5) / _CELLS
-    strips = torch.stack([(weight * w[:, None]).sum(-2) for w in strip_weights(position)], -2)
-    # A little of everything keeps an empty strip regular.
-    strips = strips + 1e-3 * strips.mean((-2, -1), keepdim=True) + 1e-9
-    share = strength * strips / strips.sum(-1, keepdim=True) + (1 - strength) / _CELLS
-
-    # The inverse of the cumulative sum at even steps: how many cells each step has passed.
-    knots = steps(_CELLS + 1, weight)[1:-1] / _CELLS
-    start = share.cumsum(-1) - share
-    passed = ((knots - start[..., None]) / share[..., None]).clamp(0, 1).mean(-2)
-    return F.pad(passed - knots, (1, 1))
-
-
-def _evening(
-    x: Tensor, paper: Paper, matrix: Tensor, valid: Tensor, size: tuple[int, int], density: str,
-    strength: float,
-) -> Tensor:  # fmt: skip
-    """The shifts (B, 2, 3, n), in frames, that even out the ink that `matrix` has placed."""
-    grid = _CELLS, _CELLS
-    to_grid = matrices.product(matrices.resize(size, grid, matrix), matrix)
-    ink = ink_on_grid(x, paper, to_grid, grid, valid).relu()
-    ink = ink * safe_divide(torch.ones_like(valid), ink.sum((1, 2)))[:, None, None]
-
-    weight = torch.stack([ink, ink.mT], 1)
-    if density == "edge":
-        edges = F.pad(weight, (1, 1)).diff().abs()
-        weight = edges[..., 1:] + edges[..., :-1]
-    return _shifts(weight, strength)
-
-
-class Stance(NamedTuple):
-    """What the moment step is to do, for each image (B,) or for all."""
-
-    slant: Tensor
-    bare: Tensor  # How far the ink is one stroke, which is neither stretched nor evened out.
-    extent: Tensor | float = EXTENT
-
-
-def even_maps(
-    x: Tensor, paper: Paper, shape: Shape, stance: Stance, size: tuple[int, int], density: str,
-    strength: float,
-) -> tuple[Matrix, Elastic]:  # fmt: skip
-    """The moment step, and the map that follows it."""
-    ink, frame = shape.numbers(), matrices.Frame(x.shape[2], x.shape[3], *size)
-    width, height = upright(ink, stance.slant)
-    across, down = stance.extent * width / size[1], stance.extent * height / size[0]
-    sx, sy = fit_in_part(across, down, as_option("sine"), stance.bare)
-    placed = matrices.place(sx, -sx * stance.slant, 0.0, sy, ink.cx, ink.cy, frame)
-    matrix = matrices.stack(matrices.or_stretch(placed, shape.valid, frame), sx)
-
-    shifts = _evening(x, paper, matrix, shape.valid, size, density, strength)
-    shifts = shifts * (shape.valid * (1 - stance.bare))[:, None, None, None]
-    knots = (steps(_CELLS + 1, shifts) / _CELLS).expand(x.shape[0], 1, -1)
-    axes = [
-        torch.cat([knots * length - 0.5, shifts[:, axis] * length], 1)
-        for axis, length in enumerate(reversed(size))
-    ]
-    return Matrix(matrix), Elastic(torch.stack(axes, 1))
+from ..kernels import cpu_kernel, on_list
+from ..kernels.packing import Packed
+from ..warp import Warp
+from ..warp.elastic import bend
+from ..warp.warp import with_evening
+from .base import Normalizer
+from .evening import even
 
 
 class DensityNorm(Normalizer):
@@ -96,6 +27,7 @@ class DensityNorm(Normalizer):
 
     (..., C, H, W) -> (..., C, *size).
 
+    >>> import torch
     >>> warp = DensityNorm(28).estimate(torch.eye(20))
     >>> point = torch.tensor([4.0, 5.0])
     >>> warp.inverse().points(warp.points(point)).round().tolist()
@@ -120,9 +52,41 @@ class DensityNorm(Normalizer):
         self.strength = check_number("strength", strength, 0.95, zero=True)
         self.shear = check_flag("shear", shear)
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        shape = measure_shape(x, paper)
-        spread = shape.covariance()
-        stance = Stance(casey_slant(*spread, 1.0) * self.shear, dashness(*spread))
-        maps = even_maps(x, paper, shape, stance, self._frame(x), self.density, self.strength)
-        return with_maps(self._wrap(x, maps[0].data, shape.valid), *maps)
+    def _geometry(self) -> dict[str, Any]:
+        options = 0.0, float(self.shear), float(self.density == "edge"), self.strength
+        return {"size": self.size, "background": self._known_paper(), "options": options}
+
+    def _sampling(self) -> dict[str, Any]:
+        sampling = {"interpolation": self.interpolation, "antialias": self.antialias}
+        return {"size": self.size, "background": self._known_paper(), **sampling}
+
+    def _solve(self, x: Tensor, paper: Paper | None = None) -> Warp:
+        matrix, shifts, valid = even(x, **self._geometry())
+        return with_evening(self._wrap(x, matrix, valid), shifts)
+
+    def _is_fusable(self) -> bool:
+        return type(self)._solve is DensityNorm._solve and self.interpolation != "bicubic"
+
+    def _estimate(self, x: Tensor) -> Warp:
+        return self._solve(x) if self._is_fusable() else super()._estimate(x)
+
+    def _normalize(self, x: Tensor) -> Tensor:
+        if not self._is_fusable():
+            return super()._normalize(x)
+        matrix, shifts, _ = even(x, **self._geometry())
+        return bend(x, matrix, shifts, **self._sampling())
+
+    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
+        measure, draw = cpu_kernel(even, self._geometry()), cpu_kernel(bend, self._sampling())
+        return (lambda x: draw(x, *measure(x)[:2])) if self._is_fusable() else None
+
+    def _packs(self, images: list[Tensor]) -> bool:
+        return self._is_fusable()
+
+    def _normalize_packed(self, packed: Packed) -> Tensor | None:
+        found = on_list(even, packed, **self._geometry())
+        return found and on_list(bend, packed, *found[:2], **self._sampling())
+
+    def _estimate_packed(self, packed: Packed) -> Warp | None:
+        found = on_list(even, packed, **self._geometry())
+        return found and with_evening(self._wrap(packed, found[0], found[2]), found[1])

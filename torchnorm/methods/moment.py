@@ -90,7 +90,7 @@ def casey_gradient(
     return g[2], g[5], g_slant * by_xx + g_vx, g_xy, g_yy
 
 
-@solve("moments", gradient=casey_gradient)
+@solve("moments", gradient=casey_gradient, level=True)
 def casey(
     ink: Moments, frame: Frame, aspect: Number, shear: Number, extent: Number, guard: Number
 ) -> Entries:
@@ -109,7 +109,7 @@ def deskew_gradient(
     return g[2], g[5], g_slant * by_xx, g_slant * by_xy, g_slant * by_yy
 
 
-@solve("moments", gradient=deskew_gradient)
+@solve("moments", gradient=deskew_gradient, level=True)
 def deskew(ink: Moments, frame: Frame) -> Entries:
     scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
     slant = casey_slant(ink.xx, ink.xy, ink.yy, 1.0)

@@ -89,6 +89,9 @@ class ProjectiveNorm(MatrixNormalizer):
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         return _CORNERS[self.corners], ()
 
+    def _packs(self, images: list[Tensor]) -> bool:
+        return self.mapping == "projective" and super()._packs(images)
+
     def _estimate_any(self, x: Tensor) -> Warp:
         warp = super()._estimate_any(x)
         if self.mapping == "projective":

@@ -26,6 +26,7 @@ class Solve:
     function: Callable[..., matrices.Entries]
     measure: Measure
     gradient: Callable | None
+    level: bool = False
 
     @property
     def order(self) -> int:
@@ -47,7 +48,9 @@ class Solve:
         return matrices.stack(matrix, paper.levels[:, 0]), valid
 
 
-def solve(measure: Measure, *, gradient: Callable | None = None) -> Callable[[Callable], Solve]:
+def solve(
+    measure: Measure, *, gradient: Callable | None = None, level: bool = False
+) -> Callable[[Callable], Solve]:
     """Make a method of a formula (ink, frame, *options) -> the nine entries of a matrix.
 
     `ink` is `Moments` for "moments", and for "higher moments", where `m.moment` works up to order
@@ -55,6 +58,8 @@ def solve(measure: Measure, *, gradient: Callable | None = None) -> Callable[[Ca
 
     Autograd differentiates the formula. A method of "moments" that keeps rows horizontal can stay
     in the kernels for that too, by giving a `gradient` formula such as `casey_gradient`.
+
+    `level` promises that rows stay horizontal, which spares the reference path work.
     """
     check_choice("measure", measure, get_args(Measure))
 
@@ -62,7 +67,7 @@ def solve(measure: Measure, *, gradient: Callable | None = None) -> Callable[[Ca
         name = f"{function.__module__}.{function.__qualname__}"
         while name in SOLVES:  # A notebook's cell, run again.
             name += "'"
-        SOLVES[name] = Solve(name, formula(function), measure, gradient)
+        SOLVES[name] = Solve(name, formula(function), measure, gradient, level)
         return SOLVES[name]
 
     return register

@@ -56,4 +56,4 @@ class TextNormalizer(Normalizer):
         stacks, order = inputs.by_size(inputs.check_list(x))
         warp, widths = self._place([inputs.fold(stack) for _, stack in stacks])
         shape = len(x), *x[0].shape[:-3]
-        return warp._reshape(shape)[order], widths.reshape(shape)[order]
+        return warp._reshape(shape)[order], inputs.reorder(widths.reshape(shape), order)

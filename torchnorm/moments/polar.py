@@ -1,18 +1,20 @@
 """Zernike moments."""
 
-import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import torch
 from torch import Tensor
 
 from .._inputs import Size, check_int, check_number, check_size, check_tensor
-from .._numeric import constant, is_traced, safe_sqrt, to_float
+from .._numeric import constant, is_capturing, is_traced, safe_sqrt, to_float
 from .geometric import each_plane
 
-# A basis of more values than this is made a block of rows at a time, and not kept.
-_LARGEST = 2**24
+# A basis is made in blocks of rows of this many values. The latest are kept, up to this many.
+_BLOCK, _MOST_KEPT = 2**24, 2**26
+_kept: dict[tuple, list[tuple[range, Tensor]]] = {}
+# A CUDA graph replays the addresses of those that it has used, so they are kept for good.
+_in_graphs: dict[tuple, list[tuple[range, Tensor]]] = {}
 
 
 def zernike_orders(degree: int) -> list[tuple[int, int]]:
@@ -39,24 +41,36 @@ def _polynomials(size: tuple[int, int], rows: range, degree: int, radius: float)
     return torch.stack(waves, 1)
 
 
-@functools.lru_cache(8)
-def _kept(
-    size: tuple[int, int], degree: int, radius: float, dtype: torch.dtype, device: torch.device
-) -> Tensor:
-    with torch.inference_mode(False):  # Or autograd could never use it.
-        return _polynomials(size, range(size[0]), degree, radius).to(dtype).to(device)
+def _blocks(
+    size: tuple[int, int], degree: int, radius: float, like: Tensor
+) -> Iterator[tuple[range, Tensor]]:
+    step = max(1, _BLOCK // (size[1] * 2 * len(zernike_orders(degree))))
+    for top in range(0, size[0], step):
+        rows = range(top, min(top + step, size[0]))
+        yield rows, _polynomials(size, rows, degree, radius).to(like.dtype).to(like.device)
 
 
 def _basis(
     size: tuple[int, int], degree: int, radius: float, like: Tensor
-) -> Iterator[tuple[range, Tensor]]:
-    step = max(1, _LARGEST // (size[1] * 2 * len(zernike_orders(degree))))
-    if step >= size[0] and not is_traced(like):
-        yield range(size[0]), _kept(size, degree, radius, like.dtype, like.device)
-        return
-    for top in range(0, size[0], step):
-        rows = range(top, min(top + step, size[0]))
-        yield rows, _polynomials(size, rows, degree, radius).to(like.dtype).to(like.device)
+) -> Iterable[tuple[range, Tensor]]:
+    def values(size: tuple[int, int], degree: int, *_: object) -> int:
+        return math.prod(size) * 2 * len(zernike_orders(degree))
+
+    if is_traced(like) or values(size, degree) > _MOST_KEPT:
+        return _blocks(size, degree, radius, like)
+    key = size, degree, radius, like.dtype, like.device
+    blocks = _kept.pop(key, None) or _in_graphs.get(key)
+    if is_capturing(like):
+        if blocks is None:
+            raise RuntimeError("call the Zernike function once before capturing it in a CUDA graph")
+        return _in_graphs.setdefault(key, blocks)
+    if blocks is None:
+        with torch.inference_mode(False):  # Or autograd could never use it.
+            blocks = list(_blocks(size, degree, radius, like))
+    _kept[key] = blocks
+    while sum(values(*kept) for kept in list(_kept)) > _MOST_KEPT:
+        _kept.pop(next(iter(_kept)), None)
+    return blocks
 
 
 def _radius(size: tuple[int, int], radius: float | None) -> float:

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .._numeric import safe_divide, to_float
 
-_LUMA = (0.299, 0.587, 0.114)
+LUMA = (0.299, 0.587, 0.114)
 _IMAGE = (-2, -1)
 # A drawing is light if less than this share of it is dark.
 _LITTLE_DARK = 0.15
@@ -17,9 +17,9 @@ def luma(x: Tensor) -> Tensor:
     """Channel by channel, so that a photo is never held in float three times over."""
     if x.shape[-3] != 3:
         return to_float(x).mean(-3, keepdim=True) if x.shape[-3] > 1 else to_float(x)
-    grey = to_float(x[..., :1, :, :]) * _LUMA[0]
+    grey = to_float(x[..., :1, :, :]) * LUMA[0]
     for c in (1, 2):
-        grey = torch.add(grey, to_float(x[..., c : c + 1, :, :]), alpha=_LUMA[c])
+        grey = torch.add(grey, to_float(x[..., c : c + 1, :, :]), alpha=LUMA[c])
     return grey
 
 

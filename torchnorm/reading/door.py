@@ -58,16 +58,20 @@ def is_foreign(x: Any) -> bool:
     return isinstance(x, np.ndarray) or (pil is not None and isinstance(x, pil.Image))
 
 
-def admit(x: Any, module: Any = None) -> Any:
-    """A module's input as a checked tensor, or as a list of tensors.
-
-    Given the `module`, it warns once of a batch that is laid out like one image.
-    """
+def _refuse_tracing() -> None:
     if torch.jit.is_tracing():
         raise RuntimeError(
             "torch.jit.trace would fix one image size in a normalizer, and be wrong at any other. "
             "Use torch.export.export, whose program torch.onnx.export also takes"
         )
+
+
+def admit(x: Any, module: Any = None) -> Any:
+    """A module's input as a checked tensor, or as a list of tensors.
+
+    Given the `module`, it warns once of a batch that is laid out like one image.
+    """
+    _refuse_tracing()
     if isinstance(x, Tensor) and not x.is_nested:
         x = check_images(x)
         if module is not None and x.ndim < 4 and not torch.compiler.is_compiling():
@@ -93,12 +97,16 @@ def _items(x: Any) -> Sequence[Any]:
 
 def admit_grey(x: Any, module: Any) -> Any:
     """`admit` for modules that give ink. A list becomes grey, so that any mix of images batches."""
+    _refuse_tracing()
     if is_foreign(x):
         image = admit(x, module)
         return image.float() if image.dtype == torch.int32 else image
     if not isinstance(x, (list, tuple)) and not getattr(x, "is_nested", False):
         return admit(x, module)
-    images = [admit(item if is_foreign(item) else check_images(item)) for item in _items(x)]
+    images = [read(item) if is_foreign(item) else check_images(item) for item in _items(x)]
+    kinds = {(image.ndim, image.dtype) for image in images}
+    if len(kinds) == 1 and all(image.ndim == 2 or image.shape[-3] == 1 for image in images):
+        return images
     greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]
     if all(image.ndim == 2 for image in images):
         greys = [grey[0] for grey in greys]

@@ -12,8 +12,8 @@ from ..formulas import Number, formula, m
 Aspect = str | float | Callable[[Tensor], Tensor]
 
 # Formulas take numbers, so each named function has one. A fixed share is positive.
-_PRESERVE, _SQRT, _CBRT, _SINE = -1.0, -2.0, -3.0, -4.0
-_NAMED = {"preserve": _PRESERVE, "sqrt": _SQRT, "cbrt": _CBRT, "sine": _SINE}
+_PRESERVE, _SQRT, _CBRT, SINE = -1.0, -2.0, -3.0, -4.0
+_NAMED = {"preserve": _PRESERVE, "sqrt": _SQRT, "cbrt": _CBRT, "sine": SINE}
 _QUARTER_TURN = math.pi / 2
 
 
@@ -30,7 +30,7 @@ def as_option(aspect: Aspect) -> Any:
 
 @formula
 def _share(ratio: Number, aspect: Number) -> Number:
-    if aspect == _SINE:
+    if aspect == SINE:
         share = m.sqrt(m.sin(ratio * _QUARTER_TURN))
     elif aspect == _SQRT:
         share = m.sqrt(ratio)
@@ -46,7 +46,7 @@ def _share(ratio: Number, aspect: Number) -> Number:
 @formula
 def share_exponent(ratio: Number, aspect: Number) -> Number:
     """d log(share) / d log(ratio), for a derivative by hand."""
-    if aspect == _SINE:
+    if aspect == SINE:
         angle = ratio * _QUARTER_TURN
         exponent = angle / 2 * m.cos(angle) / m.sin(angle)
     elif aspect == _SQRT:

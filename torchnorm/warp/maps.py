@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from . import matrices
-from .resample import pixel_grid
+from .sampler import pixel_grid
 
 XY = tuple[Tensor, Tensor]
 

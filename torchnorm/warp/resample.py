@@ -9,23 +9,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from .._inputs import fold, unfold
-from .._numeric import constant, steps, to_dtype, to_float, widest
+from .._numeric import constant
 from ..ink.background import paper_colour
 from ..kernels import accelerated, require_reference
-from . import matrices
-from .footprint import FAR, box_limits, plan
+from .footprint import box_limits, footprint, plan
+from .sampler import LEVEL, draw
 
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
-
-
-def pixel_grid(size: Sequence[int], like: Tensor) -> tuple[Tensor, Tensor]:
-    """x and y of every pixel, row by row, each (height * width,)."""
-    y, x = torch.meshgrid(steps(size[0], like), steps(size[1], like), indexing="ij")
-    return x.flatten(), y.flatten()
 
 
 def limit_box(box: Tensor, interpolation: str, antialias: bool) -> Tensor:
@@ -50,9 +43,11 @@ def resample(
     box = limit_box(box, interpolation, antialias)
     if interpolation == "bicubic":
         require_reference("bicubic interpolation")
-        return _sample(x, source, box, fill, size, "bicubic", antialias)
-    boxed = interpolation == "area" or (interpolation == "bilinear" and antialias)
-    return sample(x, source, box, fill, size=size, mode="box" if boxed else interpolation)
+        return draw(x, source, box, fill, size, "bicubic", antialias)
+    mode = interpolation
+    if interpolation in ("bilinear", LEVEL) and not (interpolation == LEVEL and antialias):
+        mode = "wide" if antialias else "bilinear"
+    return sample(x, source, box, fill, size=size, mode="box" if mode == "area" else mode)
 
 
 def through_matrix(
@@ -61,6 +56,17 @@ def through_matrix(
 ) -> Tensor:  # fmt: skip
     """`resample` for an input-to-output matrix (B, 3, 3)."""
     return resample(x, *plan(matrix, size=size), fill, size, interpolation, antialias)
+
+
+def through_points(
+    x: Tensor, source: Tensor, fill: Tensor, size: Sequence[int], interpolation: str,
+    antialias: bool,
+) -> Tensor:  # fmt: skip
+    """`resample` for source points (B, 2, *size), with the footprint of their mean Jacobian."""
+    across = (source[..., -1] - source[..., 0]).mean(2) / max(size[1] - 1, 1)
+    down = (source[:, :, -1] - source[:, :, 0]).mean(2) / max(size[0] - 1, 1)
+    box = torch.stack(footprint(across[:, 0], down[:, 0], across[:, 1], down[:, 1]), 1)
+    return resample(x, source, box, fill, size, interpolation, antialias)
 
 
 def _images(x: Tensor, *_: Tensor, size: Sequence[int], **options: Any) -> Tensor:
@@ -97,68 +103,8 @@ def _sample_example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, 
 def sample(
     x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Sequence[int], mode: str
 ) -> Tensor:
-    """`resample` in the modes that kernels have. For "bilinear", `box` is all ones."""
-    return _sample(x, source, box, fill, size, mode, mode == "box")
+    """`resample` in the modes that kernels have. For "bilinear", `box` is all ones.
 
-
-def _sample(
-    x: Tensor,
-    source: Tensor,
-    box: Tensor,
-    fill: Tensor,
-    size: Sequence[int],
-    mode: str,
-    boxed: bool,
-) -> Tensor:
-    values, fill = to_float(x), fill[..., None]
-    if source.ndim == 3:
-        at = torch.stack(matrices.apply(source, *pixel_grid(size, source)), -1)
-    else:
-        at = source.flatten(2).mT
-    at = at.nan_to_num(-FAR).clamp(-FAR, FAR)
-
-    if mode == "nearest":
-        y = _nearest(values, at, fill)
-    else:
-        ink = values - fill[..., None]
-        y = _box_mean(ink, at, box) if boxed else _interpolate(ink, at, mode)
-        if boxed and mode == "bicubic":
-            # What bicubic adds is fine detail, which fades out by the time the image is halved.
-            detail = _interpolate(ink, at, "bicubic") - _interpolate(ink, at, "bilinear")
-            y = y + (2 - box.amax(1)).clamp(min=0)[:, None, None] * detail
-        y = y + fill
-    if x.is_floating_point():
-        # A NaN between the sample points would otherwise vanish.
-        broken = ~(values.detach() * 1e-10).sum((2, 3)).isfinite()
-        y = y + torch.where(broken, torch.nan, 0.0)[..., None]
-    return to_dtype(y, x.dtype).unflatten(2, size)
-
-
-def _nearest(x: Tensor, at: Tensor, fill: Tensor) -> Tensor:
-    height, width = x.shape[2:]
-    column, row = (at + 0.5).floor().long().unbind(-1)
-    inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
-    index = torch.where(inside, row * width + column, 0)[:, None].expand(-1, x.shape[1], -1)
-    return torch.where(inside[:, None], x.flatten(2).gather(2, index), fill)
-
-
-def _interpolate(x: Tensor, at: Tensor, mode: str) -> Tensor:
-    grid = (2 * at + 1) / constant([x.shape[3], x.shape[2]], at) - 1
-    return F.grid_sample(x, grid[:, None], mode, align_corners=False)[:, :, 0]
-
-
-def _box_mean(x: Tensor, at: Tensor, box: Tensor) -> Tensor:
-    """Box means from the summed-area table, whose bilinear interpolation is the exact integral."""
-    wide = widest(x)
-    table = F.pad(x.to(wide).cumsum(2).cumsum(3), (1, 0, 1, 0))
-    box = box.to(wide)
-    corners = constant([[-0.5, -0.5], [0.5, -0.5], [-0.5, 0.5], [0.5, 0.5]], box)
-    grid = at.to(wide)[:, None] + (0.5 + corners * box[:, None])[:, :, None]
-    grid = grid * constant([2 / x.shape[3], 2 / x.shape[2]], box) - 1
-    sums = F.grid_sample(table, grid, padding_mode="border", align_corners=True)
-    a, b, c, d = sums.unbind(2)
-    total = (d - c) - (b - a)
-    # Bare paper must come out as the fill exactly, not as what rounding leaves of large sums.
-    residue = total.abs() <= 16 * torch.finfo(wide).eps * sums.abs().amax(2)
-    total = total - torch.where(residue, total, 0).detach()
-    return (total / (box[:, 0] * box[:, 1])[:, None, None]).to(x.dtype)
+    "wide" and "level" are "box" with no side under a pixel, which the reference has short cuts for.
+    """
+    return draw(x, source, box, fill, size, mode, mode in ("box", "wide", LEVEL))

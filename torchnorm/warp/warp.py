@@ -9,12 +9,15 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._numeric import steps, to_float, working_dtype
+from .._numeric import indices, steps, to_float, working_dtype
 from ..ink.background import page_colour, paper_colour
+from ..kernels import on_list
+from ..kernels.packing import pack
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
-from .footprint import footprint
-from .resample import INTERPOLATIONS, resample, through_matrix, transform
+from .elastic import Elastic, bend
+from .resample import INTERPOLATIONS, through_matrix, through_points, transform
+from .sampler import LEVEL
 
 # Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
 _EDGE_POINTS = 17
@@ -36,6 +39,8 @@ class Warp:
     [[1.0, 3.0]]
     """
 
+    _is_level = False  # Whether it is known to be a matrix that keeps rows horizontal.
+    _is_evening = False  # Whether it is as `with_evening` made it.
     _is_page = False  # Whether "auto" reads the paper from the middle, and not from the border.
 
     def __init__(
@@ -150,7 +155,7 @@ class Warp:
         warp = copy.copy(self)
         warp._maps = tuple(step.inverse() for step in reversed(self._maps))
         warp.size = inputs.check_size((self.input_size or self.size) if size is None else size)
-        warp.input_size = self.size
+        warp.input_size, warp._is_evening = self.size, False
         return warp
 
     def to(self, device: torch.device | str) -> "Warp":
@@ -164,11 +169,15 @@ class Warp:
         shape = self._broadcast("the other warp", first.shape)
         second, warp = self._expand(shape), first._expand(shape)
         warp._maps = planar.chain(warp._maps + second._maps)
+        warp._is_evening = False
+        warp._is_level = first._is_level and self._is_level
         warp.valid, warp.size = warp.valid & second.valid, self.size
         return warp
 
     def __getitem__(self, index: Any) -> "Warp":
         """Index the batch as one would a tensor of its shape."""
+        if isinstance(index, list) and index and type(index[0]) is int:
+            index = indices(index, self.valid, len(self))
         chosen = torch.arange(self.valid.numel(), device=self.valid.device).view(self.shape)[index]
         return self._reshape((-1,))._change(lambda t: t[chosen])
 
@@ -238,22 +247,51 @@ class Warp:
     def _call_list(self, images: list[Tensor]) -> Tensor:
         if self.shape and self.shape[0] != len(images):
             raise ValueError(f"x must hold {self.shape[0]} images, one a warp; got {len(images)}")
+        if (y := self._call_packed(images)) is not None:
+            return y[:, 0] if images[0].ndim == 2 else y
         stacks, order = inputs.by_size(images)
         results = [(self[at] if self.shape else self)(x) for at, x in stacks]
         return inputs.restack(results, order, images)
 
+    def _call_packed(self, images: list[Tensor]) -> Tensor | None:
+        operation = self._operation()
+        if operation is None or len(self.shape) > 1 or (packed := pack(images)) is None:
+            return None
+        warp = self._expand((len(images),))
+        return on_list(operation, packed, *warp._data(images[0]), **self._options())
+
+    def _operation(self) -> Callable | None:
+        """The one operation that draws this warp, if there is one."""
+        if self.interpolation == "bicubic" or self._is_page:
+            return None
+        if self._is_matrix():
+            return transform
+        return bend if self._is_evening and len(self._maps) == 2 else None
+
+    def _data(self, x: Tensor) -> list[Tensor]:
+        return [step.data.to(x.device, working_dtype(x)) for step in self._maps]
+
+    def _options(self) -> dict[str, Any]:
+        level = self._is_level and self.interpolation == "bilinear"
+        return {
+            "size": self.size,
+            "background": () if self.fill == "auto" else self.fill,
+            "interpolation": LEVEL if level else self.interpolation,
+            "antialias": self.antialias,
+        }
+
     def _transform(self, x: Tensor) -> Tensor:
         """Resample (..., C, H, W), whose leading dimensions are the warp's."""
-        if not self._is_matrix() or self.interpolation == "bicubic" or self._is_page:
-            return inputs.unfold(self._reshape((-1,))._render(inputs.fold(x)), x)
-        return transform(
-            x,
-            self._maps[0].data.to(x.device, working_dtype(x)),
-            size=self.size,
-            background=() if self.fill == "auto" else self.fill,
-            interpolation=self.interpolation,
-            antialias=self.antialias,
+        operation = self._operation()
+        if operation is transform:
+            return transform(x, *self._data(x), **self._options())
+        warp, batch = self._reshape((-1,)), inputs.fold(x)
+        y = (
+            operation(batch, *warp._data(x), **self._options())
+            if operation
+            else warp._render(batch)
         )
+        return inputs.unfold(y, x)
 
     def _render(self, x: Tensor, colour: Tensor | None = None) -> Tensor:
         """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""
@@ -265,21 +303,20 @@ class Warp:
         sampling = colour, self.size, self.interpolation, self.antialias
         if self._is_matrix():
             return through_matrix(x, maps[0].data, *sampling)
-        source = planar.pull_back(maps, self.size)
-        return resample(x, source, torch.stack(footprint(*_mean_jacobian(source)), 1), *sampling)
-
-
-def _mean_jacobian(source: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    height, width = source.shape[2:]
-    across = (source[..., -1] - source[..., 0]).mean(2) / max(width - 1, 1)
-    down = (source[:, :, -1] - source[:, :, 0]).mean(2) / max(height - 1, 1)
-    return across[:, 0], down[:, 0], across[:, 1], down[:, 1]
+        return through_points(x, planar.pull_back(maps, self.size), *sampling)
 
 
 def with_maps(warp: Warp, *maps: planar.Map) -> Warp:
     """`warp` with its frames and defaults, and other maps."""
     warp = copy.copy(warp)
-    warp._maps = maps
+    warp._maps, warp._is_level = maps, False
+    return warp
+
+
+def with_evening(warp: Warp, shifts: Tensor) -> Warp:
+    """`warp`, an affine one, and after it the `Elastic` that `bend` takes."""
+    warp = with_maps(warp, *warp._maps, Elastic(shifts))
+    warp._is_evening = True
     return warp
 
 

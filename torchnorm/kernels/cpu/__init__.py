@@ -1,39 +1,36 @@
 """The numba back end: one function for each accelerated operation that it serves."""
 
+import math
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor, from_numpy
 
 from ...ink.edges import CELLS, cell_size
-from ...ink.lighting import paper_grid
-from ...ink.rules import without_rules
 from ...methods.solve import SOLVES
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
 from . import centre_line
 from .arrays import empty, fits, floats, image, pixels
-from .driver import drive
+from .calls import bend, estimate, even, extract_ink, finish, normalize, prepare, transform
 from .driver_backward import drive_backward
-from .ink import ink_kernel, ink_scratch
 from .inverse import plan_kernel
-from .jit import Array, launch
-from .job import prepare
+from .jit import launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
 from .paper_backward import paper_backward_kernel
-from .pen import pen_kernel
+from .pen import pen_kernel, pen_scratch
 from .planes import pitch, plane_size
 from .rows import band_size
 from .sampling import sample_kernel
 from .sampling_backward import sample_backward_kernel, sink_size
 from .text import crossings_kernel, shrink_kernel, slanted_kernel
 
+__all__ = ["bend", "estimate", "even", "extract_ink", "finish", "normalize", "transform"]
+
 Size = tuple[int, int]
-# The search for rules is quickest on about this many pixels at a time.
-_CACHED = 200_000
 Numbers = tuple[float, ...]
-_NO_MATRICES, _NO_FLAGS = empty(0, 3, 3), empty(0, dtype=np.bool_)
 
 
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -76,23 +73,9 @@ def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     return from_numpy(spans)
 
 
-def extract_ink(x: Tensor, *, sign: float, rules: bool, certain: bool) -> Tensor:
-    """Only the images that may have rules are searched for them, which torch does."""
-    values, out, pending = floats(x), empty(*x.shape), np.zeros(len(x), np.bool_)
-    grid = paper_grid(*x.shape[2:])
-    settings = ink_scratch(x.shape[2], x.shape[3], *grid), *grid, float(sign), rules, certain
-    launch(ink_kernel, (values, out, pending), *settings)
-    for first in range(0, pending.sum(), step := 1 + _CACHED // values[0].size):
-        at = pending.nonzero()[0][first : first + step]
-        keep = floats(without_rules(from_numpy(out[at, 0]), certain)[:, None])
-        launch(ink_kernel, (values[at], keep, pending[at]), *settings)
-        out[at] = keep
-    return from_numpy(out)
-
-
 def pen_field(x: Tensor, *, pen: float) -> Tensor:
     out = empty(*x.shape)
-    launch(pen_kernel, (floats(x), out), [plane_size(*x.shape[2:])] * 4, pen)
+    launch(pen_kernel, (floats(x), out), [pen_scratch(*x.shape[2:])], pen)
     return from_numpy(out)
 
 
@@ -164,47 +147,25 @@ def sample_backward(
     return grad_x.to(x.dtype), grad_source, grad_box, grad_fill
 
 
-def _render(x: Tensor, matrices: Array, *settings: Any) -> Tensor | None:
-    """One small image spends more time here than in the kernel, so every step counts."""
-    values = pixels(x)
-    shape = values.shape
-    if (call := prepare(shape, *settings)) is None:
-        return None
-    job, numbers, scratch, batch, result = call
-    out = np.empty(result, values.dtype)
-    arrays = values.reshape(batch), out, matrices, _NO_FLAGS
-    if batch[0] == 1:
-        drive(*arrays, np.zeros(scratch, np.float32), job, numbers)
-    else:
-        launch(drive, arrays, (scratch,), job, numbers)
-    return image(out.reshape(shape[:-2] + result[2:]), x)
-
-
 def _render_backward(
     grad: Tensor, x: Tensor, matrix: Tensor | None, options: dict[str, Any]
 ) -> Sampled | None:
-    call = prepare(x.shape, **options, backward=True)
+    call = prepare(x.shape, torch.float32, **options, backward=True)
     if call is None or options["interpolation"] == "nearest":
         return None
-    count, size = call.batch[0], call.batch[2:]
+    count, size = call.count, x.shape[-2:]
+    batch = count, math.prod(x.shape[-3:-2]), *size
     found = empty(count, 3, 3) if matrix is None else floats(matrix).reshape(count, 3, 3)
     grad_x, g_inverse, g_box = empty(*x.shape), np.zeros((count, 3, 3), np.float32), empty(count, 2)
-    arrays = floats(x).reshape(call.batch), floats(grad).reshape(call.out), found
+    arrays = floats(x).reshape(batch), floats(grad).reshape(*batch[:2], *options["size"]), found
     launch(
         drive_backward,
-        (*arrays, grad_x.reshape(call.batch), g_inverse, g_box),
+        (*arrays, grad_x.reshape(batch), g_inverse, g_box),
         (call.scratch, plane_size(*size), sink_size(*size)),
         call.job,
         call.numbers,
     )
     return Sampled(from_numpy(grad_x), from_numpy(g_inverse), from_numpy(g_box))
-
-
-def normalize(
-    x: Tensor, *, method: str, options: Numbers, size: Size, background: Numbers,
-    interpolation: str, antialias: bool,
-) -> Tensor | None:  # fmt: skip
-    return _render(x, _NO_MATRICES, size, background, interpolation, antialias, method, options)
 
 
 def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:
@@ -215,32 +176,8 @@ def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple
     return ((found.x if whole else through_solve(found, x, **options)).to(x.dtype),)
 
 
-def transform(
-    x: Tensor, matrix: Tensor, *, size: Size, background: Numbers, interpolation: str,
-    antialias: bool,
-) -> Tensor | None:  # fmt: skip
-    return _render(x, floats(matrix).reshape(-1, 3, 3), size, background, interpolation, antialias)
-
-
 def transform_backward(
     grads: tuple[Tensor], x: Tensor, matrix: Tensor, **options: Any
 ) -> tuple[Tensor, Tensor | None] | None:
     found = _render_backward(grads[0], x, matrix, options)
     return found and (found.x.to(x.dtype), through_matrix(found, matrix, **options))
-
-
-def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
-    values = pixels(x)
-    if (call := prepare(values.shape, **options)) is None:
-        return None
-    count = call.batch[0]
-    matrices, valid = empty(*values.shape[:-3], 3, 3), np.empty(values.shape[:-3], np.bool_)
-    arrays = values.reshape(call.batch), empty(count, 0, 0, 0, dtype=values.dtype)
-    launch(
-        drive,
-        (*arrays, matrices.reshape(count, 3, 3), valid.reshape(count)),
-        (call.scratch,),
-        call.job,
-        call.numbers,
-    )
-    return from_numpy(matrices), from_numpy(valid)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy import float64, intp
 
 from .. import gradients
-from .driver import channel_fill, frame_of, look
+from .driver import frame_of, look
 from .formulas import bind
 from .inverse import entries
 from .jit import Array, helper, kernel
-from .job import carve
+from .job import carve, channel_fill
 from .moments import Sums
 from .paper_backward import add_plane, add_threshold, add_to_ring
 from .planes import clear, read, row_start, stage, unstage
@@ -56,14 +56,14 @@ def drive_backward(
     `g_inverse` comes as zeros.
     """
     channels, shape, job = x.shape[1], x.shape[2:], jobs[0]
-    work = carve(x, scratch, job, numbers)
+    work = carve(shape, scratch, job, numbers, np.False_)
     auto = len(work.background) == 0
     for b in range(len(x)):
-        found = look(x, b, np.bool_(False), matrices[b], work, job)
+        found = look(x[b : b + 1], np.False_, matrices[b], work, job)
         g, wider, taller = g_inverse[b : b + 1], 0.0, 0.0
         for c in range(channels):
             index = b * channels + c
-            stage(x, index, intp(1), channel_fill(x, b, c, found.levels, work), plane)
+            stage(x, index, intp(1), channel_fill(x[b : b + 1], job, c, found.levels, work), plane)
             clear(sink)
             part = plane_backward(
                 plane, sink, shape, work.matrices, intp(0), found.box, grad, index, g

@@ -1,39 +1,51 @@
 """The twin of `extract_ink` in ink/extract.py."""
 
-import math
-
 import numpy as np
 from numpy import float32, intp, uint64
 
 from ..._numeric import LEAST_MASS
 from ...ink import extract as k
-from .cells import CELLS, PAPER, cell_sums, grid_shape, survey_all
-from .jit import Array, helper, inline, kernel
+from .cells import CELLS, PAPER, ROWS, WORK, above, at, cell_sums, grid_shape, survey_all
+from .jit import Array, anywhere, helper, inline, kernel
+from .job import CELL, RADIUS, aligned, first_pixel, image_at, stage_any
 from .lighting import model_paper
-from .planes import clear, pitch, plane_size, repeat_edges, row_start, stage, unstage
+from .planes import clear, pitch, plane_size, repeat_edges, row_start, smooth, stage, unstage
 from .sampling import poison
 from .taps import clamp
 from .vector import (
     LANES,
+    floats_at,
     greater,
     lanes,
     larger,
     lesser,
     load,
+    magnitude,
     most,
+    permute,
     smaller,
     splat,
     store,
+    to_int,
     total,
     where,
 )
+from .vector import floor as round_down
+
+FRESH, PENDING, DONE = range(3)
 
 
-def ink_scratch(height: int, width: int, cell: int, radius: int) -> list[int]:
-    """Four planes, a line for each row of cells, and the grids."""
+@anywhere
+def _sizes(height: int, width: int, cell: int, radius: int) -> tuple[int, int, int]:
+    """Of each of four planes, of a line for each row of cells, and of the grids."""
+    grids = grid_shape((-(-height // cell), -(-width // cell)), radius)
     lines = (height // cell + 2) * pitch(width)
-    grids = math.prod(grid_shape((-(-height // cell), -(-width // cell)), radius))
-    return [*[plane_size(height, width)] * 4, lines, grids]
+    return plane_size(height, width), lines, grids[0] * grids[1] * grids[2]
+
+
+def ink_scratch(height: int, width: int, cell: int, radius: int) -> int:
+    plane, lines, grids = _sizes(height, width, cell, radius)
+    return LANES + 4 * plane + lines + grids
 
 
 @inline
@@ -58,11 +70,16 @@ def _subtract_paper(
     """Grey becomes its excess over the paper, and `room` the inverse of the contrast left."""
     height, width = shape
     stride = pitch(width)
-    for x in range(width):
-        first, second, share = _between(x, cell, size[1])
+    for i in range(0, width, LANES):
+        first, place = _between(i, cell, size[1])[0], greater((lanes() + (i + 0.5)) / cell - 0.5, 0)
+        column = round_down(place)
+        index, share = to_int(clamp(column - first, 0, LANES - 1)), place - column
         for row in range(size[0]):
-            left = g[PAPER, row, first]
-            lines[uint64(row * stride + x)] = left + (g[PAPER, row, second] - left) * share
+            left = permute(load(g, at(g, PAPER, row) + first), index)
+            right = permute(load(g, at(g, PAPER, row) + first + 1), index)
+            store(
+                lines, row * stride + i, left + where(column < size[1] - 1, right - left, 0) * share
+            )
     for y in range(height):
         first, second, share = _between(y, cell, size[0])
         for i in range(0, width, LANES):
@@ -70,26 +87,6 @@ def _subtract_paper(
             paper = upper + (load(lines, second * stride + i) - upper) * share
             store(marks, here, load(marks, here) * sign - paper)
             store(room, here, 1 / greater((sign + 1) / 2 - paper, k.DEEPEST_SHADOW))
-
-
-@helper
-def _smooth(source: Array, target: Array, shape: tuple) -> None:
-    height, width = shape
-    stride = pitch(width)
-    repeat_edges(source, shape)
-    for i in range(row_start(0, width), row_start(height, width), LANES):
-        above = (
-            load(source, i - stride - 1)
-            + load(source, i - stride + 1)
-            + load(source, i - stride) * 2
-        )
-        level = load(source, i - 1) + load(source, i + 1) + load(source, i) * 2
-        below = (
-            load(source, i + stride - 1)
-            + load(source, i + stride + 1)
-            + load(source, i + stride) * 2
-        )
-        store(target, i, (above + below + level * 2) * 0.0625)
 
 
 @helper
@@ -103,9 +100,7 @@ def _slopes(source: Array, target: Array, shape: tuple) -> float:
             here = row_start(y, width) + i
             across = load(source, here + 1) - load(source, here)
             down = load(source, here + pitch(width)) - load(source, here)
-            slope = where(
-                lanes() < width - i, greater(across, 0 - across) + greater(down, 0 - down), 0
-            )
+            slope = where(lanes() < width - i, magnitude(across) + magnitude(down), 0)
             store(target, here, slope)
             row += slope
         whole += row
@@ -114,12 +109,9 @@ def _slopes(source: Array, target: Array, shape: tuple) -> float:
 
 @helper
 def _grain(g: Array, size: tuple) -> float:
-    mean, whole, count = survey_all(g, CELLS, size).total / (size[0] * size[1]), 0.0, 0
-    for y in range(size[0]):
-        for x in range(size[1]):
-            calm = g[CELLS, y, x] <= mean
-            whole, count = whole + calm * g[CELLS, y, x], count + calm
-    return whole / larger(count, 1)
+    whole, count = survey_all(g, CELLS, size).total, size[0] * size[1]
+    rough, upper = above(g, size, whole / count)
+    return (whole - upper) / (count - rough) if rough < count else 0.0
 
 
 @helper
@@ -154,7 +146,6 @@ def _drop_specks(
     cell: int,
     edge: float,
     share: float,
-    line: Array,
 ) -> float:
     """CELLS holds the ink's sums, and `edge` is its outline. Returns the peak that is left."""
     (height, width), peak = shape, splat(0)
@@ -162,22 +153,27 @@ def _drop_specks(
     pen = 8 / np.pi * area / edge if edge >= LEAST_MASS else 0.0
     pen = smaller(larger(pen, k.THINNEST_PEN), 2.0 * cell)
     for row in range(size[0]):
-        before = here = 0.0
-        for column in range(-1, size[1]):
-            after = 0.0
-            if column + 1 < size[1]:
-                for y in range(larger(row - 1, 0), smaller(row + 2, size[0])):
-                    after += g[CELLS, y, column + 1]
-            keep = ((before + here + after) * (1 / (pen * pen)) - k.SPECK) * (1 / (k.DOT - k.SPECK))
-            before, here = here, after
-            for i in range(larger(column * cell, 0), smaller((column + 1) * cell, width), LANES):
-                store(line, i, splat(smaller(larger(keep, 0), 1) * share))
-        for y in range(row * cell, smaller((row + 1) * cell, height)):
-            for i in range(0, width, LANES):
-                place = row_start(y, width) + i
-                value = load(ink, place) * load(line, i)
-                peak = greater(where(lanes() < width - i, value, 0), peak)
-                store(ink, place, value)
+        store(g, at(g, ROWS, row), splat(0))
+        for i in range(0, size[1] + 1, LANES):
+            column = splat(0)
+            for y in range(larger(row - 1, 0), smaller(row + 2, size[0])):
+                column += load(g, at(g, CELLS, y) + i)
+            store(g, at(g, ROWS, row) + i + 1, where(lanes() < size[1] - i, column, 0))
+    for row in range(size[0]):
+        for i in range(0, size[1], LANES):
+            here = at(g, ROWS, row) + i
+            near = (load(g, here) + load(g, here + 1) + load(g, here + 2)) * (1 / (pen * pen))
+            store(
+                g, at(g, WORK, row) + i, clamp((near - k.SPECK) / (k.DOT - k.SPECK), 0, 1) * share
+            )
+    for i in range(0, width, LANES):
+        index, inside = to_int((lanes() + (i % cell + 0.5)) / cell), lanes() < width - i
+        for row in range(size[0]):
+            keep = permute(load(g, at(g, WORK, row) + i // cell), index)
+            for y in range(row * cell, smaller((row + 1) * cell, height)):
+                value = load(ink, row_start(y, width) + i) * keep
+                peak = greater(where(inside, value, 0), peak)
+                store(ink, row_start(y, width) + i, value)
     return most(peak)
 
 
@@ -201,21 +197,32 @@ def _multiply(plane: Array, shape: tuple, factor: Array, scale: float, shift: fl
 
 @kernel
 def ink_kernel(
-    x: Array, out: Array, pending: Array, marks: Array, soft: Array, room: Array, work: Array,
-    lines: Array, grids: Array, cell: int, radius: int, given: float, rules: bool, certain: bool,
+    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
+    numbers: Array, states: Array,
 ) -> None:  # fmt: skip
     """Samples that may have rules take two calls.
 
-    The first sets `pending`, and `out` to what `without_rules` takes. The second finds that
-    function's answer in `out`.
+    The first sets their state to PENDING, and their ink to what `without_rules` takes. The second
+    finds that function's answer there.
     """
-    shape = x.shape[2:]
-    size = (shape[0] + cell - 1) // cell, (shape[1] + cell - 1) // cell
-    g = grids.reshape(grid_shape(size, radius))
-    for b in range(len(x)):
-        low, high, whole = stage(x, b, intp(1), float32(0), marks)
+    job, given, rules, certain = jobs[0], numbers[0], numbers[1] > 0, numbers[2] > 0
+    for b in range(first, last):
+        if states[b] == DONE:
+            continue
+        x, row = image_at(source, table, b, job), smaller(b, len(table) - 1)
+        shape, cell, radius = x.shape[2:], table[row, CELL], table[row, RADIUS]
+        out = floats_at(target + 4 * first_pixel(table, b)[0], (1, 1, shape[0], shape[1]))
+        size = (shape[0] + cell - 1) // cell, (shape[1] + cell - 1) // cell
+        plane, length, count = _sizes(shape[0], shape[1], cell, radius)
+        rest = scratch[aligned(scratch) :]
+        marks, soft, room = rest[:plane], rest[plane : 2 * plane], rest[2 * plane : 3 * plane]
+        work, lines = rest[3 * plane : 4 * plane], rest[4 * plane : 4 * plane + length]
+        g = rest[4 * plane + length :][:count].reshape(grid_shape(size, radius))
+
+        answered, states[b] = states[b] == PENDING, DONE
+        low, high, whole = stage_any(x, job, intp(0), intp(1), float32(0), marks)
         if not np.isfinite(whole + (high - low)):
-            poison(out, b)
+            poison(out, intp(0))
             continue
         scale = float32(1 / (high - low) if high - low >= LEAST_MASS else 0.0)
         for i in range(row_start(0, shape[1]), row_start(shape[0], shape[1]), LANES):
@@ -224,24 +231,24 @@ def ink_kernel(
         mean = (whole / (shape[0] * shape[1]) - low) * scale
         sign, uneven = model_paper(marks, shape, mean, g, size, radius, given, certain)
         _subtract_paper(marks, room, shape, g, size, cell, sign, lines)
-        _smooth(marks, soft, shape)
+        smooth(marks, soft, shape)
 
         _slopes(soft, work, shape)
         cell_sums(work, shape, cell, np.bool_(True), lines, g)
         floor = k.GRAIN_MARGIN * _grain(g, size) + k.FAINTEST_INK * larger(-low, high) * scale
         floor = larger(floor + k.UNEVEN_MARGIN * uneven, 1e-6)
-        if pending[b]:
-            stage(out, b, intp(1), float32(0), work)
+        if answered:
+            stage(out, intp(0), intp(1), float32(0), work)
             _multiply(soft, shape, work, 1.0, 0.0)
         elif certain or (rules and _reaches_frame(soft, shape, floor)):
             _multiply(soft, shape, marks, 0.0, 1 / floor)
-            unstage(soft, out[b : b + 1], intp(0))
-            pending[b] = True
+            unstage(soft, out, intp(0))
+            states[b] = PENDING
             continue
         share = _to_ink(marks, soft, room, shape, floor)
 
         cell_sums(marks, shape, cell, np.bool_(False), lines, g)
-        peak = _drop_specks(marks, shape, g, size, cell, _slopes(marks, work, shape), share, lines)
+        peak = _drop_specks(marks, shape, g, size, cell, _slopes(marks, work, shape), share)
         if peak < k.LEAST_PEAK:
             clear(marks)
-        unstage(marks, out[b : b + 1], intp(0))  # Nothing may spill into the next sample's answer.
+        unstage(marks, out, intp(0))

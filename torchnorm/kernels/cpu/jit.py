@@ -3,17 +3,24 @@
 Compiled code allocates nothing, so it counts no references: scratch space is an argument.
 """
 
+import contextlib
 import functools
+import gc
 import hashlib
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import numba
 import numpy as np
 import torch
+from filelock import FileLock
+from numba.core import event
 from numba.extending import register_jitable
 
 from ...formulas.binding import with_globals
@@ -30,6 +37,17 @@ def _without_reference_counts() -> dict[str, bool]:
     return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
+def _count_lanes() -> int:
+    """Those of the CPU that numba compiles for."""
+    features = numba.config.CPU_FEATURES
+    if features is None and not numba.config.CPU_NAME and numba.config.ENABLE_AVX:
+        with contextlib.suppress(RuntimeError):
+            features = llvmlite.binding.get_host_cpu_features().flatten()
+    wide = {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")}
+    return 16 if wide <= set((features or "").split(",")) else 8
+
+
+LANES = _count_lanes()
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 # About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
@@ -49,6 +67,11 @@ def inline(function: Callable) -> Any:
     return numba.njit(function, forceinline=True, **_INNER)
 
 
+def view(function: Callable) -> Any:
+    """A helper that returns an array, which without reference counts only its caller may make."""
+    return numba.njit(function, inline="always", **_INNER)
+
+
 def anywhere(function: Callable) -> Any:
     """A small function that Python calls too, such as the size of a scratch array."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
@@ -63,11 +86,11 @@ def jitable(function: Callable) -> Any:
 def _edition() -> str:
     """A digest of the kernels, and of all the formulas and figures that they could use."""
     package = Path(__file__).parents[2]
-    folders = "kernels/cpu", "formulas", "geometry", "ink", "moments", "warp"
+    folders = "kernels/cpu", "formulas", "geometry", "ink", "methods", "moments", "warp"
     files = [file for name in folders for file in sorted((package / name).glob("*.py"))]
     files += [package / "_numeric.py", package / "kernels" / "gradients.py"]
     source = b"".join(file.read_bytes() for file in files if file.exists())
-    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, _OPTIONS
+    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, LANES, _OPTIONS
     return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
 
 
@@ -84,22 +107,61 @@ def _cached(compile: Callable, function: Any, variant: str) -> Any:
         return compile()(twin)
 
 
+class _Notice(event.Listener):
+    """Says once, on a terminal, why the program waits."""
+
+    told = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Notice.told and sys.stderr is not None and sys.stderr.isatty():
+            message = "torchnorm: compiling kernels for this CPU, which takes a few seconds, once"
+            print(message, file=sys.stderr, flush=True)
+        _Notice.told = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def _first_use() -> Iterator[None]:
+    """One process compiles, while others, such as a DataLoader's workers, wait for its cache."""
+    user = os.getuid() if hasattr(os, "getuid") else ""
+    place = hashlib.sha256(f"{user} {__file__} {numba.config.CACHE_DIR}".encode()).hexdigest()[:16]
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # Without the lock, each compiles for itself.
+            lock = FileLock(Path(tempfile.gettempdir(), f"torchnorm-{place}.lock"), timeout=120)
+            stack.enter_context(lock)
+        stack.enter_context(event.install_listener("numba:compile", _Notice()))
+        if gc.isenabled():  # Collecting the compiler's many objects adds a tenth to its time.
+            gc.disable()
+            stack.callback(gc.enable)
+        yield
+
+
 def kernel(function: Any) -> Any:
     """An entry point, which releases the GIL."""
+    compile = functools.partial(numba.njit, nogil=True, **_OPTIONS)
+    ready: dict[Any, Any] = {}
 
-    @functools.cache
-    def variant(dtype: np.dtype, ndim: int) -> Any:
-        compile = functools.partial(numba.njit, nogil=True, **_OPTIONS)
-        return _cached(compile, function, f"{dtype}_{ndim}")
+    def call(*arguments: Any) -> None:
+        # Signatures differ in the images' dtype and in the rank of what follows, if at all.
+        first = arguments[0]
+        key = None if type(first) is int else (first.dtype, arguments[1].ndim)
+        if (compiled := ready.get(key)) is None:
+            compiled = _cached(compile, function, "any" if key is None else "{}_{}".format(*key))
+            with _first_use():
+                compiled.compile(tuple(map(numba.typeof, arguments)))
+            ready[key] = compiled
+        compiled(*arguments)
 
-    # Signatures differ in the images' dtype and in the rank of what follows, and in nothing else.
-    return lambda *arguments: variant(arguments[0].dtype, arguments[1].ndim)(*arguments)
+    return call
 
 
 def callback(function: Any, signature: Any) -> Any:
     """A function that kernels call by its address."""
     options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
-    return _cached(functools.partial(numba.cfunc, signature, **options), function, "callback")
+    with _first_use():
+        return _cached(functools.partial(numba.cfunc, signature, **options), function, "callback")
 
 
 @functools.cache
@@ -108,25 +170,38 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="torchnorm")
 
 
+def share_out(run: Callable[[int, int], None], count: int, pixels: int) -> None:
+    """Call `run(first, last)` on parts of a batch, one for each thread."""
+    parts = min(torch.get_num_threads(), count, pixels // _LEAST_SHARE)
+    if parts < 2 or torch.utils.data.get_worker_info() is not None:
+        run(0, count)
+        return
+    ends, others = [count * part // parts for part in range(parts + 1)], []
+    # A pool takes no more work once the main thread has ended. What is left is then done here.
+    with contextlib.suppress(RuntimeError):
+        while len(ends) > 2:
+            others.append(_pool(os.getpid()).submit(run, *ends[-2:]))
+            ends.pop()
+    try:
+        run(0, ends[-1])
+    finally:
+        wait(others)  # They write to memory that the caller may free.
+    for other in others:
+        other.result()
+
+
 def launch(function: Any, batched: Sequence[Array], scratch: Sequence[int], *shared: Any) -> None:
-    """Call `function(*batched, *arrays, *shared)` on parts of the batch, one for each thread.
+    """Call `function(*batched, *arrays, *shared)` on parts of the batch.
 
     `arrays` are float32 zeros of the sizes in `scratch`, new for each part.
     """
-    count, parts = len(batched[0]), 1
-    if count > 1 and torch.utils.data.get_worker_info() is None:
-        pixels = sum(array.size for array in batched)
-        parts = min(torch.get_num_threads(), count, pixels // _LEAST_SHARE)
-    if parts < 2:
+
+    if len(batched[0]) == 1:
         function(*batched, *[np.zeros(size, np.float32) for size in scratch], *shared)
         return
 
-    def run(part: int) -> None:
-        cut = slice(count * part // parts, count * (part + 1) // parts)
+    def run(first: int, last: int) -> None:
         arrays = [np.zeros(size, np.float32) for size in scratch]
-        function(*[array[cut] for array in batched], *arrays, *shared)
+        function(*[array[first:last] for array in batched], *arrays, *shared)
 
-    others = [_pool(os.getpid()).submit(run, part) for part in range(1, parts)]
-    run(0)
-    for other in others:
-        other.result()
+    share_out(run, len(batched[0]), sum(array.size for array in batched))

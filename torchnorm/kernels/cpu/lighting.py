@@ -5,11 +5,24 @@ from numpy import float64, intp, uint64
 
 from ...ink import background, lighting
 from ...ink.lighting import Border
-from .cells import CELLS, INSIDE, OTHER, PAPER, WORK, at, extreme, survey, survey_all
+from .cells import CELLS, INSIDE, OTHER, PAPER, WORK, above, at, extreme, survey, survey_all
 from .formulas import bind
 from .jit import Array, helper, inline
 from .planes import row_start
-from .vector import LANES, greater, larger, lesser, load, smaller, store
+from .vector import (
+    LANES,
+    greater,
+    lanes,
+    larger,
+    lesser,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    total,
+    where,
+)
 
 ink_sign, shading_vote = bind(background.ink_sign), bind(lighting.shading_vote)
 paper_ceiling = bind(lighting.paper_ceiling)
@@ -31,38 +44,38 @@ def _opening(g: Array, target: int, size: tuple, radius: int, sign: float) -> fl
             rising = load(g, at(g, INSIDE, y) + i) * 3 + load(g, at(g, WORK, y) + i) * 2
             here = at(g, target, y) + i
             store(g, here, lesser(load(g, here), greater(rising, highest)))
-    cost = 0.0
+    cost = splat(0)
     for y in range(rows):
-        for x in range(columns):
-            paper = g[target, y, x]
-            slope = abs(g[target, y, smaller(x + 1, columns - 1)] - paper)
-            slope += abs(g[target, smaller(y + 1, rows - 1), x] - paper)
-            cost += radius * slope + sign * g[CELLS, y, x] - paper
-    return cost
+        for i in range(0, columns, LANES):
+            paper = load(g, at(g, target, y) + i)
+            across = where(lanes() < columns - 1 - i, load(g, at(g, target, y) + i + 1) - paper, 0)
+            down = load(g, at(g, target, smaller(y + 1, rows - 1)) + i) - paper
+            ink = load(g, at(g, CELLS, y) + i) * sign - paper
+            cost += where(
+                lanes() < columns - i, (magnitude(across) + magnitude(down)) * radius + ink, 0
+            )
+    return float64(total(cost))
 
 
 @inline
-def _tones(g: Array, size: tuple, total: float) -> tuple:
-    count, light, upper = size[0] * size[1], 0, 0.0
-    for y in range(size[0]):
-        for x in range(size[1]):
-            value = g[CELLS, uint64(y), uint64(x)]
-            light, upper = light + (value > 0.5), upper + (value > 0.5) * value
+def _tones(g: Array, size: tuple, whole: float) -> tuple:
+    count, (light, upper) = size[0] * size[1], above(g, size, 0.5)
     if light == 0 or light == count:
-        return total / count, total / count, light / count
-    return (total - upper) / (count - light), upper / light, light / count
+        return whole / count, whole / count, light / count
+    return (whole - upper) / (count - light), upper / light, light / count
 
 
 @helper
 def _ring_mean(plane: Array, shape: tuple, depth: int) -> float:
     height, width = shape
-    row, column, total = smaller(depth, height - 1), smaller(depth, width - 1), 0.0
-    for x in range(width):
-        total += plane[row_start(row, width) + x] + plane[row_start(height - 1 - row, width) + x]
+    row, column, rows, sides = smaller(depth, height - 1), smaller(depth, width - 1), splat(0), 0.0
+    for i in range(0, width, LANES):
+        top, bottom = row_start(row, width) + i, row_start(height - 1 - row, width) + i
+        rows += where(lanes() < width - i, load(plane, top) + load(plane, bottom), 0)
     for y in range(height):
         left = row_start(y, width)
-        total += plane[left + column] + plane[left + width - 1 - column]
-    return total / (2 * (height + width))
+        sides += plane[uint64(left + column)] + plane[uint64(left + width - 1 - column)]
+    return (total(rows) + sides) / (2 * (height + width))
 
 
 @inline
@@ -76,13 +89,13 @@ def _polarity(plane: Array, shape: tuple, mean: float, edge: float, vote: float)
 @helper
 def _border(g: Array, grid: int, size: tuple) -> tuple:
     """The least, the greatest and the mean of a grid's outer cells."""
-    (rows, columns), low, high, total = size, np.inf, -np.inf, 0.0
+    (rows, columns), low, high, whole = size, np.inf, -np.inf, 0.0
     for side in range(4):
         top, bottom = (rows - 1) * (side == 1), 1 if side == 0 else rows
         left, right = (columns - 1) * (side == 3), 1 if side == 2 else columns
         seen = survey(g, grid, top, bottom, left, right)
-        low, high, total = smaller(seen.low, low), larger(seen.high, high), total + seen.total
-    return low, high, total / (2 * (rows + columns))
+        low, high, whole = smaller(seen.low, low), larger(seen.high, high), whole + seen.total
+    return low, high, whole / (2 * (rows + columns))
 
 
 @helper

@@ -39,7 +39,8 @@ def _whole_fours(count: int) -> int:
     return (count + 3) // 4 * 4
 
 
-def sums_size(height: int, width: int, order: int = 1) -> int:
+@anywhere
+def sums_size(height: int, width: int, order: int) -> int:
     return _whole_fours(order + 1) * pitch(width) + (height + 4) * LANES
 
 

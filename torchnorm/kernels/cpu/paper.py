@@ -27,7 +27,7 @@ from .vector import (
 
 ink_sign, paper_cut = bind(background.ink_sign), bind(background.paper_cut)
 is_noisy, noise_floor = bind(background.is_noisy), bind(background.noise_floor)
-floor_gradient = bind(background.floor_gradient)
+floor_gradient, sign_on = bind(background.floor_gradient), bind(background.sign_on)
 
 
 class Levels(NamedTuple):

@@ -130,6 +130,27 @@ def repeat_edges(plane: Array, shape: tuple) -> None:
 
 
 @helper
+def smooth(source: Array, target: Array, shape: tuple) -> None:
+    """The 3x3 binomial blur."""
+    height, width = shape
+    stride = pitch(width)
+    repeat_edges(source, shape)
+    for i in range(row_start(0, width), row_start(height, width), LANES):
+        above = (
+            load(source, i - stride - 1)
+            + load(source, i - stride + 1)
+            + load(source, i - stride) * 2
+        )
+        level = load(source, i - 1) + load(source, i + 1) + load(source, i) * 2
+        below = (
+            load(source, i + stride - 1)
+            + load(source, i + stride + 1)
+            + load(source, i + stride) * 2
+        )
+        store(target, i, (above + below + level * 2) * 0.0625)
+
+
+@helper
 def clear(plane: Array) -> None:
     for i in range(0, plane.size, LANES):
         store(plane, i, splat(0))

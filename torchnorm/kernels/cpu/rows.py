@@ -15,6 +15,7 @@ from .vector import (
     lesser,
     load,
     permute,
+    permute_pair,
     prefetch,
     smaller,
     splat,
@@ -24,12 +25,16 @@ from .vector import (
 )
 
 # Zeros on each side of a blended row, so that a vector which overlaps the row needs no clamp.
-_MARGIN = 3 * LANES
+_MARGIN = 5 * LANES
+# Permutes serve steps up to this many pixels, and boxes up to this.
+_LONGEST_STEP, _WIDEST_BOX = 4, 6
 # Rows are blended this many at a time. Reading one straight after storing it would stall.
 _BAND = LANES
 # After the rows come four vectors whose lanes are read back one by one.
 _NOTES = 4 * LANES
 _CACHE_LINE, _PAGE = 64, 4096
+# The bytes to prefetch for each vector of outputs: its share of an image that is halved.
+_AHEAD = 16 * LANES
 
 
 @anywhere
@@ -47,7 +52,7 @@ def _blend_rows(
     notes, scale, vectors = band.size - _NOTES, float32(1) / box, (width + LANES - 1) // LANES
     row, y = first_tap(y, box, height)
     for tap in range(0, tap_count(box, height), 2):
-        # Two taps of all eight rows at once. One outside the image reads the edge, with no share.
+        # Two taps of all the rows at once. One outside the image reads the edge, with no share.
         for note in range(notes, notes + _NOTES, 2 * LANES):
             store(band, note, clamp(row, 0, height - 1))
             store(
@@ -66,54 +71,63 @@ def _blend_rows(
             target += pitch(width) + _MARGIN
 
 
+@inline
+def _bilinear(band: Array, left: int, offset: Vector, step: float) -> Vector:
+    pixel = floor(offset)
+    index, low = to_int(pixel), (load(band, left), load(band, left + 1))
+    if step <= 1:
+        p, q = permute(low[0], index & (LANES - 1)), permute(low[1], index & (LANES - 1))
+    else:
+        p = permute_pair(low[0], load(band, left + LANES), index)
+        q = permute_pair(low[1], load(band, left + LANES + 1), index)
+    return p + (q - p) * (offset - pixel)
+
+
+@inline
+def _boxed(band: Array, left: int, offset: Vector, step: float, box: float, taps: int) -> Vector:
+    pixel = floor(offset)
+    index, start, value = to_int(pixel), offset - pixel, splat(0)
+    for at in range(left, left + taps):
+        p = permute_pair(load(band, at), load(band, at + LANES), index)
+        if step > 2:
+            far = permute_pair(load(band, at + 2 * LANES), load(band, at + 3 * LANES), index)
+            p = where(pixel < 2 * LANES, p, far)
+        value, start = value + p * overlap(start, box), start - 1
+    return value
+
+
 @helper
 def _permuted(
-    band: Array,
-    width: int,
-    step: float,
-    x: Vector,
-    fill: float,
-    out: Array,
-    first: int,
-    count: int,
-    ahead: int,
-) -> None:
-    """Sample `count` rows, which start at lanes `x`, for steps of at most two pixels.
+    band: Array, width: int, step: float, x: Vector, box: float, fill: float, out: Array,
+    first: int, count: int, ahead: int,
+) -> None:  # fmt: skip
+    """Sample `count` rows, which start at lanes `x`, for short steps.
 
-    Eight outputs then lie within one or two vectors of inputs, so permutes replace the gather.
-    Memory is idle meanwhile, so each vector also prefetches two lines from address `ahead`, if any.
+    A vector of outputs then lies within a few vectors of inputs, so permutes replace the gather.
+    Memory is idle meanwhile, so each vector also prefetches from address `ahead`, if there is one.
     """
     stride, columns, ramp = pitch(width) + _MARGIN, out.shape[3], lanes() * step
-    notes, line = band.size - _NOTES, ahead
+    notes, line, taps = band.size - _NOTES, ahead, tap_count(box, width)
+    x, scale, plain = x + (1 - box) / 2, splat(1 / box), box == 1 and step <= 2
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((columns - 1) // LANES * LANES, -1, -LANES):
         at = clamp(x + step * float32(u), -_MARGIN, width)
         store(band, notes, floor(at))
-        store(band, notes + LANES, at - floor(at))
+        # A fraction that rounds up to 1 would index past the vectors that are read.
+        store(band, notes + LANES, lesser(at - floor(at), 1 - 2.0**-18))
         start, target = _MARGIN, first * columns + u
         for j in range(count):
             if ahead:
-                prefetch(line)
-                prefetch(line + _CACHE_LINE)
-                line += 2 * _CACHE_LINE
+                for i in range(0, _AHEAD, _CACHE_LINE):
+                    prefetch(line + i)
+                line += _AHEAD
             left = start + intp(band[uint64(notes + j)])
             offset = ramp + band[uint64(notes + LANES + j)]
-            if step <= 1:
-                pixel = lesser(floor(offset), LANES - 1)
-                p = permute(load(band, left), to_int(pixel))
-                q = permute(load(band, left + 1), to_int(pixel))
+            if plain:
+                value = _bilinear(band, left, offset, step) + fill
             else:
-                pixel = floor(offset)
-                lane, near = to_int(pixel) & (LANES - 1), pixel < LANES
-                p = where(
-                    near, permute(load(band, left), lane), permute(load(band, left + LANES), lane)
-                )
-                q = where(
-                    near,
-                    permute(load(band, left + 1), lane),
-                    permute(load(band, left + LANES + 1), lane),
-                )
-            write(out, target, p + (q - p) * (offset - pixel) + fill)
+                value = _boxed(band, left, offset, step, box, taps) * scale + fill
+            write(out, target, value)
             start, target = start + stride, target + columns
 
 
@@ -132,12 +146,6 @@ def _gathered(
     """Sample one row, which starts at `x`, for any step."""
     columns, taps, scale = out.shape[3], tap_count(box, width), float32(1) / box
     us = lanes()
-    if box == 1:
-        for u in range(row * columns, (row + 1) * columns, LANES):
-            at, us = clamp(us * step + x, -2, width), us + LANES
-            p, q = gather_pairs(band, to_int(floor(at)) + start)
-            write(out, u, p + (q - p) * (at - floor(at)) + fill)
-        return
     for u in range(row * columns, (row + 1) * columns, LANES):
         pixel, at = first_tap(us * step + x, box, width)
         value, us = splat(0), us + LANES
@@ -176,11 +184,20 @@ def sample_by_rows(
             _blend_rows(pixels, layout, shape, y, box[1], band, count)
         else:
             _blend_rows(plane, staged_rows(width), shape, y, box[1], band, count)
-        if box[0] == 1 and 0 < step <= 2:
-            ahead = following + v * out.shape[3] * (2 * _CACHE_LINE // LANES)
+        if box[0] <= _WIDEST_BOX and 0 < step <= _LONGEST_STEP:
+            ahead = following + v * out.shape[3] * (_AHEAD // LANES)
             ahead *= plane_bytes > _PAGE  # The hardware keeps up with smaller images.
             _permuted(
-                band, width, step, (lanes() + v) * m[0, 1] + m[0, 2], fill, out, first, count, ahead
+                band,
+                width,
+                step,
+                (lanes() + v) * m[0, 1] + m[0, 2],
+                box[0],
+                fill,
+                out,
+                first,
+                count,
+                ahead,
             )
             continue
         for j in range(count):

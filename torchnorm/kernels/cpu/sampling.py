@@ -13,16 +13,24 @@ from .vector import (
     floor,
     gather_pairs,
     lanes,
+    least,
     lesser,
+    load,
+    most,
+    permute_pair,
+    smaller,
     splat,
     to_int,
     where,
 )
 
+# Permutes beat the gather if the outputs of one vector start within this many rows.
+_TALLEST = LANES // 4
+
 
 @inline
 def source_points(source: Array, b: int, v: int, u: int, size: tuple) -> tuple:
-    """Where output pixels u to u + 7 of row v come from, and 1 / w of the projection."""
+    """Where output pixels from u on in row v come from, and 1 / w of the projection."""
     if source.ndim == 4:
         index = (2 * b * size[0] + v) * size[1] + u
         return read(source, index), read(source, index + size[0] * size[1]), splat(1)
@@ -38,8 +46,27 @@ def pixel_index(x: Vector, y: Vector, width: int) -> Vector:
     return to_int(y) * pitch(width) + to_int(x) + row_start(0, width)
 
 
+@inline
+def _from_window(
+    plane: Array, width: int, left: Vector, top: Vector, x: Vector, y: Vector, box: tuple,
+    taps: int, window: tuple,
+) -> Vector:  # fmt: skip
+    """Box sums where a vector's taps lie in a `window` of a few rows, two vectors wide."""
+    first, last, start = window
+    index, value = to_int(left - start), splat(0)
+    for i in range(taps):
+        at, line, rise = row_start(first, width) + start + i, splat(0), y + (top - first)
+        for _ in range(first, last):
+            line += permute_pair(load(plane, at), load(plane, at + LANES), index) * overlap(
+                rise, box[1]
+            )
+            at, rise = at + pitch(width), rise - 1
+        value += line * where(left + i < width, overlap(x - i, box[0]), 0)
+    return value
+
+
 @helper
-def _gather(
+def gather(
     plane: Array, shape: tuple, source: Array, b: int, box: tuple, nearest: bool,
     fill: float, out: Array, index: int,
 ) -> None:  # fmt: skip
@@ -67,7 +94,20 @@ def _gather(
                 left, x = first_tap(x, box[0], width)
                 top, y = first_tap(y, box[1], height)
                 value = splat(0)
-                if any_lane((left < width) & (top < height) & (x + box[0] > 0) & (y + box[1] > 0)):
+                live = (left < width) & (top < height) & (x + box[0] > 0) & (y + box[1] > 0)
+                live &= lanes() < size[1] - u
+                start, first = least(where(live, left, width)), least(where(live, top, height))
+                last = most(where(live, top, -2))
+                if (
+                    last - first <= _TALLEST
+                    and across <= LANES
+                    and not any_lane(live & (left - start >= 2 * LANES))
+                ):
+                    window = int(first), smaller(int(last) + down, height), int(start)
+                    value = where(
+                        live, _from_window(plane, width, left, top, x, y, box, across, window), 0
+                    )
+                else:
                     for j in range(down):
                         row, line = lesser(top + j, height), splat(0)
                         for i in range(0, across, 2):
@@ -96,7 +136,7 @@ def sample_plane(
         if not nearest and keeps_rows(source[b]):
             sample_by_rows(pixels, plane, shape, in_place, source[b], box, fill, out, index, band)
             return
-    _gather(plane, shape, source, b, box, nearest, fill, out, index)
+    gather(plane, shape, source, b, box, nearest, fill, out, index)
 
 
 @kernel

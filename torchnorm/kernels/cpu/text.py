@@ -8,12 +8,20 @@ from ...ink import edges as k
 from .jit import Array, helper, inline, kernel
 from .planes import pitch, read, repeat_edges, row_start, stage, write
 from .taps import clamp
-from .vector import LANES, Vector, greater, lanes, larger, load, smaller, splat, store, total, where
-
-
-@inline
-def _size(x: Vector) -> Vector:
-    return greater(x, 0 - x)
+from .vector import (
+    LANES,
+    Vector,
+    greater,
+    lanes,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    total,
+    where,
+)
 
 
 @kernel
@@ -50,9 +58,11 @@ def _signed_edges(grey: Array, edges: Array, shape: tuple, scale: float) -> floa
             falling = load(grey, at + stride + 1) - load(grey, at)
             rising = load(grey, at + 1) - load(grey, at + stride)
             across = where(lanes() < width - i, (falling + rising) * (scale / 2), 0)
-            edge = greater(_size(across) - _size(falling - rising) * (k.RULE_SLOPE * scale / 2), 0)
+            edge = greater(
+                magnitude(across) - magnitude(falling - rising) * (k.RULE_SLOPE * scale / 2), 0
+            )
             store(edges, at, where(across < 0, 0 - edge, edge))
-            first, second = first + _size(across), second + edge * edge
+            first, second = first + magnitude(across), second + edge * edge
             third += edge * edge * edge
         steps, squares, cubes = steps + total(first), squares + total(second), cubes + total(third)
     typical = cubes / squares if squares >= LEAST_MASS else 0.0
@@ -61,7 +71,7 @@ def _signed_edges(grey: Array, edges: Array, shape: tuple, scale: float) -> floa
 
 @inline
 def _soft(edge: Vector, gain: float) -> Vector:
-    value = clamp(_size(edge) * gain - k.FAINT / (k.FULL - k.FAINT), 0, 1)
+    value = clamp(magnitude(edge) * gain - k.FAINT / (k.FULL - k.FAINT), 0, 1)
     return where(edge < 0, 0 - value, value)
 
 
@@ -92,7 +102,9 @@ def crossings_kernel(
                 count = splat(0)
                 for y in range(top, smaller(top + tall, height)):
                     at = row_start(y, width) + i
-                    count += _size(_soft(load(edges, at), gain) - _soft(load(edges, at - 1), gain))
+                    count += magnitude(
+                        _soft(load(edges, at), gain) - _soft(load(edges, at - 1), gain)
+                    )
                 store(line, i, count * 0.25)
                 store(sums, i, load(sums, i) + count * 0.25)
             for column, left in enumerate(range(0, width, wide)):

@@ -1,8 +1,8 @@
-"""Eight-lane vectors for numba.
+"""Vectors for numba: sixteen lanes with AVX-512, and eight on any other CPU.
 
-Everything here is target-independent LLVM IR. On AVX2 each operation becomes one or two
-instructions; on any other CPU LLVM splits it into what there is, so the code is its own portable
-twin. Scalars broadcast. With NUMBA_BOUNDSCHECK=1 every memory access is checked.
+All but `permute_pair` is target-independent LLVM IR. On x86 each operation becomes one or two
+instructions; elsewhere LLVM splits it into what there is, so the code is its own portable twin.
+Scalars broadcast. With NUMBA_BOUNDSCHECK=1 every memory access is checked.
 """
 
 import operator
@@ -14,7 +14,8 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+from .jit import LANES
+
 Vector = Any
 
 
@@ -24,7 +25,7 @@ class VectorType(types.Type):
         super().__init__(f"{scalar}x{LANES}")
 
 
-_I32 = ir.IntType(32)
+_I32, _BITS = ir.IntType(32), ir.IntType(LANES)
 FLOATS = VectorType(types.float32, ir.FloatType())
 INTS = VectorType(types.int32, _I32)
 MASK = VectorType(types.boolean, ir.IntType(1))
@@ -114,7 +115,7 @@ _operator([operator.add, operator.iadd], _arithmetic("add"))
 _operator([operator.sub, operator.isub], _arithmetic("sub"))
 _operator([operator.mul, operator.imul], _arithmetic("mul"))
 _operator([operator.truediv], _arithmetic("div"))
-_operator([operator.and_], lambda b, _, x, y: b.and_(x, y))
+_operator([operator.and_, operator.iand], lambda b, _, x, y: b.and_(x, y))
 _operator([operator.or_, operator.ior], lambda b, _, x, y: b.or_(x, y))
 _operator([operator.lt], _comparison("<"), MASK)
 _operator([operator.gt], _comparison(">"), MASK)
@@ -133,7 +134,7 @@ def _unary(result: Any, emit: Callable) -> Any:
 
 def _fold(combine: Callable) -> Callable:
     def emit(b: Any, x: Any) -> Any:
-        for step in (4, 2, 1):
+        for step in (8, 4, 2, 1)[LANES == 8 :]:
             other = b.shuffle_vector(x, x, _order(*(lane ^ step for lane in range(LANES))))
             x = combine(b, True, x, other)
         return b.extract_element(x, _I32(0))
@@ -141,16 +142,15 @@ def _fold(combine: Callable) -> Callable:
     return emit
 
 
-floor = _unary(FLOATS, lambda b, x: _llvm(b, "llvm.floor.v8f32", x.type, x))
-root = _unary(FLOATS, lambda b, x: _llvm(b, "llvm.sqrt.v8f32", x.type, x))
+floor = _unary(FLOATS, lambda b, x: _llvm(b, f"llvm.floor.v{LANES}f32", x.type, x))
+magnitude = _unary(FLOATS, lambda b, x: _llvm(b, f"llvm.fabs.v{LANES}f32", x.type, x))
+root = _unary(FLOATS, lambda b, x: _llvm(b, f"llvm.sqrt.v{LANES}f32", x.type, x))
 #: Truncate lanes, which must be in int32's range.
 to_int = _unary(INTS, lambda b, x: b.fptosi(x, INTS.llvm))
 total = _unary(types.float32, _fold(_arithmetic("add")))
 least = _unary(types.float32, _fold(_extreme("<")))
 most = _unary(types.float32, _fold(_extreme(">")))
-any_lane = _unary(
-    types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, ir.IntType(8)), ir.IntType(8)(0))
-)
+any_lane = _unary(types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, _BITS), _BITS(0)))
 
 
 def _scalar_extreme(sign: str) -> Any:
@@ -169,7 +169,7 @@ smaller, larger = _scalar_extreme("<"), _scalar_extreme(">")
 
 @intrinsic
 def lanes(_: Any) -> Any:
-    """0.0, 1.0, ..., 7.0."""
+    """0.0, 1.0, 2.0 and so on."""
     return FLOATS(), lambda *_: ir.Constant(FLOATS.llvm, [float(i) for i in range(LANES)])
 
 
@@ -187,18 +187,35 @@ def where(_: Any, mask: Any, x: Any, y: Any) -> Any:
     return FLOATS(mask, x, y), emit
 
 
+def _permute(b: Any, x: Any, index: Any) -> Any:
+    """x86 has this as one instruction."""
+    result = x
+    for lane in map(_I32, range(LANES)):
+        result = b.insert_element(
+            result, b.extract_element(x, b.extract_element(index, lane)), lane
+        )
+    return result
+
+
 @intrinsic
 def permute(_: Any, x: Any, index: Any) -> Any:
-    """x[index] within a vector, for indices 0 to 7. x86 has this as one instruction."""
+    """x[index], for indices within one vector."""
+    return FLOATS(x, index), lambda context, b, _, args: _permute(b, *args)
+
+
+@intrinsic
+def permute_pair(_: Any, x: Any, y: Any, index: Any) -> Any:
+    """The same for x followed by y. Indices wrap round."""
 
     def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
-        result = args[0]
-        for lane in map(_I32, range(LANES)):
-            value = b.extract_element(args[0], b.extract_element(args[1], lane))
-            result = b.insert_element(result, value, lane)
-        return result
+        low, high, at = args
+        if LANES == 16:
+            return _llvm(b, "llvm.x86.avx512.vpermi2var.ps.512", FLOATS.llvm, low, at, high)
+        lane = b.and_(at, _order(*[LANES - 1] * LANES))
+        first = b.icmp_signed("==", b.and_(at, _order(*[LANES] * LANES)), _order(*[0] * LANES))
+        return b.select(first, _permute(b, low, lane), _permute(b, high, lane))
 
-    return FLOATS(x, index), emit
+    return FLOATS(x, y, index), emit
 
 
 def _address(context: Any, b: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
@@ -214,17 +231,21 @@ def _address(context: Any, b: Any, kind: Any, array: Any, index: Any, count: int
         with b.if_then(outside, likely=False):
             context.call_conv.return_user_exc(b, IndexError, ("vector access is out of bounds",))
     element = context.get_data_type(kind.dtype)
-    wanted = element if count == 1 else ir.VectorType(element, count)
+    wanted = element if count <= 1 else ir.VectorType(element, count)
     return b.bitcast(b.gep(view.data, [index]), wanted.as_pointer())
 
 
-def _tail(context: Any, b: Any, kind: Any, array: Any, index: Any, visit: Callable) -> None:
-    """Call visit(pointer, lane) for the elements from `index` to the end, fewer than a vector."""
-    left = b.sub(context.make_array(kind)(context, b, array).nitems, index)
-    # As a loop, this would add its own counters to every hot loop about it.
-    for lane in map(left.type, range(LANES - 1)):
-        with b.if_then(b.icmp_signed("<", lane, left), likely=False):
-            visit(_address(context, b, kind, array, b.add(index, lane), 1), lane)
+def _tail(context: Any, b: Any, kind: Any, array: Any, index: Any, x: Any = None) -> Any:
+    """Load the elements from `index` to the end, fewer than a vector, or store `x` there."""
+    left = b.trunc(b.sub(context.make_array(kind)(context, b, array).nitems, index), _I32)
+    mask = b.icmp_signed("<", _order(*range(LANES)), _spread(b, left))
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    at = b.bitcast(_address(context, b, kind, array, index, 0), vector.as_pointer())
+    name = f"v{LANES}{'i8' if kind.dtype == types.uint8 else 'f32'}.p0"
+    if x is None:
+        zeros = ir.Constant(vector, None)
+        return _llvm(b, f"llvm.masked.load.{name}", vector, at, _I32(1), mask, zeros)
+    return _llvm(b, f"llvm.masked.store.{name}", ir.VoidType(), x, at, _I32(1), mask)
 
 
 def _loader(whole: bool) -> Any:
@@ -233,14 +254,7 @@ def _loader(whole: bool) -> Any:
             if whole:
                 value = b.load(_address(context, b, array, args[0], args[1], LANES), align=1)
             else:
-                zeros = ir.Constant(ir.VectorType(context.get_data_type(array.dtype), LANES), None)
-                slot = cgutils.alloca_once_value(b, zeros)
-
-                def insert(at: Any, lane: Any) -> None:
-                    b.store(b.insert_element(b.load(slot), b.load(at), lane), slot)
-
-                _tail(context, b, array, args[0], args[1], insert)
-                value = b.load(slot)
+                value = _tail(context, b, array, args[0], args[1])
             return b.uitofp(value, FLOATS.llvm) if array.dtype == types.uint8 else value
 
         return FLOATS(array, types.intp), emit
@@ -255,26 +269,46 @@ def _storer(whole: bool) -> Any:
             if array.dtype == types.uint8:
                 for sign, limit in ((">", 0.0), ("<", 255.0)):
                     value = _extreme(sign)(b, True, value, _spread(b, ir.FloatType()(limit)))
-                value = b.fptosi(_llvm(b, "llvm.rint.v8f32", value.type, value), INTS.llvm)
+                value = b.fptosi(_llvm(b, f"llvm.rint.v{LANES}f32", value.type, value), INTS.llvm)
                 value = b.trunc(value, ir.VectorType(ir.IntType(8), LANES))
-
-            def extract(at: Any, lane: Any) -> None:
-                b.store(b.extract_element(value, lane), at)
-
             if whole:
                 b.store(value, _address(context, b, array, args[0], args[1], LANES), align=1)
             else:
-                _tail(context, b, array, args[0], args[1], extract)
+                _tail(context, b, array, args[0], args[1], value)
 
         return types.void(array, types.intp, x), emit
 
     return intrinsic(typer)
 
 
-#: load(array, index): eight float32 or uint8 elements from a flat index, as floats.
+#: load(array, index): a vector of float32 or uint8 elements from a flat index, as floats.
 load, load_tail = _loader(whole=True), _loader(whole=False)
 #: store(array, index, x), which rounds and saturates for uint8.
 store, store_tail = _storer(whole=True), _storer(whole=False)
+
+
+def _viewer(dtype: Any) -> Any:
+    def typer(_: Any, address: Any, shape: Any) -> Any:
+        kind = types.Array(dtype, len(shape), "C")
+
+        def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+            array, sides = context.make_array(kind)(context, b), cgutils.unpack_tuple(b, args[1])
+            strides = [context.get_constant(types.intp, dtype.bitwidth // 8)]
+            for side in sides[:0:-1]:
+                strides.insert(0, b.mul(strides[0], side))
+            data = b.inttoptr(args[0], array.data.type)
+            context.populate_array(
+                array, data=data, shape=sides, strides=strides, itemsize=strides[-1], meminfo=None
+            )
+            return array._getvalue()
+
+        return kind(types.intp, types.UniTuple(types.intp, len(shape))), emit
+
+    return intrinsic(typer)
+
+
+#: floats_at(address, shape): `numba.carray`, for kernels that count no references.
+floats_at, bytes_at = _viewer(types.float32), _viewer(types.uint8)
 
 
 @intrinsic
@@ -290,20 +324,20 @@ def prefetch(_: Any, address: Any) -> Any:
 
 @intrinsic
 def gather_pairs(_: Any, array: Any, index: Any) -> Any:
-    """array[index] and array[index + 1]. Eight 64-bit loads beat two hardware gathers."""
+    """array[index] and array[index + 1]. 64-bit loads beat two hardware gathers."""
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        quad = ir.VectorType(ir.DoubleType(), 4)
         halves = []
-        # This lane order lets the final shuffles stay within 128-bit halves.
-        for chosen in ((0, 1, 4, 5), (2, 3, 6, 7)):
-            half = ir.Constant(quad, ir.Undefined)
+        # This lane order lets the final shuffles stay within 128 bits.
+        for first in (0, 2):
+            half = ir.Constant(ir.VectorType(ir.DoubleType(), LANES // 2), ir.Undefined)
+            chosen = [lane + i for lane in range(first, LANES, 4) for i in (0, 1)]
             for slot, lane in enumerate(chosen):
                 at = _address(context, b, array, args[0], b.extract_element(args[1], _I32(lane)), 2)
                 pair = b.load(b.bitcast(at, ir.DoubleType().as_pointer()), align=4)
                 half = b.insert_element(half, pair, _I32(slot))
             halves.append(b.bitcast(half, FLOATS.llvm))
-        even = (0, 2, 8, 10, 4, 6, 12, 14)
+        even = [lane + i for lane in range(0, LANES, 4) for i in (0, 2, LANES, LANES + 2)]
         parts = [b.shuffle_vector(*halves, _order(*(i + odd for i in even))) for odd in (0, 1)]
         return context.make_tuple(b, signature.return_type, parts)
 

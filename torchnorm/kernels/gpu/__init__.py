@@ -1,23 +1,33 @@
 """The Triton back end: one function for each accelerated operation that it serves."""
 
+import math
 from typing import Any
 
 import torch
 import triton
 from torch import Tensor
 
-from ..._inputs import fold
 from ..._numeric import constant
+from ...ink.lighting import paper_grid
+from ...methods.evening import CELLS
 from ...methods.solve import SOLVES
+from ...warp.elastic import KNOTS
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
+from ..packing import Sizes, starts
+from . import ink, lighting, pen
 from . import launch as device
+from .evening import place_kernel, shifts_kernel
 from .images import TILE
 from .job import MOST_PARTS, Job, count_parts, takes
 from .launch import floats
 from .moments import join_kernel, moments_backward_kernel, moments_kernel, table_side
-from .sampling import BLOCK, sample_backward_kernel, sample_kernel
+from .planes import SPAN
+from .rules import rules_scratch
+from .sampling import BLOCK, pixels_at_a_time, sample_backward_kernel, sample_kernel
 
 Size = tuple[int, int]
+# One program finds the ink of an image of up to this many pixels. Torch is left the larger ones.
+_MOST_INK = 2**20
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
@@ -53,12 +63,14 @@ def sample(
 ) -> Tensor:
     values = x.contiguous()
     if x.is_floating_point():
-        fill = torch.where(values.sum((2, 3), dtype=torch.float64).isfinite(), fill, torch.nan)
+        # The peak is NaN or infinite if any value is, and takes no copy in a wider type to find.
+        fill = torch.add(fill, torch.linalg.vector_norm(values, math.inf, (2, 3)) * 0)
     out = values.new_empty(*x.shape[:2], *size)
+    count = pixels_at_a_time(x.shape[2] * x.shape[3], size[0] * size[1])
     device.launch(
-        sample_kernel, len(x) * triton.cdiv(size[0] * size[1], BLOCK.value),
+        sample_kernel, len(x) * triton.cdiv(size[0] * size[1], count),
         values, floats(source), floats(box), floats(fill), out, *x.shape[2:], *size,
-        CHANNELS=x.shape[1], MATRIX=source.ndim == 3, NEAREST=mode == "nearest",
+        CHANNELS=x.shape[1], MATRIX=source.ndim == 3, NEAREST=mode == "nearest", COUNT=count,
     )  # fmt: skip
     return out
 
@@ -87,8 +99,8 @@ def sample_backward(
 def _render(x: Tensor, matrix: Tensor | None, options: dict[str, Any]) -> Tensor | None:
     if not takes(options["background"]):
         return None
-    out = x.new_empty(*x.shape[:-2], *options["size"])
-    Job(fold(x.contiguous()), matrix, **options).run("image", out)
+    job = Job(x, matrix, **options)
+    job.run("image", out := x.new_empty(*job.layout, *job.size))
     return out
 
 
@@ -97,7 +109,7 @@ def _render_backward(
 ) -> tuple[Job, Tensor] | None:
     if not takes(options["background"]) or options["interpolation"] == "nearest":
         return None
-    job = Job(fold(x.contiguous()), matrix, **options)
+    job = Job(x, matrix, **options)
     job.run("backward", grad.contiguous(), grad_x := x.new_zeros(x.shape, dtype=torch.float32))
     return job, grad_x
 
@@ -138,6 +150,81 @@ def transform_backward(
 def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
     if not takes(options["background"]):
         return None
-    job, shape = Job(fold(x.contiguous()), None, **options), x.shape[:-3]
+    job = Job(x, None, **options)
     job.run("matrix")
-    return job.matrix.view(*shape, 3, 3), job.valid.view(shape)
+    return job.matrix.view(*job.batch, 3, 3), job.valid.view(job.batch)
+
+
+def bend(x: Tensor, matrix: Tensor, shifts: Tensor, **options: Any) -> Tensor | None:
+    return _render(x, matrix, options | {"shifts": shifts})
+
+
+def even(
+    x: Tensor, *, size: Size, background: tuple[float, ...], options: tuple[float, ...],
+    sizes: Sizes = (),
+) -> tuple[Tensor, Tensor, Tensor] | None:  # fmt: skip
+    if not takes(background):
+        return None
+    glyph, shear, edge, strength = map(float, options)
+    job = Job(x, None, size=(CELLS, CELLS), background=background, sizes=sizes, order=2)
+    job.run(None, stages=("survey", "measure"))
+    matrix, notes, shifts = job.empty(3, 3), job.empty(3), job.empty(2, 4, KNOTS)
+    dimensions = *job.dimensions[:3], *size, *job.dimensions[5:]
+    device.launch(
+        place_kernel, job.count, job.images, job.shapes, *job.tables, matrix, job.matrix, job.valid,
+        notes, *dimensions, float(sum(job.colour)), shear, GLYPH=int(glyph), AUTO=not job.colour,
+        **job.constants,
+    )  # fmt: skip
+    job.run("image", seen := job.empty(job.channels, CELLS, CELLS), stages=("finish",))
+    device.launch(
+        shifts_kernel, 2 * job.count, seen, notes, shifts, job.channels, *size, strength,
+        EDGE=bool(edge),
+    )  # fmt: skip
+    return matrix, shifts, job.valid
+
+
+def shrink(x: Tensor, *, cell: int, weights: tuple[float, ...]) -> Tensor | None:
+    if x.shape[2] * x.shape[3] >= 2**31:
+        return None
+    size = [triton.cdiv(side, cell) for side in x.shape[2:]]
+    out = x.new_empty(len(x), 1, *size, dtype=torch.float32)
+    programs = len(x) * triton.cdiv(math.prod(size), SPAN.value)
+    device.launch(
+        ink.shrink_kernel, programs, x.contiguous(), out, constant(weights, out), *x.shape[1:], cell
+    )
+    return out
+
+
+def _ink_scratch(height: int, width: int, rules: bool) -> int:
+    cell, radius = paper_grid(height, width)
+    grid = math.prod(triton.cdiv(side, cell) + 2 * radius for side in (height, width))
+    planes = ink.PLANES.value * height * width + lighting.GRIDS.value * grid
+    return planes + rules * rules_scratch(height, width)
+
+
+def extract_ink(
+    x: Tensor, *, sign: float, rules: bool, certain: bool, sizes: Sizes = ()
+) -> Tensor | None:
+    count, sizes = len(sizes) or len(x), sizes or ((x.shape[2], x.shape[3]),)
+    if max(map(math.prod, sizes)) > _MOST_INK:
+        return None
+    needs, rows, used = [_ink_scratch(*size, rules) for size in sizes], [], 0
+    for start, size, need in zip(starts(sizes), sizes, needs, strict=True):
+        rows.append((start, *size, *paper_grid(*size), used))
+        used += need
+    out = x.new_empty(x.shape, dtype=torch.float32)
+    scratch = out.new_empty(used + (count - len(sizes)) * needs[-1])
+    device.launch(
+        ink.ink_kernel, count, x.contiguous(), out, scratch, constant(rows, x, torch.long),
+        len(rows), needs[-1], float(sign), int(certain), RULES=rules,
+    )  # fmt: skip
+    return out
+
+
+def finish(x: Tensor, **options: Any) -> Tensor:
+    (count, _, height, width), zoom = x.shape, options["zoom"]
+    out = x.new_empty(count, 1, height // zoom, width // zoom, dtype=torch.float32)
+    scratch = out.new_empty(count, pen.PLANES.value * height * width + pen.NOTES.value)
+    arguments = floats(x), out, scratch, height, width, zoom, float(options["pen"])
+    device.launch(pen.finish_kernel, count, *arguments)
+    return out

@@ -15,12 +15,13 @@ from ...warp import footprint, matrices
 from ...warp.matrices import Frame
 from .arithmetic import clamp, isfinite
 from .driver_backward import add_ink_gradient, sample_backward
+from .elastic import KNOTS, bent, bent_footprint
 from .formulas import bind
-from .images import SIZES, Image, Seen, is_finite_plane, own_image, plane_start, survey, surveyed
+from .images import SIZES, Image, Seen, image_at, is_finite_plane, plane_start, survey, surveyed
 from .moments import join_moments, part_moments
 from .outline import find_spans, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
-from .sampling import BLOCK, Plan, load_matrix, project, sample_pixels, store_entries
+from .sampling import Plan, load_matrix, project, sample_pixels, store_entries
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 or_stretch, invert = bind(matrices.or_stretch), bind(matrices.inverse)
@@ -47,7 +48,7 @@ def _fill(image: Image, paper: Paper, fills: Fills, c: tl.tensor, AUTO: tl.const
 
 
 @triton.jit
-def _moments(
+def read_moments(
     partials: tl.tensor, parts: tl.tensor, mu: tl.tensor, ORDER: tl.constexpr, SIDE: tl.constexpr,
     PARTS: tl.constexpr,
 ) -> tuple:  # fmt: skip
@@ -83,42 +84,49 @@ def _plan(
 
 @triton.jit
 def _sample(
-    image: Image, seen: Seen, c: tl.tensor, plan: Plan, fill: tl.tensor, out: tl.tensor,
-    NEAREST: tl.constexpr,
+    image: Image, seen: Seen, c: tl.tensor, plan: Plan, shifts: tl.tensor, fill: tl.tensor,
+    out: tl.tensor, NEAREST: tl.constexpr, BENT: tl.constexpr, COUNT: tl.constexpr,
 ) -> None:  # fmt: skip
     """This part's blocks of one channel."""
     if not isfinite(seen.mean):
         fill = tl.where(is_finite_plane(image, c), fill, float("nan"))
-    plane, first = image.pixels + plane_start(image, c), image.part * BLOCK
+    plane, first = image.pixels + plane_start(image, c), image.part * COUNT
     while first < plan.rows * plan.columns:
-        pixel = first + tl.arange(0, BLOCK)
-        _, _, x, y, _ = project(plan.inverse, pixel, plan.columns)
+        pixel = first + tl.arange(0, COUNT)
+        u, v, x, y, _ = project(plan.inverse, pixel, plan.columns)
+        if BENT:
+            x, y = bent(shifts, plan.inverse, u, v, plan.rows, plan.columns)
         sample_pixels(
             plane, image.height, image.width, x, y, plan.wide, plan.tall, fill, out + pixel,
             pixel < plan.rows * plan.columns, NEAREST,
         )  # fmt: skip
-        first += image.parts * BLOCK
+        first += image.parts * COUNT
 
 
 @triton.jit(do_not_specialize=SIZES)
 def drive(
     images: tl.tensor, out: tl.tensor, found: tl.tensor, flags: tl.tensor, grad_images: tl.tensor,
     pulls: tl.tensor, surveys: tl.tensor, measures: tl.tensor, tables: tl.tensor,
+    shapes: tl.tensor, shifts: tl.tensor,
     channels: tl.tensor, height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
     parts: tl.tensor, measured: tl.tensor, least: tl.tensor, most: tl.tensor, grey: tl.tensor,
     fill0: tl.tensor, fill1: tl.tensor, fill2: tl.tensor, fill3: tl.tensor,
     STAGE: tl.constexpr, GOAL: tl.constexpr, SOLVE: tl.constexpr, GRADIENT: tl.constexpr,
     OPTIONS: tl.constexpr, ORDER: tl.constexpr, SIDE: tl.constexpr, AUTO: tl.constexpr,
-    NEAREST: tl.constexpr, PARTS: tl.constexpr,
+    NEAREST: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr, BENT: tl.constexpr,
+    COUNT: tl.constexpr,
 ) -> None:  # fmt: skip
     """STAGE is "survey", "measure", "finish" or "all", and GOAL "matrix", "image" or "backward".
 
     The matrices go to `found` and their validity to `flags`; without a SOLVE, they come from
     `found`. ORDER is that of the moments, or 0 for the outline. Backward, `out` is the output's
     gradient, `grad_images` is added to, and `pulls` (B, parts, 11) gets the gradients of the
-    inverse and the box. Each sample has `measured` values in `measures`.
+    inverse and the box. Each sample has `measured` values in `measures`. If BENT, the `shifts` of
+    an `Elastic` follow the matrices. COUNT output pixels are drawn at a time.
     """
-    b, image = own_image(images, channels, height, width, parts)
+    b, part = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts
+    image = image_at(images, shapes, b, part, parts, channels, height, width, RAGGED)
+    height, width, shifts = image.height, image.width, shifts + b * (8 * KNOTS)
     surveys, measures = surveys + b * parts * 3, measures + b * measured
     if STAGE == "survey" or STAGE == "all":
         survey(image, surveys)
@@ -142,7 +150,7 @@ def drive(
         else:
             if ORDER > 0:
                 mu = tables + b * (SIDE * SIDE)
-                ink, mass, valid = _moments(measures, parts, mu, ORDER, SIDE, PARTS)
+                ink, mass, valid = read_moments(measures, parts, mu, ORDER, SIDE, PARTS)
             else:
                 ink = read_outline(measures, height)
                 valid = ink.spare_x >= 0
@@ -156,6 +164,10 @@ def drive(
                 _plan(matrix, rows, columns, least, most),
                 Fills(fill0, fill1, fill2, fill3),
             )
+            if BENT:
+                wide, tall = bent_footprint(shifts, plan.inverse, rows, columns)
+                box = clamp(wide, least, most), clamp(tall, least, most)
+                plan = Plan(plan.inverse, box[0], box[1], rows, columns)
             sink = grad_images + b * channels * height * width
             pull, c = tl.zeros((16,), tl.float32), 0
             while c < channels:
@@ -164,7 +176,7 @@ def drive(
                     out + (b * channels + c) * rows * columns,
                 )
                 if GOAL == "image":
-                    _sample(image, seen, c, plan, fill, target, NEAREST)
+                    _sample(image, seen, c, plan, shifts, fill, target, NEAREST, BENT, COUNT)
                 else:
                     pull += sample_backward(image, paper, c, plan, fill, target, sink, AUTO)
                 c += 1

@@ -31,13 +31,29 @@ class Seen(NamedTuple):
 
 
 @triton.jit
+def image_at(
+    images: tl.tensor, shapes: tl.tensor, b: tl.tensor, part: tl.tensor, parts: tl.tensor,
+    channels: tl.tensor, height: tl.tensor, width: tl.tensor, RAGGED: tl.constexpr,
+) -> Image:  # fmt: skip
+    """If RAGGED, a row of `shapes` has an image's start within a channel, its height and width."""
+    start = b * height * width
+    if RAGGED:
+        start = tl.load(shapes + 3 * b)
+        height, width = (
+            tl.load(shapes + 3 * b + 1).to(tl.int32),
+            tl.load(shapes + 3 * b + 2).to(tl.int32),
+        )
+    return Image(images + start * channels, channels, height, width, part, parts)
+
+
+@triton.jit
 def own_image(
     images: tl.tensor, channels: tl.tensor, height: tl.tensor, width: tl.tensor, parts: tl.tensor
 ) -> tuple:
     """This program's sample: its index and its `Image`."""
     b = (tl.program_id(0) // parts).to(tl.int64)
-    pixels = images + b * channels * height * width
-    return b, Image(pixels, channels, height, width, tl.program_id(0) % parts, parts)
+    part = tl.program_id(0) % parts
+    return b, image_at(images, images, b, part, parts, channels, height, width, False)
 
 
 @triton.jit

@@ -1,5 +1,6 @@
 """One call of the driver: its tables, its constants and its launches."""
 
+import math
 from typing import Any
 
 import torch
@@ -7,12 +8,15 @@ import triton
 from torch import Tensor
 
 from ..._inputs import per_channel
+from ..._numeric import constant
 from ...methods.solve import SOLVES
 from ...warp.footprint import box_limits
+from ..packing import Sizes, starts
 from . import launch as device
 from .driver import drive
 from .formulas import bind
 from .moments import table_side
+from .sampling import pixels_at_a_time
 
 # One program takes an image of up to this many pixels. Larger ones are shared, by at most so many.
 _ALONE, MOST_PARTS = 128 * 128, 64
@@ -29,57 +33,88 @@ def takes(background: tuple[float, ...]) -> bool:
 
 
 class Job:
-    """For contiguous (B, C, H, W) `images`. `run` leaves its results in the attributes."""
+    """For images of any layout, or a packed list of these `sizes`. Results go to the attributes."""
 
     def __init__(
-        self, images: Tensor, matrix: Tensor | None, *, size: tuple[int, int],
+        self, x: Tensor, matrix: Tensor | None, *, size: tuple[int, int],
         background: tuple[float, ...], interpolation: str = "bilinear", antialias: bool = True,
-        method: str | None = None, options: tuple[float, ...] = (),
+        method: str | None = None, options: tuple[float, ...] = (), sizes: Sizes = (),
+        order: int = 0, shifts: Tensor | None = None,
     ) -> None:  # fmt: skip
-        self.images, self.size, self.options = images, size, tuple(map(float, options))
+        self.images, self.size, self.options = x.contiguous(), size, tuple(map(float, options))
+        self.batch = (len(sizes),) if sizes else tuple(x.shape[:-3])
+        self.count, self.ragged = math.prod(self.batch), bool(sizes)
+        each = sizes or [(x.shape[-2], x.shape[-1])]
+        self.height, self.width = max(h for h, _ in each), max(w for _, w in each)
+        self.pixels = max(map(math.prod, each))
+        self.channels = x.numel() // (sum(map(math.prod, sizes)) or self.count * self.pixels)
+        self.layout = (self.count, self.channels) if sizes else tuple(x.shape[:-2])
+
         self.solve = SOLVES[method] if method else None
-        name = "background" if method else "fill"
-        self.colour = background and per_channel(name, background, images.shape[1])
+        self.order = self.solve.order if self.solve else order
+        name = "background" if matrix is None else "fill"
+        self.colour = background and per_channel(name, background, self.channels)
         self.limits, self.nearest = box_limits(interpolation, antialias), interpolation == "nearest"
-        self.parts = count_parts(max(images.shape[2] * images.shape[3], size[0] * size[1]))
-        self.matrix = self._empty(3, 3) if matrix is None else device.floats(matrix)
-        self.valid = self._empty(dtype=torch.bool)
-        self.pulls = self._empty(self.parts, 11)
+        self.parts, side = count_parts(max(self.pixels, math.prod(size))), table_side(self.order)
+        self.measured = (
+            self.parts * (side * side + 2) if self.order else 2 * self.height * bool(method)
+        )
+
+        self.matrix = self.empty(3, 3) if matrix is None else device.floats(matrix)
+        self.shifts = None if shifts is None else device.floats(shifts)
+        self.valid, self.pulls = self.empty(dtype=torch.bool), self.empty(self.parts, 11)
+        self.tables = (
+            self.empty(self.parts, 3),
+            self.empty(max(self.measured, 1)),
+            self.empty(side, side),
+        )
+        rows = [(start, *one) for start, one in zip(starts(sizes), sizes, strict=True)]
+        self.shapes = constant(rows, x, torch.long) if sizes else self.pulls
 
     @property
     def gradient(self) -> Any:
         """The derivative by hand. It needs the sums of the whole image within one program."""
         return self.solve.gradient if self.solve and self.parts == 1 else None
 
-    def run(self, goal: str, out: Tensor | None = None, grad_images: Tensor | None = None) -> None:
-        count, channels, height, width = self.images.shape
-        order = self.solve.order if self.solve else 0
-        side = table_side(order)
-        measured = self.parts * (side * side + 2) if order else 2 * height * bool(self.solve)
-        tables = self._empty(self.parts, 3), self._empty(max(measured, 1)), self._empty(side, side)
-        unused = self.pulls
+    @property
+    def constants(self) -> dict[str, Any]:
+        return {"PARTS": 1 if self.parts == 1 else MOST_PARTS, "RAGGED": self.ragged}
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        return self.channels, self.height, self.width, *self.size, self.parts, self.measured
+
+    def run(
+        self, goal: str | None, out: Tensor | None = None, grad_images: Tensor | None = None,
+        stages: tuple[str, ...] = (),
+    ) -> None:  # fmt: skip
+        out, grad_images, shifts = (
+            self.pulls if t is None else t for t in (out, grad_images, self.shifts)
+        )
         fills = (self.colour[:_FILLS] or (0,)) + (self.colour[:1] or (0,)) * _FILLS
         arguments = (
-            *(self.images, unused if out is None else out, self.matrix, self.valid),
-            *(unused if grad_images is None else grad_images, self.pulls, *tables),
-            *(channels, height, width, *self.size, self.parts, measured),
+            *(self.images, out, self.matrix, self.valid, grad_images, self.pulls, *self.tables),
+            *(self.shapes, shifts, *self.dimensions),
             *map(float, (*self.limits, sum(self.colour), *fills[:_FILLS])),
         )
-        for stage in self._stages():
+        for stage in stages or self._stages():
             # What a stage does not use is left out, so that methods share its compiled kernel.
             last, first = stage in ("finish", "all"), stage == "survey"
+            drawn = math.prod(self.size) if last and goal == "image" else self.pixels
             device.launch(
-                drive, count * self.parts, *arguments,
+                drive, self.count * self.parts, *arguments,
                 STAGE=stage,
                 GOAL=goal if last else None,
                 SOLVE=bind(self.solve.function) if self.solve and last else None,
                 GRADIENT=bind(self.gradient) if self.gradient and goal == "backward" else None,
                 OPTIONS=self.options if last else (),
-                ORDER=0 if first else order,
-                SIDE=1 if first else side,
+                ORDER=0 if first else self.order,
+                SIDE=1 if first else table_side(self.order),
                 AUTO=not first and not self.colour,
                 NEAREST=last and self.nearest,
-                PARTS=1 if self.parts == 1 else MOST_PARTS,
+                BENT=last and self.shifts is not None,
+                COUNT=pixels_at_a_time(self.pixels if self.parts > 1 else 0, drawn),
+                **self.constants,
             )  # fmt: skip
 
     def _stages(self) -> tuple[str, ...]:
@@ -87,5 +122,5 @@ class Job:
             return ("all",)
         return ("survey", "measure", "finish") if self.solve else ("survey", "finish")
 
-    def _empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
-        return self.images.new_empty(len(self.images), *shape, dtype=dtype)
+    def empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+        return self.images.new_empty(self.count, *shape, dtype=dtype)

@@ -79,7 +79,7 @@ def _border_sums(image: Image, border: Border) -> tuple:
 
 
 @triton.jit
-def _border_greys(image: Image) -> tuple:
+def border_greys(image: Image) -> tuple:
     """The border's least, greatest and mean grey, and the mean one pixel further in."""
     edges = tl.zeros((_RING,), tl.float32)
     inners, low, high, first = edges, edges + INF, edges - INF, 0
@@ -104,7 +104,7 @@ def _peak(seen: Seen, sign: tl.tensor, threshold: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def find_paper(image: Image, seen: Seen) -> Paper:
-    low, high, edge, inner = _border_greys(image)
+    low, high, edge, inner = border_greys(image)
     corner = tl.arange(0, 4)
     offset = _ring(image, corner // 2 * image.width + corner % 2 * (image.width - 1), 0)
     corners = tl.sum(load_grey(image, offset, corner < 4)) / 4

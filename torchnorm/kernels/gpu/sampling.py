@@ -11,6 +11,12 @@ from .arithmetic import clamp
 from .images import SIZES
 
 FAR, BLOCK = tl.constexpr(footprint.FAR), tl.constexpr(256)
+# Where an image shrinks a lot, a program draws so few pixels, and shares their taps among threads.
+_FEW, _MUCH = 8, 256
+
+
+def pixels_at_a_time(source: int, drawn: int) -> int:
+    return _FEW if source >= _MUCH * drawn else BLOCK.value
 
 
 class Plan(NamedTuple):
@@ -114,6 +120,14 @@ def _box_mean(
 ) -> tl.tensor:
     left, x, across = _first_tap(x, wide, width)
     top, y, down = _first_tap(y, tall, height)
+    tap = tl.arange(0, BLOCK // x.shape[0])[None, :]
+    left, x, top, y, live = (
+        left[:, None] + tap,
+        x[:, None] - tap,
+        top[:, None],
+        y[:, None],
+        live[:, None],
+    )
     total = tl.zeros_like(x)
     j = 0
     while j < down:
@@ -121,9 +135,9 @@ def _box_mean(
         while i < across:
             value, _, _ = _read(plane, left + i, top + j, height, width, live, fill)
             total += (value - fill) * _overlap(x - i, wide) * _overlap(y - j, tall)
-            i += 1
+            i += tap.shape[1]
         j += 1
-    return total / (wide * tall) + fill
+    return tl.sum(total, 1) / (wide * tall) + fill
 
 
 @triton.jit
@@ -192,12 +206,18 @@ def sample_pixels(
 
 
 @triton.jit
-def _block(source: tl.tensor, rows: tl.tensor, columns: tl.tensor, MATRIX: tl.constexpr) -> tuple:
+def _block(
+    source: tl.tensor,
+    rows: tl.tensor,
+    columns: tl.tensor,
+    MATRIX: tl.constexpr,
+    COUNT: tl.constexpr,
+) -> tuple:
     """This program's sample and output pixels, which are real, and what `project` gives."""
     count = rows * columns
-    blocks = tl.cdiv(count, BLOCK)
+    blocks = tl.cdiv(count, COUNT)
     b = (tl.program_id(0) // blocks).to(tl.int64)
-    pixel = tl.program_id(0) % blocks * BLOCK + tl.arange(0, BLOCK)
+    pixel = tl.program_id(0) % blocks * COUNT + tl.arange(0, COUNT)
     live = pixel < count
     if MATRIX:
         u, v, x, y, scale = project(load_matrix(source + b * 9, tl.float32), pixel, columns)
@@ -212,9 +232,9 @@ def _block(source: tl.tensor, rows: tl.tensor, columns: tl.tensor, MATRIX: tl.co
 def sample_kernel(
     images: tl.tensor, source: tl.tensor, box: tl.tensor, fills: tl.tensor, out: tl.tensor,
     height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
-    CHANNELS: tl.constexpr, MATRIX: tl.constexpr, NEAREST: tl.constexpr,
+    CHANNELS: tl.constexpr, MATRIX: tl.constexpr, NEAREST: tl.constexpr, COUNT: tl.constexpr,
 ) -> None:  # fmt: skip
-    b, pixel, live, _, _, x, y, _ = _block(source, rows, columns, MATRIX)
+    b, pixel, live, _, _, x, y, _ = _block(source, rows, columns, MATRIX, COUNT)
     wide, tall = tl.load(box + 2 * b), tl.load(box + 2 * b + 1)
     for c in range(CHANNELS):
         index = b * CHANNELS + c
@@ -230,7 +250,7 @@ def sample_backward_kernel(
     height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
     CHANNELS: tl.constexpr, MATRIX: tl.constexpr,
 ) -> None:  # fmt: skip
-    b, pixel, live, u, v, x, y, scale = _block(source, rows, columns, MATRIX)
+    b, pixel, live, u, v, x, y, scale = _block(source, rows, columns, MATRIX, BLOCK)
     wide, tall = tl.load(box + 2 * b), tl.load(box + 2 * b + 1)
     gx, gy = tl.zeros_like(u), tl.zeros_like(u)
     for c in range(CHANNELS):

@@ -1,0 +1,148 @@
+"""The reference of the resampler, in plain torch."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .._numeric import constant, steps, to_dtype, to_float, widest
+from . import matrices
+from .footprint import FAR
+
+#: Operations also take "level": "bilinear", through matrices known to keep rows horizontal.
+LEVEL = "level"
+# Sums in float32 are good enough for a level matrix up to this side, and for any other up to this.
+_LEVEL_SIDE, _SMALL_SIDE = 160, 40
+
+
+def pixel_grid(size: Sequence[int], like: Tensor) -> tuple[Tensor, Tensor]:
+    """x and y of every pixel, row by row, each (height * width,)."""
+    y, x = torch.meshgrid(steps(size[0], like), steps(size[1], like), indexing="ij")
+    return x.flatten(), y.flatten()
+
+
+def draw(
+    x: Tensor,
+    source: Tensor,
+    box: Tensor,
+    fill: Tensor,
+    size: Sequence[int],
+    mode: str,
+    boxed: bool,
+) -> Tensor:
+    values, fill = to_float(x), fill[..., None]
+    side = max(x.shape[2:]) if values.dtype == torch.float32 else math.inf
+    if mode == "nearest":
+        y = _nearest(values, _points(source, size), fill)
+    elif mode == LEVEL and side <= _LEVEL_SIDE:
+        y = _by_rows(values - fill[..., None], source, box, size) + fill
+    else:
+        ink, at = values - fill[..., None], _points(source, size)
+        if mode == "wide" and side <= _SMALL_SIDE:
+            unit = (box == 1).all(1)[:, None, None]
+            y = torch.where(
+                unit, _interpolate(ink, at, "bilinear"), _box_mean(ink, at, box, ink.dtype)
+            )
+        else:
+            y = _box_mean(ink, at, box, widest(ink)) if boxed else _interpolate(ink, at, mode)
+        if boxed and mode == "bicubic":
+            # What bicubic adds is fine detail, which fades out by the time the image is halved.
+            detail = _interpolate(ink, at, "bicubic") - _interpolate(ink, at, "bilinear")
+            y = y + (2 - box.amax(1)).clamp(min=0)[:, None, None] * detail
+        y = y + fill
+    if x.is_floating_point():
+        # A NaN between the sample points would otherwise vanish.
+        broken = ~(values.detach() * 1e-10).sum((2, 3)).isfinite()
+        y = y + torch.where(broken, torch.nan, 0.0)[..., None]
+    return to_dtype(y, x.dtype).unflatten(2, size)
+
+
+def _points(source: Tensor, size: Sequence[int]) -> Tensor:
+    if source.ndim == 3:
+        at = torch.stack(matrices.apply(source, *pixel_grid(size, source)), -1)
+    else:
+        at = source.flatten(2).mT
+    return at.nan_to_num(-FAR).clamp(-FAR, FAR)
+
+
+def _span_sums(x: Tensor, middle: Tensor, half: Tensor, dim: int) -> Tensor:
+    """The integrals of (B, C, H, W) along `dim`, over spans that broadcast against the others."""
+    count, shape = x.shape[dim], list(x.shape)
+    shape[dim], after = middle.shape[dim], x.cumsum(dim)
+    ends = []
+    for end in middle + (0.5 + half), middle + (0.5 - half):
+        end = end.clamp(0, count)
+        pixel = end.detach().floor().clamp(max=count - 1)
+        index = pixel.long().expand(shape)
+        ends.append((after.gather(dim, index), x.gather(dim, index) * (end - pixel - 1)))
+    # The large sums cancel first, so bare paper comes out as exactly 0.
+    return (ends[0][0] - ends[1][0]) + (ends[0][1] - ends[1][1])
+
+
+def _by_rows(x: Tensor, inverse: Tensor, box: Tensor, size: Sequence[int]) -> Tensor:
+    """Box means through a matrix that keeps rows horizontal, one axis at a time."""
+    a, b, c, _, e, f = inverse.nan_to_num(0, 0, 0).flatten(1)[:, :6, None, None, None].unbind(1)
+    wide, tall = box[..., None, None, None].unbind(1)
+    u, v = steps(size[1], x), steps(size[0], x)[:, None]
+    rows = _span_sums(x, e * v + f, tall / 2, 2) / (wide * tall)
+    return _span_sums(rows, (b * v + c) + a * u, wide / 2, 3).flatten(2)
+
+
+def _nearest(x: Tensor, at: Tensor, fill: Tensor) -> Tensor:
+    height, width = x.shape[2:]
+    column, row = (at + 0.5).floor().long().unbind(-1)
+    inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
+    index = torch.where(inside, row * width + column, 0)[:, None].expand(-1, x.shape[1], -1)
+    return torch.where(inside[:, None], x.flatten(2).gather(2, index), fill)
+
+
+def _lookup(x: Tensor, grid: Tensor, mode: str, corners: bool) -> Tensor:
+    """`grid_sample` at (B, N, 2) points. With `corners` they are aligned and the border repeats."""
+    wants_grad = torch.is_grad_enabled() and (x.requires_grad or grid.requires_grad)
+    if not (wants_grad and torch.are_deterministic_algorithms_enabled()):
+        return F.grid_sample(x, grid[:, None], mode, "border" if corners else "zeros", corners)[
+            :, :, 0
+        ]
+    if mode == "bilinear":
+        return _by_gather(x, grid, corners)
+    if x.is_cuda and not torch.is_deterministic_algorithms_warn_only_enabled():
+        raise RuntimeError(
+            'torchnorm has no deterministic gradient of "bicubic" on CUDA; use "bilinear"'
+        )
+    return F.grid_sample(x, grid[:, None], mode, align_corners=False)[:, :, 0]
+
+
+def _by_gather(x: Tensor, grid: Tensor, corners: bool) -> Tensor:
+    """The same by `gather`, whose gradient is deterministic on CUDA too."""
+    x = x if corners else F.pad(x, (1, 1, 1, 1))
+    last = constant([x.shape[3] - 1, x.shape[2] - 1], grid)
+    at = ((grid + 1) / 2 * last if corners else (grid + 1) / 2 * (last - 1) + 0.5).clamp(min=0)
+    at = torch.minimum(at, last)
+    pixel = torch.minimum(at.detach().floor(), last - 1)
+    (column, row), (across, down) = pixel.long()[:, None].unbind(3), (at - pixel)[:, None].unbind(3)
+    index, flat = (row * x.shape[3] + column).expand(-1, x.shape[1], -1), x.flatten(2)
+    a, b, c, d = (flat.gather(2, index + step) for step in (0, 1, x.shape[3], x.shape[3] + 1))
+    return torch.lerp(torch.lerp(a, b, across), torch.lerp(c, d, across), down)
+
+
+def _interpolate(x: Tensor, at: Tensor, mode: str) -> Tensor:
+    return _lookup(x, (2 * at + 1) / constant([x.shape[3], x.shape[2]], at) - 1, mode, False)
+
+
+def _box_mean(x: Tensor, at: Tensor, box: Tensor, dtype: torch.dtype) -> Tensor:
+    """Box means from the summed-area table, whose bilinear interpolation is the exact integral."""
+    table, box = F.pad(x.to(dtype).cumsum(2).cumsum(3), (1, 0, 1, 0)), box.to(dtype)
+    scale = constant([2 / x.shape[3], 2 / x.shape[2]], box)
+    middle, half = (at.to(dtype) + 0.5) * scale - 1, (box * scale / 2)[:, None]
+    a, b, c, d = (
+        _lookup(table, middle + half * corner, "bilinear", True)
+        for corner in constant([[-1, -1], [1, -1], [-1, 1], [1, 1]], box)
+    )
+    total = (d - c) - (b - a)
+    # Bare paper must come out as the fill exactly, not as what rounding leaves of large sums.
+    largest = torch.maximum(torch.maximum(a.abs(), b.abs()), torch.maximum(c.abs(), d.abs()))
+    residue = total.abs() <= 4 * torch.finfo(dtype).eps * largest.detach()
+    total = total - torch.where(residue, total, 0).detach()
+    return (total / (box[:, 0] * box[:, 1])[:, None, None]).to(x.dtype)
