@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: bench demo test test-slow lint
 
 demo: .venv/.demo
 	$(BIN)/python examples/demo.py
+
+bench: .venv/.dev
+	$(BIN)/python benchmarks speed/table
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal

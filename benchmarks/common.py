@@ -14,6 +14,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchnorm.kernels import dispatch
+
 
 def parser(description: str | None, *, data: bool = True) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(description=description)
@@ -53,6 +55,32 @@ def environment(device: str = "cpu") -> dict[str, Any]:
         "threads": torch.get_num_threads(),
         "versions": versions,
     }
+
+
+def best_device() -> str:
+    return (
+        "cuda"
+        if torch.cuda.is_available()
+        else "mps"
+        if torch.backends.mps.is_available()
+        else "cpu"
+    )
+
+
+def use_device(device: str) -> None:
+    """Streams and graphs belong to the current device, which is not always the first."""
+    if device.startswith("cuda"):
+        torch.cuda.set_device(torch.device(device).index or 0)
+
+
+def who_served(device: str) -> str:
+    """Which kernels have run. If the device's own have not, the timings are of something else."""
+    checked = sorted({key[0] for key in dispatch._verified})
+    if dispatch._failed or (device.startswith("cuda") and not checked):
+        raise SystemExit(f"the reference path served in place of {dispatch._failed or 'Triton'}")
+    if device.startswith("cuda"):
+        return f"Triton served, and matched the reference in: {', '.join(checked)}"
+    return "numba served" if device == "cpu" else "This device has no kernels: the reference served"
 
 
 def _cell(value: Any) -> str:
@@ -99,6 +127,8 @@ def race(
     def clock() -> float:
         if device.startswith("cuda"):
             torch.cuda.synchronize(device)
+        elif device == "mps":
+            torch.mps.synchronize()
         return time.perf_counter()
 
     times: dict[str, list[float]] = {name: [] for name in runners}

@@ -39,9 +39,11 @@ def lean_loop(images: np.ndarray, size: int) -> np.ndarray:
     results = np.empty((len(images), size, size), images.dtype)
     step, middle = 4.5 / size, (size - 1) / 2
     for image, result in zip(images, results, strict=False):
-        x, y, xx, xy, yy = shape(cv2.moments(image))
-        across, down = step * math.sqrt(xx - xy * xy / yy), step * math.sqrt(yy)
-        lean = down * xy / yy
+        m = cv2.moments(image)
+        mass = m["m00"]
+        xx, xy, yy = m["mu20"] / mass + 1 / 12, m["mu11"] / mass, m["mu02"] / mass + 1 / 12
+        across, down = step * (xx - xy * xy / yy) ** 0.5, step * yy**0.5
+        lean, x, y = down * xy / yy, m["m10"] / mass, m["m01"] / mass
         back = np.array(
             [[across, lean, x - (across + lean) * middle], [0, down, y - down * middle]]
         )

@@ -38,6 +38,10 @@ def loop(peer: Callable, x: Tensor, *arguments: object) -> Callable[[], Tensor]:
     ]
 
 
+def lean(images: np.ndarray, size: int) -> Tensor:
+    return torch.from_numpy(peers.lean_loop(images, size))
+
+
 def on_reference(function: Callable) -> Callable:
     return tn.backend("reference")(function)
 
@@ -87,7 +91,7 @@ def moment(args: argparse.Namespace, digits: Tensor) -> list[dict]:
         x = F.interpolate(digits, source, mode="bilinear")
         same = tn.MomentNorm(size, **SAME)
         runners = {
-            "OpenCV loop": loop(peers.moment, x, size),
+            "lean OpenCV loop": partial(lean, x.cpu().numpy()[:, 0], size),
             "SciPy loop": loop(peers.moment_scipy, x, size),
             "kornia": partial(peers.moment_kornia, x, size),
             "grid_sample": partial(peers.moment_grid_sample, x, size),
@@ -101,26 +105,9 @@ def moment(args: argparse.Namespace, digits: Tensor) -> list[dict]:
                 runners["kornia, CUDA graph"] = graphed(runners["kornia"])
             except RuntimeError as error:
                 print(f"kornia cannot be captured: {error}")
-        rows += compare(args, f"{source} -> {size}", x, runners)
+        # The lean loop leaves the aspect out, so its picture is a little wider.
+        rows += compare(args, f"{source} -> {size}", x, runners, 0.9)
     return rows
-
-
-def single(args: argparse.Namespace, digits: Tensor) -> list[dict]:
-    """Against Casey's method in OpenCV, on an array. The others take a tensor and give one."""
-    image, array = digits[0], digits[0].cpu().numpy()
-    runners = {"lean OpenCV loop": partial(peers.lean_loop, array, 32)}
-    runners |= {make.__name__: partial(make(32), image) for make in FUSED}
-    runners["warp(x)"] = partial(tn.AffineNorm(32).estimate(image), image)
-    times = common.race(runners, 2 * args.rounds, args.device)
-    return [
-        {
-            "one image a call": name,
-            "µs": 1e6 * t,
-            "IQR": 1e6 * spread,
-            "times the loop": t / times["lean OpenCV loop"][0],
-        }
-        for name, (t, spread) in times.items()
-    ]
 
 
 class ByAutograd(tn.MomentNorm):
@@ -221,46 +208,12 @@ def threads(args: argparse.Namespace, digits: Tensor) -> list[dict]:
     return rows
 
 
-class Samples(torch.utils.data.Dataset):
-    def __init__(self, x: Tensor, transform: Callable[[Tensor], Tensor]) -> None:
-        self.x, self.transform = x, transform
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __getitem__(self, index: int) -> Tensor:
-        return self.transform(self.x[index])
-
-
-def loader(args: argparse.Namespace, digits: Tensor) -> list[dict]:
-    x, norm = digits.cpu().repeat(1 if args.quick else 10, 1, 1, 1), tn.MomentNorm(28)
-
-    def epoch(transform: Callable = lambda x: x, layer: Callable = lambda x: x) -> None:
-        for batch in torch.utils.data.DataLoader(Samples(x, transform), 128):
-            layer(batch.to(args.device))
-
-    runners = {
-        "no normalizer": epoch,
-        "batched layer": partial(epoch, layer=norm),
-        "normalizer as transform": partial(epoch, norm),
-        "Canonicalize": partial(epoch, tn.transforms.Canonicalize(norm)),
-        "OpenCV as transform": partial(
-            epoch, lambda x: torch.from_numpy(peers.moment(x.numpy()[0], 28))[None]
-        ),
-    }
-    times = common.race(runners, args.rounds, args.device)
-    return [
-        {"runner": n, f"ms for {len(x):,} digits": 1e3 * t, "IQR": 1e3 * s}
-        for n, (t, s) in times.items()
-    ]
-
-
 def startup(args: argparse.Namespace, _: Tensor) -> list[dict]:
     code = """import time, torch
 start = time.perf_counter(); import torchnorm; middle = time.perf_counter()
 torchnorm.{}(28)(torch.eye(28, device="{}")); print(middle - start, time.perf_counter() - middle)"""
     rows = []
-    for name in ("MomentNorm", "AffineNorm", "GlyphNorm")[: 1 if args.quick else None]:
+    for name in ("MomentNorm", "DensityNorm", "GlyphNorm", "LineNorm")[: 1 if args.quick else None]:
         with tempfile.TemporaryDirectory() as cache:
             env = {**os.environ, "NUMBA_CACHE_DIR": cache, "TRITON_CACHE_DIR": cache}
             command = [sys.executable, "-c", code.format(name, args.device)]
@@ -278,9 +231,7 @@ torchnorm.{}(28)(torch.eye(28, device="{}")); print(middle - start, time.perf_co
     return rows
 
 
-SUITES = {
-    f.__name__: f for f in (moment, single, backward, methods, features, threads, loader, startup)
-}
+SUITES = {f.__name__: f for f in (moment, backward, methods, features, threads, startup)}
 
 
 def main() -> None:
@@ -289,7 +240,8 @@ def main() -> None:
     parser.add_argument("--batch", type=int, default=1024)
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
     args = common.parse(parser)
-    args.rounds = 2 if args.quick else 11
+    args.rounds = 2 if args.quick else 7
+    common.use_device(args.device)
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     digits = data.packaged_digits()[0]
@@ -299,6 +251,7 @@ def main() -> None:
         args.bandwidth = 2 * block.nbytes / common.race({"": block.clone}, 5, args.device)[""][0]
     for name in args.only:
         common.report(args, f"throughput-{name}", SUITES[name](args, digits))
+    print("\n" + common.who_served(args.device))
 
 
 if __name__ == "__main__":

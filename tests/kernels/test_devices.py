@@ -1,8 +1,9 @@
 """What matters on a GPU and can be seen without one."""
 
+import common
 import pytest
 import torch
-from support import NORMALIZERS, close, digits, each
+from support import NORMALIZERS, blobs, close, digits, each
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchnorm as tn
@@ -24,7 +25,7 @@ class Seen(TorchDispatchMode):
 @each(NORMALIZERS, "moment", "axes", "density", "line")
 @pytest.mark.parametrize("antialias", [False, True])
 def test_deterministic_gradients_avoid_grid_sample(make, antialias, device):
-    norm, x = make((17, 19), antialias=antialias), digits(3).double().to(device).requires_grad_()
+    norm, x = make((17, 19), antialias=antialias), blobs(3, 21, 22).to(device).requires_grad_()
     wanted = torch.autograd.grad(norm(x).square().sum(), x)[0]
     torch.use_deterministic_algorithms(True)
     try:
@@ -109,3 +110,13 @@ def test_zernike_bases_are_kept(like_cuda, monkeypatch):
     monkeypatch.setattr(polar, "_polynomials", None)
     close(tn.moments.zernike(x, 4), wanted, 0)
     assert len(polar._kept) == 1
+
+
+def test_the_benchmarks_use_the_device_named_and_insist_on_triton(monkeypatch):
+    chosen = []
+    monkeypatch.setattr(torch.cuda, "set_device", chosen.append)
+    monkeypatch.setattr(common.dispatch, "_verified", set())
+    common.use_device("cuda:1")
+    assert chosen == [1]
+    with pytest.raises(SystemExit, match="in place of"):
+        common.who_served("cuda:1")

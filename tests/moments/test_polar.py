@@ -57,7 +57,8 @@ def test_reconstruction_improves_with_degree():
 
 def test_blocks_equal_the_kept_basis(monkeypatch):
     wanted = moments.zernike(digits(), 8)
-    monkeypatch.setattr(polar, "_LARGEST", 5000)
+    monkeypatch.setattr(polar, "_BLOCK", 5000)
+    monkeypatch.setattr(polar, "_kept", {})
     close(moments.zernike(digits(), 8), wanted, 1e-6)
 
 

@@ -218,7 +218,7 @@ def _dispatch(op: _Operation, tensors: Any, options: Any) -> Any:
     chosen = _choice(op, x, needs_grad)
     if chosen != "auto":
         return None if chosen == "reference" else _forced(chosen, op, tensors, options, needs_grad)
-    if not (name := _automatic(x, options, needs_grad)):
+    if (needs_grad and not op.backward) or not (name := _automatic(x, options, needs_grad)):
         return None
     try:
         if name == "triton" and not _trusted(op, x, options, needs_grad):

@@ -79,7 +79,8 @@ def _tilt(x: Tensor) -> Tensor:
 
 
 def _transform_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x, _tilt(x)), options | {"size": (7, 9), "background": options["background"][:1]}
+    options |= {"size": (7, 9), "background": options["background"][:1]}
+    return (x, _tilt(x)), options | {"interpolation": "bilinear"}
 
 
 @accelerated(_images, _transform_example)

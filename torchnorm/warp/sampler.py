@@ -15,6 +15,8 @@ from .footprint import FAR
 LEVEL = "level"
 # Sums in float32 are good enough for a level matrix up to this side, and for any other up to this.
 _LEVEL_SIDE, _SMALL_SIDE = 160, 40
+# Rounding leaves at most this many units in the last place of a sum.
+_RESIDUE = 12
 
 
 def pixel_grid(size: Sequence[int], like: Tensor) -> tuple[Tensor, Tensor]:
@@ -67,18 +69,29 @@ def _points(source: Tensor, size: Sequence[int]) -> Tensor:
     return at.nan_to_num(-FAR).clamp(-FAR, FAR)
 
 
-def _span_sums(x: Tensor, middle: Tensor, half: Tensor, dim: int) -> Tensor:
-    """The integrals of (B, C, H, W) along `dim`, over spans that broadcast against the others."""
-    count, shape = x.shape[dim], list(x.shape)
-    shape[dim], after = middle.shape[dim], x.cumsum(dim)
-    ends = []
-    for end in middle + (0.5 + half), middle + (0.5 - half):
-        end = end.clamp(0, count)
-        pixel = end.detach().floor().clamp(max=count - 1)
-        index = pixel.long().expand(shape)
-        ends.append((after.gather(dim, index), x.gather(dim, index) * (end - pixel - 1)))
-    # The large sums cancel first, so bare paper comes out as exactly 0.
-    return (ends[0][0] - ends[1][0]) + (ends[0][1] - ends[1][1])
+def _rows_at(x: Tensor, index: Tensor) -> Tensor:
+    """`gather` of (B, C, H, W) for whole rows (B, 1, n, 1), which this way are copied whole."""
+    first = steps(x.shape[0] * x.shape[1], index).view(-1, x.shape[1], 1) * x.shape[2]
+    rows = x.flatten(0, 2).index_select(0, (first + index[..., 0]).flatten())
+    return rows.view(x.shape[0], x.shape[1], index.shape[2], x.shape[3])
+
+
+def _span_sums(x: Tensor, start: Tensor, end: Tensor, dim: int) -> Tensor:
+    """The integrals of (B, C, H, W) along `dim`, between places that count from the outer edge."""
+    count = x.shape[dim]
+    # Within a pixel the integral is linear. On bare paper it is level, so the result is exactly 0.
+    after = steps(count, x) + 1
+    intercept = torch.addcmul(x.cumsum(dim), x, after[:, None] if dim == 2 else after, value=-1)
+
+    def integral(place: Tensor) -> Tensor:
+        place = place.clamp(0, count * (1 - 2**-23))
+        index = place.detach().long()
+        if dim == 2:
+            return _rows_at(intercept, index).add_(_rows_at(x, index) * place)
+        index = index.expand(-1, x.shape[1], -1, -1)
+        return intercept.gather(3, index).add_(x.gather(3, index).mul_(place))
+
+    return integral(end).sub_(integral(start))
 
 
 def _by_rows(x: Tensor, inverse: Tensor, box: Tensor, size: Sequence[int]) -> Tensor:
@@ -86,8 +99,9 @@ def _by_rows(x: Tensor, inverse: Tensor, box: Tensor, size: Sequence[int]) -> Te
     a, b, c, _, e, f = inverse.nan_to_num(0, 0, 0).flatten(1)[:, :6, None, None, None].unbind(1)
     wide, tall = box[..., None, None, None].unbind(1)
     u, v = steps(size[1], x), steps(size[0], x)[:, None]
-    rows = _span_sums(x, e * v + f, tall / 2, 2) / (wide * tall)
-    return _span_sums(rows, (b * v + c) + a * u, wide / 2, 3).flatten(2)
+    top, left = e * v + (f + (1 - tall) / 2), b * v + (c + (1 - wide) / 2)
+    rows = _span_sums(x / (wide * tall), top, top + tall, 2)
+    return _span_sums(rows, left + a * u, (left + wide) + a * u, 3).flatten(2)
 
 
 def _nearest(x: Tensor, at: Tensor, fill: Tensor) -> Tensor:
@@ -143,6 +157,6 @@ def _box_mean(x: Tensor, at: Tensor, box: Tensor, dtype: torch.dtype) -> Tensor:
     total = (d - c) - (b - a)
     # Bare paper must come out as the fill exactly, not as what rounding leaves of large sums.
     largest = torch.maximum(torch.maximum(a.abs(), b.abs()), torch.maximum(c.abs(), d.abs()))
-    residue = total.abs() <= 4 * torch.finfo(dtype).eps * largest.detach()
+    residue = total.abs() <= _RESIDUE * torch.finfo(dtype).eps * largest.detach()
     total = total - torch.where(residue, total, 0).detach()
     return (total / (box[:, 0] * box[:, 1])[:, None, None]).to(x.dtype)
