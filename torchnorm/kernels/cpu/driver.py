@@ -12,10 +12,11 @@ from .job import Job, Work, canvas, carve, channel_fill, deliver, image_at, leve
 from .moments import Sums, second_moments
 from .paper import Levels, peak_of, to_density
 from .planes import staged_rows
-from .rows import keeps_rows
+from .rows import CACHE_LINE, PAGE, keeps_rows
 from .sampling import poison, sample_plane
 from .solver import call_solve
 from .taps import limit
+from .vector import floats_at, prefetch
 
 
 class Look(NamedTuple):
@@ -40,7 +41,9 @@ def look(x: Array, in_place: bool, matrix: Array, work: Work, job: Job) -> Look:
     levels = Levels(float32(1), float32(0), float32(0), float32(0), float32(0))
     sums, peak, valid, staged = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, True, False
     if in_place:
-        sums = second_moments(x.reshape(x.size), (intp(0), shape[1]), shape, work.spare)
+        sums = second_moments(
+            floats_at(x.ctypes.data, (x.size,)), (intp(0), shape[1]), shape, work.spare
+        )
     elif job.solve or auto:
         seen = stage_any(x, job, intp(0), job.channels, float32(0), work.plane)
         levels = levels_of(shape, seen, work)
@@ -81,6 +84,10 @@ def drive(
             if not in_place or (0 <= found.sums.mass < np.inf and keeps_rows(work.matrices[0])):
                 break
             in_place = False  # Dark ink, a NaN or a turn needs the staged plane after all.
+        # The next small image can come from memory while this one is drawn.
+        length = x.size * (1 if job.bytes else 4)
+        for i in range(length, 2 * length if length <= PAGE else 0, CACHE_LINE):
+            prefetch(intp(x.ctypes.data) + i)
         if len(valid):
             valid[b] = found.valid
         for c in range(job.channels if target else 0):
@@ -89,7 +96,7 @@ def drive(
             ready = in_place or (found.staged and job.channels == 1 and shift == 0)
             if ready or np.isfinite(stage_any(x, job, c, intp(1), shift, work.plane).total):
                 sample_plane(
-                    x.reshape(x.size), work.plane, x.shape[2:], in_place, work.matrices, intp(0),
+                    floats_at(x.ctypes.data, (x.size,)), work.plane, x.shape[2:], in_place, work.matrices, intp(0),
                     found.box, job.nearest, fill, out, intp(0), work.band,
                 )  # fmt: skip
             else:

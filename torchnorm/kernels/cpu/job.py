@@ -89,7 +89,7 @@ def carve(shape: tuple, scratch: Array, job: Job, numbers: Array, used: bool) ->
         clear(scratch[plane:spare])
     return Work(
         scratch[plane:band], scratch[band:spare], scratch[ring : ring + ring_size(height, width)],
-        scratch[spare:ring], scratch[matrices:][:18].reshape(2, 3, 3),
+        scratch[spare:ring], floats_at(scratch[matrices:].ctypes.data, (2, 3, 3)),
         scratch[extra:plane], numbers[: job.options], numbers[job.options :],
     )  # fmt: skip
 

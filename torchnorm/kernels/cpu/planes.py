@@ -80,7 +80,23 @@ def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> Se
     low, high, whole = splat(np.inf), splat(-np.inf), splat(0)
     last = (width - 1) // LANES * LANES
     inside = lanes() < width - last
-    for y in range(height):
+    # Short rows of one channel go a column of vectors at a time, which has no branches. The last
+    # row does not, as its last vector may reach past the array.
+    quick = height - 1 if channels == 1 and LANES <= width <= 2 * LANES else 0
+    for i in range(0, width if quick else 0, LANES):
+        real, column = lanes() < width - i, splat(0)
+        source, target = first * height * width + i, row_start(0, width) + i
+        for _ in range(quick):
+            value = load(x, source) - shift
+            low, high = (
+                where(real, lesser(value, low), low),
+                where(real, greater(value, high), high),
+            )
+            value = where(real, value, 0)
+            store(plane, target, value)
+            column, source, target = column + value, source + width, target + pitch(width)
+        whole += column * 2.0**-32
+    for y in range(quick, height):
         source, target = (first * height + y) * width, row_start(y, width)
         value = read(x, source + last)
         for c in range(1, channels):

@@ -32,7 +32,7 @@ _LONGEST_STEP, _WIDEST_BOX = 4, 6
 _BAND = LANES
 # After the rows come four vectors whose lanes are read back one by one.
 _NOTES = 4 * LANES
-_CACHE_LINE, _PAGE = 64, 4096
+CACHE_LINE, PAGE = 64, 4096
 # The bytes to prefetch for each vector of outputs: its share of an image that is halved.
 _AHEAD = 16 * LANES
 
@@ -64,10 +64,18 @@ def _blend_rows(
             upper = layout[0] + intp(band[uint64(j)]) * layout[1]
             lower = layout[0] + intp(band[uint64(j + 2 * LANES)]) * layout[1]
             p, q = splat(band[uint64(j + LANES)]), splat(band[uint64(j + 3 * LANES)])
-            for vector in range(vectors):
-                i = vector * LANES
-                value = load(plane, upper + i) * p + load(plane, lower + i) * q
-                store(band, target + i, value + load(band, target + i) if tap else value)
+            if tap == 0 and vectors == 2:  # A digit: spelled out, it has no loop to set up.
+                store(band, target, load(plane, upper) * p + load(plane, lower) * q)
+                store(
+                    band,
+                    target + LANES,
+                    load(plane, upper + LANES) * p + load(plane, lower + LANES) * q,
+                )
+            else:
+                for vector in range(vectors):
+                    i = vector * LANES
+                    value = load(plane, upper + i) * p + load(plane, lower + i) * q
+                    store(band, target + i, value + load(band, target + i) if tap else value)
             target += pitch(width) + _MARGIN
 
 
@@ -116,9 +124,15 @@ def _permuted(
         # A fraction that rounds up to 1 would index past the vectors that are read.
         store(band, notes + LANES, lesser(at - floor(at), 1 - 2.0**-18))
         start, target = _MARGIN, first * columns + u
+        if plain and step <= 1 and not ahead and u + LANES <= columns:  # The commonest case.
+            for j in range(notes, notes + count):
+                left, offset = start + intp(band[uint64(j)]), ramp + band[uint64(j + LANES)]
+                store(out, target, _bilinear(band, left, offset, float32(1)) + fill)
+                start, target = start + stride, target + columns
+            continue
         for j in range(count):
             if ahead:
-                for i in range(0, _AHEAD, _CACHE_LINE):
+                for i in range(0, _AHEAD, CACHE_LINE):
                     prefetch(line + i)
                 line += _AHEAD
             left = start + intp(band[uint64(notes + j)])
@@ -186,7 +200,7 @@ def sample_by_rows(
             _blend_rows(plane, staged_rows(width), shape, y, box[1], band, count)
         if box[0] <= _WIDEST_BOX and 0 < step <= _LONGEST_STEP:
             ahead = following + v * out.shape[3] * (_AHEAD // LANES)
-            ahead *= plane_bytes > _PAGE  # The hardware keeps up with smaller images.
+            ahead *= plane_bytes > PAGE  # The driver fetches smaller images whole.
             _permuted(
                 band,
                 width,
