@@ -85,7 +85,7 @@ def drive(
                 break
             in_place = False  # Dark ink, a NaN or a turn needs the staged plane after all.
         # The next small image can come from memory while this one is drawn.
-        length = x.size * (1 if job.bytes else 4)
+        flat, length = floats_at(x.ctypes.data, (x.size,)), x.size * (1 if job.bytes else 4)
         for i in range(length, 2 * length if length <= PAGE else 0, CACHE_LINE):
             prefetch(intp(x.ctypes.data) + i)
         if len(valid):
@@ -96,7 +96,7 @@ def drive(
             ready = in_place or (found.staged and job.channels == 1 and shift == 0)
             if ready or np.isfinite(stage_any(x, job, c, intp(1), shift, work.plane).total):
                 sample_plane(
-                    floats_at(x.ctypes.data, (x.size,)), work.plane, x.shape[2:], in_place, work.matrices, intp(0),
+                    flat, work.plane, x.shape[2:], in_place, work.matrices, intp(0),
                     found.box, job.nearest, fill, out, intp(0), work.band,
                 )  # fmt: skip
             else:

@@ -125,7 +125,7 @@ def finish_kernel(
         Size(height // zoom, width // zoom),
     )
     image, plain = images + b * area(size), scratch + b * (area(size) * PLANES + NOTES)
-    _, high, whole = survey_within(image, size, 0, 0)
+    _low, high, whole = survey_within(image, size, 0, 0)
     scale, first = tl.where(high < LEAST_MASS, 0.0, 1 / high), 0
     while first < area(size):
         i, _, _, live = spots(first, size)
