@@ -141,6 +141,18 @@ def test_one_letter_is_not_turned(name):
     assert strokes.HoughNorm().estimate(strokes.pad([LETTERS[name]])).angle == 0
 
 
+@pytest.mark.parametrize(
+    "digit", [[(5, 12), (70, 9), (14, 68)], [(20, 16), (44, 6), (66, 10), (8, 66), (52, 68)]]
+)
+def test_a_long_diagonal_is_no_line_of_text(digit):
+    assert tn.WordNorm((48, 192)).estimate(drawn((76, 76), [digit], 2)).matrix[1, 0] == 0
+
+
+@needs_data
+def test_real_digits_are_not_turned():
+    assert max(crops.turned_digits(DATA, 7).values()) < 2
+
+
 def test_a_long_word_is_still_turned_from_far_off_level():
     found = strokes.HoughNorm().estimate(strokes.pad([[word(40)]]))
     close(found.angle, math.radians(40), 0.02)

@@ -48,6 +48,8 @@ _SHORT_CORE, _LONG_CORE = 1.3, 0.86
 _LEAST_LONG = 0.78
 # Ink this long is a word even if its tops and bottoms do not line up, or miss its middle by this.
 _WORD, _ASTRAY = 5.0, 0.5
+# But not unless it varies this much more in x than in y, as a stroke at under 30 degrees does.
+_WIDE = 3.0
 
 
 class _View(NamedTuple):
@@ -145,16 +147,17 @@ def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return (first + last).to(ink.dtype) / 2, rows, real.to(ink.dtype)
 
 
-def _checked(band: _Band, x: Tensor, centre: Tensor) -> tuple[_Band, _Reach]:
+def _checked(band: _Band, x: Tensor, shape: Shape) -> tuple[_Band, _Reach]:
     """The band, held against the centre line of all the strokes.
 
     That line knows less of a short word, but a rule or a row of capitals does not mislead it.
     """
-    edges = find_edges([x])
+    edges, centre, (xx, _, yy) = find_edges([x]), shape.centre, shape.covariance()
     text, (wide, tall) = find_text(edges), edges.cell.unbind(1)
     angle = (text.slope * tall / wide).atan()
     unit, above, below = (t * tall * angle.cos() for t in (text.unit, text.above, text.below))
-    length = (edges.ends[:, 1] - edges.ends[:, 0]) / unit
+    # One slanted stroke of a letter is long too, in its own thickness.
+    length = (edges.ends[:, 1] - edges.ends[:, 0]) / unit * (xx > _WIDE * yy)
     known = (text.strokes > 2 * unit) & (band.found | (length > _WORD))
 
     columns = (steps(CELLS, wide) + 0.5) * wide[:, None] - 0.5 - centre[:, :1]
@@ -218,7 +221,7 @@ class WordNorm(TextNormalizer):
         xs, ys, valid = outline(x, paper)
         xs, ys, valid = xs - shape.centre[:, :1], ys - shape.centre[:, 1:], valid & shape.valid
         band = self._band(_view(x, paper, shape, xs, ys, valid), shape, ys)
-        band = self._with_room(*_checked(band, x, shape.centre))
+        band = self._with_room(*_checked(band, x, shape))
         matrix, used = self._fit(band, xs, ys, shape.centre, size)
         return self._warp(x, matrix, valid), columns_used(used, valid, size[1])
 
