@@ -84,7 +84,7 @@ def _span_sums(x: Tensor, start: Tensor, end: Tensor, dim: int) -> Tensor:
     intercept = torch.addcmul(x.cumsum(dim), x, after[:, None] if dim == 2 else after, value=-1)
 
     def integral(place: Tensor) -> Tensor:
-        place = place.clamp(0, count * (1 - 2**-23))
+        place = place.clamp(0.0, count * (1 - 2**-23))
         index = place.detach().long()
         if dim == 2:
             return _rows_at(intercept, index).add_(_rows_at(x, index) * place)
