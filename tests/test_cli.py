@@ -213,6 +213,13 @@ def test_a_folder_of_0_1_0_survives_another_origin_and_a_copy(old, tmp_path):
     assert len(listing(old[1])) == 4
 
 
+def test_a_folder_of_0_2_0_is_known_by_content_wherever_it_lies(tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/apply-0.1.0/in", tmp_path / "elsewhere")
+    out = shutil.copytree(ROOT / "tests/fixtures/apply-0.2.0/out", tmp_path / "out")
+    before = listing(out)
+    assert apply(tmp_path / "elsewhere", out) == 0 and listing(out).keys() == before.keys()
+
+
 def test_links_hide_nothing(tmp_path):
     source = tree(tmp_path / "in", {"z/a.png": A})
     (source / "a").symlink_to("z"), (source / "up").symlink_to("..")

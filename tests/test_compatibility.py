@@ -55,6 +55,13 @@ def test_the_reference_page_has_every_name():
     }
 
 
+def test_what_0_2_0_stored_still_works():
+    stored = torch.load(FIXTURES / "0.2.0.pt", weights_only=False)
+    for thing, x, wanted in stored["calls"]:
+        close(thing(x), wanted, 2e-3)
+        assert repr(thing)
+
+
 @pytest.fixture(scope="module")
 def stored():
     return torch.load(FIXTURES / "0.1.0.pt", weights_only=False)

@@ -17,7 +17,7 @@ from support import DATA, ROOT, needs_data, python
 from torchnorm.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_REAL_DATA = "accuracy/crops", "accuracy/pages", "accuracy/scans", "accuracy/words"
+ON_REAL_DATA = [f"accuracy/{name}" for name in ("crops", "pages", "scans", "showcase", "words")]
 needs_recognizer = pytest.mark.skipif(
     not (find_spec("kraken") and find_spec("rapidocr")), reason="see docs/benchmarks.md"
 )
@@ -72,8 +72,10 @@ def test_the_words_example(tmp_path):
 
 def test_the_demo(tmp_path):
     printed = python("examples/demo.py", "--epochs", 1, "--out", tmp_path / "a.png")
-    without, with_norm = map(float, re.search(r"distorted +(.*)% +(.*)%", printed).groups())
-    assert with_norm < without / 2 and (tmp_path / "a.png").exists()
+    without, *normalized = map(
+        float, re.search(r"distorted +(.*)% +(.*)% +(.*)%", printed).groups()
+    )
+    assert max(normalized) < without / 2 and (tmp_path / "a.png").exists()
 
 
 @pytest.mark.slow

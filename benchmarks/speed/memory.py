@@ -71,6 +71,31 @@ def growth(batch: int, names: list[str]) -> list[dict]:
     return rows
 
 
+def text(lines: int, page: tuple[int, int]) -> list[dict]:
+    """Lines grow in length, and a page in both sides."""
+    digits = data.packaged_digits()[0][:100, 0]
+
+    def sheet(height: int, width: int) -> Tensor:
+        row = torch.cat([*digits], 1).repeat(height // 28 + 1, width // 2800 + 1)
+        return (255 * (1 - row[None, None, :height, :width])).byte()
+
+    def line(width: int) -> Tensor:
+        return F.pad(sheet(28, width), (0, 0, 18, 18), value=255).repeat(lines, 1, 1, 1)
+
+    large = round(page[0] * 10**0.5), round(page[1] * 10**0.5)
+    calls = {
+        "LineNorm": [partial(tn.LineNorm((48, w)), line(w)) for w in (1024, 10240)],
+        "PageNorm": [partial(tn.PageNorm(), sheet(*shape)) for shape in (page, large)],
+    }
+    rows = [{"MB": name} for name in calls]
+    for row in rows:
+        for backend in "reference", "auto":
+            with tn.backend(backend):
+                for case, call in zip(("usual", "10x pixels"), calls[row["MB"]], strict=True):
+                    row[f"{backend}, {case}"] = peak(call)[0]
+    return rows
+
+
 def pen(batch: int) -> list[dict]:
     def words(count: int, points: int) -> tn.strokes.Strokes:
         t = torch.linspace(0, 60, points)
@@ -116,6 +141,8 @@ def main() -> None:
     }
     with ProcessPoolExecutor(1, get_context("spawn")) as child:
         common.report(args, "memory", child.submit(growth, batch, names).result())
+        sizes = (1, (120, 90)) if args.quick else (16, (1200, 850))
+        common.report(args, "memory-text", child.submit(text, *sizes).result())
         common.report(args, "memory-strokes", child.submit(pen, batch).result())
         common.report(
             args, "memory-photo", child.submit(photo, 120 if args.quick else 3000).result()

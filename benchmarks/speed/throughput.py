@@ -167,13 +167,7 @@ def methods(args: argparse.Namespace, digits: Tensor) -> list[dict]:
     rows += compare(
         args, "GlyphNorm", scans, {k: runners[k] for k in ("Otsu recipe loop", "defaults")}, 0.3
     )
-
-    words = F.interpolate(
-        torch.cat([digits.roll(i, 0)[..., 4:24] for i in range(6)], 3), (64, 256), mode="bilinear"
-    )
-    runners = {"OpenCV loop": loop(peers.word, words, (32, 128))}
-    runners["same work"] = partial(tn.WordNorm((32, 128), **SAME), words)
-    return rows + compare(args, "WordNorm", words, runners, 0.5)
+    return rows
 
 
 def features(args: argparse.Namespace, digits: Tensor) -> list[dict]:
