@@ -114,7 +114,7 @@ class _Notice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not _Notice.told and sys.stderr is not None and sys.stderr.isatty():
-            message = "torchnorm: compiling kernels for this CPU, which takes a few seconds, once"
+            message = "torchnorm: compiling kernels for this CPU, once; it can take half a minute"
             print(message, file=sys.stderr, flush=True)
         _Notice.told = True
 
