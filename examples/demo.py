@@ -13,7 +13,7 @@ import torchnorm as tn
 from torchnorm import viz
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--epochs", type=int, default=12)
+parser.add_argument("--epochs", type=int, default=30)
 parser.add_argument("--out", type=Path, default=Path("out/demo.png"))
 args = parser.parse_args()
 
