@@ -101,8 +101,13 @@ def extract_ink(x: Tensor, *, sign: float, rules: bool, certain: bool) -> Tensor
     return torch.where((high - low).isfinite(), ink, torch.nan)[:, None]
 
 
+def ink_options(polarity: str, rules: Rules) -> dict[str, Any]:
+    """A module's options as `extract_ink` takes them."""
+    return {"sign": SIGNS[polarity], "rules": bool(rules), "certain": rules is True}
+
+
 def find_ink(grey: Tensor, polarity: str, rules: Rules) -> Tensor:
-    return extract_ink(grey, sign=SIGNS[polarity], rules=bool(rules), certain=rules is True)
+    return extract_ink(grey, **ink_options(polarity, rules))
 
 
 def like_input(ink: Tensor, x: Tensor) -> Tensor:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 from torch import Tensor
 
-from .._numeric import to_float, working_dtype
+from .._numeric import working_dtype
 from ..kernels import accelerated
-from ..reading.colours import LUMA, to_grey
+from ..reading.colours import LUMA, to_grey, weighted_sum
 from .filters import cell_means
 
 
@@ -20,9 +19,7 @@ def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
 @accelerated(_shapes, lambda x, **_: ((x,), {"cell": 3, "weights": (0.7,)}), backward=False)
 def shrink(x: Tensor, *, cell: int, weights: Sequence[float]) -> Tensor:
     """(B, C, H, W) -> (B, 1, h, w): the weighted sum of the channels, averaged over cells."""
-    grey = to_float(x[:, :1]) * weights[0]
-    for c in range(1, len(weights)):
-        grey = torch.add(grey, to_float(x[:, c : c + 1]), alpha=weights[c])
+    grey = weighted_sum(x, weights)
     return cell_means(grey, cell) if cell > 1 else grey
 
 

@@ -51,7 +51,7 @@ class Normalizer(nn.Module):
         """The Warp that normalizes `x`, with one map for each image."""
         x = self._admit(x)
         if isinstance(x, list):
-            packed = pack(x) if inputs.check_list(x) and self.size and self._packs(x) else None
+            packed = self._pack(x)
             if packed and (warp := self._estimate_packed(packed)) is not None:
                 return warp
             stacks, order = inputs.by_size(x)
@@ -108,14 +108,14 @@ class Normalizer(nn.Module):
         return inputs.unfold(self._normalize(inputs.fold(x)), x)
 
     def _normalize_list(self, images: list[Tensor]) -> Tensor:
-        packed = (
-            pack(images)
-            if inputs.check_list(images) and self.size and self._packs(images)
-            else None
-        )
+        packed = self._pack(images)
         if packed and (y := self._normalize_packed(packed)) is not None:
             return y[:, 0] if images[0].ndim == 2 else y
         return inputs.map_images(self._normalize, images)
+
+    def _pack(self, images: list[Tensor]) -> Packed | None:
+        inputs.check_list(images)
+        return pack(images) if self.size and self._packs(images) else None
 
     def _packs(self, images: list[Tensor]) -> bool:
         """Whether to try the two methods below, which may still give None."""

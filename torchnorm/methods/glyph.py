@@ -9,7 +9,7 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant
 from ..ink.background import density, find_paper
-from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, like_input
+from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
 from ..ink.shrink import grey_of
 from ..ink.stroke_width import WIDEST, pen_in_pixels
 from ..kernels import cpu_kernel, on_list
@@ -87,11 +87,7 @@ class GlyphNorm(Normalizer):
         return admit_grey(x, self)
 
     def _ink_options(self) -> dict[str, Any]:
-        return {
-            "sign": SIGNS[self.polarity],
-            "rules": bool(self.rules),
-            "certain": self.rules is True,
-        }
+        return ink_options(self.polarity, self.rules)
 
     def _ink(self, x: Tensor) -> tuple[Tensor, int]:
         """The ink, and how many input pixels make a side of one of its own."""

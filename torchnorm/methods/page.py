@@ -51,7 +51,7 @@ class PageNorm(Normalizer):
     def forward(self, x: Images) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
         x = self._admit(x)
-        return self.estimate(x)(x) if isinstance(x, list) else self._estimate_any(x)._transform(x)
+        return self._through(x, self.estimate(x))
 
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""

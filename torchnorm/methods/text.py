@@ -43,7 +43,7 @@ class TextNormalizer(Normalizer):
         """The normalized images, and how many columns (...,) each text uses, for CTC."""
         x = self._admit(x)
         warp, widths = self._place_any(x)
-        return warp(x) if isinstance(x, list) else warp._transform(x), widths
+        return self._through(x, warp), widths
 
     def _place(self, batches: list[Tensor]) -> tuple[Warp, Tensor]:
         """The warps and widths of (B, C, H, W) batches of any sizes, one after another."""

@@ -13,14 +13,18 @@ _IMAGE = (-2, -1)
 _LITTLE_DARK = 0.15
 
 
-def luma(x: Tensor) -> Tensor:
+def weighted_sum(x: Tensor, weights: Sequence[float]) -> Tensor:
     """Channel by channel, so that a photo is never held in float three times over."""
-    if x.shape[-3] != 3:
-        return to_float(x).mean(-3, keepdim=True) if x.shape[-3] > 1 else to_float(x)
-    grey = to_float(x[..., :1, :, :]) * LUMA[0]
-    for c in (1, 2):
-        grey = torch.add(grey, to_float(x[..., c : c + 1, :, :]), alpha=LUMA[c])
+    grey = to_float(x[..., :1, :, :]) * weights[0]
+    for c in range(1, len(weights)):
+        grey = torch.add(grey, to_float(x[..., c : c + 1, :, :]), alpha=weights[c])
     return grey
+
+
+def luma(x: Tensor) -> Tensor:
+    if x.shape[-3] == 3:
+        return weighted_sum(x, LUMA)
+    return to_float(x).mean(-3, keepdim=True) if x.shape[-3] > 1 else to_float(x)
 
 
 def paper_behind(colours: Tensor, cover: Tensor, white: Tensor | float) -> Tensor:

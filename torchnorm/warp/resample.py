@@ -44,10 +44,13 @@ def resample(
     if interpolation == "bicubic":
         require_reference("bicubic interpolation")
         return draw(x, source, box, fill, size, "bicubic", antialias)
-    mode = interpolation
-    if interpolation in ("bilinear", LEVEL) and not (interpolation == LEVEL and antialias):
-        mode = "wide" if antialias else "bilinear"
-    return sample(x, source, box, fill, size=size, mode="box" if mode == "area" else mode)
+    modes = {
+        "nearest": "nearest",
+        "area": "box",
+        "bilinear": "wide" if antialias else "bilinear",
+        LEVEL: LEVEL if antialias else "bilinear",
+    }
+    return sample(x, source, box, fill, size=size, mode=modes[interpolation])
 
 
 def through_matrix(
