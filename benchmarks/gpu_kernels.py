@@ -138,10 +138,8 @@ def launches(sides: tuple[int, ...]) -> list[dict]:
         ragged = [torch.rand(1, 20 + i, 40 - i) for i in range(12)]
         if name != "warp(x)":
             rows[-1]["12 sizes"] = record(partial(function, ragged)).launches
-        for side in sides[:1]:
-            x = torch.rand(1, 1, side, side)
-            rows[-1]["with backward"] = record(with_backward(function, x)).launches
         x = torch.rand(1, 1, sides[0], sides[0])
+        rows[-1]["with backward"] = record(with_backward(function, x)).launches
         rows[-1]["reference path"] = record(partial(function, x), "reference").launches
         batch = torch.rand(64, 1, sides[0], sides[0])
         for backend in "triton", "reference":

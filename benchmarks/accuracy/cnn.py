@@ -15,15 +15,14 @@ from tqdm import tqdm
 
 import torchnorm as tn
 
-Front = Callable[[Callable], nn.Module]
-# The front of the network, given the data's normalizer, and whether training data is augmented.
-RECIPES: dict[str, tuple[Front, bool]] = {
-    "none": (lambda _: nn.Identity(), False),
-    "augmentation": (lambda _: nn.Identity(), True),
-    "transformer": (lambda _: networks.SpatialTransformer(), False),
-    "normalize": (lambda norm: norm(28), False),
-    "augment, then normalize": (lambda norm: norm(28), True),
-    "Jitter": (lambda norm: tn.Jitter(norm(28)), False),
+# The front of the network, and whether training data is augmented.
+RECIPES: dict[str, tuple[Callable[[], nn.Module], bool]] = {
+    "none": (nn.Identity, False),
+    "augmentation": (nn.Identity, True),
+    "transformer": (networks.SpatialTransformer, False),
+    "normalize": (lambda: tn.MomentNorm(28), False),
+    "augment, then normalize": (lambda: tn.MomentNorm(28), True),
+    "Jitter": (lambda: tn.Jitter(tn.MomentNorm(28)), False),
 }
 # Steps of 64 images. With all of MNIST that is eight epochs.
 STEPS, SCAN_STEPS = {100: 300, 1000: 600, 60_000: 7500}, 900
@@ -53,7 +52,7 @@ def run(split: data.Split, recipe: str, count: int, steps: int, seed: int) -> fl
     torch.manual_seed(seed)
     front, augmented = RECIPES[recipe]
     chosen, classes = torch.randperm(len(split.train))[:count], int(split.test_labels.max()) + 1
-    layers = [front(tn.MomentNorm), networks.cnn(classes)]
+    layers = [front(), networks.cnn(classes)]
     if split.train.shape[-1] > 28 and not isinstance(layers[0], tn.MomentNorm | tn.Jitter):
         layers.insert(0, nn.AvgPool2d(2))
     model, x, y = nn.Sequential(*layers), split.train[chosen], split.train_labels[chosen]
