@@ -46,6 +46,7 @@ METHODS = {
     "ProjectiveNorm, inscribed": tn.ProjectiveNorm(32, corners="inscribed"),
 }
 OTHERS = {
+    "ProjectiveNorm, bilinear": tn.preset("nagy", 32),
     "DensityNorm": tn.DensityNorm(32),
     "GlyphNorm": tn.GlyphNorm(32),
     "WordNorm": tn.WordNorm(32),
@@ -91,6 +92,8 @@ def record(function: Callable[[], Any], backend: str = "triton") -> Recorder:
 
 def resources(kernel: Any, args: tuple, constants: dict, target: GPUTarget) -> str:
     """Registers a thread / bytes spilled."""
+    constants = dict(constants)
+    options = {"num_warps": constants.pop("num_warps", 4)}
     kinds = [
         f"*{TYPES[a.dtype]}" if torch.is_tensor(a) else {int: "i32", float: "fp32"}[type(a)]
         for a in args
@@ -98,7 +101,8 @@ def resources(kernel: Any, args: tuple, constants: dict, target: GPUTarget) -> s
     signature = dict(zip(kernel.arg_names, kinds, strict=False)) | dict.fromkeys(
         constants, "constexpr"
     )
-    code = triton.compile(triton.compiler.ASTSource(kernel, signature, constants), target).asm
+    source = triton.compiler.ASTSource(kernel, signature, constants)
+    code = triton.compile(source, target, options).asm
     if target.backend == "hip":
         used, spilled = (
             int(re.search(rf"\.vgpr_{k}count:\s*(\d+)", code["amdgcn"])[1]) for k in ("", "spill_")
@@ -161,20 +165,28 @@ def cases() -> dict[str, Callable[[], Any]]:
         "warp(x), elastic": partial(bent, x),
         "warp(x), a large list": partial(tn.Warp(torch.eye(3), 8), [big[0], x[0]]),
         "warp by points, nearest": partial(bent.inverse(), x, interpolation="nearest"),
-        "DensityNorm, estimate": partial(OTHERS["DensityNorm"].estimate, x),
-        "Ink": partial(tn.Ink(), x),
-        "GlyphNorm, the pen": partial(OTHERS["GlyphNorm"], x),
         "warp by points, backward": with_backward(bent, x),
         "moments, backward": lambda: tn.moments.central(leaf).sum().backward(),
     }
+
+
+def compiled() -> dict[str, tuple]:
+    """Those, and each kernel that the other methods add."""
+    found = {name: record(run).kernels[-1] for name, run in cases().items()}
+    for norm in *OTHERS.values(), tn.LineNorm(32, shear=True):
+        for launch in record(partial(norm, torch.rand(2, 1, 28, 28))).kernels:
+            kernel, _, constants = launch
+            kind = constants.get("OWN") or "fine" * constants.get("IS_FINE", False)
+            if kernel is not gpu.job.drive or kind not in ("", "elastic"):
+                found[f"{kernel.__name__} {kind}".strip()] = launch
+    return found
 
 
 def main() -> None:
     args = common.parse(common.parser(__doc__, data=False))
     common.report(args, "gpu-launches", launches(SIDES[:2] if args.quick else SIDES))
     rows = []
-    for name, run in list(cases().items())[: 1 if args.quick else None]:
-        launch = record(run).kernels[-1]
+    for name, launch in list(compiled().items())[: 1 if args.quick else None]:
         rows.append({"kernel": name} | {t: resources(*launch, TARGETS[t]) for t in TARGETS})
     common.report(args, "gpu-registers", rows)
 

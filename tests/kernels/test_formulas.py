@@ -62,8 +62,9 @@ def every_function(ink, frame):
     size = m.sqrt(m.abs(x) + 1) + m.exp(y / 4) + m.log(y + 5)
     kind = m.where(m.isfinite(1 / x) & ~(y < 0), 1.0, 2.0)
     return (
-        m.atan2(y, x), m.round(x / 2), size, m.sin(x), m.cos(m.detach(y)),
-        m.clamp(x, -1.0, 2.0), m.minimum(x, y), m.maximum(x, 0.5), kind,
+        m.atan2(y, x), m.round(x / 2), size, m.sin(x) + m.tan(y / 4),
+        m.cos(m.detach(y)) + m.atan(x), m.clamp(x, -1.0, 2.0), m.minimum(x, y),
+        m.maximum(x, 0.5), kind,
     )  # fmt: skip
 
 
@@ -73,7 +74,8 @@ def test_the_arithmetic_is_numpys(fast):
     images[range(len(x)), 0, y + 4, x + 4] = 1
     wanted = [
         *(np.arctan2(y, x), np.round(x / 2), np.sqrt(abs(x) + 1) + np.exp(y / 4) + np.log(y + 5)),
-        *(np.sin(x), np.cos(y), x.clip(-1, 2), np.minimum(x, y), np.maximum(x, 0.5)),
+        *(np.sin(x) + np.tan(y / 4), np.cos(y) + np.arctan(x)),
+        *(x.clip(-1, 2), np.minimum(x, y), np.maximum(x, 0.5)),
         np.where((x != 0) & (y >= 0), 1, 2),
     ]
     for backend in fast[0], "reference":

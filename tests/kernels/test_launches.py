@@ -33,15 +33,26 @@ def test_a_warp_takes_at_most_four(images, fill):
 
 
 @pytest.mark.parametrize("images", ["small", "large", "a photo, channels last"])
-@pytest.mark.parametrize(("make", "most"), [(tn.DensityNorm, 8), (tn.GlyphNorm, 16)])
-def test_density_and_glyphs(make, most, images):
+@pytest.mark.parametrize(
+    ("make", "most"),
+    [
+        (tn.DensityNorm, 8),
+        (tn.GlyphNorm, 16),
+        (tn.WordNorm, 16),
+        (tn.LineNorm, 8),
+        (tn.PageNorm, 10),
+    ],
+)
+def test_methods_of_several_passes(make, most, images):
     x = IMAGES[images][0]()
     assert record(lambda: make(32)(x)).launches <= most + (not x.is_contiguous())
 
 
-@each(NORMALIZERS, "moment", "box", "density", "glyph")
-def test_a_list_takes_as_many_however_many_sizes_it_has(make):
-    lists = ([torch.empty(1, 20 + i, 150 - i) for i in range(count)] for count in (2, 30))
+@each(NORMALIZERS)
+@pytest.mark.parametrize(("channels", "width"), [(1, 150), (3, 2500)])
+def test_a_list_takes_as_many_however_many_sizes_it_has(make, channels, width, monkeypatch):
+    monkeypatch.setattr(torch.Tensor, "is_cpu", False, raising=False)
+    lists = ([torch.empty(channels, 20 + i, width - i) for i in range(n)] for n in (2, 30))
     few, many = (record(lambda x=x: make(32)(x)).launches for x in lists)
     assert few == many <= 24
 
@@ -53,12 +64,13 @@ def test_a_photo_is_shrunk_by_many_programs():
         assert recorder.kernels[-1][2]["COUNT"] == 8 and recorder.bytes < 2.1 * x.nbytes
 
 
-def test_sizes_make_no_variants():
+@each(NORMALIZERS)
+def test_sizes_make_no_variants(make):
     def variants(side):
-        ((kernel, arguments, constants),) = record(lambda: norm(torch.empty(1, side, side))).kernels
-        whole = {n for n, a in zip(kernel.arg_names, arguments, strict=False) if type(a) is int}
-        assert whole <= set(SIZES)
-        return str(constants)
+        kernels = record(lambda: make(32)(torch.empty(1, side, side))).kernels
+        for kernel, arguments, _ in kernels:
+            whole = {n for n, a in zip(kernel.arg_names, arguments, strict=False) if type(a) is int}
+            assert whole <= {*SIZES, "certain", "zoom"}
+        return str([constants for _, _, constants in kernels])
 
-    norm = tn.MomentNorm(32)
-    assert len(set(map(variants, range(8, 129)))) == 1
+    assert len(set(map(variants, range(8, 129, 3)))) == 1

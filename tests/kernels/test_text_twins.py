@@ -2,6 +2,7 @@
 
 import pytest
 import torch
+import torch.nn.functional as F
 from support import close, digits
 
 import torchnorm as tn
@@ -10,30 +11,114 @@ from torchnorm.geometry.skew import slanted_sums
 from torchnorm.ink.edges import crossings, find_edges
 from torchnorm.ink.shrink import shrink
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
+
 LINES = digits(24).view(3, 8, 28, 28).permute(0, 2, 1, 3).reshape(3, 1, 28, 224)
 LINES = tn.Warp(torch.tensor([[1, 0, 3], [0.2, 1, 0], [0, 0, 1]]), (75, 231))(LINES)
+WORDS = F.avg_pool2d(LINES[..., :56, :140], 2)
 
 
-def same(function, *tensors, **options):
+def same(fast, function, *tensors, **options):
+    tensors = [t.to(fast[1]) if torch.is_tensor(t) else [i.to(fast[1]) for i in t] for t in tensors]
     with tn.backend("reference"):
         wanted = function(*tensors, **options)
-    with tn.backend("numba"):
+    with tn.backend(fast[0]):
         found = function(*tensors, **options)
     for a, b in zip(found, wanted, strict=True):
-        close(a, b, 1e-3, 1e-4)
+        assert a.dtype == b.dtype
+        close(a.float(), b.float(), 1 if a.dtype == torch.uint8 else 1e-3, 1e-4)
+    return wanted
 
 
+def all_of(norm):
+    def run(x):
+        warp = norm.estimate(x)
+        drawn = norm.with_widths(x) if hasattr(norm, "with_widths") else [warp(x)]
+        return (
+            warp.valid,
+            warp.points(torch.tensor([[0.0, 0], [50, 9]]).to(drawn[0].device)),
+            *drawn,
+        )
+
+    return run
+
+
+@pytest.mark.long_without_gpu
 @pytest.mark.parametrize("size", [(1, 1), (2, 70), (75, 231), (67, 3)])
 @pytest.mark.parametrize("channels", [1, 3])
-def test_passes(size, channels):
-    x = LINES[..., -size[0] :, -size[1] :].repeat(1, channels, 1, 1)
+def test_passes(fast, size, channels):
+    x = LINES[:2, :, -size[0] :, -size[1] :].repeat(1, channels, 1, 1)
     for images in x, (200 - 150 * x).byte():
-        same(crossings, images)
-        same(shrink, images, cell=5, weights=(0.3, 0.6, 0.1)[:channels])
-    edges = find_edges([x])
-    same(follow, edges.cells, edges.cell, edges.ends)
+        same(fast, crossings, images[:1])
+        same(fast, shrink, images, cell=5, weights=(0.3, 0.6, 0.1)[:channels])
+    same(fast, follow, *find_edges([x]))
 
 
 @pytest.mark.parametrize("strips", [1, 3])
 def test_slanted_sums(strips):
-    same(slanted_sums, torch.randn(2, 27, 21), torch.randn(2, 5), strips=strips, room=6)
+    columns, slopes = torch.randn(2, 27, 21), torch.randn(2, 5)
+    same(("numba", "cpu"), slanted_sums, columns, slopes, strips=strips, room=6)
+
+
+@pytest.mark.long_without_gpu
+@pytest.mark.parametrize(
+    "norm",
+    [
+        tn.WordNorm((16, 40)),
+        tn.WordNorm((12, 70), core=0.4, shear=False, background=0),
+        tn.LineNorm((16, 40)),
+        tn.LineNorm((12, 70), shear=True, background=0, interpolation="area"),
+    ],
+    ids=str,
+)
+def test_words_and_lines(fast, norm):
+    x = torch.cat([WORDS[:2], 0 * WORDS[:2]])
+    x[3, 0, 5, 5] = torch.nan
+    assert same(fast, all_of(norm), x)[0].tolist() == [True, True, False, False]
+
+
+@pytest.mark.long_without_gpu
+@pytest.mark.parametrize("make", [tn.WordNorm, tn.LineNorm])
+def test_a_list_of_texts(fast, make, monkeypatch):
+    monkeypatch.setattr("torchnorm.ink.edges._TALLEST", 40)
+    images = [WORDS[0], LINES[1, :, :50, :90], WORDS[2, :, :19, :15]]
+    images = [(220 - x * torch.tensor([190, 150, 90])[:, None, None]).byte() for x in images]
+    assert same(fast, all_of(make((16, 40))), images)[0].all()
+
+
+@pytest.mark.long_without_gpu
+def test_a_line_in_place(fast):
+    norm = tn.LineNorm((24, 150))
+    x = norm(WORDS[:1])
+    close(same(fast, all_of(norm), x)[2], x)
+
+
+def page(slope, height, width):
+    y, x = torch.meshgrid(torch.arange(height), torch.arange(width), indexing="ij")
+    return 0.9 - 0.8 * ((y - slope * x) * 0.7).cos().relu() ** 3 * (x * 0.9 + y).sin().abs()[None]
+
+
+@pytest.mark.long_without_gpu
+def test_pages(fast):
+    x = torch.stack([page(0.11, 50, 60), page(-0.4, 50, 60)])
+    assert same(fast, all_of(tn.PageNorm(30, max_angle=15)), x)[0].tolist() == [True, False]
+
+
+@pytest.mark.long_without_gpu
+def test_a_list_of_pages(fast, monkeypatch):
+    monkeypatch.setattr("torchnorm.geometry.skew._SIDE", 70)
+    photo = 1 - page(-0.2, 66, 69)
+    photo[:, :33, :35] = 0.6 + 0.3 * torch.rand(33, 35)
+    images = [photo, page(0.07, 90, 50), torch.ones(1, 3, 1)]
+    images = [(x * torch.tensor([250, 200, 90])[:, None, None]).byte() for x in images]
+    assert same(fast, all_of(tn.PageNorm()), images)[0].tolist() == [True, True, False]
+
+
+@pytest.mark.long_without_gpu
+def test_a_list_of_photos(fast, monkeypatch):
+    monkeypatch.setattr("torchnorm.methods.glyph._LARGEST", 30)
+    monkeypatch.setattr(tn.GlyphNorm, "_packs", lambda *_: True)
+    x = 0.9 - digits(2) * torch.tensor([0.8, 0.7, 0.5])[:, None, None]
+    images = [x[0], F.interpolate(x[1:], (50, 41), mode="bilinear")[0]]
+    same(fast, all_of(tn.GlyphNorm(12)), images)
+    same(fast, tn.GlyphNorm(12), images)

@@ -200,7 +200,7 @@ def test_ink_among_rules(fast, polarity, rules, shape):
 
 
 @pytest.mark.long_without_gpu
-@each(NORMALIZERS, "moment", "projective", "density", "glyph")
+@each(NORMALIZERS, "moment", "projective", "nagy", "density", "glyph")
 @pytest.mark.parametrize("dtype", [torch.float32, torch.uint8])
 def test_a_list_of_sizes(fast, make, dtype):
     images = [

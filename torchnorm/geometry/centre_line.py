@@ -4,7 +4,7 @@ Places are in cells of the grid of `ink/edges.py`, with cell centres on integers
 through the steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -12,8 +12,8 @@ from torch import Tensor
 
 from .._numeric import constant, safe_divide, steps
 from ..formulas import Number, formula, m
-from ..ink.edges import CELLS, Edges
-from ..kernels import accelerated
+from ..ink.edges import CELLS, Edges, Grid, find_edges
+from ..kernels import accelerated, backend
 
 # The search is on strips of this many rows and columns. It tries these rises and bows, in cells.
 ROWS, COLUMNS = 2, 4
@@ -36,12 +36,19 @@ TRACE, BEYOND = 1e-6, 1.2
 
 
 class Text(NamedTuple):
-    rows: Tensor  # (B, CELLS): the middle of the core band in each column. The rest are (B,).
-    slope: Tensor  # Of the straight line that fits it best, in rows a column.
-    unit: Tensor  # The text's size in rows, which is a little over its x-height.
-    above: Tensor  # How far the ink reaches from the curve.
-    below: Tensor
-    strokes: Tensor  # Their total height in pixels.
+    slope: Number  # Of the straight line that fits the curve best, in rows a column.
+    unit: Number  # The text's size in rows, which is a little over its x-height.
+    above: Number  # How far the ink reaches from the curve.
+    below: Number
+    strokes: Number  # Their total height in pixels.
+
+
+@formula
+def extent_of(grid: Grid) -> tuple[Number, Number, Number]:
+    """The text's middle and half its length, in columns, and its length in rows."""
+    first, last = (grid.first + 0.5) / grid.wide - 0.5, (grid.last + 0.5) / grid.wide - 0.5
+    half = m.maximum((last - first) / 2, 0.5)
+    return (first + last) / 2, half, 2 * half * grid.wide / grid.tall
 
 
 @formula
@@ -176,14 +183,23 @@ def _shapes(cells: Tensor, *_: Tensor) -> tuple[Tensor, Tensor]:
     return cells.new_empty(cells.shape[0], CELLS), cells.new_empty(cells.shape[0], 5)
 
 
-@accelerated(_shapes, backward=False)
-def follow(cells: Tensor, cell: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
-    """The `rows` of `Text`, and its other fields side by side."""
-    wide, tall = cell.split(1, 1)
-    first, last = ((ends + 0.5) / wide - 0.5).split(1, 1)
-    half = ((last - first) / 2).clamp(min=0.5)
-    along = ((steps(CELLS, cells) - (first + last) / 2) / half).clamp(-BEYOND, BEYOND)
-    length = 2 * half * wide / tall
+def example_text(x: Tensor) -> Tensor:
+    """A tiny batch as lines of text, which sink and are unevenly spaced."""
+    letters = [F.pad(x[..., i % 2 :].float(), (0, 0, i, 6 - i), "replicate") for i in range(6)]
+    return torch.cat(letters, 3).to(x.dtype)
+
+
+def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    with backend("reference"):
+        return tuple(find_edges([example_text(x)])), {}
+
+
+@accelerated(_shapes, _example, backward=False)
+def follow(cells: Tensor, grids: Tensor) -> tuple[Tensor, Tensor]:
+    """The middle (B, CELLS) of the core band in each column, and the fields (B, 5) of `Text`."""
+    grid = Grid(*grids.split(1, 1))
+    (middle, half, length), wide, tall = extent_of(grid), grid.wide, grid.tall
+    along = ((steps(CELLS, cells) - middle) / half).clamp(-BEYOND, BEYOND)
     rows = _search(cells.detach(), along, length)
     core = _core(_profile(cells, rows))
     near = _neighbourhood(ALONG * core * tall / wide)
@@ -199,6 +215,7 @@ def follow(cells: Tensor, cell: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
     return rows, torch.cat([slope / half, unit, reach, strokes], 1)
 
 
-def find_text(edges: Edges) -> Text:
-    rows, facts = follow(edges.cells, edges.cell, edges.ends)
-    return Text(rows, *facts.unbind(1))
+def find_text(edges: Edges) -> tuple[Tensor, Text, Grid]:
+    """The curve's rows (B, CELLS), and what formulas need to know."""
+    rows, facts = follow(*edges)
+    return rows, Text(*facts.unbind(1)), Grid(*edges.grid.unbind(1))

@@ -23,6 +23,8 @@ _PAPER_CUT = 0.25
 _CLEAN_RING = 24
 # Ink starts this many standard deviations above the paper.
 _NOISE_FLOOR = 4.5
+# A page's colour is sampled on a grid of about this many steps, less one in this many at each edge.
+PAGE_STEPS, PAGE_RIM = 48, 12
 # An image whose peak is fewer standard deviations of pixel noise above the paper is blank.
 _LEAST_CONTRAST = 6.5
 
@@ -112,8 +114,8 @@ def paper_colour(x: Tensor, background: Background) -> Tensor:
 
 def page_colour(x: Tensor) -> Tensor:
     """(B, C): the commonest value in the page's middle, which no scanner's border reaches."""
-    top, left = x.shape[2] // 12, x.shape[3] // 12
-    down, across = 1 + x.shape[2] // 48, 1 + x.shape[3] // 48
+    top, left = x.shape[2] // PAGE_RIM, x.shape[3] // PAGE_RIM
+    down, across = 1 + x.shape[2] // PAGE_STEPS, 1 + x.shape[3] // PAGE_STEPS
     values = to_float(x[..., top : x.shape[2] - top : down, left : x.shape[3] - left : across])
     values = values.flatten(2)
     values, reach = values.topk(values.shape[2], 2)[0], values.shape[2] // 5

@@ -11,6 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .._numeric import constant, safe_divide, steps, to_float, working_dtype
+from ..formulas import Number
 from ..kernels import accelerated
 from . import filters as f
 from .shrink import channel_sum
@@ -32,11 +33,25 @@ NOISE = 2.1
 INKED = 0.3
 
 
+class Grid(NamedTuple):
+    """Where the cells lie, in pixels."""
+
+    wide: Number  # A cell's sides.
+    tall: Number
+    first: Number  # The x of the first edge and of the last.
+    last: Number
+    width: Number  # The image's sides.
+    height: Number
+
+
 class Edges(NamedTuple):
     cells: Tensor  # (B, CELLS, CELLS): crossings, which a stroke adds one of for each pixel high
-    cell: Tensor  # (B, 2): a cell's width and height in pixels
-    ends: Tensor  # (B, 2): the x of the first edge and of the last
-    size: Tensor  # (B, 2): the image's width and height
+    grid: Tensor  # (B, 6): the fields of `Grid`
+
+
+def coarseness(height: int) -> int:
+    """How many pixels make a side of one, at the height that text needs."""
+    return -(-height // _TALLEST)
 
 
 def cell_size(height: int, width: int) -> tuple[int, int]:
@@ -55,7 +70,7 @@ def _shapes(x: Tensor) -> tuple[Tensor, Tensor]:
     return empty.new_empty(x.shape[0], CELLS, CELLS), empty.new_empty(x.shape[0], 2)
 
 
-@accelerated(_shapes, backward=False)
+@accelerated(_shapes, lambda x: ((x,), {}), backward=False)
 def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
     """The cells, and the first and last column with ink. A non-finite sample has none."""
     grey = to_float(x).sum(1)
@@ -80,21 +95,20 @@ def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
     return cells, torch.stack(ends, 1)
 
 
-def coarsened(x: Tensor) -> tuple[Tensor, int]:
-    """The image at a height that text needs, and how many pixels now make a side of one."""
-    coarse = -(-x.shape[2] // _TALLEST)
-    return channel_sum(x, coarse) if coarse > 1 else x, coarse
+def coarsened(x: Tensor) -> Tensor:
+    coarse = coarseness(x.shape[2])
+    return channel_sum(x, coarse) if coarse > 1 else x
 
 
 def find_edges(batches: Sequence[Tensor]) -> Edges:
     """Of (B, C, H, W) batches of any sizes, one after another."""
     found, sizes = [], []
     for x in batches:
-        small, coarse = coarsened(x)
+        small, coarse = coarsened(x), coarseness(x.shape[2])
         found.append(crossings(small))
         tall, wide = cell_size(*small.shape[2:])
         size = constant([wide * coarse, tall * coarse, x.shape[3], x.shape[2], coarse], found[0][0])
         sizes.append(size.expand(x.shape[0], -1))
     cells, ends = map(torch.cat, zip(*found, strict=True))
     cell, size, scale = torch.cat(sizes).split(2, 1)
-    return Edges(cells * scale[..., None], cell, (ends + 0.5) * scale - 0.5, size)
+    return Edges(cells * scale[..., None], torch.cat([cell, (ends + 0.5) * scale - 0.5, size], 1))

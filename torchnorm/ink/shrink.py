@@ -6,7 +6,8 @@ from typing import Any
 from torch import Tensor
 
 from .._numeric import working_dtype
-from ..kernels import accelerated
+from ..kernels import accelerated, on_list
+from ..kernels.packing import Packed
 from ..reading.colours import LUMA, to_grey, weighted_sum
 from .filters import cell_means
 
@@ -33,3 +34,15 @@ def grey_of(x: Tensor, cell: int = 1) -> Tensor:
     if cell == 1 and x.shape[1] == 1:
         return x
     return shrink(x, cell=cell, weights=LUMA if x.shape[1] == 3 else (1.0,))
+
+
+def packed_grey(packed: Packed, cells: Sequence[int]) -> Packed | None:
+    """The same for a list of grey or RGB images, each with a cell of its own."""
+    weights = LUMA if packed.channels == 3 else (1.0,)
+    if len(weights) == max(cells) == 1:
+        return packed
+    grey = on_list(shrink, packed, cell=tuple(cells), weights=weights)
+    sizes = (
+        (-(-h // cell), -(-w // cell)) for (h, w), cell in zip(packed.sizes, cells, strict=True)
+    )
+    return None if grey is None else Packed(grey, tuple(sizes), 1)

@@ -132,16 +132,18 @@ def cpu_kernel(operation: Callable, options: dict[str, Any]) -> Callable:
     return functools.partial(getattr(_load("numba"), _operations[operation].name), **options)
 
 
-def takes_lists(images: Sequence[Tensor]) -> bool:
+def takes_lists(images: Sequence[Tensor], operation: Callable | None = None) -> bool:
     """Whether a kernel could serve these at once. Gradients need a batch of one size."""
     if torch.compiler.is_compiling() or _chosen.get() == "reference" or _needs_grad(images):
         return False
-    name = _chosen.get()
-    return bool(
-        _automatic(images[0], {}, False)
-        if name == "auto"
-        else not _obstacle(name, images[0], False)
-    )
+    chosen = _chosen.get()
+    name = _automatic(images[0], {}, False) if chosen == "auto" else chosen
+    if not name or _obstacle(name, images[0], False):
+        return False
+    try:
+        return operation is None or hasattr(_load(name), _operations[operation].name)
+    except Exception:  # Size by size, this is met again, and reported.
+        return False
 
 
 def on_list(operation: Callable, packed: Any, *tensors: Tensor, **options: Any) -> Any:

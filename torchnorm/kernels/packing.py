@@ -1,7 +1,8 @@
 """Images of different sizes as one batch, for the kernels."""
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
@@ -17,6 +18,7 @@ class Packed(NamedTuple):
 
     values: Tensor
     sizes: Sizes
+    channels: int
 
 
 def starts(sizes: Sizes) -> list[int]:
@@ -24,9 +26,10 @@ def starts(sizes: Sizes) -> list[int]:
     return [0, *itertools.accumulate(height * width for height, width in sizes)][:-1]
 
 
-def pack(images: Sequence[Tensor]) -> Packed | None:
-    """Of images that differ in size alone, unless no kernel could take them."""
-    if images[0].ndim > 3 or not takes_lists(images):
+def pack(images: Sequence[Tensor], operation: Callable | None = None) -> Packed | None:
+    """Of images that differ in size alone, if a kernel of `operation`, or any, could take them."""
+    if images[0].ndim > 3 or not takes_lists(images, operation):
         return None
     values = torch.cat([image.reshape(-1) for image in images])
-    return Packed(values, tuple(tuple(image.shape)[-2:] for image in images))  # type: ignore[misc]
+    sizes = tuple(tuple(image.shape)[-2:] for image in images)
+    return Packed(values, sizes, math.prod(images[0].shape[:-2]))  # type: ignore[arg-type]

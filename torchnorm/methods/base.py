@@ -9,8 +9,7 @@ from torch import Tensor, nn
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._numeric import to_float
-from ..ink.background import Paper, density, find_paper
+from ..ink.background import Paper, find_paper
 from ..kernels import is_plain_call
 from ..kernels.packing import Packed, pack
 from ..reading import Images, admit
@@ -149,22 +148,18 @@ class Normalizer(nn.Module):
         """`background` as operations take it."""
         return () if self.background == "auto" else self.background
 
-    def _wrap(self, x: Tensor | Packed, matrix: Tensor, valid: Tensor) -> Warp:
-        sizes = x.sizes if isinstance(x, Packed) else [(x.shape[-2], x.shape[-1])]
+    def _wrap(self, x: Tensor | Packed | list[Tensor], matrix: Tensor, valid: Tensor) -> Warp:
+        if isinstance(x, Packed):
+            sizes = x.sizes
+        else:
+            sizes = tuple((i.shape[-2], i.shape[-1]) for i in (x if isinstance(x, list) else [x]))
+        largest = max(size[0] for size in sizes), max(size[1] for size in sizes)
         return Warp(
             matrix,
-            self.size or sizes[0],
-            input_size=(max(size[0] for size in sizes), max(size[1] for size in sizes)),
+            self.size or largest,
+            input_size=largest,
             valid=valid,
             fill=self.background,
             interpolation=self.interpolation,
             antialias=self.antialias,
         )
-
-
-def ink_on_grid(
-    x: Tensor, paper: Paper, matrix: Tensor, grid: tuple[int, int], valid: Tensor
-) -> Tensor:
-    """The density (B, *grid) seen through `matrix`, to measure on. It is 0 where not `valid`."""
-    seen = Warp(matrix, grid)._render(to_float(x), paper.colour)
-    return torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip), 0)

@@ -10,13 +10,14 @@ from .._inputs import Colour, Size
 from .._numeric import constant
 from ..ink.background import density, find_paper
 from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
-from ..ink.shrink import grey_of
+from ..ink.shrink import grey_of, packed_grey
 from ..ink.stroke_width import WIDEST, pen_in_pixels
 from ..kernels import cpu_kernel, on_list
 from ..kernels.packing import Packed
 from ..reading import Images, admit_grey
 from ..warp import Warp, matrices
 from ..warp.elastic import bend
+from ..warp.matrices import Frame
 from ..warp.warp import with_evening
 from .base import Normalizer
 from .evening import even
@@ -29,6 +30,11 @@ _STRENGTH, _PEN = 0.3, 0.13
 # A pen is right to a pixel, which shows at these widths in pixels: the blur hides it in thinner
 # ones. Such glyphs are drawn twice as large, and averaged.
 _COARSE_PEN = 2, 6
+
+
+def _cell(height: int, width: int) -> int:
+    """How many input pixels make a side of one of the ink's."""
+    return -(-max(height, width) // _LARGEST)
 
 
 class GlyphNorm(Normalizer):
@@ -90,8 +96,8 @@ class GlyphNorm(Normalizer):
         return ink_options(self.polarity, self.rules)
 
     def _ink(self, x: Tensor) -> tuple[Tensor, int]:
-        """The ink, and how many input pixels make a side of one of its own."""
-        cell = -(-max(x.shape[2], x.shape[3]) // _LARGEST)
+        """The ink, and its `_cell`."""
+        cell = _cell(x.shape[2], x.shape[3])
         grey = grey_of(x, cell)
         if self.background == "auto":
             return extract_ink(grey, **self._ink_options()), cell
@@ -154,12 +160,14 @@ class GlyphNorm(Normalizer):
         return lambda x: last(draw(ink := find(x), *measure(ink)[:2]))
 
     def _packs(self, images: list[Tensor]) -> bool:
-        small = max(max(image.shape) for image in images) <= _LARGEST
-        return small and self.background == "auto" and self.interpolation != "bicubic"
+        # On the CPU, to copy a photo takes as long as to shrink it.
+        worth = not images[0].is_cpu or max(max(image.shape) for image in images) <= _LARGEST
+        return worth and self.background == "auto" and self.interpolation != "bicubic"
 
     def _packed_ink(self, packed: Packed) -> Packed | None:
-        ink = on_list(extract_ink, packed, **self._ink_options())
-        return None if ink is None else packed._replace(values=ink)
+        grey = packed_grey(packed, [_cell(*size) for size in packed.sizes])
+        ink = grey and on_list(extract_ink, grey, **self._ink_options())
+        return None if grey is None or ink is None else grey._replace(values=ink)
 
     def _normalize_packed(self, packed: Packed) -> Tensor | None:
         ink, (size, pen, zoom) = self._packed_ink(packed), self._drawing(self.size)
@@ -170,7 +178,13 @@ class GlyphNorm(Normalizer):
     def _estimate_packed(self, packed: Packed) -> Warp | None:
         ink = self._packed_ink(packed)
         found = ink and on_list(even, ink, **self._geometry(self._frame(packed.values)))
-        return found and with_evening(self._wrap(packed, found[0], found[2]), found[1])
+        if found is None:
+            return None
+        (matrix, shifts, valid), cells = found, [_cell(*size) for size in packed.sizes]
+        if max(cells) > 1:
+            shrinking = constant([matrices.stretch(Frame(c, c, 1, 1)) for c in cells], matrix)
+            matrix = matrices.product(matrix, shrinking.view(-1, 3, 3))
+        return with_evening(self._wrap(packed, matrix, valid), shifts)
 
     def _through(self, x: Any, warp: Warp) -> Tensor:
         if isinstance(x, list):

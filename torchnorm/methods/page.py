@@ -1,17 +1,50 @@
 """A page, turned level."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
+import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._numeric import constant
+from ..formulas import Number, formula, m
+from ..geometry.centre_line import example_text
 from ..geometry.skew import find_skew
+from ..kernels import accelerated, on_list
+from ..kernels.packing import pack
 from ..reading import Images
 from ..warp import Warp, matrices
-from ..warp.warp import concatenate
+from ..warp.matrices import Entries, Frame, place
+from ..warp.warp import as_page, concatenate
 from .base import Normalizer
+
+
+@formula
+def levelled(angle: Number, clear: Number, most: Number, frame: Frame) -> tuple[Entries, Number]:
+    """The matrix that turns a page by an `angle` that is `clear`, up to `most`, and validity."""
+    valid = clear & (m.abs(angle) <= most + 1e-6)
+    scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
+    cos, sin = scale * m.cos(angle * valid), scale * m.sin(angle * valid)
+    return place(cos, sin, -sin, cos, (frame.width - 1) / 2, (frame.height - 1) / 2, frame), valid
+
+
+def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
+    count = x.shape[0]
+    return x.new_empty(count, 3, 3, dtype=torch.float32), x.new_empty(count, dtype=torch.bool)
+
+
+def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (example_text(x[1:]).repeat(1, 1, 2, 2),), {"size": (40, 50), "most": 0.7}
+
+
+@accelerated(_shapes, _example, backward=False)
+def place_page(x: Tensor, *, size: Sequence[int], most: float) -> tuple[Tensor, Tensor]:
+    """Matrices (B, 3, 3) and validity (B,). With no `size`, a page keeps its frame."""
+    angle, clear = find_skew(x)
+    matrix, valid = levelled(angle, clear, most, Frame(*x.shape[2:], *(size or x.shape[2:])))
+    return matrices.stack(matrix, angle), valid
 
 
 class PageNorm(Normalizer):
@@ -56,22 +89,18 @@ class PageNorm(Normalizer):
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""
         x = self._admit(x)
-        if self.size or not isinstance(x, list):
-            return super().estimate(x)
-        stacks, order = inputs.by_size(inputs.check_list(x))
+        if not isinstance(x, list):
+            return self._estimate_any(x)
+        packed = pack(inputs.check_list(x), place_page)
+        if packed and (found := on_list(place_page, packed, **self._options())):
+            return as_page(self._wrap(packed, *found))
+        stacks, order = inputs.by_size(x)
         warp = concatenate([self._estimate_any(stack) for _, stack in stacks])[order]
-        warp.size = inputs.check_size(warp.input_size)
+        warp.size = self.size or inputs.check_size(warp.input_size)
         return warp
 
+    def _options(self) -> dict[str, Any]:
+        return {"size": self.size or (), "most": math.radians(self.max_angle)}
+
     def _estimate(self, x: Tensor) -> Warp:
-        angle, valid = find_skew(x)
-        valid = valid & (angle.abs() <= math.radians(self.max_angle) + 1e-6)
-        (height, width), (rows, columns) = x.shape[2:], self._frame(x)
-        scale = min(rows / height, columns / width)
-        cos, sin = scale * (angle * valid).cos(), scale * (angle * valid).sin()
-        centre = constant([(width - 1) / 2, (height - 1) / 2], angle).expand(x.shape[0], 2)
-        warp = self._wrap(
-            x, matrices.centred((cos, sin, -sin, cos), centre, (rows, columns)), valid
-        )
-        warp._is_page = True
-        return warp
+        return as_page(self._wrap(x, *place_page(x.detach(), **self._options())))

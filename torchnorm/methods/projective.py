@@ -1,17 +1,18 @@
 """Nagy and Tuong's projective normalization."""
 
+from collections.abc import Callable
 from typing import Any
 
 from torch import Tensor
 
 from .._inputs import Colour, Size, check_choice, check_size
-from .._numeric import constant
 from ..formulas import Number, formula
 from ..geometry.hull import Four, circumscribe, corner_areas, inscribed_corners, slope_corners
 from ..ink.outline import Outline
+from ..kernels.packing import Packed
 from ..warp import Warp
 from ..warp.matrices import Entries, Frame, inverse
-from ..warp.quadrilateral import Bilinear
+from ..warp.quadrilateral import Bilinear, bilinear_data
 from ..warp.warp import with_maps
 from .matrix import MatrixNormalizer
 from .solve import Solve, solve
@@ -89,18 +90,27 @@ class ProjectiveNorm(MatrixNormalizer):
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         return _CORNERS[self.corners], ()
 
-    def _packs(self, images: list[Tensor]) -> bool:
-        return self.mapping == "projective" and super()._packs(images)
-
-    def _estimate_any(self, x: Tensor) -> Warp:
-        warp = super()._estimate_any(x)
+    def _mapped(self, warp: Warp) -> Warp:
         if self.mapping == "projective":
             return warp
-        rows, columns = warp.size
-        frame = constant([[0, 0], [columns, 0], [columns, rows], [0, rows]], warp.matrix) - 0.5
-        return with_maps(warp, Bilinear.onto(warp.inverse().points(frame), warp.size))
+        return with_maps(warp, Bilinear(bilinear_data(warp.matrix, size=warp.size)))
+
+    def _estimate_any(self, x: Tensor) -> Warp:
+        return self._mapped(super()._estimate_any(x))
+
+    def _estimate_packed(self, packed: Packed) -> Warp | None:
+        warp = super()._estimate_packed(packed)
+        return None if warp is None else self._mapped(warp)
+
+    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
+        return super()._shortcut(x) if self.mapping == "projective" else None
 
     def _normalize(self, x: Tensor) -> Tensor:
         if self.mapping == "projective":
             return super()._normalize(x)
         return self._estimate_any(x)._transform(x)
+
+    def _normalize_list(self, images: list[Tensor]) -> Tensor:
+        if self.mapping == "projective":
+            return super()._normalize_list(images)
+        return self.estimate(images)(images)

@@ -96,7 +96,7 @@ def _items(x: Any) -> Sequence[Any]:
 
 
 def admit_grey(x: Any, module: Any) -> Any:
-    """`admit` for modules that give ink. A list becomes grey, so that any mix of images batches."""
+    """`admit` for modules that give ink. A mixed list becomes grey, so that it batches."""
     _refuse_tracing()
     if is_foreign(x):
         image = admit(x, module)
@@ -104,8 +104,10 @@ def admit_grey(x: Any, module: Any) -> Any:
     if not isinstance(x, (list, tuple)) and not getattr(x, "is_nested", False):
         return admit(x, module)
     images = [read(item) if is_foreign(item) else check_images(item) for item in _items(x)]
-    kinds = {(image.ndim, image.dtype) for image in images}
-    if len(kinds) == 1 and all(image.ndim == 2 or image.shape[-3] == 1 for image in images):
+    kinds = {
+        (image.ndim, image.dtype, image.shape[-3] if image.ndim > 2 else 1) for image in images
+    }
+    if len(kinds) == 1 and kinds.pop()[2] in (1, 3):
         return images
     greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]
     if all(image.ndim == 2 for image in images):

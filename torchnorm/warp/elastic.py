@@ -7,10 +7,9 @@ import torch
 from torch import Tensor
 
 from .._numeric import constant, steps
-from ..ink.background import paper_colour
 from ..kernels import accelerated
-from .maps import XY, Map, Matrix, pull_back
-from .resample import through_points
+from .maps import XY, Map, Matrix
+from .resample import drawn_shapes, example_options, through_map
 
 #: How many knots the tables of `bend` have.
 KNOTS = 25
@@ -83,21 +82,20 @@ class Elastic(Map):
 
 
 def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    like, size = x.float(), (7, 9)
+    like, options = x.float(), example_options(options)
+    size = options["size"]
     matrix = constant([[[0.83, 0.21, -0.37], [0, 0.61, -0.41], [0, 0, 1]]] * len(x), like)
     knots = steps(KNOTS, like) / (KNOTS - 1)
     waves = knots * (1 - knots) * constant([[0.9], [-0.4], [1.3]], like)
     shifts = torch.stack([torch.cat([knots[None] * n - 0.5, waves]) for n in reversed(size)])
-    options |= {"size": size, "background": options["background"][:1]}
     return (x, matrix, shifts.repeat(len(x), 1, 1, 1)), options
 
 
-@accelerated(lambda x, *_, size, **__: x.new_empty(*x.shape[:2], *size), _example, backward=False)
+@accelerated(drawn_shapes, _example, backward=False)
 def bend(
     x: Tensor, matrix: Tensor, shifts: Tensor, *, size: Sequence[int], background: Sequence[float],
     interpolation: str, antialias: bool,
 ) -> Tensor:  # fmt: skip
     """(B, C, H, W) through affine matrices, and then an `Elastic` whose knots span the frame."""
-    source = pull_back((Matrix(matrix), Elastic(shifts)), (size[0], size[1]))
-    fill = paper_colour(x, tuple(background) or "auto")
-    return through_points(x, source, fill, size, interpolation, antialias)
+    maps = Matrix(matrix), Elastic(shifts)
+    return through_map(x, maps, size, background, interpolation, antialias)

@@ -1,10 +1,18 @@
-"""The bilinear map of a quadrilateral (..., 4, 2), clockwise from top left, onto a frame."""
+"""The bilinear map of a quadrilateral onto a frame."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from .._numeric import constant, cross, safe_divide, safe_sqrt, steps
+from .._numeric import constant, cross, safe_divide, safe_sqrt, steps, widest
+from ..formulas import Number, formula
+from ..kernels import accelerated
+from . import matrices
 from .maps import XY, Map
+from .matrices import Entries, inverse
+from .resample import drawn_shapes, example_options, example_tilt, through_map
 
 
 class Bilinear(Map):
@@ -13,19 +21,6 @@ class Bilinear(Map):
     `data` is (..., 5, 2). The map folds far outside the quadrilateral; points there land on the
     fold.
     """
-
-    @classmethod
-    def onto(cls, corners: Tensor, size: tuple[int, int]) -> "Bilinear":
-        a, b, c, d = corners.unbind(-2)
-        height, width = size
-        terms = (
-            (a + b + c + d) / 4,
-            (b + c - a - d) / (2 * width),
-            (c + d - a - b) / (2 * height),
-            (a + c - b - d) / (width * height),
-            constant([(width - 1) / 2, (height - 1) / 2], a).expand_as(a),
-        )
-        return cls(torch.stack(terms, -2))
 
     def backward(self, x: Tensor, y: Tensor) -> XY:
         c0, c1, c2, c3, middle = self.data[..., None, :, :].unbind(-2)
@@ -49,3 +44,53 @@ class Bilinear(Map):
         along = c1 + c3 * t[..., None]
         s = safe_divide(((q - c2 * t[..., None]) * along).sum(-1), along.square().sum(-1))
         return s + middle[..., 0], t + middle[..., 1]
+
+
+@formula
+def _source(back: Entries, u: Number, v: Number) -> Entries:
+    a, b, c, d, e, f, g, h, i = back
+    return (a * u + b * v + c) / (g * u + h * v + i), (d * u + e * v + f) / (g * u + h * v + i)
+
+
+@formula
+def _terms(a: Number, b: Number, c: Number, d: Number, rows: Number, columns: Number) -> Entries:
+    """Of one coordinate, from its values at the corners, clockwise from top left."""
+    across, down = (b + c - a - d) / (2 * columns), (c + d - a - b) / (2 * rows)
+    return (a + b + c + d) / 4, across, down, (a + c - b - d) / (columns * rows)
+
+
+@formula
+def same_corners(matrix: Entries, rows: Number, columns: Number) -> Entries:
+    """The data of the `Bilinear` that agrees with `matrix` at the frame's outer corners."""
+    back, right, bottom = inverse(matrix), columns - 0.5, rows - 0.5
+    a, b = _source(back, -0.5, -0.5), _source(back, right, -0.5)
+    c, d = _source(back, right, bottom), _source(back, -0.5, bottom)
+    x = _terms(a[0], b[0], c[0], d[0], rows, columns)
+    y = _terms(a[1], b[1], c[1], d[1], rows, columns)
+    return x[0], y[0], x[1], y[1], x[2], y[2], x[3], y[3], (columns - 1) / 2, (rows - 1) / 2
+
+
+def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (example_tilt(x),), {"size": (7, 9)}
+
+
+@accelerated(lambda t, **_: t.new_empty(*t.shape[:-2], 5, 2), _example, backward=False)
+def bilinear_data(matrix: Tensor, *, size: Sequence[int]) -> Tensor:
+    """`same_corners` of (..., 3, 3), as (..., 5, 2)."""
+    *terms, u, v = same_corners(matrices.entries(matrix.to(widest(matrix))), size[0], size[1])
+    middle = constant([u, v], matrix).expand(*matrix.shape[:-2], 2)
+    return torch.cat([torch.stack(terms, -1).to(matrix.dtype), middle], -1).unflatten(-1, (5, 2))
+
+
+def _drawn_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    data = [[5.3, 6.1], [1.13, 0.11], [-0.23, 1.41], [0.031, -0.023], [4, 3]]
+    return (x, constant([data] * len(x), x.float())), example_options(options)
+
+
+@accelerated(drawn_shapes, _drawn_example, backward=False)
+def square_up(
+    x: Tensor, data: Tensor, *, size: Sequence[int], background: Sequence[float],
+    interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """(B, C, H, W) through a `Bilinear`."""
+    return through_map(x, (Bilinear(data),), size, background, interpolation, antialias)

@@ -13,9 +13,10 @@ from torch import Tensor
 
 from .._inputs import fold, unfold
 from .._numeric import constant
-from ..ink.background import paper_colour
+from ..ink.background import page_colour, paper_colour
 from ..kernels import accelerated, require_reference
 from .footprint import box_limits, footprint, plan
+from .maps import Map, pull_back
 from .sampler import LEVEL, draw
 
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
@@ -72,21 +73,34 @@ def through_points(
     return resample(x, source, box, fill, size, interpolation, antialias)
 
 
-def _images(x: Tensor, *_: Tensor, size: Sequence[int], **options: Any) -> Tensor:
+def through_map(
+    x: Tensor, maps: tuple[Map, ...], size: Sequence[int], background: Sequence[float],
+    interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """The reference of the operations that draw through maps. No `background` is "auto"."""
+    source, fill = pull_back(maps, (size[0], size[1])), paper_colour(x, tuple(background) or "auto")
+    return through_points(x, source, fill, size, interpolation, antialias)
+
+
+def drawn_shapes(x: Tensor, *_: Tensor, size: Sequence[int], **options: Any) -> Tensor:
     return x.new_empty(*x.shape[:-2], *size)
 
 
-def _tilt(x: Tensor) -> Tensor:
+def example_tilt(x: Tensor) -> Tensor:
     tilt = [[1.31, 0.23, -0.87], [-0.11, 1.13, 0.41], [0.011, 0.007, 1]]
     return constant([tilt] * len(x), x.float())
 
 
+def example_options(options: dict[str, Any]) -> dict[str, Any]:
+    small = {"size": (7, 9), "background": options["background"][:1], "interpolation": "bilinear"}
+    return options | small
+
+
 def _transform_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    options |= {"size": (7, 9), "background": options["background"][:1]}
-    return (x, _tilt(x)), options | {"interpolation": "bilinear"}
+    return (x, example_tilt(x)), example_options(options)
 
 
-@accelerated(_images, _transform_example)
+@accelerated(drawn_shapes, _transform_example)
 def transform(
     x: Tensor, matrix: Tensor, *, size: Sequence[int], background: Sequence[float],
     interpolation: str, antialias: bool,
@@ -98,12 +112,25 @@ def transform(
     return unfold(y, x)
 
 
+@accelerated(drawn_shapes, _transform_example, backward=False)
+def transform_page(
+    x: Tensor, matrix: Tensor, *, size: Sequence[int], background: Sequence[float],
+    interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """`transform` of (B, C, H, W), where "auto" is the `page_colour`."""
+    fill = paper_colour(x, tuple(background)) if background else page_colour(x)
+    return through_matrix(x, matrix, fill, size, interpolation, antialias)
+
+
 def _sample_example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
     one = x.new_ones(len(x), 1).float()
-    return (x, _tilt(x), one * constant([1.43, 1.17], one), one), {"size": (7, 9), "mode": "box"}
+    return (x, example_tilt(x), one * constant([1.43, 1.17], one), one), {
+        "size": (7, 9),
+        "mode": "box",
+    }
 
 
-@accelerated(_images, _sample_example)
+@accelerated(drawn_shapes, _sample_example)
 def sample(
     x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Sequence[int], mode: str
 ) -> Tensor:

@@ -1,10 +1,18 @@
 """An affine map whose columns slide along themselves, so that a curve becomes level."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 from torch import Tensor
 
-from .._numeric import steps
+from .._numeric import constant, steps
+from ..kernels import accelerated
 from .maps import XY, Map
+from .resample import drawn_shapes, example_options, through_map
+
+#: This many values come before the slides.
+HEAD = 8
 
 
 class Ribbon(Map):
@@ -14,8 +22,8 @@ class Ribbon(Map):
     knots' spacing, and s at n knots. s is linear between them and constant beyond.
     """
 
-    def _slide(self, u: Tensor) -> Tensor:
-        first, spacing, slides = self.data[..., 6:7], self.data[..., 7:8], self.data[..., 8:]
+    def slide(self, u: Tensor) -> Tensor:
+        first, spacing, slides = self.data[..., 6:7], self.data[..., 7:8], self.data[..., HEAD:]
         place = ((u - first) / spacing).nan_to_num().clamp(0, slides.shape[-1] - 1)
         knot = place.detach().floor().clamp(max=slides.shape[-1] - 2)
         slides, index = slides.expand(*place.shape[:-1], -1), knot.long()
@@ -23,17 +31,31 @@ class Ribbon(Map):
 
     def backward(self, x: Tensor, y: Tensor) -> XY:
         ox, oy, ax, ay, dx, dy = self.data[..., :6, None].unbind(-2)
-        y = y + self._slide(x)
+        y = y + self.slide(x)
         return ox + x * ax + y * dx, oy + x * ay + y * dy
 
     def grid(self, size: tuple[int, int]) -> Tensor:
         origin, along, down = self.data[:, :6].reshape(-1, 3, 2, 1, 1).unbind(1)
         u = steps(size[1], origin)
-        top = origin + u * along + self._slide(u)[:, None, None] * down
+        top = origin + u * along + self.slide(u)[:, None, None] * down
         return top + steps(size[0], origin)[:, None] * down
 
     def forward(self, x: Tensor, y: Tensor) -> XY:
         ox, oy, ax, ay, dx, dy = self.data[..., :6, None].unbind(-2)
         x, y, area = x - ox, y - oy, ax * dy - ay * dx
         u = (x * dy - y * dx) / area
-        return u, (y * ax - x * ay) / area - self._slide(u)
+        return u, (y * ax - x * ay) / area - self.slide(u)
+
+
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    data = [0.37, 0.83, 1.13, 0.11, -0.23, 1.41, 0.7, 2.9, 0.31, -0.57, 0.43]
+    return (x, constant([data] * len(x), x.float())), example_options(options)
+
+
+@accelerated(drawn_shapes, _example, backward=False)
+def straighten(
+    x: Tensor, data: Tensor, *, size: Sequence[int], background: Sequence[float],
+    interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """(B, C, H, W) through a `Ribbon`."""
+    return through_map(x, (Ribbon(data),), size, background, interpolation, antialias)

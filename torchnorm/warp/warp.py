@@ -16,11 +16,14 @@ from ..kernels.packing import pack
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .elastic import Elastic, bend
-from .resample import INTERPOLATIONS, through_matrix, through_points, transform
+from .quadrilateral import Bilinear, square_up
+from .resample import INTERPOLATIONS, through_matrix, through_points, transform, transform_page
+from .ribbon import Ribbon, straighten
 from .sampler import LEVEL
 
 # Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
 _EDGE_POINTS = 17
+_DRAWN_BY = {Ribbon: straighten, Bilinear: square_up}
 
 
 class Warp:
@@ -255,17 +258,21 @@ class Warp:
 
     def _call_packed(self, images: list[Tensor]) -> Tensor | None:
         operation = self._operation()
-        if operation is None or len(self.shape) > 1 or (packed := pack(images)) is None:
+        if operation is None or len(self.shape) > 1 or (packed := pack(images, operation)) is None:
             return None
         warp = self._expand((len(images),))
         return on_list(operation, packed, *warp._data(images[0]), **self._options())
 
     def _operation(self) -> Callable | None:
         """The one operation that draws this warp, if there is one."""
-        if self.interpolation == "bicubic" or self._is_page:
+        if self.interpolation == "bicubic":
             return None
         if self._is_matrix():
-            return transform
+            return transform_page if self._is_page else transform
+        if self._is_page:
+            return None
+        if len(self._maps) == 1:
+            return _DRAWN_BY.get(type(self._maps[0]))
         return bend if self._is_evening and len(self._maps) == 2 else None
 
     def _data(self, x: Tensor) -> list[Tensor]:
@@ -310,6 +317,12 @@ def with_maps(warp: Warp, *maps: planar.Map) -> Warp:
     """`warp` with its frames and defaults, and other maps."""
     warp = copy.copy(warp)
     warp._maps, warp._is_level = maps, False
+    return warp
+
+
+def as_page(warp: Warp) -> Warp:
+    warp = copy.copy(warp)
+    warp._is_page = True
     return warp
 
 

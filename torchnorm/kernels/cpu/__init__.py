@@ -10,12 +10,13 @@ from torch import Tensor, from_numpy
 from ...ink.edges import CELLS, cell_size
 from ...methods.solve import SOLVES
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
+from ..packing import Sizes, starts
 from . import centre_line
 from .arrays import empty, fits, floats, image, pixels
 from .calls import bend, estimate, even, extract_ink, finish, normalize, prepare, transform
 from .driver_backward import drive_backward
 from .inverse import plan_kernel
-from .jit import launch
+from .jit import Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
@@ -79,12 +80,23 @@ def pen_field(x: Tensor, *, pen: float) -> Tensor:
     return from_numpy(out)
 
 
-def shrink(x: Tensor, *, cell: int, weights: Numbers) -> Tensor:
+def _shrink(x: Array, cell: int, weights: Array) -> Array:
     out = empty(len(x), 1, *(-(-side // cell) for side in x.shape[2:]))
-    launch(
-        shrink_kernel, (pixels(x), out), [pitch(x.shape[3])], np.array(weights, np.float32), cell
-    )
-    return from_numpy(out)
+    launch(shrink_kernel, (x, out), [pitch(x.shape[3])], weights, cell)
+    return out
+
+
+def shrink(x: Tensor, *, cell: Any, weights: Numbers, sizes: Sizes = ()) -> Tensor:
+    """A list has a `cell` for each image."""
+    values, shares, channels = pixels(x), np.array(weights, np.float32), len(weights)
+    if not sizes:
+        return from_numpy(_shrink(values, cell, shares))
+    images = np.split(values, [channels * start for start in starts(sizes)[1:]])
+    greys = [
+        _shrink(image.reshape(1, channels, *size), own, shares).ravel()
+        for image, size, own in zip(images, sizes, cell, strict=True)
+    ]
+    return from_numpy(np.concatenate(greys))
 
 
 def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -94,9 +106,9 @@ def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
     return from_numpy(cells), from_numpy(ends)
 
 
-def follow(cells: Tensor, cell: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
+def follow(cells: Tensor, grids: Tensor) -> tuple[Tensor, Tensor]:
     rows, facts = empty(len(cells), CELLS), empty(len(cells), 5)
-    arrays = floats(cells), floats(cell), floats(ends), rows, facts
+    arrays = floats(cells), floats(grids), rows, facts
     launch(centre_line.follow_kernel, arrays, centre_line.SCRATCH)
     return from_numpy(rows), from_numpy(facts)
 

@@ -14,7 +14,7 @@ from .vector import where as lane_where
 
 abs, round = builtins.abs, np.rint
 sqrt, sin, cos, exp, log = math.sqrt, math.sin, math.cos, math.exp, math.log
-atan2, isfinite = math.atan2, math.isfinite
+tan, atan, atan2, isfinite = math.tan, math.atan, math.atan2, math.isfinite
 minimum, maximum = smaller, larger
 
 

@@ -5,7 +5,7 @@ from numpy import intp
 
 from ..._numeric import LEAST_MASS
 from ...geometry import centre_line as k
-from ...ink.edges import CELLS
+from ...ink.edges import CELLS, Grid
 from .formulas import bind
 from .jit import Array, helper, inline, kernel
 from .taps import limit
@@ -13,7 +13,7 @@ from .vector import LANES, larger, load, smaller, splat, store, total
 
 drop, bell, worth = bind(k.drop), bind(k.bell), bind(k.worth)
 fit_parabola, text_unit = bind(k.fit_parabola), bind(k.text_unit)
-first_of_equals = bind(k.first_of_equals)
+first_of_equals, extent_of = bind(k.first_of_equals), bind(k.extent_of)
 _STRIPS, _DEPTH = CELLS // k.COLUMNS, CELLS // k.ROWS
 _TRIED = np.array(k.PARABOLAS, np.float64)
 # Rows of the work table.
@@ -171,19 +171,16 @@ def _crowding(cells: Array, rows: Array, core: float, work: Array) -> float:
 
 @kernel
 def follow_kernel(
-    cells: Array, sizes: Array, ends: Array, curves: Array, facts: Array, strips: Array,
-    scratch: Array,
-) -> None:  # fmt: skip
+    cells: Array, grids: Array, curves: Array, facts: Array, strips: Array, scratch: Array
+) -> None:
     doubles = scratch.view(np.float64)
     work = doubles[: WORK_ROWS * CELLS].reshape(WORK_ROWS, CELLS)
     rows, spare = doubles[WORK_ROWS * CELLS :][:CELLS], doubles[(WORK_ROWS + 1) * CELLS :]
     for b in range(len(cells)):
-        wide, tall = np.float64(sizes[b, 0]), np.float64(sizes[b, 1])
-        first, last = (ends[b, 0] + 0.5) / wide - 0.5, (ends[b, 1] + 0.5) / wide - 0.5
-        half = larger((last - first) / 2, 0.5)
-        length, slope = 2 * half * wide / tall, 0.0
+        wide, tall, slope = np.float64(grids[b, 0]), np.float64(grids[b, 1]), 0.0
+        middle, half, length = extent_of(Grid(wide, tall, grids[b, 2], grids[b, 3], 0.0, 0.0))
         for x in range(CELLS):
-            work[ALONG, x] = limit((x - (first + last) / 2) / half, -k.BEYOND, k.BEYOND)
+            work[ALONG, x] = limit((x - middle) / half, -k.BEYOND, k.BEYOND)
         _search(cells[b], work, length, strips, rows)
         core = _profile(cells[b], rows, work, spare)[1]
         _set_near(work, k.ALONG * core * tall / wide)

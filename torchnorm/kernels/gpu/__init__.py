@@ -13,17 +13,22 @@ from ...methods.evening import CELLS
 from ...methods.solve import SOLVES
 from ...warp.elastic import KNOTS
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
-from ..packing import Sizes, starts
+from ..packing import Sizes
 from . import ink, lighting, pen
 from . import launch as device
 from .evening import place_kernel, shifts_kernel
 from .images import TILE
 from .job import MOST_PARTS, Job, count_parts, takes
 from .launch import floats
+from .layout import count_images, each_size, lay_out
 from .moments import join_kernel, moments_backward_kernel, moments_kernel, table_side
-from .planes import SPAN
+from .quadrilateral import bilinear_kernel
 from .rules import rules_scratch
 from .sampling import BLOCK, pixels_at_a_time, sample_backward_kernel, sample_kernel
+from .shrink import are_indexable, shrunk
+from .text import crossings, follow, page_colours, place_line, place_page, place_word
+
+__all__ = ["crossings", "follow", "place_line", "place_page", "place_word"]
 
 Size = tuple[int, int]
 # One program finds the ink of an image of up to this many pixels. Torch is left the larger ones.
@@ -96,11 +101,13 @@ def sample_backward(
     return results[0].to(x.dtype), *results[1:]
 
 
-def _render(x: Tensor, matrix: Tensor | None, options: dict[str, Any]) -> Tensor | None:
+def _render(
+    x: Tensor, matrix: Tensor | None, options: dict[str, Any], own: tuple[str, Tensor] | None = None
+) -> Tensor | None:
     if not takes(options["background"]):
         return None
     job = Job(x, matrix, **options)
-    job.run("image", out := x.new_empty(*job.layout, *job.size))
+    job.run("image", out := x.new_empty(*job.layout, *job.size), own=own)
     return out
 
 
@@ -156,7 +163,29 @@ def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
 
 
 def bend(x: Tensor, matrix: Tensor, shifts: Tensor, **options: Any) -> Tensor | None:
-    return _render(x, matrix, options | {"shifts": shifts})
+    return _render(x, matrix, options, ("elastic", shifts))
+
+
+def straighten(x: Tensor, data: Tensor, **options: Any) -> Tensor | None:
+    return _render(x, None, options, ("ribbon", data))
+
+
+def square_up(x: Tensor, data: Tensor, **options: Any) -> Tensor | None:
+    return _render(x, None, options, ("bilinear", data))
+
+
+def bilinear_data(matrix: Tensor, *, size: Size) -> Tensor:
+    data = matrix.new_empty(*matrix.shape[:-2], 5, 2, dtype=torch.float32)
+    device.launch(bilinear_kernel, matrix.numel() // 9, floats(matrix), data, *size)
+    return data
+
+
+def transform_page(x: Tensor, matrix: Tensor, **options: Any) -> Tensor | None:
+    if options["background"]:
+        return transform(x, matrix, **options)
+    job = Job(x, matrix, **options)
+    job.run("image", out := x.new_empty(*job.layout, *job.size), own=("fill", page_colours(job)))
+    return out
 
 
 def even(
@@ -183,41 +212,29 @@ def even(
     return matrix, shifts, job.valid
 
 
-def shrink(x: Tensor, *, cell: int, weights: tuple[float, ...]) -> Tensor | None:
-    if x.shape[2] * x.shape[3] >= 2**31:
+def shrink(x: Tensor, *, cell: Any, weights: tuple[float, ...], sizes: Sizes = ()) -> Tensor | None:
+    """A list has a `cell` for each image."""
+    if not are_indexable(x, sizes):
         return None
-    size = [triton.cdiv(side, cell) for side in x.shape[2:]]
-    out = x.new_empty(len(x), 1, *size, dtype=torch.float32)
-    programs = len(x) * triton.cdiv(math.prod(size), SPAN.value)
-    device.launch(
-        ink.shrink_kernel, programs, x.contiguous(), out, constant(weights, out), *x.shape[1:], cell
-    )
-    return out
-
-
-def _ink_scratch(height: int, width: int, rules: bool) -> int:
-    cell, radius = paper_grid(height, width)
-    grid = math.prod(triton.cdiv(side, cell) + 2 * radius for side in (height, width))
-    planes = ink.PLANES.value * height * width + lighting.GRIDS.value * grid
-    return planes + rules * rules_scratch(height, width)
+    cells = dict(zip(each_size(x, sizes), cell if sizes else [cell], strict=True))
+    grey = shrunk(x, sizes, lambda *size: cells[size], weights).scratch
+    return grey if sizes else grey.view(len(x), 1, *(triton.cdiv(n, cell) for n in x.shape[2:]))
 
 
 def extract_ink(
     x: Tensor, *, sign: float, rules: bool, certain: bool, sizes: Sizes = ()
 ) -> Tensor | None:
-    count, sizes = len(sizes) or len(x), sizes or ((x.shape[2], x.shape[3]),)
-    if max(map(math.prod, sizes)) > _MOST_INK:
+    def describe(height: int, width: int) -> tuple[int, int, int]:
+        cell, radius = paper_grid(height, width)
+        grid = math.prod(triton.cdiv(side, cell) + 2 * radius for side in (height, width))
+        planes = ink.PLANES.value * height * width + lighting.GRIDS.value * grid
+        return cell, radius, planes + rules * rules_scratch(height, width)
+
+    if max(map(math.prod, each_size(x, sizes))) > _MOST_INK:
         return None
-    needs, rows, used = [_ink_scratch(*size, rules) for size in sizes], [], 0
-    for start, size, need in zip(starts(sizes), sizes, needs, strict=True):
-        rows.append((start, *size, *paper_grid(*size), used))
-        used += need
     out = x.new_empty(x.shape, dtype=torch.float32)
-    scratch = out.new_empty(used + (count - len(sizes)) * needs[-1])
-    device.launch(
-        ink.ink_kernel, count, x.contiguous(), out, scratch, constant(rows, x, torch.long),
-        len(rows), needs[-1], float(sign), int(certain), RULES=rules,
-    )  # fmt: skip
+    arguments = *lay_out(x, sizes, describe), out, float(sign), int(certain)
+    device.launch(ink.ink_kernel, count_images(x, sizes), *arguments, RULES=rules)
     return out
 
 

@@ -51,6 +51,16 @@ def atan2(y: tl.tensor, x: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
+def tan(x: tl.tensor) -> tl.tensor:
+    return tl.sin(x) / tl.cos(x)
+
+
+@triton.jit
+def atan(x: tl.tensor) -> tl.tensor:
+    return atan2(x, 1.0)
+
+
+@triton.jit
 def detach(x: tl.tensor) -> tl.tensor:
     return x
 

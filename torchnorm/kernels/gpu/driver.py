@@ -15,17 +15,20 @@ from ...warp import footprint, matrices
 from ...warp.matrices import Frame
 from .arithmetic import clamp, isfinite
 from .driver_backward import add_ink_gradient, sample_backward
-from .elastic import KNOTS, bent, bent_footprint
+from .elastic import bent
 from .formulas import bind
 from .images import SIZES, Image, Seen, image_at, is_finite_plane, plane_start, survey, surveyed
 from .moments import join_moments, part_moments
 from .outline import find_spans, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
+from .quadrilateral import blended
+from .ribbon import slid
 from .sampling import Plan, load_matrix, project, sample_pixels, store_entries
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
-or_stretch, invert = bind(matrices.or_stretch), bind(matrices.inverse)
-central_footprint = bind(footprint.central_footprint)
+stretch, or_stretch, invert = map(bind, (matrices.stretch, matrices.or_stretch, matrices.inverse))
+central_footprint, box_of = bind(footprint.central_footprint), bind(footprint.footprint)
+_SIDE = tl.constexpr(128)
 
 
 class Fills(NamedTuple):
@@ -37,9 +40,21 @@ class Fills(NamedTuple):
     fourth: tl.tensor
 
 
+class Own(NamedTuple):
+    """A sample's values for the driver's OWN."""
+
+    data: tl.tensor
+    length: tl.tensor
+
+
 @triton.jit
-def _fill(image: Image, paper: Paper, fills: Fills, c: tl.tensor, AUTO: tl.constexpr) -> tl.tensor:
-    if AUTO:
+def _fill(
+    image: Image, paper: Paper, fills: Fills, own: Own, c: tl.tensor, AUTO: tl.constexpr,
+    OWN: tl.constexpr,
+) -> tl.tensor:  # fmt: skip
+    if OWN == "fill":
+        fill = tl.load(own.data + c)
+    elif AUTO:
         fill = paper_colour(image, paper, c)
     else:
         fill = tl.where(c == 2, fills.third, tl.where(c == 3, fills.fourth, fills.first))
@@ -69,6 +84,53 @@ def read_moments(
 
 
 @triton.jit
+def measured_ink(
+    image: Image, b: tl.tensor, surveys: tl.tensor, partials: tl.tensor, tables: tl.tensor,
+    grey: tl.tensor, AUTO: tl.constexpr, PARTS: tl.constexpr,
+) -> tuple:  # fmt: skip
+    """After the first two stages, with moments of order 2: the paper, and `read_moments`."""
+    seen = surveyed(image, surveys + b * image.parts * 3, PARTS)
+    paper = find_paper(image, seen) if AUTO else known_paper(grey, seen)
+    ink, mass, valid = read_moments(partials, image.parts, tables + b * 16, 2, 4, PARTS)
+    return paper, ink, mass, valid
+
+
+@triton.jit
+def _source(plan: Plan, own: Own, u: tl.tensor, v: tl.tensor, OWN: tl.constexpr) -> tuple:
+    """Where output points come from, under a map that is no matrix."""
+    if OWN == "ribbon":
+        x, y = slid(own.data, own.length, u, v)
+    elif OWN == "bilinear":
+        x, y = blended(own.data, u, v)
+    else:
+        x, y = bent(own.data, plan.inverse, u, v, plan.rows, plan.columns)
+    return x, y
+
+
+@triton.jit
+def _mean_footprint(plan: Plan, own: Own, OWN: tl.constexpr) -> tuple:
+    rows, columns = plan.rows, plan.columns
+    a, b, c, d, first = 0.0, 0.0, 0.0, 0.0, 0
+    while first < tl.maximum(rows, columns):
+        t = (tl.arange(0, _SIDE) + first).to(tl.float32)
+        left, right = (
+            _source(plan, own, 0 * t, t, OWN),
+            _source(plan, own, 0 * t + (columns - 1), t, OWN),
+        )
+        top, bottom = (
+            _source(plan, own, t, 0 * t, OWN),
+            _source(plan, own, t, 0 * t + (rows - 1), OWN),
+        )
+        a += tl.sum(tl.where(t < rows, right[0] - left[0], 0.0))
+        b += tl.sum(tl.where(t < columns, bottom[0] - top[0], 0.0))
+        c += tl.sum(tl.where(t < rows, right[1] - left[1], 0.0))
+        d += tl.sum(tl.where(t < columns, bottom[1] - top[1], 0.0))
+        first += _SIDE
+    p, q = 1.0 / rows / tl.maximum(columns - 1, 1), 1.0 / columns / tl.maximum(rows - 1, 1)
+    return box_of(a * p, b * q, c * p, d * q)
+
+
+@triton.jit
 def _plan(
     matrix: tl.tensor, rows: tl.tensor, columns: tl.tensor, least: tl.tensor, most: tl.tensor
 ) -> Plan:
@@ -84,8 +146,8 @@ def _plan(
 
 @triton.jit
 def _sample(
-    image: Image, seen: Seen, c: tl.tensor, plan: Plan, shifts: tl.tensor, fill: tl.tensor,
-    out: tl.tensor, NEAREST: tl.constexpr, BENT: tl.constexpr, COUNT: tl.constexpr,
+    image: Image, seen: Seen, c: tl.tensor, plan: Plan, own: Own, fill: tl.tensor,
+    out: tl.tensor, NEAREST: tl.constexpr, OWN: tl.constexpr, COUNT: tl.constexpr,
 ) -> None:  # fmt: skip
     """This part's blocks of one channel."""
     if not isfinite(seen.mean):
@@ -94,8 +156,8 @@ def _sample(
     while first < plan.rows * plan.columns:
         pixel = first + tl.arange(0, COUNT)
         u, v, x, y, _ = project(plan.inverse, pixel, plan.columns)
-        if BENT:
-            x, y = bent(shifts, plan.inverse, u, v, plan.rows, plan.columns)
+        if OWN is not None and OWN != "fill":
+            x, y = _source(plan, own, u, v, OWN)
         sample_pixels(
             plane, image.height, image.width, x, y, plan.wide, plan.tall, fill, out + pixel,
             pixel < plan.rows * plan.columns, NEAREST,
@@ -107,13 +169,13 @@ def _sample(
 def drive(
     images: tl.tensor, out: tl.tensor, found: tl.tensor, flags: tl.tensor, grad_images: tl.tensor,
     pulls: tl.tensor, surveys: tl.tensor, measures: tl.tensor, tables: tl.tensor,
-    shapes: tl.tensor, shifts: tl.tensor,
+    shapes: tl.tensor, owns: tl.tensor, stride: tl.tensor,
     channels: tl.tensor, height: tl.tensor, width: tl.tensor, rows: tl.tensor, columns: tl.tensor,
     parts: tl.tensor, measured: tl.tensor, least: tl.tensor, most: tl.tensor, grey: tl.tensor,
     fill0: tl.tensor, fill1: tl.tensor, fill2: tl.tensor, fill3: tl.tensor,
     STAGE: tl.constexpr, GOAL: tl.constexpr, SOLVE: tl.constexpr, GRADIENT: tl.constexpr,
     OPTIONS: tl.constexpr, ORDER: tl.constexpr, SIDE: tl.constexpr, AUTO: tl.constexpr,
-    NEAREST: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr, BENT: tl.constexpr,
+    NEAREST: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr, OWN: tl.constexpr,
     COUNT: tl.constexpr,
 ) -> None:  # fmt: skip
     """STAGE is "survey", "measure", "finish" or "all", and GOAL "matrix", "image" or "backward".
@@ -121,12 +183,16 @@ def drive(
     The matrices go to `found` and their validity to `flags`; without a SOLVE, they come from
     `found`. ORDER is that of the moments, or 0 for the outline. Backward, `out` is the output's
     gradient, `grad_images` is added to, and `pulls` (B, parts, 11) gets the gradients of the
-    inverse and the box. Each sample has `measured` values in `measures`. If BENT, the `shifts` of
-    an `Elastic` follow the matrices. COUNT output pixels are drawn at a time.
+    inverse and the box. Each sample has `measured` values in `measures`. COUNT output pixels are
+    drawn at a time.
+
+    Each sample may have `stride` values of its own in `owns`. OWN says what they are: the data of
+    an "elastic" that follows the matrix, that of a "ribbon" or a "bilinear" in its place, or each
+    channel's "fill".
     """
     b, part = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts
     image = image_at(images, shapes, b, part, parts, channels, height, width, RAGGED)
-    height, width, shifts = image.height, image.width, shifts + b * (8 * KNOTS)
+    height, width, own = image.height, image.width, Own(owns + b * stride, stride)
     surveys, measures = surveys + b * parts * 3, measures + b * measured
     if STAGE == "survey" or STAGE == "all":
         survey(image, surveys)
@@ -144,7 +210,9 @@ def drive(
 
     if STAGE == "finish" or STAGE == "all":
         frame = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
-        if SOLVE is None:
+        if OWN == "ribbon" or OWN == "bilinear":
+            matrix = stretch(frame)  # A plan needs one, but only the map is read.
+        elif SOLVE is None:
             # A user's matrix may have any scale, and its determinant underflow float32.
             matrix = load_matrix(found + 9 * b, tl.float64)
         else:
@@ -164,19 +232,19 @@ def drive(
                 _plan(matrix, rows, columns, least, most),
                 Fills(fill0, fill1, fill2, fill3),
             )
-            if BENT:
-                wide, tall = bent_footprint(shifts, plan.inverse, rows, columns)
+            if OWN is not None and OWN != "fill":
+                wide, tall = _mean_footprint(plan, own, OWN)
                 box = clamp(wide, least, most), clamp(tall, least, most)
                 plan = Plan(plan.inverse, box[0], box[1], rows, columns)
             sink = grad_images + b * channels * height * width
             pull, c = tl.zeros((16,), tl.float32), 0
             while c < channels:
                 fill, target = (
-                    _fill(image, paper, fills, c, AUTO),
+                    _fill(image, paper, fills, own, c, AUTO, OWN),
                     out + (b * channels + c) * rows * columns,
                 )
                 if GOAL == "image":
-                    _sample(image, seen, c, plan, shifts, fill, target, NEAREST, BENT, COUNT)
+                    _sample(image, seen, c, plan, own, fill, target, NEAREST, OWN, COUNT)
                 else:
                     pull += sample_backward(image, paper, c, plan, fill, target, sink, AUTO)
                 c += 1

@@ -3,13 +3,10 @@
 import triton
 import triton.language as tl
 
-from ...warp import elastic, footprint
+from ...warp import elastic
 from .arithmetic import clamp
-from .formulas import bind
 
 KNOTS = tl.constexpr(elastic.KNOTS)
-box_of = bind(footprint.footprint)
-_SIDE = tl.constexpr(128)
 
 
 @triton.jit
@@ -32,30 +29,5 @@ def bent(
 ) -> tuple:  # fmt: skip
     y = v + _shift(tables + 4 * KNOTS, v, rows, (u + 0.5) / columns)
     x = u + _shift(tables, u, columns, (y + 0.5) / rows)
-    return inverse[0] * x + inverse[1] * y + inverse[2], inverse[3] * x + inverse[4] * y + inverse[
-        5
-    ]
-
-
-@triton.jit
-def bent_footprint(
-    tables: tl.tensor, inverse: tl.tensor, rows: tl.tensor, columns: tl.tensor
-) -> tuple:
-    a, b, c, d, first = 0.0, 0.0, 0.0, 0.0, 0
-    while first < tl.maximum(rows, columns):
-        t = (first + tl.arange(0, _SIDE)).to(tl.float32)
-        left, right = (
-            bent(tables, inverse, 0 * t, t, rows, columns),
-            bent(tables, inverse, 0 * t + (columns - 1), t, rows, columns),
-        )
-        top, bottom = (
-            bent(tables, inverse, t, 0 * t, rows, columns),
-            bent(tables, inverse, t, 0 * t + (rows - 1), rows, columns),
-        )
-        a += tl.sum(tl.where(t < rows, right[0] - left[0], 0.0))
-        b += tl.sum(tl.where(t < columns, bottom[0] - top[0], 0.0))
-        c += tl.sum(tl.where(t < rows, right[1] - left[1], 0.0))
-        d += tl.sum(tl.where(t < columns, bottom[1] - top[1], 0.0))
-        first += _SIDE
-    p, q = 1.0 / rows / tl.maximum(columns - 1, 1), 1.0 / columns / tl.maximum(rows - 1, 1)
-    return box_of(a * p, b * q, c * p, d * q)
+    a, b, c, d, e, f, _, _, _ = inverse
+    return a * x + b * y + c, d * x + e * y + f

@@ -6,12 +6,11 @@ import triton.language as tl
 from ...methods import evening
 from ...warp.matrices import Frame
 from .arithmetic import clamp
-from .driver import or_stretch, read_moments
+from .driver import measured_ink, or_stretch
 from .elastic import KNOTS
 from .formulas import bind
-from .images import SIZES, image_at, surveyed
+from .images import SIZES, image_at
 from .outline import LEAST_MASS
-from .paper import find_paper, known_paper
 from .planes import Size, area_and_outline
 from .sampling import store_entries
 
@@ -31,9 +30,9 @@ def place_kernel(
     """`notes` (B, 3) get the ink's sign and threshold, and how far to even it out."""
     b = tl.program_id(0).to(tl.int64)
     image = image_at(images, shapes, b, 0 * parts, parts, channels, height, width, RAGGED)
-    seen = surveyed(image, surveys + b * parts * 3, PARTS)
-    paper = find_paper(image, seen) if AUTO else known_paper(grey, seen)
-    ink, mass, valid = read_moments(measures + b * measured, parts, tables + b * 16, 2, 4, PARTS)
+    paper, ink, mass, valid = measured_ink(
+        image, b, surveys, measures + b * measured, tables, grey, AUTO, PARTS
+    )
     frame, outline = (
         Frame(image.height * 1.0, image.width * 1.0, rows * 1.0, columns * 1.0),
         0 * mass,

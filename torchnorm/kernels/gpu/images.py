@@ -8,7 +8,7 @@ import triton.language as tl
 TILE = tl.constexpr(32)
 INF = tl.constexpr(float("inf"))
 #: Arguments for whose values Triton must not compile variants.
-SIZES = ["channels", "height", "width", "rows", "columns", "parts", "measured"]
+SIZES = ["channels", "height", "width", "rows", "columns", "parts", "measured", "listed", "stride"]
 
 
 class Image(NamedTuple):

@@ -1,4 +1,4 @@
-"""The twins of `extract_ink` in ink/extract.py and of ink/shrink.py. One program takes an image."""
+"""The twin of `extract_ink` in ink/extract.py. One program takes an image."""
 
 import math
 
@@ -7,6 +7,8 @@ import triton.language as tl
 
 from ...ink import extract
 from .arithmetic import clamp, isfinite
+from .images import SIZES
+from .layout import place_of
 from .lighting import GRIDS, above, model_paper
 from .outline import LEAST_MASS
 from .planes import (
@@ -15,6 +17,7 @@ from .planes import (
     area,
     area_and_outline,
     cell_sums,
+    filter_plane,
     get,
     in_cells,
     nearest,
@@ -66,16 +69,6 @@ def _subtract_paper(
             level = level + (line - level) * (v - row) if k else line
         tl.store(marks + i, get(marks, i, live) * sign - level, mask=live)
         tl.store(room + i, tl.maximum((sign + 1) / 2 - level, DEEPEST_SHADOW), mask=live)
-        first += SPAN
-    tl.debug_barrier()
-
-
-@triton.jit
-def _filter(source: tl.tensor, target: tl.tensor, size: Size, AT: tl.constexpr) -> None:
-    first = 0
-    while first < area(size):
-        i, y, x, live = spots(first, size)
-        tl.store(target + i, AT(source, y, x, size), mask=live)
         first += SPAN
     tl.debug_barrier()
 
@@ -139,19 +132,14 @@ def _drop_specks(
     return tl.max(peak)
 
 
-@triton.jit(do_not_specialize=["rows", "stride", "certain"])
+@triton.jit(do_not_specialize=[*SIZES, "certain"])
 def ink_kernel(
-    images: tl.tensor, out: tl.tensor, scratch: tl.tensor, table: tl.tensor, rows: tl.tensor,
-    stride: tl.tensor, given: tl.tensor, certain: tl.tensor, RULES: tl.constexpr,
+    images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
+    out: tl.tensor, given: tl.tensor, certain: tl.tensor, RULES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Each of the `table`'s rows has an image's start, height, width, cell, radius and start in the
-    scratch. Images past the last row follow it, and have `stride` of scratch each."""
     b = tl.program_id(0).to(tl.int64)
-    row, later = table + 6 * tl.minimum(b, rows - 1), tl.maximum(b - rows + 1, 0)
-    size = Size(tl.load(row + 1).to(tl.int32), tl.load(row + 2).to(tl.int32))
-    cell, radius = tl.load(row + 3).to(tl.int32), tl.load(row + 4).to(tl.int32)
-    start, n, grid = tl.load(row) + later * area(size), area(size), in_cells(size, cell)
-    marks, soft = out + start, scratch + tl.load(row + 5) + later * stride
+    start, size, cell, radius, soft = place_of(b, scratch, table, listed, stride)
+    marks, n, grid = out + start, area(size), in_cells(size, cell)
     room, work, cells = soft + n, soft + 2 * n, soft + n * PLANES
     each = (grid.height + 2 * radius) * (grid.width + 2 * radius)
 
@@ -171,9 +159,9 @@ def ink_kernel(
         marks, size, mean, cells, each, grid, radius, given, certain > 0
     )
     _subtract_paper(marks, room, size, cells + 3 * each, cell, sign, ceiling)
-    _filter(marks, soft, size, smooth_at)
+    filter_plane(marks, soft, size, smooth_at)
 
-    _filter(soft, work, size, slope_at)
+    filter_plane(soft, work, size, slope_at)
     cell_sums(work, cells, size, cell, True)
     total, count = survey_within(cells, grid, 0, 0)[2], area(grid) * 1.0
     rough, upper = above(cells, grid, total / count)
@@ -187,26 +175,3 @@ def ink_kernel(
         i, _, _, live = spots(first, size)
         tl.store(marks + i, tl.where(sound, 0.0, float("nan")), mask=live)
         first += SPAN
-
-
-@triton.jit(do_not_specialize=["channels", "height", "width", "cell"])
-def shrink_kernel(
-    images: tl.tensor, out: tl.tensor, weights: tl.tensor, channels: tl.tensor, height: tl.tensor,
-    width: tl.tensor, cell: tl.tensor,
-) -> None:  # fmt: skip
-    size = Size(height, width)
-    grid = in_cells(size, cell)
-    blocks = tl.cdiv(area(grid), SPAN)
-    b = (tl.program_id(0) // blocks).to(tl.int64)
-    i, y, x, live = spots(tl.program_id(0) % blocks * SPAN, grid)
-    tall, wide = tl.minimum(cell, height), tl.minimum(cell, width)
-    total, k = tl.zeros((SPAN,), tl.float32), 0
-    while k < channels * tall * wide:
-        c, tap = k // (tall * wide), k % (tall * wide)
-        plane = images + (b * channels + c) * area(size)
-        total += peek(plane, y * cell + tap // wide, x * cell + tap % wide, size, 0.0) * tl.load(
-            weights + c
-        )
-        k += 1
-    count = tl.minimum(height - y * cell, cell) * tl.minimum(width - x * cell, cell)
-    tl.store(out + b * area(grid) + i, total / tl.maximum(count, 1), mask=live)

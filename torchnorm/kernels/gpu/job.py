@@ -1,5 +1,6 @@
 """One call of the driver: its tables, its constants and its launches."""
 
+import copy
 import math
 from typing import Any
 
@@ -39,7 +40,7 @@ class Job:
         self, x: Tensor, matrix: Tensor | None, *, size: tuple[int, int],
         background: tuple[float, ...], interpolation: str = "bilinear", antialias: bool = True,
         method: str | None = None, options: tuple[float, ...] = (), sizes: Sizes = (),
-        order: int = 0, shifts: Tensor | None = None,
+        order: int = 0,
     ) -> None:  # fmt: skip
         self.images, self.size, self.options = x.contiguous(), size, tuple(map(float, options))
         self.batch = (len(sizes),) if sizes else tuple(x.shape[:-3])
@@ -52,7 +53,7 @@ class Job:
 
         self.solve = SOLVES[method] if method else None
         self.order = self.solve.order if self.solve else order
-        name = "background" if matrix is None else "fill"
+        name = "background" if self.solve or order else "fill"
         self.colour = background and per_channel(name, background, self.channels)
         self.limits, self.nearest = box_limits(interpolation, antialias), interpolation == "nearest"
         self.parts, side = count_parts(max(self.pixels, math.prod(size))), table_side(self.order)
@@ -61,7 +62,6 @@ class Job:
         )
 
         self.matrix = self.empty(3, 3) if matrix is None else device.floats(matrix)
-        self.shifts = None if shifts is None else device.floats(shifts)
         self.valid, self.pulls = self.empty(dtype=torch.bool), self.empty(self.parts, 11)
         self.tables = (
             self.empty(self.parts, 3),
@@ -86,15 +86,15 @@ class Job:
 
     def run(
         self, goal: str | None, out: Tensor | None = None, grad_images: Tensor | None = None,
-        stages: tuple[str, ...] = (),
+        stages: tuple[str, ...] = (), own: tuple[str, Tensor] | None = None,
     ) -> None:  # fmt: skip
-        out, grad_images, shifts = (
-            self.pulls if t is None else t for t in (out, grad_images, self.shifts)
-        )
+        """`own` is what the driver calls OWN, and each sample's values."""
+        out, grad_images = (self.pulls if t is None else t for t in (out, grad_images))
+        kind, owns = own or (None, self.pulls)
         fills = (self.colour[:_FILLS] or (0,)) + (self.colour[:1] or (0,)) * _FILLS
         arguments = (
             *(self.images, out, self.matrix, self.valid, grad_images, self.pulls, *self.tables),
-            *(self.shapes, shifts, *self.dimensions),
+            *(self.shapes, device.floats(owns), owns.numel() // self.count, *self.dimensions),
             *map(float, (*self.limits, sum(self.colour), *fills[:_FILLS])),
         )
         for stage in stages or self._stages():
@@ -110,12 +110,20 @@ class Job:
                 OPTIONS=self.options if last else (),
                 ORDER=0 if first else self.order,
                 SIDE=1 if first else table_side(self.order),
-                AUTO=not first and not self.colour,
+                AUTO=not first and not self.colour and kind != "fill",
                 NEAREST=last and self.nearest,
-                BENT=last and self.shifts is not None,
+                OWN=kind if last else None,
                 COUNT=pixels_at_a_time(self.pixels if self.parts > 1 else 0, drawn),
                 **self.constants,
             )  # fmt: skip
+
+    def find_spans(self) -> Tensor:
+        """After the survey: (B, 2 height), with the `row_spans` of each image at the start."""
+        outlining = copy.copy(self)
+        outlining.order, outlining.measured = 0, 2 * self.height
+        outlining.tables = self.tables[0], self.empty(outlining.measured), self.tables[2]
+        outlining.run(None, stages=("measure",))
+        return outlining.tables[1]
 
     def _stages(self) -> tuple[str, ...]:
         if self.parts == 1:

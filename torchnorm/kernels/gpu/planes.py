@@ -11,6 +11,7 @@ import triton.language as tl
 from .images import INF, Image
 
 SPAN = tl.constexpr(512)
+_RANKED, _RIVALS = tl.constexpr(128), tl.constexpr(64)
 
 
 class Size(NamedTuple):
@@ -84,6 +85,34 @@ def most_near(
         best = tl.maximum(best, nearest(plane, y + dy, x + dx, size))
         k += 1
     return best
+
+
+@triton.jit
+def filter_plane(source: tl.tensor, target: tl.tensor, size: Size, AT: tl.constexpr) -> None:
+    first = 0
+    while first < area(size):
+        i, y, x, live = spots(first, size)
+        tl.store(target + i, AT(source, y, x, size), mask=live)
+        first += SPAN
+    tl.debug_barrier()
+
+
+@triton.jit
+def sort_down(source: tl.tensor, target: tl.tensor, count: tl.tensor) -> None:
+    """A few thousand values, each put at its rank. Where one is NaN, there is no order."""
+    first = 0
+    while first < count:
+        i = tl.arange(0, _RANKED) + first
+        value, rank, other = get(source, i, i < count), tl.zeros((_RANKED,), tl.int32), 0
+        while other < count:
+            j = tl.arange(0, _RIVALS)[None, :] + other
+            rival = get(source, j, j < count)
+            before = (rival > value[:, None]) | ((rival == value[:, None]) & (j < i[:, None]))
+            rank += tl.sum((before & (j < count)).to(tl.int32), 1)
+            other += _RIVALS
+        tl.store(target + rank, value, mask=i < count)
+        first += _RANKED
+    tl.debug_barrier()
 
 
 @triton.jit

@@ -37,9 +37,9 @@ def load_matrix(at: tl.tensor, dtype: tl.constexpr) -> tuple:
 
 
 @triton.jit
-def store_entries(at: tl.tensor, matrix: tl.tensor) -> None:
-    for i in tl.static_range(9):
-        tl.store(at + i, matrix[i])
+def store_entries(at: tl.tensor, entries: tl.tensor) -> None:
+    for i in tl.static_range(len(entries)):
+        tl.store(at + i, entries[i])
 
 
 @triton.jit

@@ -1,0 +1,68 @@
+"""Where each image of a batch or a packed list lies, and its scratch memory."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from ..._numeric import constant
+from ..packing import Sizes, starts
+from .planes import Size, area
+
+#: For an image's height and width: the side of its cells, a radius, and the scratch that it needs.
+Describe = Callable[[int, int], tuple[int, int, int]]
+
+
+class Layout(NamedTuple):
+    """A kernel's first arguments. Images past the table's last row follow it, and are like it."""
+
+    images: Tensor
+    scratch: Tensor
+    table: Tensor  # Each row has an image's start, height, width, cell, radius and scratch start.
+    listed: int
+    stride: int
+
+
+class Place(NamedTuple):
+    start: tl.tensor  # Within one channel.
+    size: Size
+    cell: tl.tensor
+    radius: tl.tensor
+    scratch: tl.tensor
+
+
+def each_size(x: Tensor, sizes: Sizes) -> Sizes:
+    return sizes or ((x.shape[2], x.shape[3]),)
+
+
+def count_images(x: Tensor, sizes: Sizes) -> int:
+    return len(sizes) or len(x)
+
+
+def count_channels(x: Tensor, sizes: Sizes) -> int:
+    return x.numel() // sum(map(math.prod, sizes)) if sizes else x.shape[1]
+
+
+def lay_out(x: Tensor, sizes: Sizes, describe: Describe) -> Layout:
+    each, rows, used = each_size(x, sizes), [], 0
+    for start, size in zip(starts(each), each, strict=True):
+        cell, radius, need = describe(*size)
+        rows.append((start, *size, cell, radius, used))
+        used += need
+    scratch = x.new_empty(used + (count_images(x, sizes) - len(rows)) * need, dtype=torch.float32)
+    return Layout(x.contiguous(), scratch, constant(rows, x, torch.long), len(rows), need)
+
+
+@triton.jit
+def place_of(
+    b: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor
+) -> Place:
+    row, later = table + 6 * tl.minimum(b, listed - 1), tl.maximum(b - listed + 1, 0)
+    size = Size(tl.load(row + 1).to(tl.int32), tl.load(row + 2).to(tl.int32))
+    cell, radius = tl.load(row + 3).to(tl.int32), tl.load(row + 4).to(tl.int32)
+    start, own = tl.load(row) + later * area(size), scratch + tl.load(row + 5) + later * stride
+    return Place(start, size, cell, radius, own)
