@@ -1,6 +1,7 @@
 """Argument checks, and the folding of any image layout into one (B, C, H, W) batch."""
 
 import math
+import operator
 import os
 from collections.abc import Callable, Collection, Sequence
 from numbers import Integral, Real
@@ -124,18 +125,31 @@ def unfold(y: Tensor, like: Tensor) -> Tensor:
     return y[0] if like.ndim == 3 else y[0, 0]
 
 
+_KIND = operator.attrgetter("shape", "dtype", "device", "layout")
+
+
+def one_of_each(items: Sequence[Any]) -> list[Tensor] | None:
+    """If all are plain tensors, one of each kind. To check all can take as long as the work."""
+    if torch.compiler.is_compiling() or set(map(type, items)) != {Tensor}:
+        return None
+    return list(dict(zip(map(_KIND, items), items, strict=True)).values())
+
+
 def check_list(images: Sequence[Any]) -> list[Tensor]:
     """Images, each checked already, that differ in nothing but height and width."""
     if not images:
         raise ValueError("x is an empty list; an empty batch is a (0, C, H, W) tensor")
-    checked = list(images)
-    kinds = [(tuple(image.shape)[:-2], image.dtype, image.device) for image in checked]
-    for index, kind in enumerate(kinds):
-        if kind != kinds[0]:
-            raise ValueError(
-                "the images in x may differ in height and width only, but (leading shape, dtype, "
-                f"device) is {kinds[0]} for x[0] and {kind} for x[{index}]"
-            )
+
+    def kind(image: Tensor) -> tuple:
+        return tuple(image.shape)[:-2], image.dtype, image.device
+
+    checked, first = list(images), kind(images[0])
+    if any(kind(image) != first for image in one_of_each(checked) or checked):
+        index = [kind(image) == first for image in checked].index(False)
+        raise ValueError(
+            "the images in x may differ in height and width only, but (leading shape, dtype, "
+            f"device) is {first} for x[0] and {kind(checked[index])} for x[{index}]"
+        )
     return checked
 
 

@@ -121,8 +121,9 @@ def test_the_cpu_kernels_checked_and_portable(setting):
 def test_the_bounds_check_covers_vector_access():
     code = """
 import numba, numpy as np, pytest
-from torchnorm.kernels.cpu.vector import LANES, load, total
-peek = numba.njit(lambda a, i: total(load(a, i)))
+from torchnorm.kernels.cpu.memory import as_plane, load
+from torchnorm.kernels.cpu.vector import LANES, total
+peek = numba.njit(lambda a, i: total(load(as_plane(a), 0, i)))
 with pytest.raises(IndexError):
     peek(np.ones(LANES + 1, np.float32), 2)
 print(peek(np.ones(LANES + 1, np.float32), 1) / LANES)

@@ -1,6 +1,6 @@
 """A large image as a small grey one, in one pass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from torch import Tensor
@@ -36,12 +36,13 @@ def grey_of(x: Tensor, cell: int = 1) -> Tensor:
     return shrink(x, cell=cell, weights=LUMA if x.shape[1] == 3 else (1.0,))
 
 
-def packed_grey(packed: Packed, cells: Sequence[int]) -> Packed | None:
-    """The same for a list of grey or RGB images, each with a cell of its own."""
+def packed_grey(packed: Packed, cell_of: Callable[[int, int], int]) -> Packed | None:
+    """The same for a list of grey or RGB images, whose cells go by their sizes."""
     weights = LUMA if packed.channels == 3 else (1.0,)
-    if len(weights) == max(cells) == 1:
+    if len(weights) == max(cell_of(*size) for size in set(packed.sizes)) == 1:
         return packed
-    grey = on_list(shrink, packed, cell=tuple(cells), weights=weights)
+    cells = tuple(cell_of(*size) for size in packed.sizes)
+    grey = on_list(shrink, packed, cell=cells, weights=weights)
     sizes = (
         (-(-h // cell), -(-w // cell)) for (h, w), cell in zip(packed.sizes, cells, strict=True)
     )

@@ -148,20 +148,22 @@ def takes_lists(images: Sequence[Tensor], operation: Callable | None = None) -> 
 
 def on_list(operation: Callable, packed: Any, *tensors: Tensor, **options: Any) -> Any:
     """An operation's kernel on a `Packed` list, or None if the images must go size by size."""
-    op, x, chosen = _operations[operation], packed.values, _chosen.get()
+    op, x, chosen = _operations[operation], packed.like, _chosen.get()
     name = _automatic(x, options, False) if chosen == "auto" else chosen
     if not name or _needs_grad(tensors):
         return None
     try:
         if name == "triton" and chosen == "auto" and not _trusted(op, x, options, False):
             return None
-        return _run(name, op, (x, *tensors), options | {"sizes": packed.sizes}, False)
+        values = packed.values
+        if name == "triton" and isinstance(values, list):
+            values = torch.cat([image.reshape(-1) for image in values])
+        return getattr(_load(name), op.name)(values, *tensors, **options, sizes=packed.sizes)
     except Exception:
         if chosen != "auto":
             raise
-        return (
-            None  # Size by size, the fault is found again, and put down to the call or the kernel.
-        )
+        # Size by size, the fault is found again, and put down to the call or the kernel.
+        return None
 
 
 def _needs_grad(tensors: Any) -> bool:

@@ -2,23 +2,31 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
 from .dispatch import takes_lists
 
 Sizes = tuple[tuple[int, int], ...]
+_SHAPE = operator.attrgetter("shape")
 
 
 class Packed(NamedTuple):
-    """(C, H, W) images, flat and end to end, with each one's height and width."""
+    """(C, H, W) images, with each one's height and width.
 
-    values: Tensor
+    They are flat and end to end in one tensor. CPU kernels also read a list where it lies.
+    """
+
+    values: Tensor | list[Tensor]
     sizes: Sizes
     channels: int
+
+    @property
+    def like(self) -> Tensor:
+        return self.values if isinstance(self.values, Tensor) else self.values[0]
 
 
 def starts(sizes: Sizes) -> list[int]:
@@ -30,6 +38,5 @@ def pack(images: Sequence[Tensor], operation: Callable | None = None) -> Packed 
     """Of images that differ in size alone, if a kernel of `operation`, or any, could take them."""
     if images[0].ndim > 3 or not takes_lists(images, operation):
         return None
-    values = torch.cat([image.reshape(-1) for image in images])
-    sizes = tuple(tuple(image.shape)[-2:] for image in images)
-    return Packed(values, sizes, math.prod(images[0].shape[:-2]))  # type: ignore[arg-type]
+    sizes = tuple([(shape[-2], shape[-1]) for shape in map(_SHAPE, images)])
+    return Packed(list(images), sizes, math.prod(images[0].shape[:-2]))

@@ -10,10 +10,9 @@ from ..ink.background import Paper
 from ..kernels import cpu_kernel, on_list
 from ..kernels.packing import Packed
 from ..warp import Warp
-from ..warp.elastic import bend
 from ..warp.warp import with_evening
 from .base import Normalizer
-from .evening import even
+from .evening import even, even_out
 
 
 class DensityNorm(Normalizer):
@@ -56,9 +55,8 @@ class DensityNorm(Normalizer):
         options = 0.0, float(self.shear), float(self.density == "edge"), self.strength
         return {"size": self.size, "background": self._known_paper(), "options": options}
 
-    def _sampling(self) -> dict[str, Any]:
-        sampling = {"interpolation": self.interpolation, "antialias": self.antialias}
-        return {"size": self.size, "background": self._known_paper(), **sampling}
+    def _drawing(self) -> dict[str, Any]:
+        return self._geometry() | {"interpolation": self.interpolation, "antialias": self.antialias}
 
     def _solve(self, x: Tensor, paper: Paper | None = None) -> Warp:
         matrix, shifts, valid = even(x, **self._geometry())
@@ -71,21 +69,16 @@ class DensityNorm(Normalizer):
         return self._solve(x) if self._is_fusable() else super()._estimate(x)
 
     def _normalize(self, x: Tensor) -> Tensor:
-        if not self._is_fusable():
-            return super()._normalize(x)
-        matrix, shifts, _ = even(x, **self._geometry())
-        return bend(x, matrix, shifts, **self._sampling())
+        return even_out(x, **self._drawing()) if self._is_fusable() else super()._normalize(x)
 
     def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        measure, draw = cpu_kernel(even, self._geometry()), cpu_kernel(bend, self._sampling())
-        return (lambda x: draw(x, *measure(x)[:2])) if self._is_fusable() else None
+        return cpu_kernel(even_out, self._drawing()) if self._is_fusable() else None
 
     def _packs(self, images: list[Tensor]) -> bool:
         return self._is_fusable()
 
     def _normalize_packed(self, packed: Packed) -> Tensor | None:
-        found = on_list(even, packed, **self._geometry())
-        return found and on_list(bend, packed, *found[:2], **self._sampling())
+        return on_list(even_out, packed, **self._drawing())
 
     def _estimate_packed(self, packed: Packed) -> Warp | None:
         found = on_list(even, packed, **self._geometry())

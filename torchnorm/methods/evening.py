@@ -17,9 +17,9 @@ from ..moments.guards import bareness, dashness, fade, roundness
 from ..moments.shape import EXTENT, Moments, measure_shape, upright
 from ..warp import matrices
 from ..warp.aspect import SINE, fit_in_part
-from ..warp.elastic import KNOTS, strip_weights
+from ..warp.elastic import KNOTS, bend, strip_weights
 from ..warp.matrices import Entries, Frame, place
-from ..warp.resample import through_matrix
+from ..warp.resample import drawn_shapes, through_matrix
 from ..warp.sampler import LEVEL
 from .moment import casey_slant
 
@@ -157,3 +157,14 @@ def even(
         for axis, length in enumerate((size[1], size[0]))
     ]
     return matrices.stack(placed, bare), torch.stack(axes, 1), shape.valid
+
+
+@accelerated(drawn_shapes, _example, backward=False)
+def even_out(
+    x: Tensor, *, size: Sequence[int], background: Sequence[float], options: Sequence[float],
+    interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """`even`, and then `bend`."""
+    matrix, shifts, _ = even(x, size=size, background=background, options=options)
+    sampling: dict[str, Any] = {"interpolation": interpolation, "antialias": antialias}
+    return bend(x, matrix, shifts, size=size, background=background, **sampling)

@@ -1,8 +1,9 @@
 """The recommended chain for scans and photos."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
@@ -12,15 +13,14 @@ from ..ink.background import density, find_paper
 from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
 from ..ink.shrink import grey_of, packed_grey
 from ..ink.stroke_width import WIDEST, pen_in_pixels
-from ..kernels import cpu_kernel, on_list
+from ..kernels import accelerated, cpu_kernel, on_list
 from ..kernels.packing import Packed
 from ..reading import Images, admit_grey
 from ..warp import Warp, matrices
-from ..warp.elastic import bend
 from ..warp.matrices import Frame
 from ..warp.warp import with_evening
 from .base import Normalizer
-from .evening import even
+from .evening import even, even_out
 from .finishing import at_full_strength, finish, finished
 
 # Photos are first averaged down to at most this many pixels a side. A glyph needs no more.
@@ -35,6 +35,27 @@ _COARSE_PEN = 2, 6
 def _cell(height: int, width: int) -> int:
     """How many input pixels make a side of one of the ink's."""
     return -(-max(height, width) // _LARGEST)
+
+
+def _shapes(x: Tensor, size: Sequence[int], zoom: int, **_: Any) -> Tensor:
+    return x.new_empty(x.shape[0], 1, size[0] // zoom, size[1] // zoom, dtype=torch.float32)
+
+
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    small = {"size": (12, 10), "interpolation": "bilinear", "pen": 2.6, "zoom": 2}
+    return (x,), options | small | ink_options("auto", "auto")
+
+
+@accelerated(_shapes, _example, backward=False)
+def draw_glyph(
+    x: Tensor, *, sign: float, rules: bool, certain: bool, size: Sequence[int],
+    options: Sequence[float], interpolation: str, antialias: bool, pen: float, zoom: int,
+) -> Tensor:  # fmt: skip
+    """The whole chain on grey (B, 1, H, W), with the options of its three operations."""
+    ink = extract_ink(x, sign=sign, rules=rules, certain=certain)
+    sampling: dict[str, Any] = {"interpolation": interpolation, "antialias": antialias}
+    glyph = even_out(ink, size=size, background=(0.0,), options=options, **sampling)
+    return finish(glyph, pen=pen, zoom=zoom)
 
 
 class GlyphNorm(Normalizer):
@@ -115,9 +136,19 @@ class GlyphNorm(Normalizer):
             "options": (1.0, float(self.shear), 1.0, _STRENGTH),
         }
 
-    def _sampling(self, size: tuple[int, int]) -> dict[str, Any]:
+    def _chain(self) -> dict[str, Any] | None:
+        """The options of `draw_glyph`, unless the steps must go one by one."""
+        size, pen, zoom = self._drawing(self.size)
+        if self.background != "auto" or self.interpolation == "bicubic" or pen > WIDEST:
+            return None
+        drawing = {
+            "size": size,
+            "options": self._geometry(size)["options"],
+            "pen": pen,
+            "zoom": zoom,
+        }
         sampling = {"interpolation": self.interpolation, "antialias": self.antialias}
-        return {"size": size, "background": (0.0,), **sampling}
+        return self._ink_options() | drawing | sampling
 
     def _drawing(self, size: Any) -> tuple[tuple[int, int], float, int]:
         """The size that a glyph is drawn at, the pen there in pixels, and the zoom."""
@@ -135,49 +166,34 @@ class GlyphNorm(Normalizer):
         return with_evening(self._wrap(x, matrix, valid), shifts)
 
     def _normalize(self, x: Tensor) -> Tensor:
+        if chain := self._chain():
+            return like_input(draw_glyph(grey_of(x, _cell(x.shape[2], x.shape[3])), **chain), x)
         ink, (size, pen, zoom) = self._ink(x)[0], self._drawing(self.size)
         matrix, shifts, _ = even(ink, **self._geometry(size))
-        if self.interpolation == "bicubic":
-            glyph = with_evening(
-                Warp(matrix, size, interpolation="bicubic", antialias=self.antialias), shifts
-            )._render(ink)
-        else:
-            glyph = bend(ink, matrix, shifts, **self._sampling(size))
-        return like_input(finished(glyph, pen, zoom), x)
+        warp = Warp(matrix, size, interpolation=self.interpolation, antialias=self.antialias)
+        return like_input(finished(with_evening(warp, shifts)._transform(ink), pen, zoom), x)
 
     def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        size, pen, zoom = self._drawing(self.size)
-        if not self._packs([x]) or pen > WIDEST or (x.ndim > 2 and x.shape[-3] > 1):
-            return None
-        find, last = (
-            cpu_kernel(extract_ink, self._ink_options()),
-            cpu_kernel(finish, {"pen": pen, "zoom": zoom}),
+        chain, grey = self._chain(), x.ndim == 2 or x.shape[-3] == 1
+        return (
+            cpu_kernel(draw_glyph, chain)
+            if chain and grey and max(x.shape[-2:]) <= _LARGEST
+            else None
         )
-        measure, draw = (
-            cpu_kernel(even, self._geometry(size)),
-            cpu_kernel(bend, self._sampling(size)),
-        )
-        return lambda x: last(draw(ink := find(x), *measure(ink)[:2]))
 
     def _packs(self, images: list[Tensor]) -> bool:
-        # On the CPU, to copy a photo takes as long as to shrink it.
-        worth = not images[0].is_cpu or max(max(image.shape) for image in images) <= _LARGEST
-        return worth and self.background == "auto" and self.interpolation != "bicubic"
-
-    def _packed_ink(self, packed: Packed) -> Packed | None:
-        grey = packed_grey(packed, [_cell(*size) for size in packed.sizes])
-        ink = grey and on_list(extract_ink, grey, **self._ink_options())
-        return None if grey is None or ink is None else grey._replace(values=ink)
+        return self._chain() is not None
 
     def _normalize_packed(self, packed: Packed) -> Tensor | None:
-        ink, (size, pen, zoom) = self._packed_ink(packed), self._drawing(self.size)
-        found = ink and on_list(even, ink, **self._geometry(size))
-        glyph = found and on_list(bend, ink, *found[:2], **self._sampling(size))
-        return None if glyph is None else like_input(finished(glyph, pen, zoom), packed.values)
+        grey = packed_grey(packed, _cell)
+        glyph = grey and on_list(draw_glyph, grey, **self._chain() or {})
+        return None if glyph is None else like_input(glyph, packed.like)
 
     def _estimate_packed(self, packed: Packed) -> Warp | None:
-        ink = self._packed_ink(packed)
-        found = ink and on_list(even, ink, **self._geometry(self._frame(packed.values)))
+        grey = packed_grey(packed, _cell)
+        if grey is None or (ink := on_list(extract_ink, grey, **self._ink_options())) is None:
+            return None
+        found = on_list(even, grey._replace(values=ink), **self._geometry(self._frame(ink)))
         if found is None:
             return None
         (matrix, shifts, valid), cells = found, [_cell(*size) for size in packed.sizes]

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._inputs import check_images, check_int
+from .._inputs import check_images, check_int, one_of_each
 from .arrays import from_array
 from .colours import alike, to_grey
 from .layouts import warn_of_channels, warn_of_rows
@@ -81,8 +81,8 @@ def admit(x: Any, module: Any = None) -> Any:
                 warn_of_channels(x, module)
         return x
     if isinstance(x, (list, tuple, Tensor)):
-        images = [read(i) if is_foreign(i) else check_images(i) for i in _items(x)]
-        return alike(images) if any(map(is_foreign, _items(x))) else images
+        images, few = _read_each(x)
+        return alike(images) if few is images and any(map(is_foreign, _items(x))) else images
     if not is_foreign(x):
         return check_images(x)
     image = read(x)
@@ -95,6 +95,14 @@ def _items(x: Any) -> Sequence[Any]:
     return x.unbind() if isinstance(x, Tensor) else x
 
 
+def _read_each(x: Any) -> tuple[list[Tensor], list[Tensor]]:
+    """A list's images, checked, and as few of them as are known to show all its kinds."""
+    if few := one_of_each(items := _items(x)):
+        return list(items), list(map(check_images, few))
+    images = [read(item) if is_foreign(item) else check_images(item) for item in items]
+    return images, images
+
+
 def admit_grey(x: Any, module: Any) -> Any:
     """`admit` for modules that give ink. A mixed list becomes grey, so that it batches."""
     _refuse_tracing()
@@ -103,10 +111,8 @@ def admit_grey(x: Any, module: Any) -> Any:
         return image.float() if image.dtype == torch.int32 else image
     if not isinstance(x, (list, tuple)) and not getattr(x, "is_nested", False):
         return admit(x, module)
-    images = [read(item) if is_foreign(item) else check_images(item) for item in _items(x)]
-    kinds = {
-        (image.ndim, image.dtype, image.shape[-3] if image.ndim > 2 else 1) for image in images
-    }
+    images, few = _read_each(x)
+    kinds = {(image.ndim, image.dtype, image.shape[-3] if image.ndim > 2 else 1) for image in few}
     if len(kinds) == 1 and kinds.pop()[2] in (1, 3):
         return images
     greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]

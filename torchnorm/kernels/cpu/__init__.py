@@ -10,25 +10,44 @@ from torch import Tensor, from_numpy
 from ...ink.edges import CELLS, cell_size
 from ...methods.solve import SOLVES
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
-from ..packing import Sizes, starts
+from ..packing import Sizes
 from . import centre_line
 from .arrays import empty, fits, floats, image, pixels
-from .calls import bend, estimate, even, extract_ink, finish, normalize, prepare, transform
+from .calls import (
+    bend,
+    draw_glyph,
+    estimate,
+    even,
+    even_out,
+    extract_ink,
+    normalize,
+    prepare,
+    transform,
+)
 from .driver_backward import drive_backward
 from .inverse import plan_kernel
-from .jit import Array, launch
+from .jit import LANES, Array, launch
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
 from .paper_backward import paper_backward_kernel
-from .pen import pen_kernel, pen_scratch
-from .planes import pitch, plane_size
+from .pen import finish_kernel, pen_kernel, pen_scratch
+from .planes import plane_size, whole_vectors
 from .rows import band_size
 from .sampling import sample_kernel
-from .sampling_backward import sample_backward_kernel, sink_size
-from .text import crossings_kernel, shrink_kernel, slanted_kernel
+from .sampling_backward import backward_scratch, sample_backward_kernel
+from .text import crossings_kernel, crossings_scratch, shrink_kernel, slanted_kernel
 
-__all__ = ["bend", "estimate", "even", "extract_ink", "finish", "normalize", "transform"]
+__all__ = [
+    "bend",
+    "draw_glyph",
+    "estimate",
+    "even",
+    "even_out",
+    "extract_ink",
+    "normalize",
+    "transform",
+]
 
 Size = tuple[int, int]
 Numbers = tuple[float, ...]
@@ -36,7 +55,7 @@ Numbers = tuple[float, ...]
 
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     colour, levels = empty(*x.shape[:2]), empty(len(x), 2)
-    scratch = plane_size(*x.shape[2:]), ring_size(*x.shape[2:])
+    scratch = plane_size(*x.shape[2:]) + ring_size(*x.shape[2:])
     launch(paper_kernel, (pixels(x), colour, levels), scratch)
     return from_numpy(colour), from_numpy(levels)
 
@@ -44,13 +63,13 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
 def estimate_paper_backward(grads: tuple[Tensor, Tensor], x: Tensor) -> tuple[Tensor]:
     grad, plane = np.zeros(x.shape, np.float32), plane_size(*x.shape[2:])
     arrays = floats(x), floats(grads[0]), floats(grads[1]), grad
-    launch(paper_backward_kernel, arrays, (plane, plane, ring_size(*x.shape[2:])))
+    launch(paper_backward_kernel, arrays, 2 * plane + ring_size(*x.shape[2:]))
     return (from_numpy(grad).to(x.dtype),)
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
     centre, mu = empty(len(x), 2), empty(len(x), order + 1, order + 1)
-    scratch = plane_size(*x.shape[2:]), sums_size(x.shape[2], x.shape[3], order)
+    scratch = plane_size(*x.shape[2:]) + sums_size(x.shape[2], x.shape[3], order)
     launch(moments_kernel, (pixels(x), floats(levels), centre, mu), scratch, clip)
     return from_numpy(centre), from_numpy(mu)
 
@@ -62,7 +81,7 @@ def ink_moments_backward(
     table = moment_polynomial(mu, *grads)
     grad, sums = empty(len(x), 1, *x.shape[2:]), empty(len(x))
     arrays = pixels(x), floats(levels), floats(centre), floats(table), grad, sums
-    launch(moments_backward_kernel, arrays, (plane_size(*x.shape[2:]), table.shape[1]), clip)
+    launch(moments_backward_kernel, arrays, plane_size(*x.shape[2:]) + table.shape[1], clip)
     # The sign is piecewise constant, so nothing reads its gradient.
     grad_levels = from_numpy(np.stack([np.zeros_like(sums), -sums], 1))
     return from_numpy(grad).to(x.dtype).expand_as(x), grad_levels
@@ -70,38 +89,43 @@ def ink_moments_backward(
 
 def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     spans = empty(len(x), 2, x.shape[2])
-    launch(spans_kernel, (pixels(x), floats(levels), spans), [plane_size(*x.shape[2:])], clip)
+    launch(spans_kernel, (pixels(x), floats(levels), spans), plane_size(*x.shape[2:]), clip)
     return from_numpy(spans)
 
 
 def pen_field(x: Tensor, *, pen: float) -> Tensor:
     out = empty(*x.shape)
-    launch(pen_kernel, (floats(x), out), [pen_scratch(*x.shape[2:])], pen)
+    launch(pen_kernel, (floats(x), out), pen_scratch(*x.shape[2:]), pen)
+    return from_numpy(out)
+
+
+def finish(x: Tensor, *, pen: float, zoom: int) -> Tensor:
+    out = empty(len(x), 1, x.shape[2] // zoom, x.shape[3] // zoom)
+    launch(finish_kernel, (floats(x), out), pen_scratch(*x.shape[2:]), pen)
     return from_numpy(out)
 
 
 def _shrink(x: Array, cell: int, weights: Array) -> Array:
     out = empty(len(x), 1, *(-(-side // cell) for side in x.shape[2:]))
-    launch(shrink_kernel, (x, out), [pitch(x.shape[3])], weights, cell)
+    launch(shrink_kernel, (x, out), whole_vectors(x.shape[3]), weights, cell)
     return out
 
 
-def shrink(x: Tensor, *, cell: Any, weights: Numbers, sizes: Sizes = ()) -> Tensor:
+def shrink(x: Any, *, cell: Any, weights: Numbers, sizes: Sizes = ()) -> Tensor:
     """A list has a `cell` for each image."""
-    values, shares, channels = pixels(x), np.array(weights, np.float32), len(weights)
+    shares = np.array(weights, np.float32)
     if not sizes:
-        return from_numpy(_shrink(values, cell, shares))
-    images = np.split(values, [channels * start for start in starts(sizes)[1:]])
+        return from_numpy(_shrink(pixels(x), cell, shares))
     greys = [
-        _shrink(image.reshape(1, channels, *size), own, shares).ravel()
-        for image, size, own in zip(images, sizes, cell, strict=True)
+        _shrink(pixels(image).reshape(1, -1, *size), own, shares).ravel()
+        for image, size, own in zip(x, sizes, cell, strict=True)
     ]
     return from_numpy(np.concatenate(greys))
 
 
 def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
     cells, ends = np.zeros((len(x), CELLS, CELLS), np.float32), empty(len(x), 2)
-    scratch = *[plane_size(*x.shape[2:])] * 2, *[pitch(x.shape[3])] * 2
+    scratch = crossings_scratch(*x.shape[2:])
     launch(crossings_kernel, (pixels(x), cells, ends), scratch, *cell_size(*x.shape[2:]))
     return from_numpy(cells), from_numpy(ends)
 
@@ -115,13 +139,15 @@ def follow(cells: Tensor, grids: Tensor) -> tuple[Tensor, Tensor]:
 
 def slanted_sums(columns: Tensor, slopes: Tensor, *, strips: int, room: int) -> Tensor:
     out = empty(*slopes.shape, strips, length := columns.shape[2] + 2 * room)
-    launch(slanted_kernel, (floats(columns), floats(slopes), out), [2 * pitch(length)], room)
+    launch(
+        slanted_kernel, (floats(columns), floats(slopes), out), whole_vectors(length + LANES), room
+    )
     return from_numpy(out)
 
 
 def plan(matrix: Tensor, *, size: Size) -> tuple[Tensor, Tensor]:
     inverse, box = empty(len(matrix), 3, 3), empty(len(matrix), 2)
-    plan_kernel(floats(matrix), inverse, box, *size)
+    plan_kernel(floats(matrix).reshape(-1, 9), inverse.reshape(-1, 9), box, *size)
     return from_numpy(inverse), from_numpy(box)
 
 
@@ -132,10 +158,9 @@ def sample(
         return None
     values = pixels(x)
     out = empty(*x.shape[:2], *size, dtype=values.dtype)
-    arrays = values, floats(source), floats(box), floats(fill), out
-    launch(
-        sample_kernel, arrays, (plane_size(*x.shape[2:]), band_size(x.shape[3])), mode == "nearest"
-    )
+    arrays = values, floats(source).reshape(len(x), -1), floats(box), floats(fill), out
+    scratch = plane_size(*x.shape[2:]) + band_size(x.shape[3]) + whole_vectors(math.prod(size))
+    launch(sample_kernel, arrays, scratch, source.ndim == 4, mode == "nearest")
     return image(out, x)
 
 
@@ -145,18 +170,20 @@ def sample_backward(
 ) -> tuple[Tensor | None, ...] | None:  # fmt: skip
     if mode == "nearest" or not fits(x.shape):
         return None
-    results = empty(*x.shape), np.zeros(source.shape, np.float32), np.zeros(box.shape, np.float32)
-    arrays = floats(x), floats(source), floats(box), floats(fill), floats(grads[0])
+    flat = floats(source).reshape(len(x), -1)
+    results = empty(*x.shape), np.zeros_like(flat), np.zeros(box.shape, np.float32)
+    arrays = floats(x), flat, floats(box), floats(fill), floats(grads[0])
     launch(
         sample_backward_kernel,
         (*arrays, *results),
-        (plane_size(*x.shape[2:]), sink_size(*x.shape[2:])),
+        backward_scratch(*x.shape[2:]),
+        source.ndim == 4,
     )
     grad_x, grad_source, grad_box = map(from_numpy, results)
     grad_fill = None
     if fill.requires_grad:
         grad_fill = from_numpy(arrays[4]).sum((2, 3)) - grad_x.sum((2, 3))
-    return grad_x.to(x.dtype), grad_source, grad_box, grad_fill
+    return grad_x.to(x.dtype), grad_source.view(source.shape), grad_box, grad_fill
 
 
 def _render_backward(
@@ -167,17 +194,12 @@ def _render_backward(
         return None
     count, size = call.count, x.shape[-2:]
     batch = count, math.prod(x.shape[-3:-2]), *size
-    found = empty(count, 3, 3) if matrix is None else floats(matrix).reshape(count, 3, 3)
-    grad_x, g_inverse, g_box = empty(*x.shape), np.zeros((count, 3, 3), np.float32), empty(count, 2)
+    found = empty(count, 9) if matrix is None else floats(matrix).reshape(count, 9)
+    grad_x, g_inverse, g_box = empty(*x.shape), np.zeros((count, 9), np.float32), empty(count, 2)
     arrays = floats(x).reshape(batch), floats(grad).reshape(*batch[:2], *options["size"]), found
-    launch(
-        drive_backward,
-        (*arrays, grad_x.reshape(batch), g_inverse, g_box),
-        (call.scratch, plane_size(*size), sink_size(*size)),
-        call.job,
-        call.numbers,
-    )
-    return Sampled(from_numpy(grad_x), from_numpy(g_inverse), from_numpy(g_box))
+    results, scratch = (grad_x.reshape(batch), g_inverse, g_box), backward_scratch(*size)
+    launch(drive_backward, (*arrays, *results), call.scratch + scratch, call.table, call.job)
+    return Sampled(from_numpy(grad_x), from_numpy(g_inverse).view(count, 3, 3), from_numpy(g_box))
 
 
 def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:

@@ -8,14 +8,15 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import inline, jitable
-from .vector import LANES, greater, lanes, larger, least, lesser, load, most, smaller, splat
+from .jit import jitable
+from .memory import load, peek
+from .vector import LANES, greater, lanes, larger, least, lesser, limit, most, smaller, splat
 from .vector import where as lane_where
 
 abs, round = builtins.abs, np.rint
 sqrt, sin, cos, exp, log = math.sqrt, math.sin, math.cos, math.exp, math.log
 tan, atan, atan2, isfinite = math.tan, math.atan, math.atan2, math.isfinite
-minimum, maximum = smaller, larger
+minimum, maximum, clamp = smaller, larger, limit
 
 
 @intrinsic
@@ -35,29 +36,19 @@ def evaluate(_: Any, option: Any, x: Any) -> Any:
 
 
 @jitable
-def clamp(x: float, low: float, high: float) -> float:
-    return smaller(larger(x, low), high)
-
-
-@jitable
 def moment(ink: Any, p: int, q: int) -> float:
-    return np.float64(ink.table[p, q]) / ink.table[0, 0]
-
-
-@inline
-def _along(ink: Any, i: int, dx: float, dy: float) -> Any:
-    return load(ink.xs, i) * dx + load(ink.ys, i) * dy
+    return np.float64(peek(ink.table, p, q)) / peek(ink.table, 0, 0)
 
 
 @jitable
 def _extent(ink: Any, dx: float, dy: float) -> tuple[float, int]:
     """The greatest x dx + y dy, and the first point that has it."""
     best, first = splat(-np.inf), splat(0)
-    for i in range(0, len(ink.xs), LANES):
-        along = _along(ink, i, dx, dy)
+    for i in range(0, ink.xs.width, LANES):
+        along = load(ink.xs, 0, i) * dx + load(ink.ys, 0, i) * dy
         best, first = greater(along, best), lane_where(along > best, lanes() + i, first)
     top = most(best)
-    return top, int(least(lesser(lane_where(best >= top, first, np.inf), len(ink.xs) - 1)))
+    return top, int(least(lesser(lane_where(best >= top, first, np.inf), ink.xs.width - 1)))
 
 
 @jitable
@@ -68,4 +59,4 @@ def reach(ink: Any, dx: float, dy: float) -> float:
 @jitable
 def farthest(ink: Any, dx: float, dy: float) -> tuple[float, float]:
     at = _extent(ink, dx, dy)[1]
-    return np.float64(ink.xs[at]), ink.ys[at] + (0.5 if dy > 0 else -0.5)
+    return np.float64(peek(ink.xs, 0, at)), peek(ink.ys, 0, at) + (0.5 if dy > 0 else -0.5)

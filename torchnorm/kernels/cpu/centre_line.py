@@ -8,8 +8,9 @@ from ...geometry import centre_line as k
 from ...ink.edges import CELLS, Grid
 from .formulas import bind
 from .jit import Array, helper, inline, kernel
-from .taps import limit
-from .vector import LANES, larger, load, smaller, splat, store, total
+from .memory import Plane, load, peek, poke, store
+from .planes import clear, room_of, take_line
+from .vector import LANES, larger, limit, smaller, splat, total
 
 drop, bell, worth = bind(k.drop), bind(k.bell), bind(k.worth)
 fit_parabola, text_unit = bind(k.fit_parabola), bind(k.text_unit)
@@ -18,29 +19,30 @@ _STRIPS, _DEPTH = CELLS // k.COLUMNS, CELLS // k.ROWS
 _TRIED = np.array(k.PARABOLAS, np.float64)
 # Rows of the work table.
 ALONG, MASS, TARGET, NEAR, SUPPORT, REST, ABOVE, BELOW, WORK_ROWS = range(9)
-#: Room for the padded strips and a pile, and for the float64 table, curve and one profile.
-SCRATCH = (_STRIPS + 1) * 3 * _DEPTH, 2 * ((WORK_ROWS + 3) * CELLS + 2)
+# Room for the padded strips and a pile, and for the float64 table, curve and one profile.
+_PADDED, _DOUBLES = (_STRIPS + 1) * 3 * _DEPTH, 2 * ((WORK_ROWS + 3) * CELLS + 2)
+SCRATCH = _PADDED + _DOUBLES
 _PILE = _STRIPS * 3 * _DEPTH + LANES
 
 
 @helper
-def _pile(strips: Array, along: Array, rise: float, bow: float) -> float:
+def _pile(strips: Plane, along: Array, rise: float, bow: float) -> float:
     """Pile the strips up along a parabola, with a 0 on each side. Returns its sharpness."""
     for i in range(0, _DEPTH, LANES):
-        store(strips, _PILE + i, splat(0))
+        store(strips, 0, _PILE + i, splat(0))
     for s in range(_STRIPS):
         first = s * 3 * _DEPTH + _DEPTH + intp(np.rint(drop(along[s], rise, bow) / k.ROWS))
         for i in range(0, _DEPTH, LANES):
-            store(strips, _PILE + i, load(strips, _PILE + i) + load(strips, first + i))
+            store(strips, 0, _PILE + i, load(strips, 0, _PILE + i) + load(strips, 0, first + i))
     power = splat(0)
     for i in range(_PILE, _PILE + _DEPTH, LANES):
-        soft = load(strips, i - 1) + load(strips, i) + load(strips, i + 1)
+        soft = load(strips, 0, i - 1) + load(strips, 0, i) + load(strips, 0, i + 1)
         power += soft * soft
     return total(power)
 
 
 @helper
-def _search(cells: Array, work: Array, length: float, strips: Array, rows: Array) -> None:
+def _search(cells: Array, work: Array, length: float, strips: Plane, rows: Array) -> None:
     along = work[TARGET]
     for s in range(_STRIPS):
         along[s] = 0
@@ -51,7 +53,7 @@ def _search(cells: Array, work: Array, length: float, strips: Array, rows: Array
             count = 0.0
             for i in range(k.ROWS * k.COLUMNS):
                 count += cells[row * k.ROWS + i // k.COLUMNS, s * k.COLUMNS + i % k.COLUMNS]
-            strips[(3 * s + 1) * _DEPTH + row] = count
+            poke(strips, 0, (3 * s + 1) * _DEPTH + row, count)
     best, most = 0, -1.0
     for i in range(len(_TRIED)):
         rise, bow = _TRIED[i, 0], _TRIED[i, 1]
@@ -60,7 +62,8 @@ def _search(cells: Array, work: Array, length: float, strips: Array, rows: Array
     rise, bow, peak, most = _TRIED[best, 0], _TRIED[best, 1], 0, -1.0
     _pile(strips, along, rise, bow)
     for i in range(_DEPTH):
-        soft = strips[_PILE + i - 1] + strips[_PILE + i] + strips[_PILE + i + 1]
+        at = _PILE + i
+        soft = peek(strips, 0, at - 1) + peek(strips, 0, at) + peek(strips, 0, at + 1)
         soft = first_of_equals(soft, i)
         peak, most = (i, soft) if soft > most else (peak, most)
     for x in range(CELLS):
@@ -170,10 +173,9 @@ def _crowding(cells: Array, rows: Array, core: float, work: Array) -> float:
 
 
 @kernel
-def follow_kernel(
-    cells: Array, grids: Array, curves: Array, facts: Array, strips: Array, scratch: Array
-) -> None:
-    doubles = scratch.view(np.float64)
+def follow_kernel(cells: Array, grids: Array, curves: Array, facts: Array, scratch: Array) -> None:
+    strips, doubles = take_line(room_of(scratch), _PADDED)[0], scratch[-_DOUBLES:].view(np.float64)
+    clear(strips)
     work = doubles[: WORK_ROWS * CELLS].reshape(WORK_ROWS, CELLS)
     rows, spare = doubles[WORK_ROWS * CELLS :][:CELLS], doubles[(WORK_ROWS + 1) * CELLS :]
     for b in range(len(cells)):

@@ -1,254 +1,198 @@
 """The twin of `extract_ink` in ink/extract.py."""
 
 import numpy as np
-from numpy import float32, intp, uint64
+from numpy import float32, float64, intp
 
 from ..._numeric import LEAST_MASS
 from ...ink import extract as k
-from .cells import CELLS, PAPER, ROWS, WORK, above, at, cell_sums, grid_shape, survey_all
-from .jit import Array, anywhere, helper, inline, kernel
-from .job import CELL, RADIUS, aligned, first_pixel, image_at, stage_any
-from .lighting import model_paper
-from .planes import clear, pitch, plane_size, repeat_edges, row_start, smooth, stage, unstage
-from .sampling import poison
-from .taps import clamp
+from ...ink.lighting import paper_grid
+from .filters import (
+    above,
+    count_cells,
+    outline_length,
+    pen_width,
+    scale_by_cells,
+    smooth,
+    sum_cells,
+    survey,
+)
+from .jit import Array, chapter, helper, kernel
+from .job import Job, Row, image_at, row_of
+from .lighting import CELLS, GRIDS, INSIDE, grid_room, model_paper
+from .memory import Image, Plane, load, plane_at, store, view, within
+from .planes import clear, layer, plane_size, poison, room_of, stage, take, take_fenced, unstage
+from .rules import call_rules, may_have_rules, rules_scratch
 from .vector import (
     LANES,
-    floats_at,
+    any_lane,
+    clamp,
+    floor,
     greater,
     lanes,
     larger,
-    lesser,
-    load,
-    magnitude,
+    limit,
     most,
     permute,
     smaller,
     splat,
-    store,
     to_int,
     total,
     where,
 )
-from .vector import floor as round_down
 
-FRESH, PENDING, DONE = range(3)
-
-
-@anywhere
-def _sizes(height: int, width: int, cell: int, radius: int) -> tuple[int, int, int]:
-    """Of each of four planes, of a line for each row of cells, and of the grids."""
-    grids = grid_shape((-(-height // cell), -(-width // cell)), radius)
-    lines = (height // cell + 2) * pitch(width)
-    return plane_size(height, width), lines, grids[0] * grids[1] * grids[2]
+#: What became of an image. The last is for one that needs the rules, before they are compiled.
+DONE, BROKEN, STOPPED = range(3)
 
 
-def ink_scratch(height: int, width: int, cell: int, radius: int) -> int:
-    plane, lines, grids = _sizes(height, width, cell, radius)
-    return LANES + 4 * plane + lines + grids
-
-
-@inline
-def _between(i: int, cell: int, count: int) -> tuple:
-    """The two cells that pixel i lies between, and the second's share."""
-    place = larger((i + 0.5) / cell - 0.5, 0)
-    first = intp(place)
-    return first, smaller(first + 1, count - 1), float32(place - first)
+def ink_scratch(height: int, width: int, *_: int) -> int:
+    """That of the rules is not touched unless they run."""
+    cell, radius = paper_grid(height, width)
+    rows, columns = count_cells(height, cell), count_cells(width, cell)
+    grids = GRIDS * plane_size(*grid_room(rows, columns, radius))
+    planes = 3 * plane_size(height, width) + plane_size(rows, width + cell)
+    return planes + grids + rules_scratch(height, width)
 
 
 @helper
 def _subtract_paper(
-    marks: Array,
-    room: Array,
-    shape: tuple,
-    g: Array,
-    size: tuple,
+    marks: Plane,
+    room: Plane,
+    paper: Plane,
+    lines: Plane,
     cell: int,
     sign: float,
-    lines: Array,
+    low: float,
+    scale: float,
 ) -> None:
     """Grey becomes its excess over the paper, and `room` the inverse of the contrast left."""
-    height, width = shape
-    stride = pitch(width)
-    for i in range(0, width, LANES):
-        first, place = _between(i, cell, size[1])[0], greater((lanes() + (i + 0.5)) / cell - 0.5, 0)
-        column = round_down(place)
+    step = float32(1) / float32(cell)
+    for x in range(0, marks.width, LANES):
+        place, first = (
+            greater((lanes() + (x + 0.5)) / cell - 0.5, 0),
+            larger(x // cell - 1, 0) if cell > 1 else x,
+        )
+        column = floor(place)
         index, share = to_int(clamp(column - first, 0, LANES - 1)), place - column
-        for row in range(size[0]):
-            left = permute(load(g, at(g, PAPER, row) + first), index)
-            right = permute(load(g, at(g, PAPER, row) + first + 1), index)
-            store(
-                lines, row * stride + i, left + where(column < size[1] - 1, right - left, 0) * share
+        for row in range(paper.height):
+            left, right = (
+                permute(load(paper, row, first), index),
+                permute(load(paper, row, first + 1), index),
             )
-    for y in range(height):
-        first, second, share = _between(y, cell, size[0])
-        for i in range(0, width, LANES):
-            upper, here = load(lines, first * stride + i), row_start(y, width) + i
-            paper = upper + (load(lines, second * stride + i) - upper) * share
-            store(marks, here, load(marks, here) * sign - paper)
-            store(room, here, 1 / greater((sign + 1) / 2 - paper, k.DEEPEST_SHADOW))
+            value = left + where(column < paper.width - 1, right - left, 0) * share
+            store(lines, row, x, where(within(marks, x), value, 0))
+    for y in range(marks.height):
+        down = larger((float32(y) + float32(0.5)) * step - float32(0.5), 0)
+        row = intp(down)
+        below, part = smaller(row + 1, paper.height - 1), down - float32(row)
+        for x in range(0, marks.width, LANES):
+            upper = load(lines, row, x)
+            level = upper + (load(lines, below, x) - upper) * part
+            store(marks, y, x, (load(marks, y, x) - low) * (sign * scale) - level)
+            store(room, y, x, 1 / greater((sign + 1) / 2 - level, k.DEEPEST_SHADOW))
 
 
 @helper
-def _slopes(source: Array, target: Array, shape: tuple) -> float:
-    height, width = shape
-    repeat_edges(source, shape)
-    whole = splat(0)
-    for y in range(height):
-        row = splat(0)
-        for i in range(0, width, LANES):
-            here = row_start(y, width) + i
-            across = load(source, here + 1) - load(source, here)
-            down = load(source, here + pitch(width)) - load(source, here)
-            slope = where(lanes() < width - i, magnitude(across) + magnitude(down), 0)
-            store(target, here, slope)
-            row += slope
-        whole += row
-    return total(whole)
-
-
-@helper
-def _grain(g: Array, size: tuple) -> float:
-    whole, count = survey_all(g, CELLS, size).total, size[0] * size[1]
-    rough, upper = above(g, size, whole / count)
-    return (whole - upper) / (count - rough) if rough < count else 0.0
-
-
-@helper
-def _to_ink(marks: Array, soft: Array, room: Array, shape: tuple, floor: float) -> float:
-    """Marks become ink. Returns the share of it to keep, which is 0 for blank paper."""
-    height, width = shape
-    weights = strokes = clears = splat(0)
-    for y in range(height):
-        for i in range(0, width, LANES):
-            here, inside = row_start(y, width) + i, lanes() < width - i
-            excess = where(inside, greater(load(soft, here) - floor, 0), 0)
+def _to_ink(marks: Plane, soft: Plane, room: Plane, least: float) -> tuple[float, float]:
+    """Marks become ink. Returns the share of it to keep, 0 for blank paper, and its peak."""
+    weights = strokes = clears = peak = splat(0)
+    for y in range(marks.height):
+        for x in range(0, marks.width, LANES):
+            excess = greater(load(soft, y, x) - least, 0)
             weight = excess * excess
             weights, clears = weights + weight, clears + weight * excess
-            strokes += where(inside, weight * load(soft, here) * load(room, here), 0)
-    some = total(strokes) >= LEAST_MASS and total(weights) >= LEAST_MASS
-    gain = total(weights) / total(strokes) / (k.INK_HIGH - k.INK_LOW) if some else 0.0
-    for i in range(row_start(0, width), row_start(height, width), LANES):
-        ink = clamp(
-            load(marks, i) * load(room, i) * gain - k.INK_LOW / (k.INK_HIGH - k.INK_LOW), 0, 1
-        )
-        store(marks, i, ink * lesser(greater(load(soft, i) - floor, 0) * (2 / floor), 1))
-    typical = total(clears) / total(weights) / floor if some else 0.0
-    return smaller(larger(typical / k.BLANK_MARGIN - 1, 0), 1)
+            strokes += weight * load(soft, y, x) * load(room, y, x)
+    weight, stroke = float64(total(weights)), total(strokes)
+    if smaller(weight, stroke) < LEAST_MASS:
+        clear(marks)
+        return 0.0, 0.0
+    gain, offset = weight / stroke / (k.INK_HIGH - k.INK_LOW), k.INK_LOW / (k.INK_HIGH - k.INK_LOW)
+    for y in range(marks.height):
+        for x in range(0, marks.width, LANES):
+            ink = clamp(load(marks, y, x) * load(room, y, x) * gain - offset, 0, 1)
+            ink *= clamp((load(soft, y, x) - least) * (2 / least), 0, 1)
+            peak = greater(ink, peak)
+            store(marks, y, x, ink)
+    return limit(total(clears) / weight / least / k.BLANK_MARGIN - 1, 0, 1), float64(most(peak))
 
 
 @helper
-def _drop_specks(
-    ink: Array,
-    shape: tuple,
-    g: Array,
-    size: tuple,
-    cell: int,
-    edge: float,
-    share: float,
-) -> float:
-    """CELLS holds the ink's sums, and `edge` is its outline. Returns the peak that is left."""
-    (height, width), peak = shape, splat(0)
-    area = survey_all(g, CELLS, size).total
-    pen = 8 / np.pi * area / edge if edge >= LEAST_MASS else 0.0
-    pen = smaller(larger(pen, k.THINNEST_PEN), 2.0 * cell)
-    for row in range(size[0]):
-        store(g, at(g, ROWS, row), splat(0))
-        for i in range(0, size[1] + 1, LANES):
-            column = splat(0)
-            for y in range(larger(row - 1, 0), smaller(row + 2, size[0])):
-                column += load(g, at(g, CELLS, y) + i)
-            store(g, at(g, ROWS, row) + i + 1, where(lanes() < size[1] - i, column, 0))
-    for row in range(size[0]):
-        for i in range(0, size[1], LANES):
-            here = at(g, ROWS, row) + i
-            near = (load(g, here) + load(g, here + 1) + load(g, here + 2)) * (1 / (pen * pen))
-            store(
-                g, at(g, WORK, row) + i, clamp((near - k.SPECK) / (k.DOT - k.SPECK), 0, 1) * share
-            )
-    for i in range(0, width, LANES):
-        index, inside = to_int((lanes() + (i % cell + 0.5)) / cell), lanes() < width - i
-        for row in range(size[0]):
-            keep = permute(load(g, at(g, WORK, row) + i // cell), index)
-            for y in range(row * cell, smaller((row + 1) * cell, height)):
-                value = load(ink, row_start(y, width) + i) * keep
-                peak = greater(where(inside, value, 0), peak)
-                store(ink, row_start(y, width) + i, value)
-    return most(peak)
+def _weigh_specks(sums: Plane, keep: Plane, pen: float, share: float) -> bool:
+    """From the ink's `sums` in cells, how much of each cell to `keep`. False if that is all."""
+    lost = False
+    for x in range(0, sums.width, LANES):
+        upper = here = splat(0)
+        for y in range(-1, sums.height):
+            lower = splat(0)
+            for i in range(x - 1, x + 2 if y + 1 < sums.height else x - 1):
+                lower += where(within(sums, i), load(sums, y + 1, i), 0)
+            dots = ((upper + here + lower) * (1 / (pen * pen)) - k.SPECK) * (1 / (k.DOT - k.SPECK))
+            store(keep, y, x, clamp(dots, 0, 1) * share)
+            if y >= 0:
+                lost |= any_lane(within(sums, x) & (load(sums, y, x) > 0) & (dots < 1))
+            upper, here = here, lower
+    return lost or share < 1
 
 
-@helper
-def _reaches_frame(soft: Array, shape: tuple, floor: float) -> bool:
-    height, width = shape
-    for y in range(height):
-        step = 1 if y == 0 or y == height - 1 else larger(width - 1, 1)
-        for x in range(0, width, step):
-            if soft[uint64(row_start(y, width) + x)] > floor:
-                return True
-    return False
+@chapter
+def find_ink(image: Image, row: Row, job: Job, scratch: Plane) -> tuple:
+    """Returns what became of the image, its ink, the outline's length, and the free scratch."""
+    height, width, cell, yes, no = image.height, image.width, row.cell, np.True_, np.False_
+    rows, columns = count_cells(height, cell), count_cells(width, cell)
+    marks, free = take_fenced(scratch, height, width, 1)
+    soft, rest = take(free, height, width, 2)
+    lines, rest = take(rest, rows, width + cell, 1)
+    tall, wide = grid_room(rows, columns, row.radius)
+    grids, rest = take(rest, tall, wide, GRIDS)
+    room, cells = layer(soft, 1), view(layer(grids, CELLS), 0, 0, rows, columns)
 
+    low, high, whole = stage(image, float32(0), marks)
+    if not np.isfinite(whole + float32(high - low)):
+        return BROKEN, marks, 0.0, free
+    scale = 1 / (high - low) if high - low >= LEAST_MASS else 0.0
+    sum_cells(marks, cells, lines, cell, yes, no)
+    for i in range(0, rows * cells.pitch, LANES):
+        store(cells, 0, i, clamp((load(cells, 0, i) - low) * scale, 0, 1))
+    tones = low, scale, whole / (height * width)
+    sign, paper, uneven = model_paper(marks, tones, cells, grids, row.radius, job.sign, job.certain)
+    _subtract_paper(marks, room, paper, lines, cell, sign, low, scale)
+    smooth(marks, soft)
 
-@helper
-def _multiply(plane: Array, shape: tuple, factor: Array, scale: float, shift: float) -> None:
-    """plane *= factor * scale + shift."""
-    for i in range(row_start(0, shape[1]), row_start(shape[0], shape[1]), LANES):
-        store(plane, i, load(plane, i) * (load(factor, i) * scale + shift))
+    sum_cells(soft, cells, lines, cell, yes, yes)
+    slopes, count = survey(cells).total, rows * columns
+    rough, upper = above(cells, slopes / count)
+    grain = (slopes - upper) / (count - rough) if rough < count else 0.0
+    least = k.GRAIN_MARGIN * grain + k.FAINTEST_INK * larger(-low, high) * scale
+    least = larger(least + k.UNEVEN_MARGIN * uneven, 1e-6)
+    if job.certain or (job.rules and may_have_rules(soft, least)):
+        if not job.remove_rules:
+            return STOPPED, marks, 0.0, free
+        call_rules(job.remove_rules, (soft, rest, least, job.certain))
+    share, peak = _to_ink(marks, soft, room, least)
+
+    sum_cells(marks, cells, lines, cell, no, no)
+    outline, keep = outline_length(marks), view(layer(grids, INSIDE), 0, 0, rows, columns)
+    pen = limit(pen_width(survey(cells).total, outline), k.THINNEST_PEN, 2 * cell)
+    if _weigh_specks(cells, keep, pen, share):
+        peak = scale_by_cells(marks, keep, cell)
+        outline = outline_length(marks)
+    if peak < k.LEAST_PEAK:
+        clear(marks)
+    return DONE, marks, outline, free
 
 
 @kernel
 def ink_kernel(
-    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
-    numbers: Array, states: Array,
-) -> None:  # fmt: skip
-    """Samples that may have rules take two calls.
-
-    The first sets their state to PENDING, and their ink to what `without_rules` takes. The second
-    finds that function's answer there.
-    """
-    job, given, rules, certain = jobs[0], numbers[0], numbers[1] > 0, numbers[2] > 0
+    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array
+) -> int:
+    job = jobs[0]
     for b in range(first, last):
-        if states[b] == DONE:
-            continue
-        x, row = image_at(source, table, b, job), smaller(b, len(table) - 1)
-        shape, cell, radius = x.shape[2:], table[row, CELL], table[row, RADIUS]
-        out = floats_at(target + 4 * first_pixel(table, b)[0], (1, 1, shape[0], shape[1]))
-        size = (shape[0] + cell - 1) // cell, (shape[1] + cell - 1) // cell
-        plane, length, count = _sizes(shape[0], shape[1], cell, radius)
-        rest = scratch[aligned(scratch) :]
-        marks, soft, room = rest[:plane], rest[plane : 2 * plane], rest[2 * plane : 3 * plane]
-        work, lines = rest[3 * plane : 4 * plane], rest[4 * plane : 4 * plane + length]
-        g = rest[4 * plane + length :][:count].reshape(grid_shape(size, radius))
-
-        answered, states[b] = states[b] == PENDING, DONE
-        low, high, whole = stage_any(x, job, intp(0), intp(1), float32(0), marks)
-        if not np.isfinite(whole + (high - low)):
-            poison(out, intp(0))
-            continue
-        scale = float32(1 / (high - low) if high - low >= LEAST_MASS else 0.0)
-        for i in range(row_start(0, shape[1]), row_start(shape[0], shape[1]), LANES):
-            store(marks, i, clamp((load(marks, i) - low) * scale, 0, 1))
-        cell_sums(marks, shape, cell, np.bool_(True), lines, g)
-        mean = (whole / (shape[0] * shape[1]) - low) * scale
-        sign, uneven = model_paper(marks, shape, mean, g, size, radius, given, certain)
-        _subtract_paper(marks, room, shape, g, size, cell, sign, lines)
-        smooth(marks, soft, shape)
-
-        _slopes(soft, work, shape)
-        cell_sums(work, shape, cell, np.bool_(True), lines, g)
-        floor = k.GRAIN_MARGIN * _grain(g, size) + k.FAINTEST_INK * larger(-low, high) * scale
-        floor = larger(floor + k.UNEVEN_MARGIN * uneven, 1e-6)
-        if answered:
-            stage(out, intp(0), intp(1), float32(0), work)
-            _multiply(soft, shape, work, 1.0, 0.0)
-        elif certain or (rules and _reaches_frame(soft, shape, floor)):
-            _multiply(soft, shape, marks, 0.0, 1 / floor)
-            unstage(soft, out, intp(0))
-            states[b] = PENDING
-            continue
-        share = _to_ink(marks, soft, room, shape, floor)
-
-        cell_sums(marks, shape, cell, np.bool_(False), lines, g)
-        peak = _drop_specks(marks, shape, g, size, cell, _slopes(marks, work, shape), share)
-        if peak < k.LEAST_PEAK:
-            clear(marks)
-        unstage(marks, out, intp(0))
+        row, start = row_of(table, b)
+        state, ink, _, _ = find_ink(image_at(source, row, start, job), row, job, room_of(scratch))
+        out = plane_at(target + 4 * start, row.height, row.width)
+        if state == STOPPED:
+            return b
+        if state == BROKEN:
+            poison(out)
+        else:
+            unstage(ink, out)
+    return last

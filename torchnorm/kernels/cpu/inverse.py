@@ -1,37 +1,25 @@
-"""Matrices between arrays and formulas, and the twin of `plan` in warp/footprint.py."""
-
-from numpy import float64
+"""The twin of `plan` in warp/footprint.py."""
 
 from ...warp import footprint, matrices
 from ...warp.matrices import Entries
 from .formulas import bind
-from .jit import Array, helper, inline, kernel
+from .jit import Array, helper, kernel
+from .memory import as_plane, doubles, entries, put_entries, singles
 
 invert, central_footprint = bind(matrices.inverse), bind(footprint.central_footprint)
 
 
-@inline
-def entries(m: Array) -> Entries:
-    return (
-        float64(m[0, 0]), float64(m[0, 1]), float64(m[0, 2]),
-        float64(m[1, 0]), float64(m[1, 1]), float64(m[1, 2]),
-        float64(m[2, 0]), float64(m[2, 1]), float64(m[2, 2]),
-    )  # fmt: skip
-
-
-@inline
-def put(matrix: Entries, m: Array) -> None:
-    m[0, 0], m[0, 1], m[0, 2], m[1, 0], m[1, 1], m[1, 2], m[2, 0], m[2, 1], m[2, 2] = matrix
-
-
 @helper
-def plan(matrix: Entries, rows: int, columns: int, inverse: Array) -> tuple:
-    """Set `inverse`, and return its footprint."""
-    put(invert(matrix), inverse)
-    return central_footprint(entries(inverse), rows, columns)
+def plan(matrix: Entries, rows: int, columns: int) -> tuple:
+    """The inverse, rounded to float32, and the sides of its footprint."""
+    inverse = doubles(singles(invert(matrix)))
+    wide, tall = central_footprint(inverse, rows, columns)
+    return inverse, wide, tall
 
 
 @kernel
 def plan_kernel(matrix: Array, inverse: Array, box: Array, rows: int, columns: int) -> None:
+    """Matrices are (B, 9)."""
     for b in range(len(matrix)):
-        box[b, 0], box[b, 1] = plan(entries(matrix[b]), rows, columns, inverse[b])
+        found, box[b, 0], box[b, 1] = plan(entries(as_plane(matrix), b), rows, columns)
+        put_entries(as_plane(inverse), b, found)

@@ -67,8 +67,11 @@ def inline(function: Callable) -> Any:
     return numba.njit(function, forceinline=True, **_INNER)
 
 
-def view(function: Callable) -> Any:
-    """A helper that returns an array, which without reference counts only its caller may make."""
+def chapter(function: Callable) -> Any:
+    """A stretch of a kernel that calls many helpers, and is compiled as a part of that kernel.
+
+    A helper's callees are optimized again with it, so each level of helpers costs their time again.
+    """
     return numba.njit(function, inline="always", **_INNER)
 
 
@@ -114,7 +117,7 @@ class _Notice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not _Notice.told and sys.stderr is not None and sys.stderr.isatty():
-            message = "torchnorm: compiling kernels for this CPU, once; it can take half a minute"
+            message = "torchnorm: compiling kernels for this CPU, once; it takes some seconds"
             print(message, file=sys.stderr, flush=True)
         _Notice.told = True
 
@@ -143,16 +146,16 @@ def kernel(function: Any) -> Any:
     compile = functools.partial(numba.njit, nogil=True, **_OPTIONS)
     ready: dict[Any, Any] = {}
 
-    def call(*arguments: Any) -> None:
-        # Signatures differ in the images' dtype and in the rank of what follows, if at all.
+    def call(*arguments: Any) -> Any:
+        # Signatures differ in the images' dtype, if at all.
         first = arguments[0]
-        key = None if type(first) is int else (first.dtype, arguments[1].ndim)
+        key = "any" if type(first) is int else first.dtype.char
         if (compiled := ready.get(key)) is None:
-            compiled = _cached(compile, function, "any" if key is None else "{}_{}".format(*key))
+            compiled = _cached(compile, function, key)
             with _first_use():
                 compiled.compile(tuple(map(numba.typeof, arguments)))
             ready[key] = compiled
-        compiled(*arguments)
+        return compiled(*arguments)
 
     return call
 
@@ -190,18 +193,20 @@ def share_out(run: Callable[[int, int], None], count: int, pixels: int) -> None:
         other.result()
 
 
-def launch(function: Any, batched: Sequence[Array], scratch: Sequence[int], *shared: Any) -> None:
-    """Call `function(*batched, *arrays, *shared)` on parts of the batch.
+def new_scratch(size: int) -> Array:
+    """Kernels clear what they need to. Under the bounds check, NaN shows where one has not."""
+    if numba.config.BOUNDSCHECK:
+        return np.full(size + LANES, np.nan, np.float32)
+    return np.empty(size + LANES, np.float32)
 
-    `arrays` are float32 zeros of the sizes in `scratch`, new for each part.
-    """
 
+def launch(function: Any, batched: Sequence[Array], scratch: int, *shared: Any) -> None:
+    """Call `function(*batched, scratch, *shared)` on parts of the batch, each with its scratch."""
     if len(batched[0]) == 1:
-        function(*batched, *[np.zeros(size, np.float32) for size in scratch], *shared)
+        function(*batched, new_scratch(scratch), *shared)
         return
 
     def run(first: int, last: int) -> None:
-        arrays = [np.zeros(size, np.float32) for size in scratch]
-        function(*[array[first:last] for array in batched], *arrays, *shared)
+        function(*[array[first:last] for array in batched], new_scratch(scratch), *shared)
 
     share_out(run, len(batched[0]), sum(array.size for array in batched))

@@ -3,153 +3,140 @@
 A driver takes images by address, so one compiled function serves bytes and floats, in batches and
 in packed lists of different sizes. Its arguments are always
 
-    first, last, scratch, source, target, table, jobs, numbers
+    first, last, scratch, source, target, table, jobs
 
-and then arrays of its own. It does the images from `first` up to `last`.
+and then arrays of its own. It does the images from `first` up to `last`, and returns its end.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, intp
+from numpy import float32, float64, intp
 
-from ...moments.orientation import ORDER
-from .jit import Array, anywhere, helper, inline, view
-from .moments import sums_size
-from .outline import outline_size
-from .paper import Levels, find_levels, ring_colour, ring_size, sign_on
-from .planes import Seen, clear, plane_size, read, stage, write
-from .rows import band_size
-from .solver import TABLE_SIZE
-from .vector import LANES, bytes_at, floats_at, smaller
+from ...warp.matrices import Frame
+from .jit import Array, chapter, helper, inline
+from .memory import Image, Plane, laid, peek, plane_at, put_bytes, read
+from .paper import Levels, find_levels, ring_colour, ring_size, sign_on, take_ring
+from .planes import Seen, plane_size, take_fenced, take_line, whole_vectors
+from .vector import LANES, clamp, smaller
 
 #: A job is one record of this type, which numba takes in a third of the time of a tuple.
 JOB = np.dtype(
     [
-        ("solve", np.intp),  # The address of the method's solve, or 0 if the matrices are given.
-        ("gradient", np.intp),  # That of its derivative by hand, or 0.
-        ("options", np.intp),  # How many of the numbers are options. The rest are the background.
         ("channels", np.intp),
+        ("bytes", np.intp),  # Whether pixels are uint8, in and out.
         ("rows", np.intp),
         ("columns", np.intp),
-        ("extra", np.intp),  # Scratch that the driver wants for itself.
-        ("least", np.float32),  # The limits of the sampling box's sides.
-        ("most", np.float32),
-        ("bytes", np.bool_),  # Whether pixels are uint8, in and out.
+        # The paper: whether to find it, or else the address of its colours, and their sum.
+        ("auto", np.bool_),
+        ("colours", np.intp),
+        ("grey", np.float64),
+        # Sampling, with the limits of the box's sides.
         ("nearest", np.bool_),
+        ("least", np.float32),
+        ("most", np.float32),
+        # A matrix method. These are addresses, and 0 if the matrices are given or there is none.
+        ("solve", np.intp),
+        ("gradient", np.intp),
+        ("options", np.intp),
         ("needs_moments", np.bool_),
         ("in_place", np.bool_),  # Whether images can be their own density, and need no staging.
+        # The options of `extract_ink`, and the address of the rules once they are compiled.
+        ("sign", np.float64),
+        ("rules", np.bool_),
+        ("certain", np.bool_),
+        ("remove_rules", np.intp),
+        # Those of `even`, if it is to run.
+        ("measures", np.bool_),
+        ("glyph", np.float64),
+        ("shear", np.float64),
+        ("edge", np.bool_),
+        ("strength", np.float64),
+        # Those of `finish`.
+        ("pen", np.float64),
+        ("zoom", np.intp),
     ],
     align=True,
 )
-Job = Any
-#: The columns of the table. Images past its last row follow that row's, and have its size.
-START, HEIGHT, WIDTH, CELL, RADIUS = range(5)
-_MATRICES = 2 * LANES
+#: A row of the table: an image's bytes past the source, and the pixels of a channel before it.
+#: Images past the last row follow that row's, and have its size.
+ROW = np.dtype(
+    [(name, np.intp) for name in ("offset", "start", "height", "width", "cell", "radius")]
+)
+Job = Row = Any
 
 
 class Work(NamedTuple):
-    plane: Array
-    band: Array
-    ring: Array
-    spare: Array  # For the pass that measures.
-    matrices: Array  # (2, 3, 3): the inverse, and room for the matrix.
-    extra: Array
-    options: Array
-    background: Array  # One value a channel, or none for "auto".
+    plane: Plane
+    ring: Plane
+    canvas: Plane  # For an output of bytes.
+    spare: Plane  # The rest of the scratch.
 
 
-@anywhere
-def _spare_size(height: int, width: int) -> int:
-    return TABLE_SIZE + sums_size(height, width, ORDER) + 2 * outline_size(height)
+def work_size(height: int, width: int, rows: int, columns: int) -> int:
+    return plane_size(height, width) + ring_size(height, width) + whole_vectors(rows * columns)
 
 
-def scratch_size(height: int, width: int, extra: int) -> int:
-    fixed = 3 * LANES + _MATRICES + plane_size(height, width) + band_size(width)
-    return fixed + _spare_size(height, width) + ring_size(height, width) + extra
+@chapter
+def carve(room: Plane, row: Row, job: Job) -> Work:
+    plane, rest = take_fenced(room, row.height, row.width, 1)
+    ring, rest = take_ring(rest, plane)
+    line, rest = take_line(rest, job.rows * job.columns)
+    return Work(plane, ring, laid(line, 0, job.rows, job.columns, job.columns), rest)
 
 
-@inline
-def aligned(scratch: Array) -> int:
-    """The first index that starts a vector. One that straddles two cache lines is slower."""
-    return -intp(scratch.ctypes.data) // scratch.itemsize % LANES
-
-
-@helper
-def carve(shape: tuple, scratch: Array, job: Job, numbers: Array, used: bool) -> Work:
-    """If the scratch was `used` for another shape, what must be zeros is cleared."""
-    height, width = shape
-    matrices = aligned(scratch)
-    extra = matrices + _MATRICES
-    plane = extra + (job.extra + LANES - 1) // LANES * LANES
-    band = plane + plane_size(height, width)
-    spare = band + band_size(width)
-    ring = spare + _spare_size(height, width)
-    if used:
-        clear(scratch[plane:spare])
-    return Work(
-        scratch[plane:band], scratch[band:spare], scratch[ring : ring + ring_size(height, width)],
-        scratch[spare:ring], floats_at(scratch[matrices:].ctypes.data, (2, 3, 3)),
-        scratch[extra:plane], numbers[: job.options], numbers[job.options :],
-    )  # fmt: skip
+@chapter
+def row_of(table: Array, b: int) -> tuple:
+    """Image b's row, and how many pixels of one channel come before that image."""
+    index = smaller(b, len(table) - 1)
+    row = table[index]
+    return row, row.start + (b - index) * row.height * row.width
 
 
 @inline
-def first_pixel(table: Array, b: int) -> tuple:
-    """How many pixels of one channel come before image b, and its height and width."""
-    row = smaller(b, len(table) - 1)
-    height, width = table[row, HEIGHT], table[row, WIDTH]
-    return table[row, START] + (b - row) * height * width, height, width
-
-
-@view
-def image_at(source: int, table: Array, b: int, job: Job) -> Array:
-    """(1, C, H, W). For a job of bytes it is float32 only in name: read it with `stage_any`."""
-    start, height, width = first_pixel(table, b)
-    size = job.channels * (1 if job.bytes else 4)
-    return floats_at(source + start * size, (1, job.channels, height, width))
-
-
-@helper
-def stage_any(x: Array, job: Job, first: int, channels: int, shift: float, plane: Array) -> Seen:
-    if job.bytes:
-        return stage(bytes_at(x.ctypes.data, x.shape), first, channels, shift, plane)
-    return stage(x, first, channels, shift, plane)
+def image_at(source: int, row: Row, start: int, job: Job) -> Image:
+    address = source + row.offset + (start - row.start) * job.channels * (4 - 3 * job.bytes)
+    return Image(address, job.channels, row.height, row.width, job.bytes)
 
 
 @inline
-def levels_of(shape: tuple, seen: Seen, work: Work) -> Levels:
-    if len(work.background) == 0:
-        return find_levels(work.plane, shape, seen, work.ring)
-    grey = 0.0
-    for c in range(len(work.background)):
-        grey += work.background[c]
-    sign = float32(sign_on(grey, seen.total / (shape[0] * shape[1])))
-    return Levels(sign, float32(sign * grey), float32(grey), float32(0), float32(0))
+def frame_of(plane: Plane, job: Job) -> Frame:
+    return Frame(
+        float64(plane.height), float64(plane.width), float64(job.rows), float64(job.columns)
+    )
+
+
+@chapter
+def levels_of(seen: Seen, work: Work, job: Job) -> Levels:
+    if job.auto:
+        return find_levels(work.plane, seen, work.ring)
+    sign = float32(sign_on(job.grey, seen.total / (work.plane.height * work.plane.width)))
+    return Levels(sign, float32(sign * job.grey), float32(job.grey), float32(0), float32(0))
+
+
+@chapter
+def channel_fill(x: Image, c: int, levels: Levels, work: Work, job: Job) -> float32:
+    if not job.auto:
+        return peek(plane_at(job.colours, 1, x.channels), 0, c)
+    return levels.grey if x.channels == 1 else ring_colour(x, c, work.ring)
 
 
 @inline
-def channel_fill(x: Array, job: Job, c: int, levels: Levels, work: Work) -> float32:
-    if len(work.background):
-        return float32(work.background[c])
-    if job.channels == 1:
-        return levels.grey
-    if job.bytes:
-        return ring_colour(bytes_at(x.ctypes.data, x.shape), intp(0), c, work.ring)
-    return ring_colour(x, intp(0), c, work.ring)
-
-
-@view
-def canvas(target: int, b: int, c: int, job: Job, work: Work) -> Array:
-    """Where to draw one channel, (1, 1, rows, columns): in place, or for bytes in `extra`."""
+def canvas(target: int, b: int, c: int, job: Job, work: Work) -> Plane:
+    """Where to draw one channel: in place, unless the output is bytes."""
     place = target + 4 * (b * job.channels + c) * job.rows * job.columns
-    address = intp(work.extra.ctypes.data) if job.bytes else place
-    return floats_at(address, (1, 1, job.rows, job.columns))
+    return work.canvas if job.bytes else plane_at(place, job.rows, job.columns)
 
 
 @helper
-def deliver(drawn: Array, target: int, b: int, c: int, job: Job) -> None:
-    """Round a `canvas` of a job of bytes into its place."""
-    out = bytes_at(target + (b * job.channels + c) * drawn.size, drawn.shape)
-    for i in range(0, drawn.size, LANES):
-        write(out, i, read(drawn, i))
+def round_into(drawn: Plane, address: int) -> None:
+    out = Image(address, intp(1), drawn.height, drawn.width, intp(1))
+    for i in range(0, drawn.height * drawn.width, LANES):
+        put_bytes(out, i, clamp(read(drawn, 0, i), 0, 255))
+
+
+@chapter
+def deliver(drawn: Plane, target: int, b: int, c: int, job: Job) -> None:
+    """Put a `canvas` in its place."""
+    if job.bytes:
+        round_into(drawn, target + (b * job.channels + c) * job.rows * job.columns)

@@ -1,128 +1,132 @@
-"""The twin of ink/lighting.py."""
+"""The twin of ink/lighting.py. Its grids are the layers of one stack, with room for two radii."""
 
 import numpy as np
-from numpy import float64, intp, uint64
+from numpy import float64, intp
 
 from ...ink import background, lighting
 from ...ink.lighting import Border
-from .cells import CELLS, INSIDE, OTHER, PAPER, WORK, above, at, extreme, survey, survey_all
+from .filters import above, border, outline_length, survey
 from .formulas import bind
-from .jit import Array, helper, inline
-from .planes import row_start
-from .vector import (
-    LANES,
-    greater,
-    lanes,
-    larger,
-    lesser,
-    load,
-    magnitude,
-    smaller,
-    splat,
-    store,
-    total,
-    where,
-)
+from .jit import anywhere, chapter, helper
+from .memory import Plane, load, peek, store, view, within
+from .planes import layer
+from .vector import LANES, greater, lesser, smaller, splat, where
 
 ink_sign, shading_vote = bind(background.ink_sign), bind(lighting.shading_vote)
 paper_ceiling = bind(lighting.paper_ceiling)
+CELLS, LIGHT, DARK, INSIDE, WORK, GRIDS = range(6)
+
+
+@anywhere
+def grid_room(rows: int, columns: int, radius: int) -> tuple[int, int]:
+    """The size to take for each grid. Its margins make up the rest."""
+    return rows + 4 * radius, columns + 2 * radius - 2
 
 
 @helper
-def _opening(g: Array, target: int, size: tuple, radius: int, sign: float) -> float:
-    """Set `target` to the paper under sign * CELLS. Returns the cost of that polarity."""
-    rows, columns = size
-    none, minus = intp(0), float64(-1)
-    extreme(g, CELLS, WORK, size, radius, none, -sign)
-    extreme(g, WORK, INSIDE, size, radius, none, minus)
-    extreme(g, CELLS, WORK, size, radius, radius, -sign)
-    extreme(g, WORK, target, (rows + 2 * radius, columns + 2 * radius), radius, -radius, minus)
-    extreme(g, INSIDE, WORK, size, 2 * radius, none, minus)
-    highest = survey_all(g, INSIDE, size).high
-    for y in range(rows):
-        for i in range(0, columns, LANES):
-            rising = load(g, at(g, INSIDE, y) + i) * 3 + load(g, at(g, WORK, y) + i) * 2
-            here = at(g, target, y) + i
-            store(g, here, lesser(load(g, here), greater(rising, highest)))
-    cost = splat(0)
-    for y in range(rows):
-        for i in range(0, columns, LANES):
-            paper = load(g, at(g, target, y) + i)
-            across = where(lanes() < columns - 1 - i, load(g, at(g, target, y) + i + 1) - paper, 0)
-            down = load(g, at(g, target, smaller(y + 1, rows - 1)) + i) - paper
-            ink = load(g, at(g, CELLS, y) + i) * sign - paper
-            cost += where(
-                lanes() < columns - i, (magnitude(across) + magnitude(down)) * radius + ink, 0
+def _window_max(source: Plane, room: Plane, radius: int, more: int, sign: float) -> Plane:
+    """The maxima of sign * source over squares, with `more` cells added all round.
+
+    The values are laid among -inf, and each pass over the flat memory triples the window.
+    """
+    lead, taps, pitch = radius + more, 2 * radius + 1, room.pitch
+    for y in range(-lead, source.height + lead + 1):
+        for x in range(-lead, pitch - lead, LANES):
+            value = splat(-np.inf)
+            if 0 <= y < source.height:
+                value = where(within(source, x), load(source, y, x) * sign, -np.inf)
+            store(room, y + lead, x + lead, value)
+    first, end, step, covered = lead * pitch, (source.height + lead) * pitch, 1, 1
+    while covered < taps:
+        near, far = (
+            smaller(covered, taps - covered) * step,
+            smaller(2 * covered, taps - covered) * step,
+        )
+        for i in range(first, end, LANES):
+            store(
+                room,
+                0,
+                i,
+                greater(greater(load(room, 0, i + near), load(room, 0, i + far)), load(room, 0, i)),
             )
-    return float64(total(cost))
-
-
-@inline
-def _tones(g: Array, size: tuple, whole: float) -> tuple:
-    count, (light, upper) = size[0] * size[1], above(g, size, 0.5)
-    if light == 0 or light == count:
-        return whole / count, whole / count, light / count
-    return (whole - upper) / (count - light), upper / light, light / count
+        covered = smaller(3 * covered, taps)
+        if step == 1 and covered == taps:
+            first, step, covered = 0, pitch, 1
+        if step > 1:
+            end = (source.height + 2 * lead + 1 - smaller(3 * covered, taps)) * pitch
+    return view(room, 0, 0, source.height + 2 * more, source.width + 2 * more)
 
 
 @helper
-def _ring_mean(plane: Array, shape: tuple, depth: int) -> float:
-    height, width = shape
-    row, column, rows, sides = smaller(depth, height - 1), smaller(depth, width - 1), splat(0), 0.0
-    for i in range(0, width, LANES):
-        top, bottom = row_start(row, width) + i, row_start(height - 1 - row, width) + i
-        rows += where(lanes() < width - i, load(plane, top) + load(plane, bottom), 0)
-    for y in range(height):
-        left = row_start(y, width)
-        sides += plane[uint64(left + column)] + plane[uint64(left + width - 1 - column)]
-    return (total(rows) + sides) / (2 * (height + width))
+def _opening(cells: Plane, grids: Plane, room: Plane, radius: int, sign: float) -> float:
+    """Put the paper under sign * cells in `room`. Returns its cost, less the cells' own sum."""
+    none, minus = intp(0), float64(-1)
+    wide = _window_max(cells, layer(grids, WORK), radius, radius, -sign)
+    paper = _window_max(wide, room, radius, -radius, minus)
+    middle = view(wide, radius, radius, cells.height, cells.width)
+    inside = _window_max(middle, layer(grids, INSIDE), radius, none, minus)
+    lowest = _window_max(inside, layer(grids, WORK), 2 * radius, none, minus)
+    highest = survey(inside).high
+    for i in range(0, paper.height * paper.pitch, LANES):
+        rising = load(inside, 0, i) * 3 + load(lowest, 0, i) * 2
+        store(paper, 0, i, lesser(load(paper, 0, i), greater(rising, highest)))
+    return radius * outline_length(paper) - survey(paper).total
 
 
-@inline
-def _polarity(plane: Array, shape: tuple, mean: float, edge: float, vote: float) -> float:
-    top, bottom, last = row_start(0, shape[1]), row_start(shape[0] - 1, shape[1]), shape[1] - 1
-    corners = (plane[top] + plane[top + last] + plane[bottom] + plane[bottom + last]) / 4
-    inner = _ring_mean(plane, shape, intp(1))
-    return ink_sign(0.0, 1.0, mean, edge, inner, corners, vote)
-
-
-@helper
-def _border(g: Array, grid: int, size: tuple) -> tuple:
-    """The least, the greatest and the mean of a grid's outer cells."""
-    (rows, columns), low, high, whole = size, np.inf, -np.inf, 0.0
-    for side in range(4):
-        top, bottom = (rows - 1) * (side == 1), 1 if side == 0 else rows
-        left, right = (columns - 1) * (side == 3), 1 if side == 2 else columns
-        seen = survey(g, grid, top, bottom, left, right)
-        low, high, whole = smaller(seen.low, low), larger(seen.high, high), whole + seen.total
-    return low, high, whole / (2 * (rows + columns))
-
-
-@helper
+@chapter
 def model_paper(
-    grey: Array, shape: tuple, mean: float, g: Array, size: tuple, radius: int, sign: float,
-    ruled: bool,
-) -> tuple:  # fmt: skip
-    """From CELLS, set PAPER, grown by a cell. Returns the sign and the paper's range."""
-    cells = survey_all(g, CELLS, size)
-    dark, light, share = _tones(g, size, cells.total)
-    light_cost = _opening(g, PAPER, size, radius, float64(1)) if sign >= 0 else 0.0
-    dark_cost = _opening(g, OTHER, size, radius, float64(-1)) if sign <= 0 else 0.0
-    if sign == 0:
-        rows, columns = size[0] // 4, size[1] // 4
-        middle = survey(g, CELLS, rows, size[0] - rows, columns, size[1] - columns)
-        marked = 1.0 if ruled else middle.high - middle.low
-        edge = _ring_mean(grey, shape, intp(0))
-        vote = shading_vote(light_cost, dark_cost, light - dark, share, marked, edge)
-        sign = _polarity(grey, shape, mean, edge, vote)
-    found, tone = (PAPER, dark) if sign > 0 else (OTHER, -light)
-    low, high, _ = _border(g, CELLS, size)
-    low, high = (low, high) if sign > 0 else (-high, -low)
-    border, count = Border(low, high, _border(g, found, size)[2]), size[0] * size[1]
-    means = sign * cells.total / count, survey_all(g, found, size).total / count
-    ceiling = paper_ceiling(border, cells.high - cells.low, *means, tone, light - dark)
-    for i in range(at(g, found, intp(0)), at(g, found, size[0]), LANES):
-        store(g, i, lesser(load(g, i), ceiling))
-    paper = survey_all(g, found, size)
-    extreme(g, found, PAPER, size, intp(1), intp(0), float64(1))
-    return sign, paper.high - paper.low
+    grey: Plane, tones: tuple, cells: Plane, grids: Plane, radius: int, given: float, ruled: bool
+) -> tuple:
+    """Returns the sign, the paper grown by a cell, and its range.
+
+    `cells` run from 0 to 1, and `tones` are the least grey, its scale to that, and the mean.
+    """
+    rows, columns, seen, zero, one = cells.height, cells.width, survey(cells), intp(0), intp(1)
+    count, (lights, upper) = rows * columns, above(cells, 0.5)
+    dark = light = seen.total / count
+    if 0 < lights < count:
+        dark, light = (seen.total - upper) / (count - lights), upper / lights
+    light_cost = dark_cost = 0.0
+    if given >= 0:
+        light_cost = _opening(cells, grids, layer(grids, LIGHT), radius, 1.0) + seen.total
+    if given <= 0:
+        dark_cost = _opening(cells, grids, layer(grids, DARK), radius, -1.0) - seen.total
+
+    top, left, bottom, right = rows >> 2, columns >> 2, grey.height - 1, grey.width - 1
+    middle = survey(view(cells, top, left, rows - 2 * top, columns - 2 * left))
+    (least, scale, mean), marked = tones, 1.0 if ruled else middle.high - middle.low
+    edge = (border(grey, zero, one).total * 0.5 / (grey.height + grey.width) - least) * scale
+    inner = (border(grey, one, one).total * 0.5 / (grey.height + grey.width) - least) * scale
+    corners = (
+        peek(grey, 0, 0) + peek(grey, 0, right) + peek(grey, bottom, 0) + peek(grey, bottom, right)
+    )
+    vote = shading_vote(light_cost, dark_cost, light - dark, lights / count, marked, edge)
+    sign = (
+        given
+        if given
+        else ink_sign(
+            0.0, 1.0, (mean - least) * scale, edge, inner, (corners / 4 - least) * scale, vote
+        )
+    )
+
+    paper, rim = (
+        view(layer(grids, LIGHT if sign > 0 else DARK), 0, 0, rows, columns),
+        border(cells, zero, one),
+    )
+    low, high, tone = (rim.low, rim.high, dark) if sign > 0 else (-rim.high, -rim.low, -light)
+    outer, model = (
+        Border(low, high, border(paper, zero, one).total * 0.5 / (rows + columns)),
+        survey(paper),
+    )
+    ceiling = paper_ceiling(
+        outer,
+        seen.high - seen.low,
+        sign * seen.total / count,
+        model.total / count,
+        tone,
+        light - dark,
+    )
+    grown = _window_max(paper, layer(grids, WORK), one, zero, 1.0)
+    for i in range(0, rows * grown.pitch, LANES):
+        store(grown, 0, i, lesser(load(grown, 0, i), ceiling))
+    return sign, grown, smaller(model.high, ceiling) - smaller(model.low, ceiling)

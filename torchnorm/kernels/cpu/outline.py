@@ -6,53 +6,59 @@ from numpy import float32
 from ..._numeric import LEAST_MASS
 from ...ink.outline import OUTLINE_LEVEL
 from .jit import Array, anywhere, helper, kernel
+from .memory import Plane, as_plane, load, peek, poke
 from .paper import peak_of, stage_ink
-from .planes import row_start
-from .vector import LANES, any_lane, greater, lanes, least, lesser, load, most, splat, where
+from .planes import room_of, take_fenced, whole_vectors
+from .vector import LANES, any_lane, greater, lanes, least, lesser, most, splat, where
 
 
 @helper
-def _spans(plane: Array, shape: tuple, peak: float, lefts: Array, rights: Array) -> None:
-    height, width = shape
+def _spans(plane: Plane, peak: float, spans: Plane) -> None:
+    """Set the rows' left ends, and after them their right ends."""
     level = float32(OUTLINE_LEVEL) * float32(peak) if peak > LEAST_MASS else float32(np.inf)
-    for y in range(height):
-        first, last, column = splat(width), splat(-1), lanes()
-        for i in range(row_start(y, width), row_start(y, width) + width, LANES):
-            strong = load(plane, i) > level
+    for y in range(plane.height):
+        first, last, column = splat(plane.width), splat(-1), lanes()
+        for x in range(0, plane.width, LANES):
+            strong = load(plane, y, x) > level
             first = lesser(where(strong, column, first), first)
             last, column = greater(where(strong, column, last), last), column + LANES
+        left, right = float32(plane.width), float32(-1)
         if any_lane(last >= 0):
-            lefts[y], rights[y] = least(first), most(last)
-        else:
-            lefts[y], rights[y] = width, -1
+            left, right = least(first), most(last)
+        poke(spans, 0, y, left)
+        poke(spans, 0, plane.height + y, right)
 
 
 @anywhere
 def outline_size(height: int) -> int:
-    return (2 * height + LANES - 1) // LANES * LANES
+    return whole_vectors(2 * height)
 
 
 @helper
-def outline_points(plane: Array, shape: tuple, peak: float, xs: Array, ys: Array) -> bool:
+def outline_points(plane: Plane, peak: float, xs: Plane, ys: Plane) -> bool:
     """Set the points of an `Outline`, padded to whole vectors. False if there is no ink."""
-    height = shape[0]
-    _spans(plane, shape, peak, xs, xs[height:])
-    last = height - 1
-    while last > 0 and xs[height + last] < 0:
+    height, last = plane.height, plane.height - 1
+    _spans(plane, peak, xs)
+    while last > 0 and peek(xs, 0, height + last) < 0:
         last -= 1
-    spare = xs[height + last]
+    spare = peek(xs, 0, height + last)
     for y in range(height):
-        inked = xs[height + y] >= 0
-        xs[y] = (xs[y] if inked else spare) - 0.5
-        xs[height + y] = (xs[height + y] if inked else spare) + 0.5
-        ys[y] = ys[height + y] = y if inked else last
-    for i in range(2 * height, len(xs)):
-        xs[i], ys[i] = xs[0], ys[0]
+        left, right, row = peek(xs, 0, y), peek(xs, 0, height + y), y
+        if right < 0:
+            left, right, row = spare, spare, last
+        poke(xs, 0, y, left - 0.5)
+        poke(xs, 0, height + y, right + 0.5)
+        poke(ys, 0, y, row)
+        poke(ys, 0, height + y, row)
+    for i in range(2 * height, xs.width):
+        poke(xs, 0, i, peek(xs, 0, 0))
+        poke(ys, 0, i, peek(ys, 0, 0))
     return spare >= 0
 
 
 @kernel
-def spans_kernel(x: Array, levels: Array, spans: Array, plane: Array, clip: bool) -> None:
+def spans_kernel(x: Array, levels: Array, spans: Array, scratch: Array, clip: bool) -> None:
+    plane = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)[0]
     for b in range(len(x)):
         peak = peak_of(stage_ink(x, b, levels, clip, plane), levels[b, 0], levels[b, 1])
-        _spans(plane, x.shape[2:], peak, spans[b, 0], spans[b, 1])
+        _spans(plane, peak, as_plane(spans[b]))

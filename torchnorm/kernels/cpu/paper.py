@@ -1,26 +1,40 @@
-"""The twin of ink/background.py, on a staged grey plane."""
+"""The twin of ink/background.py, on a staged grey plane.
+
+A `ring` has three rows: the border's greys, those one pixel further in, and each one's weight.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, intp, uint64
+from numpy import float32, float64, intp
 
 from ...ink import background
 from .formulas import bind
-from .jit import Array, anywhere, helper, inline, kernel
-from .planes import Seen, row_start, stage
+from .jit import Array, anywhere, chapter, helper, inline, kernel
+from .memory import (
+    Image,
+    Plane,
+    first_lane,
+    image_of,
+    laid,
+    load,
+    peek,
+    pixels,
+    poke,
+    store,
+    within,
+)
+from .planes import Seen, room_of, stage, take_fenced, take_line, whole_vectors
 from .vector import (
     LANES,
+    any_lane,
     greater,
-    lanes,
     larger,
     least,
     lesser,
-    load,
     most,
     smaller,
     splat,
-    store,
     total,
     where,
 )
@@ -28,6 +42,7 @@ from .vector import (
 ink_sign, paper_cut = bind(background.ink_sign), bind(background.paper_cut)
 is_noisy, noise_floor = bind(background.is_noisy), bind(background.noise_floor)
 floor_gradient, sign_on = bind(background.floor_gradient), bind(background.sign_on)
+EDGE, INNER, WEIGHT = range(3)
 
 
 class Levels(NamedTuple):
@@ -38,66 +53,94 @@ class Levels(NamedTuple):
     by_variance: Any
 
 
+NO_LEVELS = Levels(*map(float32, (1, 0, 0, 0, 0)))
+
+
 @anywhere
 def ring_size(height: int, width: int) -> int:
-    return 3 * (2 * (height + width) + LANES)
+    return 3 * whole_vectors(2 * (height + width) + LANES)
+
+
+@inline
+def take_ring(room: Plane, plane: Plane) -> tuple[Plane, Plane]:
+    line, rest = take_line(room, ring_size(plane.height, plane.width))
+    return laid(line, 0, 3, 2 * (plane.height + plane.width), line.width // 3), rest
 
 
 @helper
-def _copy_ring(plane: Array, height: int, width: int, depth: int, ring: Array, start: int) -> None:
+def _copy_ring(plane: Plane, depth: int, ring: Plane) -> None:
     """The rows and columns `depth` pixels in from the edges, then a vector of zeros."""
+    height, width = plane.height, plane.width
     row, column = smaller(depth, height - 1), smaller(depth, width - 1)
-    for side, y in enumerate((row, height - 1 - row)):
-        for i in range(0, width, LANES):
-            store(ring, start + side * width + i, load(plane, row_start(y, width) + i))
-    start += 2 * width
+    for side in range(2):
+        for x in range(0, width, LANES):
+            store(ring, depth, side * width + x, load(plane, height - 1 - row if side else row, x))
     for y in range(height):
-        left = row_start(y, width)
-        ring[uint64(start + y)] = plane[uint64(left + column)]
-        ring[uint64(start + height + y)] = plane[uint64(left + width - 1 - column)]
-    store(ring, start + 2 * height, splat(0))
+        poke(ring, depth, 2 * width + y, peek(plane, y, column))
+        poke(ring, depth, 2 * width + height + y, peek(plane, y, width - 1 - column))
+    store(ring, depth, ring.width, 0)
+
+
+@inline
+def _is_bare(plane: Plane, grey: float32) -> bool:
+    """Whether the whole border has this grey."""
+    bottom, odd = plane.height - 1, False
+    for x in range(0, plane.width, LANES):
+        differs = (load(plane, 0, x) != grey) | (load(plane, bottom, x) != grey)
+        odd |= any_lane(differs & within(plane, x))
+    for y in range(0 if odd else bottom):
+        odd |= (peek(plane, y, 0) != grey) | (peek(plane, y, plane.width - 1) != grey)
+    return not odd
 
 
 @helper
-def find_levels(plane: Array, shape: tuple, seen: Seen, ring: Array) -> Levels:
-    """The paper of a staged plane. The last third of `ring` gets each border pixel's weight."""
-    (height, width), (low, high, whole) = shape, seen
-    count, third = 2 * (height + width), ring.size // 3
-    _copy_ring(plane, height, width, intp(0), ring, intp(0))
-    _copy_ring(plane, height, width, intp(1), ring, third)
+def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
+    """The paper of a staged plane. Also sets the `ring`."""
+    (low, high, whole), count, corner = seen, ring.width, peek(plane, 0, 0)
+    mean, last = whole / (plane.height * plane.width), plane.width - 1
+    if (corner == low) | (corner == high) and np.isfinite(whole) and _is_bare(plane, corner):
+        # At one end of the range, the border decides the sign whatever lies further in.
+        for i in range(0, count, LANES):
+            store(ring, EDGE, i, corner)
+            store(ring, WEIGHT, i, 1)
+        grey = float64(corner)
+        sign = float32(ink_sign(low, high, mean, grey, grey, grey, 0.0))
+        return Levels(sign, sign * corner, corner, float32(0), float32(0))
+    _copy_ring(plane, intp(EDGE), ring)
+    _copy_ring(plane, intp(INNER), ring)
     edges = inners = splat(0)
-    lows, highs = splat(np.inf), splat(-np.inf)
+    lows, highs = splat(corner), splat(corner)
     for i in range(0, count, LANES):
-        edge, inside = load(ring, i), lanes() < count - i
-        edges, inners = edges + edge, inners + load(ring, third + i)
-        lows, highs = (
-            lesser(where(inside, edge, lows), lows),
-            greater(where(inside, edge, highs), highs),
-        )
-    rings = total(edges) / count, total(inners) / count
-    corners = (ring[0] + ring[width - 1] + ring[width] + ring[2 * width - 1]) / 4
-    sign = float32(ink_sign(low, high, whole / (height * width), *rings, corners, 0.0))
+        edges, inners = edges + load(ring, EDGE, i), inners + load(ring, INNER, i)
+        edge = where(within(ring, i), load(ring, EDGE, i), corner)
+        lows, highs = lesser(edge, lows), greater(edge, highs)
+    corners = (
+        corner
+        + peek(ring, EDGE, last)
+        + peek(ring, EDGE, last + 1)
+        + peek(ring, EDGE, 2 * last + 1)
+    )
+    sign = float32(
+        ink_sign(low, high, mean, total(edges) / count, total(inners) / count, corners / 4, 0.0)
+    )
     base, peak = (-most(highs), -low) if sign < 0 else (least(lows), high)
     peak -= base
-    if least(lows) == most(highs) and np.isfinite(whole):  # The whole border is clean paper.
-        for i in range(0, count, LANES):
-            store(ring, 2 * third + i, splat(1))
-        return Levels(sign, float32(base), float32(sign * base), float32(0), float32(0))
     cut = paper_cut(sign * total(edges) / count - base, peak)
 
     suspects = splat(0)
     for i in range(0, count, LANES):
-        edge, inner = load(ring, i) * sign - base, load(ring, third + i) * sign - base
-        odd = (lanes() < count - i) & (splat(cut) >= edge) & (edge > 0) & (edge >= inner)
-        suspects += where(odd, 1, 0)
+        edge, inner = load(ring, EDGE, i) * sign - base, load(ring, INNER, i) * sign - base
+        suspects += where(
+            within(ring, i) & (splat(cut) >= edge) & (edge > 0) & (edge >= inner), 1, 0
+        )
     noisy = is_noisy(total(suspects), count)
 
     edge_cut, inner_cut = splat(cut if noisy else 0.0), splat(cut if noisy else np.inf)
     chosen = sums = squares = grains = splat(0)
     for i in range(0, count, LANES):
-        edge, inner = load(ring, i) * sign - base, load(ring, third + i) * sign - base
-        weight = where((lanes() < count - i) & (edge_cut >= edge) & (inner_cut >= inner), 1, 0)
-        store(ring, 2 * third + i, weight)
+        edge, inner = load(ring, EDGE, i) * sign - base, load(ring, INNER, i) * sign - base
+        weight = where(within(ring, i) & (edge_cut >= edge) & (inner_cut >= inner), 1, 0)
+        store(ring, WEIGHT, i, weight)
         step, edge = (edge - inner) * weight, edge * weight
         chosen, sums, squares = chosen + weight, sums + edge, squares + edge * edge
         grains += step * step
@@ -107,70 +150,66 @@ def find_levels(plane: Array, shape: tuple, seen: Seen, ring: Array) -> Levels:
     floor = noise_floor(contrast, spread, np.sqrt(total(grains) * share / 2), noisy)
     threshold = float32(base + level + floor if np.isfinite(whole) else np.nan)
     by_peak, by_variance = floor_gradient(contrast, spread)
-    grey = float32(sign * (base + level))
-    return Levels(sign, threshold, grey, float32(by_peak), float32(by_variance))
+    return Levels(
+        sign, threshold, float32(sign * (base + level)), float32(by_peak), float32(by_variance)
+    )
 
 
 @inline
 def peak_of(seen: Seen, sign: float, threshold: float) -> float:
     """The strongest ink, and 0 in an image that is not finite."""
-    peak = (seen.high if sign > 0 else -seen.low) - threshold
-    return np.float64(peak) if np.isfinite(seen.total) else 0.0
+    peak = float32(seen.high if sign > 0 else -seen.low) - threshold
+    return float64(peak) if np.isfinite(seen.total) else 0.0
 
 
 @inline
-def ring_pixel(i: int, height: int, width: int) -> tuple[int, int]:
-    """The row and column of the border's i-th pixel."""
+def ring_pixel(i: int, height: int, width: int) -> int:
+    """The flat index of the border's i-th pixel."""
     j = i - 2 * width
     if j < 0:
-        return (0, i) if i < width else (height - 1, i - width)
-    return (j, 0) if j < height else (j - height, width - 1)
+        return i if i < width else (height - 2) * width + i
+    return j * width if j < height else (j - height + 1) * width - 1
 
 
 @helper
-def ring_colour(x: Array, b: int, c: int, ring: Array) -> float32:
+def ring_colour(x: Image, c: int, ring: Plane) -> float32:
     """A channel's mean over the border pixels that `find_levels` took for paper."""
-    height, width = x.shape[2:]
     chosen = mean = 0.0
-    for i in range(2 * (height + width)):
-        weight = np.float64(ring[ring.size // 3 * 2 + i])
-        row, column = ring_pixel(i, height, width)
-        chosen, mean = chosen + weight, mean + weight * x[b, c, row, column]
+    for i in range(ring.width):
+        weight = float64(peek(ring, WEIGHT, i))
+        value = first_lane(pixels(x, c * x.height * x.width + ring_pixel(i, x.height, x.width)))
+        chosen, mean = chosen + weight, mean + weight * value
     return float32(mean / larger(chosen, 1))
 
 
 @helper
-def to_density(
-    plane: Array, shape: tuple, sign: float, threshold: float, clip: bool, low: float
-) -> bool:
+def to_density(plane: Plane, sign: float, threshold: float, clip: bool, low: float) -> bool:
     """Turn grey, whose least value is `low`, into ink density. False if they are the same."""
-    height, width = shape
     if sign == 1 and threshold == 0 and (low >= 0 or not clip):
         return False
     bound = 0.0 if clip else -np.inf
-    for y in range(height):
-        start = row_start(y, width)
-        for i in range(0, width, LANES):
-            ink = greater(bound, load(plane, start + i) * sign - threshold)
-            store(plane, start + i, where(lanes() < width - i, ink, 0))
+    for y in range(plane.height):
+        for x in range(0, plane.width, LANES):
+            ink = greater(bound, load(plane, y, x) * sign - threshold)
+            store(plane, y, x, where(within(plane, x), ink, 0))
     return True
 
 
-@inline
-def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Array) -> Seen:
+@chapter
+def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Plane) -> Seen:
     """Put the density of sample b in `plane`. Returns what `stage` saw of its grey."""
-    channels = x.shape[1]
-    seen = stage(x, b * channels, channels, np.float32(0), plane)
-    to_density(plane, x.shape[2:], levels[b, 0], levels[b, 1], clip, seen.low)
+    seen = stage(image_of(x, b), float32(0), plane)
+    to_density(plane, levels[b, 0], levels[b, 1], clip, seen.low)
     return seen
 
 
 @kernel
-def paper_kernel(x: Array, colour: Array, levels: Array, plane: Array, ring: Array) -> None:
-    channels = x.shape[1]
+def paper_kernel(x: Array, colour: Array, levels: Array, scratch: Array) -> None:
+    plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
+    ring = take_ring(rest, plane)[0]
     for b in range(len(x)):
-        seen = stage(x, b * channels, channels, float32(0), plane)
-        found = find_levels(plane, x.shape[2:], seen, ring)
+        image = image_of(x, b)
+        found = find_levels(plane, stage(image, float32(0), plane), ring)
         levels[b, 0], levels[b, 1] = found.sign, found.threshold
-        for c in range(channels):
-            colour[b, c] = found.grey if channels == 1 else ring_colour(x, b, c, ring)
+        for c in range(image.channels):
+            colour[b, c] = found.grey if image.channels == 1 else ring_colour(image, c, ring)

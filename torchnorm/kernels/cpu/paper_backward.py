@@ -3,76 +3,76 @@
 import numpy as np
 from numpy import float32
 
-from .jit import Array, helper, inline, kernel
-from .paper import Levels, find_levels, ring_pixel, to_density
-from .planes import clear, read, row_start, stage, write
-from .vector import LANES, greater, lanes, larger, load, most, splat, store, total, where
+from .jit import Array, chapter, helper, kernel
+from .memory import Plane, as_plane, image_of, load, peek, poke, read, store, within, write
+from .paper import EDGE, WEIGHT, Levels, find_levels, ring_pixel, take_ring, to_density
+from .planes import clear, layer, room_of, stage, take_fenced
+from .vector import LANES, greater, larger, most, splat, total, where
 
 
 @helper
-def add_to_ring(
-    grad: Array, b: int, c: int, ring: Array, amount: float, tilt: float, grey: float
-) -> None:
+def add_to_ring(grad: Plane, ring: Plane, amount: float, tilt: float, grey: float) -> None:
     """Add each paper pixel's share of amount + tilt * (its grey - `grey`)."""
-    height, width = grad.shape[2:]
-    count, weights, chosen = 2 * (height + width), ring.size // 3 * 2, 0.0
-    for i in range(count):
-        chosen += ring[weights + i]
+    chosen = 0.0
+    for i in range(ring.width):
+        chosen += peek(ring, WEIGHT, i)
     share = 1 / larger(chosen, 1)
-    for i in range(count):
-        row, column = ring_pixel(i, height, width)
-        grad[b, c, row, column] += ring[weights + i] * share * (amount + tilt * (ring[i] - grey))
+    for i in range(ring.width):
+        at, more = (
+            ring_pixel(i, grad.height, grad.width),
+            amount + tilt * (peek(ring, EDGE, i) - grey),
+        )
+        poke(grad, 0, at, peek(grad, 0, at) + peek(ring, WEIGHT, i) * share * more)
 
 
 @helper
-def _add_at_peak(ink: Array, target: Array, amount: float) -> None:
-    count = peaks = splat(0)
-    for i in range(0, ink.size, LANES):
-        peaks = greater(load(ink, i), peaks)
+def _add_at_peak(ink: Plane, target: Plane, amount: float) -> None:
+    count, peaks, size = splat(0), splat(0), ink.height * ink.pitch
+    for i in range(0, size, LANES):
+        peaks = greater(load(ink, 0, i), peaks)
     peak = most(peaks)
-    for i in range(0, ink.size, LANES):
-        count += where(load(ink, i) >= peak, 1, 0)
+    for i in range(0, size, LANES):
+        count += where(load(ink, 0, i) >= peak, 1, 0)
     share = amount / total(count) if peak > 0 else 0.0
-    for i in range(0, ink.size, LANES):
-        store(target, i, load(target, i) + where(load(ink, i) >= peak, share, 0))
+    for i in range(0, size, LANES):
+        store(target, 0, i, load(target, 0, i) + where(load(ink, 0, i) >= peak, share, 0))
 
 
 @helper
-def add_plane(plane: Array, sign: float, out: Array, index: int) -> None:
-    height, width = out.shape[2:]
-    for y in range(height):
-        for i in range(0, width, LANES):
-            at = (index * height + y) * width + i
-            more = where(lanes() < width - i, load(plane, row_start(y, width) + i) * sign, 0)
-            write(out, at, read(out, at) + more)
+def add_plane(plane: Plane, sign: float, out: Plane) -> None:
+    for y in range(out.height):
+        for x in range(0, out.width, LANES):
+            write(out, y, x, read(out, y, x) + where(within(out, x), load(plane, y, x) * sign, 0))
 
 
-@inline
+@chapter
 def add_threshold(
-    ink: Array, sink: Array, ring: Array, levels: Levels, g: float, grad: Array, b: int
+    ink: Plane, sink: Plane, ring: Plane, levels: Levels, g: float, grad: Array
 ) -> None:
-    """Pass on the threshold's gradient `g`: to the border in `grad`, and to the peak in `sink`."""
+    """Pass on the threshold's gradient `g`: to the border of a sample's `grad`, and to the peak in
+    `sink`."""
     if levels.by_peak:
         _add_at_peak(ink, sink, g * levels.by_peak)
     amount, tilt = g * levels.sign * (1 - levels.by_peak), g * levels.by_variance
-    for c in range(grad.shape[1]):
-        add_to_ring(grad, b, c, ring, amount, tilt, np.float64(levels.grey))
+    for c in range(len(grad)):
+        add_to_ring(as_plane(grad[c]), ring, amount, tilt, np.float64(levels.grey))
 
 
 @kernel
 def paper_backward_kernel(
-    x: Array, g_colour: Array, g_levels: Array, grad: Array, ink: Array, sink: Array, ring: Array
+    x: Array, g_colour: Array, g_levels: Array, grad: Array, scratch: Array
 ) -> None:
     """`grad` comes as zeros."""
-    channels, shape = x.shape[1], x.shape[2:]
+    ink, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 2)
+    sink, ring = layer(ink, 1), take_ring(rest, ink)[0]
     for b in range(len(x)):
-        seen = stage(x, b * channels, channels, float32(0), ink)
-        levels = find_levels(ink, shape, seen, ring)
+        seen = stage(image_of(x, b), float32(0), ink)
+        levels = find_levels(ink, seen, ring)
         if levels.by_peak:
-            to_density(ink, shape, levels.sign, levels.threshold, np.bool_(True), seen.low)
+            to_density(ink, levels.sign, levels.threshold, np.True_, seen.low)
             clear(sink)
-        add_threshold(ink, sink, ring, levels, np.float64(g_levels[b, 1]), grad, b)
-        for c in range(channels):
-            add_to_ring(grad, b, c, ring, np.float64(g_colour[b, c]), 0.0, 0.0)
+        add_threshold(ink, sink, ring, levels, np.float64(g_levels[b, 1]), grad[b])
+        for c in range(x.shape[1]):
+            add_to_ring(as_plane(grad[b, c]), ring, np.float64(g_colour[b, c]), 0.0, 0.0)
             if levels.by_peak:
-                add_plane(sink, levels.sign, grad, b * channels + c)
+                add_plane(sink, levels.sign, as_plane(grad[b, c]))

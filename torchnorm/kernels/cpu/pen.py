@@ -1,215 +1,167 @@
 """The twins of `pen_field` in ink/stroke_width.py and of `finish` in methods/finishing.py."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy import float32, intp
+from numpy import float32, float64, intp
 
 from ..._numeric import LEAST_MASS
 from ...ink.stroke_width import FAINTEST_STROKE
 from ...methods import finishing
-from .elastic import of_squares, outline_length
+from ...moments import shape
+from .filters import grow, outline_length, smooth, survey
 from .formulas import bind
-from .jit import Array, anywhere, helper, inline, kernel
-from .job import aligned
+from .jit import Array, chapter, helper, inline, kernel
+from .memory import Plane, as_plane, image_of, load, store, view, within
 from .moments import second_moments, sums_size
-from .planes import pitch, plane_size, row_start, smooth, stage, staged_rows, unstage
-from .sampling import poison
-from .taps import clamp
+from .planes import layer, plane_size, poison, room_of, stage, take_fenced, unstage
 from .vector import (
     LANES,
     Vector,
+    clamp,
     greater,
     lanes,
     lesser,
-    load,
     permute_pair,
     splat,
-    store,
     to_int,
     total,
     where,
 )
 
-share_of_pen = bind(finishing.share_of_pen)
-_PLANES = 6
+share_of_pen, of_squares = bind(finishing.share_of_pen), bind(shape.of_squares)
+GIVEN, DEPTH, INK, WORK, SPARE, PEN_PLANES = range(6)
 
 
-@anywhere
 def pen_scratch(height: int, width: int) -> int:
-    return LANES + _PLANES * plane_size(height, width) + sums_size(height, width, 1)
-
-
-class Planes(NamedTuple):
-    given: Array
-    depth: Array
-    fence: Array
-    ink: Array
-    work: Array
-    spare: Array
-    sums: Array
-
-
-@helper
-def _carve(scratch: Array, shape: tuple) -> Planes:
-    n, s = plane_size(shape[0], shape[1]), scratch[aligned(scratch) :]
-    for index in range(2, _PLANES):
-        _fence(s[index * n : (index + 1) * n], shape)
-    return Planes(
-        s[:n], s[n : 2 * n], s[2 * n : 3 * n], s[3 * n : 4 * n], s[4 * n : 5 * n], s[5 * n : 6 * n],
-        s[6 * n :],
-    )  # fmt: skip
+    return PEN_PLANES * plane_size(height, width) + sums_size(height, width, 1)
 
 
 @inline
-def _span(shape: tuple) -> range:
-    return range(row_start(0, shape[1]), row_start(shape[0], shape[1]), LANES)
-
-
-@helper
-def _fence(plane: Array, shape: tuple) -> None:
-    """0 on the image, and -inf beside it. Added to a value, it leaves what no maximum picks."""
-    for i in range(0, plane.size, LANES):
-        store(plane, i, splat(-np.inf))
-    for y in range(shape[0]):
-        for i in range(0, shape[1], LANES):
-            store(plane, row_start(y, shape[1]) + i, where(lanes() < shape[1] - i, 0, -np.inf))
-
-
-@helper
-def _set(target: Array, source: Array, scale: float, fence: Array, shape: tuple) -> None:
-    for i in _span(shape):
-        store(target, i, where(load(fence, i) < 0, -np.inf, load(source, i) * scale))
-
-
-@inline
-def _row_max(plane: Array, at: int) -> Vector:
-    return greater(greater(load(plane, at - 1), load(plane, at + 1)), load(plane, at))
-
-
-@helper
-def _grow(source: Array, target: Array, fence: Array, shape: tuple, square: bool) -> None:
-    """One step, down each column of vectors, so that a row is read once."""
-    stride, end = pitch(shape[1]), row_start(shape[0], shape[1])
-    for first in range(row_start(0, shape[1]), row_start(0, shape[1]) + shape[1], LANES):
-        wall, above = load(fence, first), splat(-np.inf)
-        if square:
-            here = _row_max(source, first)
-            for at in range(first, end, stride):
-                below = _row_max(source, at + stride)
-                store(target, at, greater(greater(above, below), here) + wall)
-                above, here = here, below
-        else:
-            for at in range(first, end, stride):
-                best = greater(greater(above, load(source, at + stride)), _row_max(source, at))
-                above = load(source, at)
-                store(target, at, best + wall)
+def _octagon(source: Plane, target: Plane, sums: Plane, first: float, second: float) -> Vector:
+    lacking = splat(0)
+    for x in range(0, source.width, LANES):
+        wall = where(within(source, x), 1, 0)
+        # What the rows so far give the octagons of this row and the next three, and the crosses.
+        a = b = c = d = cross = later = lower = splat(0)
+        for y in range(-2, source.height):
+            middle = load(source, y + 2, x)
+            three = greater(greater(load(source, y + 2, x - 1), load(source, y + 2, x + 1)), middle)
+            five = greater(greater(load(source, y + 2, x - 2), load(source, y + 2, x + 2)), three)
+            if y >= 0:
+                best = greater(a, three) * wall
+                store(target, y, x, best)
+                if first:
+                    lacking += wall - best
+                    more = (wall - cross * wall) * first + (wall - best) * second
+                    store(sums, y, x, load(sums, y, x) + more)
+            a, b, c, d = greater(b, five), greater(c, five), greater(d, five), three
+            cross, later, lower = greater(later, middle), greater(lower, three), middle
+    return lacking
 
 
 @helper
 def _spread(
-    plane: Array, spare: Array, fence: Array, shape: tuple, count: int, sums: Array, share: float
-) -> None:
-    """Grow `plane` up to `count` times, adding `share` of each step to `sums`.
+    source: Plane, one: Plane, other: Plane, steps: int, depth: Plane, share: float
+) -> Plane:
+    """Dilate by a cross and a square in turn, by way of two planes. Returns that with the result.
 
-    After an even count, the result is in `plane`. With a negative share it is an erosion, which
-    stops once nothing is left.
+    Two steps make one pass, which saves a store. A `share` of what each lacks of 1 is added to
+    `depth`; without one, the steps are even.
     """
-    source, target = plane, spare
-    for step in range(count):
-        _grow(source, target, fence, shape, step % 2 == 1)
-        source, target = target, source
-        if share:
-            left = splat(0)
-            for i in _span(shape):
-                value = where(load(fence, i) < 0, 0, load(source, i))
-                store(sums, i, load(sums, i) + value * share)
-                left += value
-            if share < 0 and total(left) == 0:
-                return
+    for step in range(0, steps, 2):
+        if not share:
+            _octagon(source, one, depth, float64(0), float64(0))
+        elif total(_octagon(source, one, depth, share, share * (step + 1 < steps))) == 0:
+            break
+        source, one, other = one, other, one
+    return source
+
+
+@chapter
+def _field(given: Plane, high: float, pen: float) -> Plane:
+    """From ink that is not negative, whose peak is `high`."""
+    depth, work, spare = layer(given, DEPTH), layer(given, WORK), layer(given, SPARE)
+    ink, reach = layer(given, INK), 2 * intp(np.ceil(pen / 4 + 0.25))
+    peaks, mass, depths = _spread(given, work, spare, reach, depth, 0.0), splat(0), splat(0)
+    for y in range(given.height):
+        for x in range(0, given.width, LANES):
+            level, wall = (
+                greater(load(peaks, y, x), FAINTEST_STROKE * high),
+                where(within(given, x), 1, 0),
+            )
+            value = where(level < LEAST_MASS, 0, clamp(load(given, y, x) / level * 2 - 0.5, 0, 1))
+            store(ink, y, x, value)
+            store(work, y, x, wall - value)
+            store(depth, y, x, value - wall * 0.5)
+            mass += value
+    _spread(work, spare, work, intp(np.ceil(2 * pen)), depth, 1.0)
+    _spread(ink, spare, work, reach + 1, depth, -1.0)
+
+    for i in range(0, given.height * given.pitch, LANES):
+        value = load(depth, 0, i)
+        store(ink, 0, i, greater(value, 0))
+        store(work, 0, i, greater(0 - value, 0))
+        depths += greater(value, 0)
+    half = 2 * total(depths) / total(mass) if total(mass) >= LEAST_MASS else 0.0
+    for step in range(0, reach, 2):  # A gap's width passes into the ink at the last step alone.
+        grow(work, spare, np.False_, 0.0)
+        grow(spare, work, np.True_, 0.0 if step + 2 < reach else -1.0)
+    ridge = _spread(ink, spare, ink, reach, depth, 0.0)
+    for i in range(0, given.height * given.pitch, LANES):
+        room, inner = greater(load(work, 0, i) - 0.5, 0) * 0.5, lesser(load(ridge, 0, i), half)
+        store(depth, 0, i, load(depth, 0, i) + lesser(pen / 2 - inner, room))
+    return depth
 
 
 @helper
-def _field(planes: Planes, shape: tuple, high: float, pen: float) -> None:
-    """From the `given` ink, whose peak is `high`, make the field in `depth`."""
-    given, depth, fence, ink, work, spare, _ = planes
-    reach = 2 * intp(np.ceil(pen / 4 + 0.25))
-    _set(work, given, 1.0, fence, shape)
-    _spread(work, spare, fence, shape, reach, depth, 0.0)
-    mass = depths = splat(0)
-    for i in _span(shape):
-        level = greater(load(work, i), FAINTEST_STROKE * high)
-        value = where(level < LEAST_MASS, 0, clamp(load(given, i) / level * 2 - 0.5, 0, 1))
-        store(ink, i, value + load(fence, i))
-        store(depth, i, value - (1.5 + reach))
-        mass += value
-    _set(work, ink, -1.0, fence, shape)
-    _spread(work, spare, fence, shape, intp(np.ceil(2 * pen)), depth, -1.0)
-    _spread(ink, spare, fence, shape, reach + 1, depth, 1.0)
-
-    _set(ink, depth, 1.0, fence, shape)
-    for i in _span(shape):
-        depths += greater(load(ink, i), 0)
-    half = 2 * total(depths) / total(mass) if total(mass) >= LEAST_MASS else 0.0
-    _spread(ink, spare, fence, shape, reach, depth, 0.0)
-    _set(work, depth, -1.0, fence, shape)
-    for step in range(reach):
-        for i in _span(shape):
-            store(spare, i, where(load(depth, i) < 0, load(work, i), load(fence, i)))
-        _grow(spare, work, fence, shape, step % 2 == 1)
-    for i in _span(shape):
-        room = greater(load(work, i) - 0.5, 0) * 0.5
-        store(depth, i, load(depth, i) + lesser(pen / 2 - clamp(load(ink, i), 0, half), room))
+def _at_strength(plane: Plane, scale: float) -> None:
+    for x in range(0, plane.width, LANES):
+        for y in range(plane.height):
+            store(plane, y, x, where(within(plane, x), greater(load(plane, y, x) * scale, 0), 0))
 
 
 @kernel
 def pen_kernel(x: Array, out: Array, scratch: Array, pen: float) -> None:
-    shape, planes = x.shape[2:], _carve(scratch, x.shape[2:])
     for b in range(len(x)):
-        _, high, whole = stage(x, b, intp(1), float32(0), planes.given)
+        given = take_fenced(room_of(scratch), x.shape[2], x.shape[3], PEN_PLANES)[0]
+        _, high, whole = stage(image_of(x, b), float32(0), given)
         if np.isfinite(whole):
-            _field(planes, shape, high, pen)
-            unstage(planes.depth, out, b)
+            _at_strength(given, 1.0)
+            unstage(_field(given, high, pen), as_plane(out[b]))
         else:
-            poison(out, b)
+            poison(as_plane(out[b]))
 
 
-@helper
-def _halve(source: Array, shape: tuple, target: Array) -> None:
-    stride, index = pitch(shape[1]), to_int(lanes() * 2)
-    for y in range(shape[0] // 2):
-        for i in range(0, shape[1] // 2, LANES):
-            at = row_start(2 * y, shape[1]) + 2 * i
-            low = load(source, at) + load(source, at + stride)
-            high = load(source, at + LANES) + load(source, at + stride + LANES)
-            both = permute_pair(low, high, index) + permute_pair(low, high, index + 1)
-            store(target, row_start(y, shape[1] // 2) + i, both * 0.25)
+@chapter
+def finish_glyph(given: Plane, sums: Plane, pen: float, out: Plane) -> None:
+    """From the first of PEN_PLANES. A `pen` of 0 keeps the strokes as they are."""
+    high = survey(given).high
+    scale = 1 / high if high >= LEAST_MASS else 0.0
+    _at_strength(given, scale)
+    if pen > 0:
+        found = second_moments(given, sums)
+        ink = of_squares(found.cx, found.cy, found.xx, found.xy, found.yy, None)
+        share = share_of_pen(ink, found.mass, outline_length(given), min(given.height, given.width))
+        field = _field(given, high * scale, pen)
+        for i in range(0, given.height * given.pitch, LANES):
+            plain = load(given, 0, i)
+            store(given, 0, i, plain + (clamp(load(field, 0, i) + 0.5, 0, 1) - plain) * share)
+    index = to_int(lanes() * 2)
+    for y in range(out.height if out.height < given.height else 0):
+        for x in range(0, out.width, LANES):
+            low = load(given, 2 * y, 2 * x) + load(given, 2 * y + 1, 2 * x)
+            high_half = load(given, 2 * y, 2 * x + LANES) + load(given, 2 * y + 1, 2 * x + LANES)
+            both = permute_pair(low, high_half, index) + permute_pair(low, high_half, index + 1)
+            store(given, y, x, both * 0.25)
+    soft = layer(given, WORK)
+    smooth(view(given, 0, 0, out.height, out.width), soft)
+    unstage(soft, out)
 
 
 @kernel
-def finish_kernel(x: Array, out: Array, scratch: Array, small: Array, pen: float) -> None:
-    """A `pen` of 0 keeps the strokes as they are. `small` holds two planes of the output's size."""
-    shape, size = x.shape[2:], out.shape[2:]
-    planes = _carve(scratch, shape)
-    given, depth = planes.given, planes.depth
-    halved, soft = small[: len(small) // 2], small[len(small) // 2 :]
+def finish_kernel(x: Array, out: Array, scratch: Array, pen: float) -> None:
     for b in range(len(x)):
-        _, high, whole = stage(x, b, intp(1), float32(0), given)
-        if not np.isfinite(whole):
-            poison(out, b)
-            continue
-        scale, share = 1 / high if high >= LEAST_MASS else 0.0, 0.0
-        for i in _span(shape):
-            store(given, i, greater(load(given, i) * scale, 0))
-        if pen > 0:
-            sums = second_moments(given, staged_rows(shape[1]), shape, planes.sums)
-            ink = of_squares(sums.cx, sums.cy, sums.xx, sums.xy, sums.yy, None)
-            share = share_of_pen(ink, sums.mass, outline_length(given, shape), min(shape))
-            _field(planes, shape, float32(high * scale), pen)
-        for i in _span(shape):
-            plain = load(given, i)
-            store(depth, i, plain + (clamp(load(depth, i) + 0.5, 0, 1) - plain) * share)
-        if size[0] < shape[0]:
-            _halve(depth, shape, halved)
-        smooth(halved if size[0] < shape[0] else depth, soft, size)
-        unstage(soft, out[b : b + 1], intp(0))
+        given, sums = take_fenced(room_of(scratch), x.shape[2], x.shape[3], PEN_PLANES)
+        if np.isfinite(stage(image_of(x, b), float32(0), given).total):
+            finish_glyph(given, sums, pen, as_plane(out[b]))
+        else:
+            poison(as_plane(out[b]))

@@ -1,35 +1,22 @@
-"""The scratch plane that all kernels work on: float32, with zeros all round.
+"""Planes in scratch memory, which all kernels work on: float32, with margins all round.
 
-The zeros let samplers clamp an index instead of testing it, and rows are whole
-vectors. Only this file touches the dtype and the exact bounds of the caller's arrays.
+Rows are whole vectors. The margin is two columns at least, two rows above and three below. In a
+fenced plane it holds zeros, which let a pass clamp an index instead of testing it. Whatever writes
+such a plane stores zeros past the end of each row.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import float64, intp
 
 from .jit import Array, anywhere, helper, inline
-from .vector import (
-    LANES,
-    Vector,
-    greater,
-    lanes,
-    least,
-    lesser,
-    load,
-    load_tail,
-    most,
-    splat,
-    store,
-    store_tail,
-    total,
-    where,
-)
+from .memory import Image, Plane, as_plane, laid, load, part, pixels, store, within, write
+from .vector import LANES, greater, least, lesser, most, smaller, splat, total, where
 
 
 class Seen(NamedTuple):
-    """Of a staged plane. The total is not finite if a value is not."""
+    """Of a plane. The total is not finite if a value is not."""
 
     low: float
     high: float
@@ -37,136 +24,128 @@ class Seen(NamedTuple):
 
 
 @anywhere
-def pitch(width: int) -> int:
-    return (width + 2 + LANES - 1) // LANES * LANES
-
-
-@inline
-def row_start(y: int, width: int) -> int:
-    """The index of pixel (0, y)."""
-    return (y + 2) * pitch(width) + LANES
-
-
-@inline
-def staged_rows(width: int) -> tuple[int, int]:
-    """Where a plane's first pixel is, and the step between its rows."""
-    return row_start(0, width), pitch(width)
+def whole_vectors(count: int) -> int:
+    return (count + (LANES - 1)) & -LANES
 
 
 @anywhere
 def plane_size(height: int, width: int) -> int:
-    return (height + 5) * pitch(width) + 2 * LANES
+    return (height + 5) * whole_vectors(width + 2) + 2 * LANES
 
 
 @inline
-def read(array: Array, index: int) -> Vector:
-    """`load` that stops at the end of the array."""
-    return load(array, index) if index + LANES <= array.size else load_tail(array, index)
+def room_of(scratch: Array) -> Plane:
+    """From the first value that starts a vector. One that straddles two cache lines is slower."""
+    whole = as_plane(scratch)
+    return part(whole, -(whole.address >> 2) & (LANES - 1), whole.width - LANES)
 
 
-@inline
-def write(array: Array, index: int, x: Vector) -> None:
-    """`store` that stops at the end of the array. Later writes mend what spills past a row."""
-    if index + LANES <= array.size:
-        store(array, index, x)
-    else:
-        store_tail(array, index, x)
+@anywhere
+def take_line(room: Plane, length: int) -> tuple[Plane, Plane]:
+    """Whole vectors, which may hold anything, and the room that is left."""
+    size = whole_vectors(length)
+    return part(room, 0, size), part(room, size, room.width - size)
+
+
+@anywhere
+def layer(stack: Plane, index: int) -> Plane:
+    """One of the planes that were taken together with this one."""
+    size = (stack.height + 5) * stack.pitch + 2 * LANES
+    return laid(stack, index * size, stack.height, stack.width, stack.pitch)
+
+
+@anywhere
+def take(room: Plane, height: int, width: int, count: int) -> tuple[Plane, Plane]:
+    """The first of `count` planes, which may hold anything, and the room that is left."""
+    pitch, (whole, rest) = (
+        whole_vectors(width + 2),
+        take_line(room, count * plane_size(height, width)),
+    )
+    return laid(whole, 2 * pitch + LANES, height, width, pitch), rest
 
 
 @helper
-def stage(x: Array, first: int, channels: int, shift: float, plane: Array) -> Seen:
-    """Put the sum of `channels` planes of x, from flat plane `first`, less `shift`, in `plane`."""
-    height, width = x.shape[2:]
+def _fence(stack: Plane, count: int) -> None:
+    height, pitch = stack.height, stack.pitch
+    for index in range(count):
+        plane = layer(stack, index)
+        for x in range(0, 2 * pitch + LANES, LANES):
+            store(plane, -2, x - LANES, 0)
+            store(plane, height, x, 0)
+            store(plane, height + 1, x, 0)
+        for y in range(height if pitch - LANES >= stack.width else 0):
+            store(plane, y, pitch - LANES, 0)
+
+
+@anywhere
+def take_fenced(room: Plane, height: int, width: int, count: int) -> tuple[Plane, Plane]:
+    """`take`, with zeros in the margins that no pass writes to."""
+    stack, rest = take(room, height, width, count)
+    _fence(stack, intp(count))
+    return stack, rest
+
+
+@anywhere
+def channel(image: Image, c: int) -> Image:
+    start = image.address + c * image.height * image.width * (4 - 3 * image.bytes)
+    return Image(start, intp(1), image.height, image.width, image.bytes)
+
+
+@inline
+def _stage(image: Image, shift: float, plane: Plane) -> tuple:
+    height, width = plane.height, plane.width
     low, high, whole = splat(np.inf), splat(-np.inf), splat(0)
-    last = (width - 1) // LANES * LANES
-    inside = lanes() < width - last
-    # Short rows of one channel go a column of vectors at a time, which has no branches. The last
-    # row does not, as its last vector may reach past the array.
-    quick = height - 1 if channels == 1 and LANES <= width <= 2 * LANES else 0
-    for i in range(0, width if quick else 0, LANES):
-        real, column = lanes() < width - i, splat(0)
-        source, target = first * height * width + i, row_start(0, width) + i
-        for _ in range(quick):
-            value = load(x, source) - shift
-            low, high = (
-                where(real, lesser(value, low), low),
-                where(real, greater(value, high), high),
-            )
-            value = where(real, value, 0)
-            store(plane, target, value)
-            column, source, target = column + value, source + width, target + pitch(width)
-        whole += column * 2.0**-32
-    for y in range(quick, height):
-        source, target = (first * height + y) * width, row_start(y, width)
-        value = read(x, source + last)
-        for c in range(1, channels):
-            value += read(x, source + c * height * width + last)
-        value -= shift
-        low = lesser(where(inside, value, np.inf), low)
-        high = greater(where(inside, value, -np.inf), high)
-        row = where(inside, value, 0)
-        store(plane, target + last, row)
-        if channels == 1:
-            for i in range(0, last, LANES):
-                value = load(x, source + i) - shift
-                low, high, row = lesser(value, low), greater(value, high), row + value
-                store(plane, target + i, value)
-        else:
-            for i in range(0, last, LANES):
-                value = load(x, source + i)
-                for c in range(1, channels):
-                    value += load(x, source + c * height * width + i)
+    # About a page of memory at a time is read down each column of vectors.
+    rows, top = 32 if width <= 32 else 8, 0
+    while top < height:
+        for x in range(0, width, LANES):
+            inside, lows, highs, column = within(plane, x), low, high, splat(0)
+            for y in range(top, smaller(top + rows, height)):
+                value = pixels(image, y * width + x)
+                for c in range(1, image.channels):
+                    value += pixels(image, (c * height + y) * width + x)
                 value -= shift
-                low, high, row = lesser(value, low), greater(value, high), row + value
-                store(plane, target + i, value)
-        whole += row * 2.0**-32
-    return Seen(least(low), most(high), np.float64(total(whole)) * 2.0**32)
+                lows, highs, column = lesser(value, lows), greater(value, highs), column + value
+                store(plane, y, x, where(inside, value, 0))
+            low, high = where(inside, lows, low), where(inside, highs, high)
+            whole += where(inside, column, 0) * 2.0**-32
+        top += rows
+    return low, high, whole
 
 
 @helper
-def unstage(plane: Array, out: Array, index: int) -> None:
-    """Copy `plane` to flat plane `index` of out."""
-    height, width = out.shape[2:]
-    for y in range(height):
-        source, target = row_start(y, width), (index * height + y) * width
-        for i in range(0, width, LANES):
-            write(out, target + i, load(plane, source + i))
+def stage(image: Image, shift: float, plane: Plane) -> Seen:
+    """Put the sum of the channels, less `shift`, in `plane`."""
+    (address, _, height, width, _), one = image, intp(1)
+    # With constants for the common kinds, their loops have no branches.
+    if image.channels > 1:
+        low, high, whole = _stage(image, shift, plane)
+    elif image.bytes:
+        low, high, whole = _stage(Image(address, one, height, width, one), shift, plane)
+    else:
+        low, high, whole = _stage(Image(address, one, height, width, one - 1), shift, plane)
+    return Seen(float64(least(low)), float64(most(high)), float64(total(whole)) * 2.0**32)
 
 
 @helper
-def repeat_edges(plane: Array, shape: tuple) -> None:
-    height, width = shape
-    for y in range(height):
-        start = row_start(y, width)
-        plane[uint64(start - 1)] = plane[uint64(start)]
-        plane[uint64(start + width)] = plane[uint64(start + width - 1)]
-    for y, source in ((-1, 0), (height, height - 1)):
-        for i in range(-1, width + 1):
-            plane[uint64(row_start(y, width) + i)] = plane[uint64(row_start(source, width) + i)]
+def unstage(plane: Plane, out: Plane) -> None:
+    for y in range(out.height):
+        for x in range(0, out.width, LANES):
+            write(out, y, x, load(plane, y, x))
 
 
 @helper
-def smooth(source: Array, target: Array, shape: tuple) -> None:
-    """The 3x3 binomial blur."""
-    height, width = shape
-    stride = pitch(width)
-    repeat_edges(source, shape)
-    for i in range(row_start(0, width), row_start(height, width), LANES):
-        above = (
-            load(source, i - stride - 1)
-            + load(source, i - stride + 1)
-            + load(source, i - stride) * 2
-        )
-        level = load(source, i - 1) + load(source, i + 1) + load(source, i) * 2
-        below = (
-            load(source, i + stride - 1)
-            + load(source, i + stride + 1)
-            + load(source, i + stride) * 2
-        )
-        store(target, i, (above + below + level * 2) * 0.0625)
+def fill(out: Plane, value: float) -> None:
+    """All of its rows, and whatever lies between them."""
+    for i in range(0, out.height * out.pitch, LANES):
+        write(out, 0, i, value)
 
 
-@helper
-def clear(plane: Array) -> None:
-    for i in range(0, plane.size, LANES):
-        store(plane, i, splat(0))
+@inline
+def clear(out: Plane) -> None:
+    fill(out, float64(0))
+
+
+@inline
+def poison(out: Plane) -> None:
+    fill(out, np.nan)

@@ -1,272 +1,377 @@
-"""The twin of ink/rules.py, on one image whose shorter side is at most FINE."""
+"""The twin of ink/rules.py. Masks are planes of 0 and 1.
 
-from typing import Any, NamedTuple
+It is compiled when an image first needs it, and called by its address. Each step is written for one
+direction, and runs on a `side`: a stack of planes for the image, or one for its transpose.
+"""
+
+import functools
 
 import numpy as np
-from numpy import float32, intp, uint8, uint64
+from numba import types
+from numpy import float64, intp
 
 from ...ink import rules as k
-from .jit import Array, anywhere, helper, inline, kernel
-from .masks import coarsen, connect, depth_at, pen_width, spread
-from .vector import bytes_at, floats_at, larger, smaller
+from .filters import (
+    border,
+    count_cells,
+    grow,
+    outline_length,
+    pen_width,
+    scale_by_cells,
+    sum_cells,
+    survey,
+)
+from .jit import anywhere, callback, chapter, helper, inline
+from .memory import PLANE, Plane, caller, load, peek, poke, store, view, within
+from .planes import clear, layer, plane_size, take, take_fenced
+from .vector import (
+    LANES,
+    Vector,
+    any_lane,
+    greater,
+    lanes,
+    larger,
+    lesser,
+    magnitude,
+    smaller,
+    splat,
+    total,
+    where,
+)
 
-MARKS, LEVEL, STEEP, PIXELS, STROKES, OWN, WIDE, SPARE, COARSE, NEAR, SEEDS, MASKS = range(12)
-_FAR = 100
-
-
-class Lines(NamedTuple):
-    found: bool
-    spanning: bool
-    strongest: float32
+SIGNAL, STRENGTH, LEVEL, STEEP, MARKS, PIXELS, STROKES, OWN, WORK, SPARE, LAYERS = range(11)
+_WIDEST_CELL = k.FINE // k.COARSE
+_SIGNATURE = types.boolean(PLANE, PLANE, types.float64, types.boolean)
+#: call_rules(address, (soft, scratch, floor, certain)) clears what is not to be kept of `soft`.
+call_rules = caller(_SIGNATURE)
 
 
 @anywhere
 def _blocks(height: int, width: int) -> tuple[int, int, int]:
-    """A block's length, how many there are, and how many make a line."""
-    span = min(width, k.LONG * height)
-    block = -(-span // k.BLOCKS)
-    return block, -(-width // block), -(-span // block)
+    """Along a steep line: a block's length, how many there are, and how many make a line."""
+    span = smaller(height, k.LONG * width)
+    block = count_cells(span, k.BLOCKS)
+    return block, count_cells(height, block), count_cells(span, block)
 
 
-def rules_scratch(height: int, width: int) -> tuple[Array, Array, Array]:
-    """Planes of floats, masks, and room for the paths or for a queue."""
-    paths = max(
-        (2 * k.BLOCKS + 2) * _blocks(a, b)[1] * a for a, b in ((height, width), (width, height))
-    )
+def rules_scratch(height: int, width: int) -> int:
+    cell = count_cells(min(height, width), k.FINE)
+    rows, columns = count_cells(height, cell), count_cells(width, cell)
+    sides, need = ((rows, columns), (columns, rows)), 0
+    for a, b in sides:
+        count = count_cells(a, count_cells(min(a, k.LONG * b), k.BLOCKS))
+        need = max(need, plane_size((2 * k.BLOCKS + 2) * count, b), 4 * plane_size(a, b))
     return (
-        np.empty((4, height, width), np.float32),
-        np.empty((MASKS, height, width), np.uint8),
-        np.empty(max(paths, 2 * height * width + 2), np.float32),
+        plane_size(rows, width + cell + _WIDEST_CELL)
+        + LAYERS * sum(plane_size(*side) for side in sides)
+        + need
     )
 
 
 @inline
-def _is_rim(i: int, length: int, margin: float) -> Any:
-    return abs(i - (length - 1) / 2) > float32(larger(length / 2 - margin, 0.5))
+def _least_mark(signal: Plane, floor: float) -> float:
+    rim = intp(k.OUTSKIRTS * smaller(signal.height, signal.width))
+    middle = view(signal, rim, rim, signal.height - 2 * rim, signal.width - 2 * rim)
+    return larger(k.WEAKEST * survey(middle).high, floor)
+
+
+@inline
+def may_have_rules(soft: Plane, floor: float) -> bool:
+    """Lines and slivers come from outside, so there are none unless a mark reaches the frame."""
+    side, edge = smaller(soft.height, soft.width), border(soft, intp(0), intp(1)).high
+    if edge <= floor or side > k.FINE:
+        return edge > floor
+    least = _least_mark(soft, floor)
+    return edge > k.FADE * least or border(soft, intp(0), count_cells(side, k.COARSE)).high > least
 
 
 @helper
-def _transpose(source: Array, target: Array) -> None:
-    for y in range(source.shape[0]):
-        for x in range(source.shape[1]):
-            target[x, y] = source[y, x]
+def _transpose(source: Plane, target: Plane) -> None:
+    for y in range(target.height):
+        store(target, y, (target.width - 1) & -LANES, 0)
+        for x in range(target.width):
+            poke(target, y, x, peek(source, x, y))
+
+
+@inline
+def _near(plane: Plane, y: int, x: int, reach: int) -> Vector:
+    """The maximum along a row, of values that are not negative."""
+    best = load(plane, y, x)
+    for i in range(1, reach + 1):
+        left = where(within(plane, x - i), load(plane, y, x - i), 0)
+        best = greater(greater(left, where(within(plane, x + i), load(plane, y, x + i), 0)), best)
+    return best
 
 
 @helper
-def _reach(source: Array, target: Array, drift: int) -> None:
-    """The maximum within `drift` along a line."""
-    for y in range(len(source)):
-        target[y] = source[y]
-    for step in range(1, drift + 1):
-        for y in range(len(source) - step):
-            target[y] = larger(source[uint64(y + step)], target[y])
-        for y in range(len(source) - step):
-            target[uint64(y + step)] = larger(source[y], target[uint64(y + step)])
+def _spread(source: Plane, target: Plane, reach: int) -> None:
+    for y in range(source.height):
+        for x in range(0, source.width, LANES):
+            best = splat(0)
+            for row in range(larger(y - reach, 0), smaller(y + reach + 1, source.height)):
+                best = greater(_near(source, row, x, reach), best)
+            store(target, y, x, where(within(source, x), best, 0))
 
 
 @helper
-def _lines(columns: Array, out: Array, room: Array) -> float32:
-    """`_level_lines` of an image that comes transposed, as does the result."""
-    width, height = columns.shape
+def _steep_lines(side: Plane, scratch: Plane, faint: float) -> tuple[bool, bool]:
+    """Set STEEP to their strength, where that is over `faint`. Returns whether one runs from edge
+    to edge, and whether one leaves the image."""
+    height, width, strongest = side.height, side.width, splat(0)
     block, count, whole = _blocks(height, width)
-    drift, beside = larger(intp(np.rint(block / 10)), 1), -(-whole * k.BESIDE_FRAME // k.BLOCKS)
-    paths = floats_at(room.ctypes.data, (2, whole + 1, count, height))
-    across, shorter, strongest = paths[0, whole], paths[1, whole], float32(-np.inf)
-    for x in range(width):
-        _reach(columns[x], across[0], drift)
-        weakest = paths[0, 0, x // block]
-        for y in range(height):
-            weakest[y] = smaller(across[0, y], weakest[y]) if x % block else across[0, y]
-    for way in range(2):
-        for n in range(1 - way, whole):
-            for j in range(count):
-                path, before = paths[way, n, j], j - 1 + 2 * way
-                linked = n > 0 and 0 <= before < count
-                if linked:
-                    _reach(paths[way, n - 1, before], path, drift)
-                for y in range(height):
-                    link = path[y] if linked else float32(0 if n else np.inf)
-                    path[y] = smaller(paths[0, 0, j, y], link)
-    for j in range(count):
-        for kind, length in enumerate((whole, beside)):
-            best = paths[kind, whole, j]
-            for n in range(length):
-                ending, starting = paths[0, n, j], paths[1, length - 1 - n, j]
-                for y in range(height):
-                    value = smaller(ending[y], starting[y])
-                    best[y] = larger(value, best[y]) if n else value
-        for y in range(height):
-            shorter[j, y] *= _is_rim(y, height, k.RIM * smaller(height, width))
-            strongest = larger(across[j, y], strongest)
-    for x in range(width):
-        j = x // block
-        left, right = shorter[larger(j - 1, 0)], shorter[smaller(j + 1, count - 1)]
-        for y in range(height):
-            out[x, y] = larger(larger(across[j, y], shorter[j, y]), larger(left[y], right[y]))
-    return strongest
-
-
-@helper
-def _find_lines(
-    x: Array, least: float, certain: bool, planes: Array, m: Array, room: Array
-) -> Lines:
-    """Set LEVEL, STEEP and PIXELS, and the strength in planes[0]."""
-    (height, width), level, steep = x.shape, planes[0], planes[1]
-    columns, turned = planes[2].reshape(width, height), planes[3].reshape(width, height)
-    _transpose(x, columns)
-    spanning = larger(_lines(columns, turned, room), _lines(x, steep, room)) > least
-    _transpose(turned, level)
-    found, strongest = certain, float32(-np.inf)
-    for y in range(height):
-        for i in range(0, width, 1 if y == 0 or y == height - 1 else larger(width - 1, 1)):
-            found |= smaller(larger(level[y, i], steep[y, i]), x[y, i]) > least
-    for y in range(height):
-        for i in range(width):
-            m[LEVEL, y, i], m[STEEP, y, i] = (
-                found & (level[y, i] > least),
-                found & (steep[y, i] > least),
-            )
-            level[y, i] = larger(level[y, i], steep[y, i])
-            m[PIXELS, y, i] = (
-                found & (level[y, i] > least) & (x[y, i] < float32(k.STRONGER) * level[y, i])
-            )
-    for y in range(height if found else 0):
-        for i in range(width):
-            strongest = larger(level[y, i], strongest)
-    return Lines(found, spanning, strongest if found else float32(0))
-
-
-@helper
-def _mend(m: Array, kind: int, shape: tuple, steps: tuple) -> None:
-    """Add to STROKES the lines of a `kind` that strokes reach from both sides, along steps[0]."""
-    flat, most = m.reshape(MASKS, m[0].size), smaller(4 + smaller(shape[0], shape[1]) // 12, 16)
-    for way in range(2):
-        far, back = flat[WIDE + way], (2 * way - 1) * steps[0]
-        for row in range(shape[0]):
-            for column in range(shape[1]):
-                at = (shape[0] - 1 - row if way else row) * steps[0] + column * steps[1]
-                distance = _FAR * (flat[MARKS, at] <= flat[PIXELS, at])
-                if distance and row and flat[kind, at] & flat[MARKS, at]:
-                    for side in range(-(column > 0), 1 + (column + 1 < shape[1])):
-                        distance = smaller(far[at + back + side * steps[1]] + 1, distance)
-                far[at] = distance
-    for at in range(flat.shape[1]):
-        flat[STROKES, at] |= (flat[WIDE, at] <= most) & (flat[WIDE + 1, at] <= most)
-
-
-@helper
-def _own_marks(m: Array, found: bool, room: Array) -> None:
-    height, width = m.shape[1:]
-    cell = -(-smaller(height, width) // k.COARSE)
-    size = -(-height // cell), -(-width // cell)
-    coarse, near = bytes_at(m[COARSE].ctypes.data, size), bytes_at(m[NEAR].ctypes.data, size)
-    seeds, queue = (
-        bytes_at(m[SEEDS].ctypes.data, size),
-        floats_at(room.ctypes.data, (size[0] * size[1] + 1, 2)),
+    drift, beside = (
+        larger(intp(np.rint(block / 10)), 1),
+        count_cells(whole * k.BESIDE_FRAME, k.BLOCKS),
     )
-    coarsen(m[STROKES], coarse, cell)
-    if found:
-        spread(m[PIXELS], m[WIDE], m[SPARE], intp(2))
-        coarsen(m[WIDE], near, cell)
-    for y in range(size[0]):
-        for x in range(size[1]):
-            seeds[y, x] = depth_at(y, x, size) == 0
-    connect(seeds, coarse, queue)
-    side, rim = smaller(size[0], size[1]), float32(0)
-    if found and width < 2 * height:
-        rim = float32(smaller(2 * pen_width(coarse, np.False_), k.RIM * side))
-    for y in range(size[0]):
-        for x in range(size[1]):
-            depth = depth_at(y, x, size)
-            free = (seeds[y, x] == 0) & (depth >= rim)
-            seeds[y, x] = (free | (depth >= intp(k.OUTSKIRTS * side))) & ~(found & (near[y, x] > 0))
-    connect(seeds, coarse, queue)
-    for y in range(height):
-        row = seeds[y // cell]
-        for x in range(width):
-            m[OWN, y, x] = m[STROKES, y, x] and row[uint64(x) // uint64(cell)]
+    # Row (n, j) of the first has the best path of n + 1 blocks that ends in block j.
+    ending = take(scratch, (2 * whole + 2) * count, width, 1)[0]
+    starting = view(ending, whole * count, 0, whole * count, width)
+    found = view(ending, 2 * whole * count, 0, 2 * count, width)
+    for n in range(whole):
+        best = splat(0)
+        for j in range(count):
+            for x in range(0, width, LANES):
+                down = up = load(ending, j, x) if n else splat(np.inf)
+                if n == 0:
+                    for y in range(j * block, smaller((j + 1) * block, height)):
+                        down = up = lesser(_near(side, y, x, drift), up)
+                else:
+                    before = (n - 1) * count + j
+                    down = lesser(_near(ending, before - 1, x, drift), down) if j >= n else splat(0)
+                    up = (
+                        lesser(_near(starting, before + 1, x, drift), up)
+                        if j + n < count
+                        else splat(0)
+                    )
+                store(ending, n * count + j, x, down)
+                store(starting, n * count + j, x, up)
+                best = greater(where(within(side, x), down, 0), best)
+        if n < beside and not any_lane(best > faint):
+            clear(layer(side, STEEP))
+            return False, False
+    inner = larger(width / 2 - k.RIM * smaller(height, width), 0.5)
+    for x in range(0, width, LANES):
+        inside = within(side, x)
+        rim = magnitude(lanes() + (x - (width - 1) / 2)) > inner
+        for row in range(2 * count):
+            j, length, best = row % count, whole if row < count else beside, splat(0)
+            for n in range(length):
+                rest = load(starting, (length - 1 - n) * count + j, x)
+                best = greater(lesser(load(ending, n * count + j, x), rest), best)
+            store(found, row, x, where(inside if row < count else inside & rim, best, 0))
+        for j in range(count):
+            best = load(found, j, x)
+            strongest = greater(best, strongest)
+            for row in range(larger(j - 1, 0), smaller(j + 2, count)):
+                best = greater(load(found, count + row, x), best)
+            for y in range(j * block, smaller((j + 1) * block, height)):
+                store(layer(side, STEEP), y, x, best)
+                store(layer(side, WORK), y, x, lesser(load(side, y, x), best))
+    return any_lane(strongest > faint), border(layer(side, WORK), intp(0), intp(1)).high > faint
 
 
 @helper
-def _clear_sides(m: Array, kind: int, shape: tuple, steps: tuple, margin: int) -> tuple:
-    """With the joints in WIDE: the clear sides along steps[0], and the rows with ink, off any line
-    and in all."""
-    flat, first, last, apart, inked = m.reshape(MASKS, m[0].size), -1, -1, 0, 0
-    for row in range(shape[0]):
-        own = free = uint8(0)
-        for column in range(shape[1]):
-            at = uint64(row * steps[0] + column * steps[1])
-            own |= flat[OWN, at]
-            free |= flat[OWN, at] & ~(flat[LEVEL, at] | flat[STEEP, at])
-        if own:
-            first, last, apart, inked = (
-                row if first < 0 else first,
-                row,
-                apart + int(free),
-                inked + 1,
+def _classify(side: Plane, least: float, found: bool) -> None:
+    """Strengths become masks."""
+    for y in range(side.height):
+        for x in range(0, side.width, LANES):
+            signal, level, steep = load(side, y, x), splat(0), splat(0)
+            if found:
+                level, steep = load(layer(side, LEVEL), y, x), load(layer(side, STEEP), y, x)
+            strength, marks = greater(level, steep), where(signal > least, 1, 0)
+            pixels = where((strength > k.FADE * least) & (signal < strength * k.STRONGER), 1, 0)
+            store(layer(side, STRENGTH), y, x, strength)
+            store(layer(side, LEVEL), y, x, where(level > k.FADE * least, 1, 0))
+            store(layer(side, STEEP), y, x, where(steep > k.FADE * least, 1, 0))
+            store(layer(side, MARKS), y, x, marks)
+            store(layer(side, PIXELS), y, x, pixels)
+            store(layer(side, STROKES), y, x, marks * (1 - pixels))
+
+
+@helper
+def _cross(side: Plane) -> None:
+    """Leave WORK and SPARE positive on the level lines that strokes reach from above and below."""
+    fuel = smaller(4 + smaller(side.height, side.width) // 12, 16) + 1
+    for way in range(2):
+        left = layer(side, WORK + way)
+        for row in range(side.height):
+            y = side.height - 1 - row if way else row
+            for x in range(0, side.width, LANES):
+                lined = load(layer(side, LEVEL), y, x) * load(layer(side, MARKS), y, x)
+                passed = (_near(left, y - 1 + 2 * way, x, intp(1)) - 1) * lined if row else splat(0)
+                store(left, y, x, greater(passed, load(layer(side, STROKES), y, x) * fuel))
+
+
+@helper
+def _flood(marks: Plane, spare: Plane) -> Plane:
+    """Grow the 2s among `marks` of 1, for half the image's side."""
+    whole = 0.0
+    for _ in range(smaller(marks.height, marks.width) // 2):
+        before, whole = whole, grow(marks, spare, np.True_, 0.0)
+        marks, spare = spare, marks
+        if whole == before:
+            break
+    return marks
+
+
+@inline
+def _depth(plane: Plane, y: int, x: int) -> Vector:
+    across = lanes() + x
+    return lesser(lesser(across, (plane.width - 1) - across), smaller(y, plane.height - 1 - y))
+
+
+@chapter
+def _own_marks(side: Plane, lines: Plane, scratch: Plane, found: bool) -> tuple:
+    """Which cells hold the character's own strokes, their side, and whether any do not."""
+    cell, no = count_cells(smaller(side.height, side.width), k.COARSE), np.False_
+    marks = take_fenced(scratch, count_cells(side.height, cell), count_cells(side.width, cell), 4)[
+        0
+    ]
+    near, seeds, spare = layer(marks, 1), layer(marks, 2), layer(marks, 3)
+    sum_cells(layer(side, STROKES), marks, lines, cell, no, no)
+    if found:
+        _spread(layer(side, PIXELS), layer(side, WORK), intp(2))
+        sum_cells(layer(side, WORK), near, lines, cell, no, no)
+    for y in range(marks.height):
+        for x in range(0, marks.width, LANES):
+            marked = lesser(load(marks, y, x), 1)
+            store(marks, y, x, marked)
+            store(seeds, y, x, where(_depth(marks, y, x) < 1, marked * 2, marked))
+    outside, area, short = (
+        _flood(seeds, spare),
+        survey(marks).total,
+        smaller(marks.height, marks.width),
+    )
+    rim = 0.0
+    if found and side.width < 2 * side.height:
+        rim = smaller(2 * pen_width(area, outline_length(marks)), k.RIM * short)
+    for y in range(marks.height):
+        for x in range(0, marks.width, LANES):
+            depth, apart = (
+                _depth(marks, y, x),
+                1 - lesser(load(near, y, x), 1) if found else splat(1),
             )
-    sides = 0
-    for row in (first - 1, last + 1):
-        if inked and 0 <= row < shape[0] and not _is_rim(row, shape[0], 1.0 * margin):
-            lined = joined = 0
-            for column in range(shape[1]):
-                at = row * steps[0] + column * steps[1]
-                lined, joined = lined + flat[kind, at], joined + (flat[WIDE, at] & flat[MARKS, at])
-            sides += 2 * lined <= shape[1] and joined == 0
+            free = (depth >= rim) & (load(outside, y, x) < 2)
+            seed = where(free | (depth >= intp(k.OUTSKIRTS * short)), apart, 0)
+            store(seeds, y, x, load(marks, y, x) * (seed + 1))
+    own = _flood(seeds, spare)
+    for i in range(0, own.height * own.pitch, LANES):
+        store(own, 0, i, greater(load(own, 0, i) - 1, 0))
+    return own, cell, survey(own).total < area
+
+
+@helper
+def _clear_sides(side: Plane) -> tuple[int, int, int]:
+    """Of top and bottom, how many are clear. Then the rows with ink off any line, and with any."""
+    own, first, last, apart, inked, sides = layer(side, OWN), side.height, -1, 0, 0, 0
+    for y in range(side.height):
+        some = free = splat(0)
+        for x in range(0, side.width, LANES):
+            lined = greater(load(layer(side, LEVEL), y, x), load(layer(side, STEEP), y, x))
+            some, free = some + load(own, y, x), free + load(own, y, x) * (1 - lined)
+        if any_lane(some > 0):
+            first, last, apart, inked = smaller(first, y), y, apart + any_lane(free > 0), inked + 1
+    inner = larger(side.height / 2 - larger(smaller(side.height, side.width) // 20, 2), 0.5)
+    for end in range(2 if inked else 0):
+        y, inward = (last + 1, last) if end else (first - 1, first)
+        if 0 <= y < side.height and abs(y - (side.height - 1) / 2) <= inner:
+            lined = joined = splat(0)
+            for x in range(0, side.width, LANES):
+                lined += load(layer(side, LEVEL), y, x)
+                joined += _near(own, inward, x, intp(1)) * load(layer(side, MARKS), y, x)
+            sides += 2 * total(lined) <= side.width and total(joined) == 0
     return sides, apart, inked
 
 
-@helper
-def _verdict(x: Array, strength: Array, m: Array, lines: Lines) -> tuple:
+@chapter
+def _verdict(side: Plane, turned: Plane, spanning: bool) -> tuple:
     """Whether the character is loose, and whether it is text on faint rules."""
-    height, width = x.shape
-    side, weight, power = smaller(height, width), 0.0, 0.0
-    spread(m[OWN], m[WIDE], m[SPARE], intp(1))
-    margin = larger(side // 20, 2)
-    level = _clear_sides(m, intp(LEVEL), (height, width), (width, intp(1)), margin)
-    steep = _clear_sides(m, intp(STEEP), (width, height), (intp(1), width), margin)
-    for y in range(height if lines.found else 0):
-        for i in range(width):
-            m[WIDE, y, i] = m[PIXELS, y, i] & (x[y, i] > strength[y, i] / 2)
-    thickness = pen_width(m[WIDE], np.True_) if lines.found else 0.0
+    short, cores, weight, power = (
+        smaller(side.height, side.width),
+        layer(side, WORK),
+        splat(0),
+        splat(0),
+    )
+    _transpose(layer(side, OWN), layer(turned, OWN))
+    level, steep = _clear_sides(side), _clear_sides(turned)
+    for y in range(side.height):
+        for x in range(0, side.width, LANES):
+            signal = load(side, y, x)
+            strong, own = (
+                signal * 2 > load(layer(side, STRENGTH), y, x),
+                signal * load(layer(side, OWN), y, x),
+            )
+            store(cores, y, x, where(strong, load(layer(side, PIXELS), y, x), 0))
+            weight, power = weight + own, power + own * signal
+    outline = outline_length(cores) + border(cores, intp(0), intp(1)).total
+    thickness = pen_width(survey(cores).total, outline)
     sides, extent = level[0] + steep[0], smaller(level[1], steep[1])
-    large = extent > side / 4 and extent > 3 * thickness and lines.spanning
-    loose = (sides >= 4 or (sides >= 3 and large)) and thickness < side / 4
-    for y in range(height if width >= 2 * height else 0):
-        for i in range(width):
-            weight, power = (
-                weight + x[y, i] * m[OWN, y, i],
-                power + x[y, i] * x[y, i] * m[OWN, y, i],
-            )
-    return loose, 4 * steep[2] > width and lines.strongest * weight < power
+    large = (extent > short / 4) & (extent > 3 * thickness) & spanning
+    loose = ((sides >= 4) | ((sides >= 3) & large)) & (thickness < short / 4)
+    faint = survey(layer(side, STRENGTH)).high * total(weight) < total(power)
+    return loose, (side.width >= 2 * side.height) & (4 * steep[2] > side.width) & faint
 
 
-@kernel
-def rules_kernel(x: Array, planes: Array, m: Array, room: Array, certain: bool) -> None:
-    """Replace the signal `x` by which of its pixels to keep."""
-    (height, width), peak = x.shape, float32(0)
-    rim = intp(k.OUTSKIRTS * smaller(height, width))
-    for y in range(rim, height - rim):
-        for i in range(rim, width - rim):
-            peak = larger(x[y, i], peak)
-    least = larger(float32(k.WEAKEST) * peak, float32(1))
-    lines = _find_lines(x, float32(k.FADE) * least, certain, planes, m, room)
+def _remove_rules(soft: Plane, scratch: Plane, floor: float, certain: bool) -> bool:
+    """Returns whether anything may have been removed."""
+    cell = count_cells(smaller(soft.height, soft.width), k.FINE)
+    height, width = count_cells(soft.height, cell), count_cells(soft.width, cell)
+    lines, rest = take(scratch, height, soft.width + cell + _WIDEST_CELL, 1)
+    side, rest = take(rest, height, width, LAYERS)
+    turned, rest = take(rest, width, height, LAYERS)
+    sum_cells(soft, side, lines, cell, np.True_, np.False_)
+    for i in range(0, height * side.pitch, LANES):
+        store(side, 0, i, greater(load(side, 0, i), 0) * (1 / floor))
+    _transpose(side, turned)
+    least, found, spanning = _least_mark(side, float64(1)), certain, False
+    for one in (side, turned):
+        spans, leaves = _steep_lines(one, rest, k.FADE * least)
+        spanning, found = spanning | spans, found | leaves
+    if found:
+        _transpose(layer(side, STEEP), layer(turned, LEVEL))
+        _transpose(layer(turned, STEEP), layer(side, LEVEL))
+    _classify(side, least, found)
+    if found:
+        _classify(turned, least, found)
+        _cross(side)
+        _cross(turned)
+        _transpose(layer(turned, WORK), layer(side, OWN))
+        _transpose(layer(turned, SPARE), layer(side, STROKES))
+        for y in range(height):
+            for x in range(0, width, LANES):
+                down = lesser(load(layer(side, WORK), y, x), load(layer(side, SPARE), y, x))
+                across = lesser(load(layer(side, OWN), y, x), load(layer(side, STROKES), y, x))
+                store(layer(side, STROKES), y, x, where(greater(down, across) > 0, 1, 0))
+    own, coarse, others = _own_marks(side, lines, rest, found)
+    if not (found or others):
+        return False
+    _spread(layer(side, STROKES), layer(side, OWN), intp(0))
+    scale_by_cells(layer(side, OWN), own, coarse)
+    if not found:
+        _classify(turned, least, found)
+    loose, ruled = (True, False) if certain else _verdict(side, turned, spanning)
+    if not (loose or ruled):
+        return False
+    keep, marked = layer(side, WORK), layer(side, SPARE)
+    _spread(layer(side, OWN), keep, intp(2))
+    _spread(layer(side, MARKS), marked, intp(0 if found else 2))
     for y in range(height):
-        for i in range(width):
-            m[MARKS, y, i] = x[y, i] > least
-            m[STROKES, y, i] = m[MARKS, y, i] > m[PIXELS, y, i]
-    if lines.found:
-        _mend(m, intp(LEVEL), (height, width), (width, intp(1)))
-        _mend(m, intp(STEEP), (width, height), (intp(1), width))
-    _own_marks(m, lines.found, room)
-    loose, ruled = (True, False) if certain else _verdict(x, planes[0], m, lines)
-    if loose:
-        spread(m[OWN], m[WIDE], m[SPARE], intp(2))
-        spread(m[MARKS], m[NEAR], m[SPARE], intp(2))
-    for y in range(height):
-        for i in range(width):
-            unlined = m[PIXELS, y, i] ^ 1
-            keep = m[WIDE, y, i] & (unlined | m[OWN, y, i]) | (not lines.found) & (
-                m[NEAR, y, i] ^ 1
-            )
-            x[y, i] = keep if loose else unlined | m[STROKES, y, i] | (not ruled)
+        for x in range(0, width, LANES):
+            unlined = 1 - load(layer(side, PIXELS), y, x)
+            kept = greater(unlined, load(layer(side, OWN if loose else STROKES), y, x))
+            if loose:
+                kept = greater(
+                    kept * load(keep, y, x), splat(0) if found else 1 - load(marked, y, x)
+                )
+            store(keep, y, x, kept)
+    scale_by_cells(soft, keep, cell)
+    return True
+
+
+@functools.cache
+def _compiled() -> object:
+    return callback(_remove_rules, _SIGNATURE)
+
+
+def rules_address() -> int:
+    return _compiled().address  # type: ignore[attr-defined]

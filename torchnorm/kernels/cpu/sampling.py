@@ -1,21 +1,40 @@
 """The twin of `sample` in warp/resample.py, from a staged plane."""
 
 import numpy as np
+from numpy import float32, intp
 
 from .jit import Array, helper, inline, kernel
-from .planes import pitch, read, row_start, stage, write
-from .rows import keeps_rows, sample_by_rows
-from .taps import clamp, first_tap, overlap, tap_count
+from .job import round_into
+from .memory import (
+    Plane,
+    as_plane,
+    entries,
+    first_lane,
+    gather_pairs,
+    image_of,
+    laid,
+    load,
+    plane_at,
+    read,
+    singles,
+    view,
+    within,
+    write,
+)
+from .planes import channel, poison, room_of, stage, take_fenced, take_line
+from .rows import keeps_rows, sample_by_rows, take_band
+from .taps import overlap, tap_count
 from .vector import (
     LANES,
     Vector,
     any_lane,
+    clamp,
     floor,
-    gather_pairs,
+    greater,
     lanes,
+    larger,
     least,
     lesser,
-    load,
     most,
     permute_pair,
     smaller,
@@ -25,141 +44,119 @@ from .vector import (
 )
 
 # Permutes beat the gather if the outputs of one vector start within this many rows.
-_TALLEST = LANES // 4
+_TALLEST = LANES // 2
 
 
 @inline
-def source_points(source: Array, b: int, v: int, u: int, size: tuple) -> tuple:
-    """Where output pixels from u on in row v come from, and 1 / w of the projection."""
-    if source.ndim == 4:
-        index = (2 * b * size[0] + v) * size[1] + u
-        return read(source, index), read(source, index + size[0] * size[1]), splat(1)
-    else:
-        m, x, y = source[b], lanes() + u, np.float32(v)
-        scale = 1 / (x * m[2, 0] + (m[2, 1] * y + m[2, 2]))
-        across = x * m[0, 0] + (m[0, 1] * y + m[0, 2])
-        return across * scale, (x * m[1, 0] + (m[1, 1] * y + m[1, 2])) * scale, scale
+def source_points(m: tuple, xs: Plane, ys: Plane, v: int, u: int) -> tuple:
+    """Where output pixels from u on in row v come from, and 1 / w of the projection.
+
+    That is by the matrix `m`, unless there are rows of points.
+    """
+    if xs.height:
+        return read(xs, v, u), read(ys, v, u), splat(1)
+    x, y = lanes() + u, float32(v)
+    scale = 1 / (x * m[6] + (m[7] * y + m[8]))
+    return (x * m[0] + (m[1] * y + m[2])) * scale, (x * m[3] + (m[4] * y + m[5])) * scale, scale
 
 
 @inline
-def pixel_index(x: Vector, y: Vector, width: int) -> Vector:
-    return to_int(y) * pitch(width) + to_int(x) + row_start(0, width)
-
-
-@inline
-def _from_window(
-    plane: Array, width: int, left: Vector, top: Vector, x: Vector, y: Vector, box: tuple,
-    taps: int, window: tuple,
-) -> Vector:  # fmt: skip
-    """Box sums where a vector's taps lie in a `window` of a few rows, two vectors wide."""
-    first, last, start = window
-    index, value = to_int(left - start), splat(0)
-    for i in range(taps):
-        at, line, rise = row_start(first, width) + start + i, splat(0), y + (top - first)
-        for _ in range(first, last):
-            line += permute_pair(load(plane, at), load(plane, at + LANES), index) * overlap(
-                rise, box[1]
-            )
-            at, rise = at + pitch(width), rise - 1
-        value += line * where(left + i < width, overlap(x - i, box[0]), 0)
-    return value
+def pixel_index(plane: Plane, x: Vector, y: Vector) -> Vector:
+    return to_int(y) * plane.pitch + to_int(x)
 
 
 @helper
 def gather(
-    plane: Array, shape: tuple, source: Array, b: int, box: tuple, nearest: bool,
-    fill: float, out: Array, index: int,
-) -> None:  # fmt: skip
-    height, width = shape
-    size = out.shape[2:]
-    across, down = tap_count(box[0], width), tap_count(box[1], height)
-    scale = np.float32(1) / (box[0] * box[1])
-    bilinear = box[0] == 1 and box[1] == 1
-    for v in range(size[0]):
-        for u in range(0, size[1], LANES):
-            x, y, _ = source_points(source, b, v, u, size)
+    plane: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple, nearest: bool, fill: float, out: Plane
+) -> None:
+    (wide, tall), height, width = box, plane.height, plane.width
+    across, down, scale = (
+        tap_count(wide, width),
+        tap_count(tall, height),
+        float32(1) / (wide * tall),
+    )
+    groups = (across + 2) // 3
+    for v in range(out.height):
+        for u in range(0, out.width, LANES):
+            x, y = source_points(m, xs, ys, v, u)[:2]
             if nearest:
                 x, y = clamp(floor(x + 0.5), -1, width), clamp(floor(y + 0.5), -1, height)
                 inside = (x > -1) & (x < width) & (y > -1) & (y < height)
-                value = where(inside, gather_pairs(plane, pixel_index(x, y, width))[0], fill)
-            elif bilinear:
-                x, y = clamp(x, -2, width), clamp(y, -2, height)
-                left, top = floor(x), floor(y)
-                at = pixel_index(left, top, width)
-                p, q = gather_pairs(plane, at)
-                r, s = gather_pairs(plane, at + pitch(width))
-                p, r = p + (q - p) * (x - left), r + (s - r) * (x - left)
-                value = p + (r - p) * (y - top) + fill
+                write(
+                    out, v, u, where(inside, gather_pairs(plane, pixel_index(plane, x, y))[0], fill)
+                )
+                continue
+            # Where each box starts. One that is wholly outside is brought up to the edge.
+            x = clamp(where(within(out, u), x, first_lane(x)) + (1 - wide) / 2, -wide, width)
+            y = clamp(where(within(out, u), y, first_lane(y)) + (1 - tall) / 2, -tall, height)
+            left, value = greater(floor(x), 0), splat(0)
+            start, first, end = least(left), np.floor(larger(least(y), 0)), most(y) + tall
+            if end - first < down + _TALLEST and not any_lane(left - start > 2 * LANES - across):
+                # All the taps lie in a few rows, two vectors wide. Three columns go at a time. A
+                # tap's weight is the difference of what the box covers up to its two edges.
+                index, edge, inside = to_int(left - start), left - x, lesser(width - x, wide)
+                p, column = clamp(edge, 0, inside), intp(start)
+                for _ in range(groups):
+                    q, r = lesser(edge + 1, inside), lesser(edge + 2, inside)
+                    s, rise = lesser(edge + 3, inside), first - y
+                    upper = clamp(rise, 0, tall)
+                    for row in range(intp(first), smaller(intp(np.ceil(end)), height)):
+                        low, high = load(plane, row, column), load(plane, row, column + LANES)
+                        line = permute_pair(low, high, index) * (q - p)
+                        line += permute_pair(low, high, index + 1) * (r - q)
+                        line += permute_pair(low, high, index + 2) * (s - r)
+                        rise += 1
+                        lower = clamp(rise, 0, tall)
+                        value, upper = value + line * (lower - upper), lower
+                    index, edge, p = index + 3, edge + 3, s
             else:
-                left, x = first_tap(x, box[0], width)
-                top, y = first_tap(y, box[1], height)
-                value = splat(0)
-                live = (left < width) & (top < height) & (x + box[0] > 0) & (y + box[1] > 0)
-                live &= lanes() < size[1] - u
-                start, first = least(where(live, left, width)), least(where(live, top, height))
-                last = most(where(live, top, -2))
-                if (
-                    last - first <= _TALLEST
-                    and across <= LANES
-                    and not any_lane(live & (left - start >= 2 * LANES))
-                ):
-                    window = int(first), smaller(int(last) + down, height), int(start)
-                    value = where(
-                        live, _from_window(plane, width, left, top, x, y, box, across, window), 0
-                    )
-                else:
-                    for j in range(down):
-                        row, line = lesser(top + j, height), splat(0)
-                        for i in range(0, across, 2):
-                            at = pixel_index(lesser(left + i, width), row, width)
-                            p, q = gather_pairs(plane, at)
-                            line += p * overlap(x - i, box[0]) + q * overlap(x - (i + 1), box[0])
-                        value += line * overlap(y - j, box[1])
-                value = value * scale + fill
-            write(out, (index * size[0] + v) * size[1] + u, value)
-
-
-@helper
-def poison(out: Array, index: int) -> None:
-    pixels = out.shape[2] * out.shape[3]
-    for i in range(0, pixels, LANES):
-        write(out, index * pixels + i, splat(np.nan))
+                top = greater(floor(y), 0)
+                for j in range(down):
+                    rows, line = lesser(top + j, height), splat(0)
+                    for i in range(0, across, 2):
+                        p, q = gather_pairs(
+                            plane, pixel_index(plane, lesser(left + i, width), rows)
+                        )
+                        line += p * overlap(x - left - i, wide) + q * overlap(
+                            x - left - (i + 1), wide
+                        )
+                    value += line * overlap(y - top - j, tall)
+            write(out, v, u, value * scale + fill)
 
 
 @inline
-def sample_plane(
-    pixels: Array, plane: Array, shape: tuple, in_place: bool, source: Array, b: int, box: tuple,
-    nearest: bool, fill: float, out: Array, index: int, band: Array,
-) -> None:  # fmt: skip
-    """Fill flat plane `index` of out through source[b], in the quickest way that it allows."""
-    if source.ndim == 3:  # noqa: SIM102 (numba prunes only a plain test of ndim)
-        if not nearest and keeps_rows(source[b]):
-            sample_by_rows(pixels, plane, shape, in_place, source[b], box, fill, out, index, band)
-            return
-    gather(plane, shape, source, b, box, nearest, fill, out, index)
+def source_of(source: Array, b: int, rows: int, columns: int, points: bool) -> tuple:
+    """Sample b's matrix, or its planes of x and y, from a (B, 9) or (B, 2 rows columns) array."""
+    whole = as_plane(source)
+    xs = laid(whole, b * whole.width, rows if points else 0, columns, columns)
+    m = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0) if points else entries(whole, b)
+    return singles(m), xs, view(xs, xs.height, 0, xs.height, columns)
 
 
 @kernel
 def sample_kernel(
-    x: Array,
-    source: Array,
-    box: Array,
-    fill: Array,
-    out: Array,
-    plane: Array,
-    band: Array,
+    x: Array, source: Array, box: Array, fill: Array, out: Array, scratch: Array, points: bool,
     nearest: bool,
-) -> None:
-    channels, shape, pixels = x.shape[1], x.shape[2:], x.reshape(x.size)
+) -> None:  # fmt: skip
+    plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
+    (band, rest), (rows, columns) = take_band(rest, plane.width), out.shape[2:]
+    canvas = laid(take_line(rest, rows * columns)[0], 0, rows, columns, columns)
     for b in range(len(x)):
-        widths = box[b, 0], box[b, 1]
-        for c in range(channels):
-            index, colour = b * channels + c, fill[b, c]
-            shift = np.float32(0) if nearest else colour
-            if np.isfinite(stage(x, index, np.intp(1), shift, plane).total):
-                sample_plane(
-                    pixels, plane, shape, np.bool_(False), source, b, widths, nearest, colour, out,
-                    index, band,
-                )  # fmt: skip
+        image, (m, xs, ys) = image_of(x, b), source_of(source, b, rows, columns, points)
+        for c in range(image.channels):
+            place, colour, sides = (
+                channel(image_of(out, b), c).address,
+                fill[b, c],
+                (box[b, 0], box[b, 1]),
+            )
+            drawn = canvas if image.bytes else plane_at(place, rows, columns)
+            if not np.isfinite(
+                stage(channel(image, c), float32(0) if nearest else colour, plane).total
+            ):
+                poison(drawn)
+            elif keeps_rows(m) and not nearest:
+                sample_by_rows(plane, m, sides, colour, drawn, band, 0)
             else:
-                poison(out, index)
+                gather(plane, m, xs, ys, sides, nearest, colour, drawn)
+            if image.bytes:
+                round_into(drawn, place)

@@ -3,27 +3,53 @@
 import numpy as np
 
 from .jit import Array, helper, inline, kernel
-from .planes import clear, pitch, plane_size, read, row_start, stage, unstage, write
+from .memory import (
+    Plane,
+    as_plane,
+    gather_pairs,
+    image_of,
+    laid,
+    load,
+    peek,
+    poke,
+    read,
+    scatter_add,
+    store,
+    within,
+    write,
+)
+from .planes import channel, clear, layer, plane_size, room_of, stage, take_fenced, unstage
 from .rows import keeps_rows
-from .sampling import pixel_index, source_points
-from .taps import clamp, first_tap, overlap, tap_count
+from .sampling import pixel_index, source_of, source_points
+from .taps import first_tap, overlap, tap_count
 from .vector import (
     LANES,
     Vector,
     any_lane,
+    clamp,
     floor,
-    gather_pairs,
     lanes,
     least,
     lesser,
-    load,
-    scatter_add,
     splat,
-    store,
     to_int,
     total,
     where,
 )
+
+
+def backward_scratch(height: int, width: int) -> int:
+    """The pixels, their gradient, and a line each for left and right taps: apart, their additions
+    need not wait."""
+    return 2 * plane_size(height, width) + plane_size(2, width)
+
+
+@inline
+def take_planes(room: Plane, height: int, width: int) -> tuple:
+    plane, rest = take_fenced(room, height, width, 2)
+    lines, rest = take_fenced(rest, 2, width, 1)
+    clear(lines)
+    return plane, layer(plane, 1), lines, rest
 
 
 @inline
@@ -34,55 +60,45 @@ def _holds(end: Vector) -> Vector:
 
 @inline
 def _bilinear(
-    plane: Array, sink: Array, shape: tuple, x: Vector, y: Vector, g: Vector, level: bool
+    plane: Plane, sink: Plane, lines: Plane, x: Vector, y: Vector, g: Vector, level: bool
 ) -> tuple:
-    """Gradients of x and y. A `level` row goes to the line that `_flush` shares out."""
-    height, width = shape
-    x, y = clamp(x, -2, width), clamp(y, -2, height)
-    at = pixel_index(floor(x), floor(y), width)
-    line = to_int(floor(x)) + (plane.size + LANES)
+    """Gradients of x and y. A `level` row goes to the lines that `_flush` shares out."""
+    x, y = clamp(x, -2, plane.width), clamp(y, -2, plane.height)
+    at, column = pixel_index(plane, floor(x), floor(y)), to_int(floor(x))
     x, y = x - floor(x), y - floor(y)
     p, q = gather_pairs(plane, at)
-    r, s = gather_pairs(plane, at + pitch(width))
+    r, s = gather_pairs(plane, at + plane.pitch)
     lower = g * y
     upper = g - lower
     if level:
-        scatter_add(sink, line, g - g * x)
-        scatter_add(sink, line + (pitch(width) + 2 * LANES + 1), g * x)
+        scatter_add(lines, column, g - g * x)
+        scatter_add(lines, column + (lines.pitch + 1), g * x)
     else:
         scatter_add(sink, at, upper - upper * x)
-        scatter_add(sink, at + pitch(width), lower - lower * x)
+        scatter_add(sink, at + sink.pitch, lower - lower * x)
         scatter_add(sink, at + 1, upper * x)
-        scatter_add(sink, at + (pitch(width) + 1), lower * x)
+        scatter_add(sink, at + (sink.pitch + 1), lower * x)
     return upper * (q - p) + lower * (s - r), g * (r - p + (s - r - q + p) * x)
 
 
-def sink_size(height: int, width: int) -> int:
-    """A plane, then a line each for left and right taps: apart, their additions need not wait."""
-    return plane_size(height, width) + 2 * (pitch(width) + 2 * LANES)
-
-
 @inline
-def _flush(sink: Array, line: int, shape: tuple, y: Vector) -> None:
-    """Share the line between the two rows about `y`, and clear it."""
-    height, width = shape
-    y = clamp(y, -2, height)
-    start, other = row_start(int(least(floor(y))), width), line + pitch(width) + 2 * LANES
-    for i in range(0, width, LANES):
-        g = load(sink, line + i) + load(sink, other + i)
-        store(sink, line + i, splat(0))
-        store(sink, other + i, splat(0))
+def _flush(lines: Plane, sink: Plane, y: Vector) -> None:
+    """Share the lines between the two rows about `y`, and clear them."""
+    y = clamp(y, -2, sink.height)
+    row = int(least(floor(y)))
+    for x in range(0, sink.width, LANES):
+        g = load(lines, 0, x) + load(lines, 1, x)
+        store(lines, 0, x, 0)
+        store(lines, 1, x, 0)
         lower = g * (y - floor(y))
-        store(sink, start + i, load(sink, start + i) + (g - lower))
-        store(sink, start + pitch(width) + i, load(sink, start + pitch(width) + i) + lower)
+        store(sink, row, x, load(sink, row, x) + (g - lower))
+        store(sink, row + 1, x, load(sink, row + 1, x) + lower)
 
 
 @inline
-def _boxed(
-    plane: Array, sink: Array, shape: tuple, x: Vector, y: Vector, g: Vector, box: tuple
-) -> tuple:
+def _boxed(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector, box: tuple) -> tuple:
     """Gradients of x, y, and the box's width and height."""
-    height, width = shape
+    height, width = plane.height, plane.width
     left, x = first_tap(x, box[0], width)
     top, y = first_tap(y, box[1], height)
     g *= np.float32(1) / (box[0] * box[1])
@@ -92,7 +108,7 @@ def _boxed(
             row, tall = lesser(top + j, height), overlap(y - j, box[1])
             line = splat(0)
             for i in range(tap_count(box[0], width)):
-                at = pixel_index(lesser(left + i, width), row, width)
+                at = pixel_index(plane, lesser(left + i, width), row)
                 p, wide = gather_pairs(plane, at)[0], overlap(x - i, box[0])
                 scatter_add(sink, at, g * wide * tall)
                 line += p * wide
@@ -108,31 +124,29 @@ def _boxed(
 
 @helper
 def plane_backward(
-    plane: Array, sink: Array, shape: tuple, source: Array, b: int, box: tuple,
-    grad: Array, index: int, grad_source: Array,
+    plane: Plane, sink: Plane, lines: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple,
+    grad: Plane, grad_source: Plane,
 ) -> tuple:  # fmt: skip
-    """Add one plane's share to `sink` and `grad_source`. Returns the box's gradient."""
-    size = grad.shape[2:]
-    bilinear, level = box[0] == 1 and box[1] == 1, False
-    if source.ndim == 3:
-        level = bilinear and keeps_rows(source[b])
+    """Set `sink`, and add this plane's share to the gradient of the matrix, or of all x and then
+    all y. Returns the box's gradient."""
+    bilinear = box[0] == 1 and box[1] == 1
+    level = bilinear and keeps_rows(m)
     wider = taller = y = splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
-    for v in range(size[0]):
-        for u in range(0, size[1], LANES):
-            x, y, scale = source_points(source, b, v, u, size)
-            live = (lanes() < size[1] - u) & (x * 0 >= 0) & (y * 0 >= 0)
-            g = where(live, read(grad, (index * size[0] + v) * size[1] + u), 0)
+    clear(sink)
+    for v in range(grad.height):
+        for u in range(0, grad.width, LANES):
+            x, y, scale = source_points(m, xs, ys, v, u)
+            live = within(grad, u) & (x * 0 >= 0) & (y * 0 >= 0)
+            g = where(live, read(grad, v, u), 0)
             if bilinear:
-                gx, gy = _bilinear(plane, sink, shape, x, y, g, level)
+                gx, gy = _bilinear(plane, sink, lines, x, y, g, level)
             else:
-                gx, gy, gw, gh = _boxed(plane, sink, shape, x, y, g, box)
+                gx, gy, gw, gh = _boxed(plane, sink, x, y, g, box)
                 wider, taller = wider + gw, taller + gh
-            if source.ndim == 4:
-                at = (2 * b * size[0] + v) * size[1] + u
-                write(grad_source, at, read(grad_source, at) + gx)
-                at += size[0] * size[1]
-                write(grad_source, at, read(grad_source, at) + gy)
+            if xs.height:
+                write(grad_source, v, u, read(grad_source, v, u) + gx)
+                write(grad_source, xs.height + v, u, read(grad_source, xs.height + v, u) + gy)
             else:
                 gx, gy, us = where(live, gx * scale, 0), where(live, gy * scale, 0), lanes() + u
                 gw = where(live, gx * x + gy * y, 0)
@@ -140,26 +154,28 @@ def plane_backward(
                 yu, yv, y1 = yu + gy * us, yv + gy * v, y1 + gy
                 wu, wv, w1 = wu - gw * us, wv - gw * v, w1 - gw
         if level:
-            _flush(sink, plane.size + LANES, shape, y)
-    if source.ndim == 3:
+            _flush(lines, sink, y)
+    if not xs.height:
         for i, part in enumerate((xu, xv, x1, yu, yv, y1, wu, wv, w1)):
-            grad_source[b, i // 3, i % 3] += total(part)
+            poke(grad_source, 0, i, peek(grad_source, 0, i) + total(part))
     return total(wider), total(taller)
 
 
 @kernel
 def sample_backward_kernel(
-    x: Array, source: Array, box: Array, fill: Array,
-    grad: Array, grad_x: Array, grad_source: Array, grad_box: Array, plane: Array, sink: Array,
+    x: Array, source: Array, box: Array, fill: Array, grad: Array, grad_x: Array,
+    grad_source: Array, grad_box: Array, scratch: Array, points: bool,
 ) -> None:  # fmt: skip
-    channels, shape = x.shape[1], x.shape[2:]
+    plane, sink, lines, _ = take_planes(room_of(scratch), x.shape[2], x.shape[3])
+    rows, columns = grad.shape[2:]
     for b in range(len(x)):
-        widths = box[b, 0], box[b, 1]
-        for c in range(channels):
-            index = b * channels + c
-            stage(x, index, np.intp(1), fill[b, c], plane)
-            clear(sink)
-            part = plane_backward(plane, sink, shape, source, b, widths, grad, index, grad_source)
+        (m, xs, ys), sides = source_of(source, b, rows, columns, points), (box[b, 0], box[b, 1])
+        pulled = laid(as_plane(grad_source[b]), 0, 2 * rows, columns, columns)
+        for c in range(x.shape[1]):
+            stage(channel(image_of(x, b), c), fill[b, c], plane)
+            part = plane_backward(
+                plane, sink, lines, m, xs, ys, sides, as_plane(grad[b, c]), pulled
+            )
             grad_box[b, 0] += part[0]
             grad_box[b, 1] += part[1]
-            unstage(sink, grad_x, index)
+            unstage(sink, as_plane(grad_x[b, c]))

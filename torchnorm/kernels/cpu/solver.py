@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import typeof, types
-from numba.extending import intrinsic
+from numba.core import cgutils
 
 from ...formulas.binding import fingerprint, with_globals
 from ...ink.outline import Outline
@@ -22,13 +22,16 @@ from ...warp import matrices
 from ...warp.matrices import Entries, Frame
 from .. import gradients
 from .formulas import bind
-from .jit import Array, callback
+from .jit import callback
+from .memory import PLANE, Plane, caller, laid
 from .moments import Sums, moment_table
 from .outline import outline_points, outline_size
+from .planes import take_line
+from .vector import I32, instruction
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 or_stretch, polynomial = bind(matrices.or_stretch), bind(gradients.second_order_polynomial)
-TABLE_SIZE = (ORDER + 1) ** 2
+TABLE_SIZE = 64  # Whole vectors, for (ORDER + 1)^2 values.
 
 # Each method has its own copies of the functions below, in which these two are bound.
 FORMULA: Any = None
@@ -36,7 +39,7 @@ unpack: Any = None
 
 
 def _from_moments(
-    sums: Sums, peak: float, plane: Array, spare: Array, frame: Frame, options: Array
+    sums: Sums, peak: float, plane: Plane, spare: Plane, frame: Frame, options: int
 ) -> tuple:
     ink = of_squares(sums.cx, sums.cy, sums.xx, sums.xy, sums.yy, None)
     valid = is_measurable(sums.mass, sums.xx, sums.xy, sums.yy)
@@ -44,28 +47,27 @@ def _from_moments(
 
 
 def _from_higher_moments(
-    sums: Sums, peak: float, plane: Array, spare: Array, frame: Frame, options: Array
+    sums: Sums, peak: float, plane: Plane, spare: Plane, frame: Frame, options: int
 ) -> tuple:
-    table = spare[:TABLE_SIZE].reshape(ORDER + 1, ORDER + 1)
-    size = int(frame.height), int(frame.width)
-    moment_table(plane, size, sums.cx, sums.cy, spare[TABLE_SIZE:], table)
+    line, spare = take_line(spare, TABLE_SIZE)
+    table = laid(line, 0, ORDER + 1, ORDER + 1, ORDER + 1)
+    moment_table(plane, sums.cx, sums.cy, spare, table)
     ink = of_squares(sums.cx, sums.cy, sums.xx, sums.xy, sums.yy, table)
     valid = is_measurable(sums.mass, sums.xx, sums.xy, sums.yy)
     return or_stretch(FORMULA(ink, frame, *unpack(options)), valid, frame), valid
 
 
 def _from_outline(
-    sums: Sums, peak: float, plane: Array, spare: Array, frame: Frame, options: Array
+    sums: Sums, peak: float, plane: Plane, spare: Plane, frame: Frame, options: int
 ) -> tuple:
-    size = int(frame.height), int(frame.width)
-    count = outline_size(size[0])
-    ink = Outline(spare[:count], spare[count : 2 * count])
-    valid = outline_points(plane, size, peak, ink.xs, ink.ys)
+    xs, spare = take_line(spare, outline_size(plane.height))
+    ink = Outline(xs, take_line(spare, xs.width)[0])
+    valid = outline_points(plane, peak, ink.xs, ink.ys)
     return or_stretch(FORMULA(ink, frame, *unpack(options)), valid, frame), valid
 
 
 def _gradient(
-    sums: Sums, frame: Frame, inverse: Entries, g: Entries, g_box: tuple, options: Array
+    sums: Sums, frame: Frame, inverse: Entries, g: Entries, g_box: tuple, options: int
 ) -> tuple:
     ink = of_squares(sums.cx, sums.cy, sums.xx, sums.xy, sums.yy, None)
     return polynomial(ink, sums.mass, FORMULA(ink, frame, inverse, g, g_box, *unpack(options)))
@@ -76,9 +78,9 @@ def _numbers(count: int) -> Any:
 
 
 _SUMS, _FRAME = typeof(Sums(*np.zeros(6))), typeof(Frame(*np.zeros(4)))
-_FLOATS, _OPTIONS = types.float32[::1], types.float64[::1]
+_OPTIONS = types.intp  # Their address.
 _SOLVE = types.Tuple((_numbers(9), types.boolean))(
-    _SUMS, types.float64, _FLOATS, _FLOATS, _FRAME, _OPTIONS
+    _SUMS, types.float64, PLANE, PLANE, _FRAME, _OPTIONS
 )
 _GRADIENT = _numbers(6)(_SUMS, _FRAME, _numbers(9), _numbers(9), _numbers(2), _OPTIONS)
 _MEASURES = {
@@ -88,39 +90,24 @@ _MEASURES = {
 }
 
 
-def _caller(signature: Any) -> Any:
-    def typer(_: Any, address: Any, arguments: Any) -> Any:
-        def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
-            values = [b.extract_value(args[1], i) for i in range(len(signature.args))]
-            returns = context.get_value_type(signature.return_type)
-            kind = ir.FunctionType(returns, [value.type for value in values])
-            return b.call(b.inttoptr(args[0], kind.as_pointer()), values)
-
-        return signature.return_type(types.intp, types.Tuple(signature.args)), emit
-
-    return intrinsic(typer)
-
-
 #: call_solve(address, arguments) -> the matrix, and whether it is valid.
-call_solve = _caller(_SOLVE)
+call_solve = caller(_SOLVE)
 #: call_gradient(address, arguments) -> the weights of `second_order_polynomial`.
-call_gradient = _caller(_GRADIENT)
+call_gradient = caller(_GRADIENT)
 
 
 @functools.cache
 def _unpacker(count: int) -> Any:
-    """A function from an array to the tuple of its first `count` values."""
+    """A function from the address of `count` float64 values to their tuple."""
     kind = types.Tuple([types.float64] * count)
 
-    def typer(_: Any, array: Any) -> Any:
-        def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
-            data = context.make_array(array)(context, b, args[0]).data
-            values = [b.load(b.gep(data, [ir.IntType(32)(i)])) for i in range(count)]
-            return context.make_tuple(b, kind, values)
+    @instruction(kind, types.intp)
+    def unpack(b: Any, address: Any) -> Any:
+        data = b.inttoptr(address, ir.DoubleType().as_pointer())
+        values = [b.load(b.gep(data, [I32(i)])) for i in range(count)]
+        return cgutils.pack_array(b, values) if count else cgutils.pack_struct(b, [])
 
-        return kind(array), emit
-
-    return intrinsic(typer)
+    return unpack
 
 
 @functools.cache

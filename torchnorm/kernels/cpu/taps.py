@@ -4,25 +4,7 @@ import numpy as np
 
 from ...warp.footprint import FAR
 from .jit import inline
-from .vector import (
-    Vector,
-    floor,
-    greater,
-    larger,
-    lesser,
-    smaller,
-)
-
-
-@inline
-def clamp(x: Vector, low: float, high: float) -> Vector:
-    """NaN becomes `low`, so the result is always safe as an index."""
-    return lesser(greater(x, low), high)
-
-
-@inline
-def limit(x: float, low: float, high: float) -> float:
-    return smaller(larger(x, low), high)
+from .vector import Vector, clamp, floor, greater, lesser, limit
 
 
 @inline

@@ -212,6 +212,13 @@ def even(
     return matrix, shifts, job.valid
 
 
+def even_out(x: Tensor, *, interpolation: str, antialias: bool, **geometry: Any) -> Tensor | None:
+    found, _ = even(x, **geometry), geometry.pop("options")
+    return found and bend(
+        x, *found[:2], interpolation=interpolation, antialias=antialias, **geometry
+    )
+
+
 def shrink(x: Tensor, *, cell: Any, weights: tuple[float, ...], sizes: Sizes = ()) -> Tensor | None:
     """A list has a `cell` for each image."""
     if not are_indexable(x, sizes):
@@ -245,3 +252,12 @@ def finish(x: Tensor, **options: Any) -> Tensor:
     arguments = floats(x), out, scratch, height, width, zoom, float(options["pen"])
     device.launch(pen.finish_kernel, count, *arguments)
     return out
+
+
+def draw_glyph(
+    x: Tensor, *, sign: float, rules: bool, certain: bool, pen: float, zoom: int, sizes: Sizes = (),
+    **drawing: Any,
+) -> Tensor | None:  # fmt: skip
+    ink = extract_ink(x, sign=sign, rules=rules, certain=certain, sizes=sizes)
+    glyph = None if ink is None else even_out(ink, background=(0.0,), sizes=sizes, **drawing)
+    return None if glyph is None else finish(glyph, pen=pen, zoom=zoom)

@@ -1,0 +1,326 @@
+"""How kernels reach memory. With NUMBA_BOUNDSCHECK=1 every access is checked.
+
+A `Plane` is float32 rows at an address. It takes numba a fraction of the time to compile that an
+array does, and its indices may reach into margins, so a negative one does not wrap round.
+"""
+
+import collections
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
+
+from .jit import LANES
+from .vector import (
+    FLOATS,
+    I32,
+    INTS,
+    MASK,
+    call_llvm,
+    in_every_lane,
+    instruction,
+    keep_small,
+    whole_lanes,
+)
+
+_FIELDS = ["address", "height", "width", "pitch", *(["start", "end"] if config.BOUNDSCHECK else [])]
+Plane = Any
+#: `pitch` is the step between rows. Under the bounds check, it knows where its memory ends.
+_Plane = collections.namedtuple("_Plane", _FIELDS)  # type: ignore[misc]
+
+
+class Image(NamedTuple):
+    """The caller's (C, H, W) pixels."""
+
+    address: int
+    channels: int
+    height: int
+    width: int
+    bytes: int  # Whether they are uint8, and not float32.
+
+
+_INT, _BYTE, _FLOAT = types.intp, ir.IntType(8), ir.FloatType()
+_WORD = ir.IntType(_INT.bitwidth)
+PLANE, _IMAGE = types.NamedUniTuple(_INT, len(_FIELDS), _Plane), types.NamedUniTuple(_INT, 5, Image)
+_DOUBLES, _SINGLES = types.UniTuple(types.float64, 9), types.UniTuple(types.float32, 9)
+
+
+def _fields(b: Any, plane: Any) -> Any:
+    return _Plane(*cgutils.unpack_tuple(b, plane))
+
+
+def _past(b: Any, address: Any, floats: Any) -> Any:
+    return b.add(address, b.mul(floats, _WORD(4)))
+
+
+def _plane(b: Any, *fields: Any) -> Any:
+    return cgutils.pack_array(b, fields[: len(_FIELDS)])
+
+
+def _whole(b: Any, address: Any, height: Any, width: Any) -> Any:
+    return _plane(
+        b, address, height, width, width, address, _past(b, address, b.mul(height, width))
+    )
+
+
+def _check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
+    outside = b.or_(b.icmp_signed("<", start, low), b.icmp_signed(">", end, high))
+    with b.if_then(outside, likely=False):
+        cpu_target.target_context.call_conv.return_user_exc(
+            b, IndexError, ("a kernel's access is out of bounds",)
+        )
+
+
+def _index(b: Any, plane: Any, y: Any, x: Any) -> Any:
+    return b.add(b.mul(y, _fields(b, plane).pitch), x)
+
+
+def _pointer(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
+    """To a value of this `kind`, which is `count` floats long."""
+    keep_small(b.function)
+    address = b.extract_value(plane, 0)
+    if config.BOUNDSCHECK:
+        start, (low, high) = _past(b, address, index), _fields(b, plane)[4:]
+        _check(b, low, start, _past(b, start, _WORD(count)), high)
+    return b.bitcast(b.gep(b.inttoptr(address, _FLOAT.as_pointer()), [index]), kind.as_pointer())
+
+
+@instruction(PLANE, _INT, _INT, _INT)
+def plane_at(b: Any, address: Any, height: Any, width: Any) -> Any:
+    return _whole(b, address, height, width)
+
+
+@intrinsic
+def as_plane(_: Any, array: Any) -> Any:
+    """A contiguous float32 array, with all but its last axis as rows."""
+
+    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+        parts = context.make_array(array)(context, b, args[0])
+        *others, width = cgutils.unpack_tuple(b, parts.shape)
+        height = _WORD(1)
+        for side in others:
+            height = b.mul(height, side)
+        return _whole(b, b.ptrtoint(parts.data, _WORD), height, width)
+
+    return (PLANE(array), emit) if array.dtype == types.float32 else None
+
+
+@intrinsic
+def image_of(_: Any, batch: Any, index: Any) -> Any:
+    """One sample of a contiguous (B, C, H, W) array."""
+
+    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+        parts = context.make_array(batch)(context, b, args[0])
+        _, channels, height, width = cgutils.unpack_tuple(b, parts.shape)
+        start = b.gep(parts.data, [b.mul(b.mul(args[1], channels), b.mul(height, width))])
+        fields = (
+            b.ptrtoint(start, _WORD),
+            channels,
+            height,
+            width,
+            _WORD(int(batch.dtype == types.uint8)),
+        )
+        return context.make_tuple(b, _IMAGE, fields)
+
+    return _IMAGE(batch, _INT), emit
+
+
+@instruction(PLANE, PLANE, _INT, _INT)
+def part(b: Any, room: Any, first: Any, count: Any) -> Any:
+    """A line of `count` values, which may reach nothing else."""
+    start = _past(b, b.extract_value(room, 0), first)
+    if config.BOUNDSCHECK:
+        low, high = _fields(b, room)[4:]
+        _check(b, low, start, _past(b, start, count), high)
+    return _whole(b, start, _WORD(1), count)
+
+
+@instruction(PLANE, PLANE, _INT, _INT, _INT, _INT)
+def laid(b: Any, room: Any, first: Any, height: Any, width: Any, pitch: Any) -> Any:
+    """The same memory as other rows, from its `first` value on."""
+    old = _fields(b, room)
+    return _plane(b, _past(b, old.address, first), height, width, pitch, *old[4:])
+
+
+@instruction(PLANE, PLANE, _INT, _INT, _INT, _INT)
+def view(b: Any, plane: Any, top: Any, left: Any, height: Any, width: Any) -> Any:
+    old = _fields(b, plane)
+    return _plane(b, _past(b, old.address, _index(b, plane, top, left)), height, width, *old[3:])
+
+
+@instruction(MASK, PLANE, _INT)
+def within(b: Any, plane: Any, x: Any) -> Any:
+    """Which of the columns from x on the plane has."""
+    x, width = (in_every_lane(b, b.trunc(n, I32)) for n in (x, b.extract_value(plane, 2)))
+    return b.icmp_unsigned("<", b.add(x, whole_lanes(*range(LANES))), width)
+
+
+@instruction(types.float32, PLANE, _INT, _INT)
+def peek(b: Any, plane: Any, y: Any, x: Any) -> Any:
+    return b.load(_pointer(b, plane, _index(b, plane, y, x), _FLOAT, 1))
+
+
+@instruction(types.void, PLANE, _INT, _INT, types.float32)
+def poke(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
+    b.store(value, _pointer(b, plane, _index(b, plane, y, x), _FLOAT, 1))
+
+
+@instruction(FLOATS, PLANE, _INT, _INT)
+def load(b: Any, plane: Any, y: Any, x: Any) -> Any:
+    return b.load(_pointer(b, plane, _index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
+
+
+@instruction(types.void, PLANE, _INT, _INT, FLOATS)
+def store(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
+    b.store(value, _pointer(b, plane, _index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
+
+
+def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
+    """Load a vector, or store `value`, of which only so many elements are `left` in the memory."""
+    vector = pointer.type.pointee
+    name = f"v{LANES}{'i8' if vector.element == _BYTE else 'f32'}.p0"
+    result = cgutils.alloca_once(b, vector) if value is None else None
+    with b.if_else(b.icmp_signed(">=", left, _WORD(LANES)), likely=True) as (whole, tail):
+        with whole:
+            if value is None:
+                b.store(b.load(pointer, align=1), result)
+            else:
+                b.store(value, pointer, align=1)
+        with tail:
+            mask = b.icmp_signed(
+                "<", whole_lanes(*range(LANES)), in_every_lane(b, b.trunc(left, I32))
+            )
+            if value is None:
+                arguments = pointer, I32(1), mask, ir.Constant(vector, None)
+                b.store(call_llvm(b, f"llvm.masked.load.{name}", vector, *arguments), result)
+            else:
+                call_llvm(
+                    b, f"llvm.masked.store.{name}", ir.VoidType(), value, pointer, I32(1), mask
+                )
+    return b.load(result) if value is None else None
+
+
+def _to_end(b: Any, plane: Any, y: Any, x: Any, value: Any = None) -> Any:
+    fields, index = _fields(b, plane), _index(b, plane, y, x)
+    left = b.sub(b.mul(fields.height, fields.pitch), index)
+    return _up_to(b, left, _pointer(b, plane, index, FLOATS.llvm, 1), value)
+
+
+@instruction(FLOATS, PLANE, _INT, _INT)
+def read(b: Any, plane: Any, y: Any, x: Any) -> Any:
+    """`load` that stops at the end of a plane with no margins."""
+    return _to_end(b, plane, y, x)
+
+
+@instruction(types.void, PLANE, _INT, _INT, FLOATS)
+def write(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
+    """`store` that stops there. Later writes mend what spills past a row."""
+    _to_end(b, plane, y, x, value)
+
+
+def _pixel_pointer(b: Any, image: Any, index: Any, element: Any) -> tuple:
+    """How many values are left from a flat index on, and a pointer to a vector of them."""
+    address, channels, height, width, _ = cgutils.unpack_tuple(b, image)
+    size = b.mul(channels, b.mul(height, width))
+    if config.BOUNDSCHECK:
+        _check(b, _WORD(0), index, b.add(index, _WORD(1)), size)
+    start = b.gep(b.inttoptr(address, element.as_pointer()), [index])
+    return b.sub(size, index), b.bitcast(start, ir.VectorType(element, LANES).as_pointer())
+
+
+@instruction(FLOATS, _IMAGE, _INT)
+def pixels(b: Any, image: Any, index: Any) -> Any:
+    """From a flat index on, as floats. Those past the image's end are 0."""
+    keep_small(b.function)
+    result = cgutils.alloca_once(b, FLOATS.llvm)
+    with b.if_else(b.trunc(b.extract_value(image, 4), ir.IntType(1))) as (narrow, wide):
+        with narrow:
+            values = _up_to(b, *_pixel_pointer(b, image, index, _BYTE))
+            b.store(b.uitofp(values, FLOATS.llvm), result)
+        with wide:
+            b.store(_up_to(b, *_pixel_pointer(b, image, index, _FLOAT)), result)
+    return b.load(result)
+
+
+@instruction(types.void, _IMAGE, _INT, FLOATS)
+def put_bytes(b: Any, image: Any, index: Any, values: Any) -> None:
+    """Round values from 0 to 255 into an image of bytes."""
+    values = b.fptosi(call_llvm(b, f"llvm.rint.v{LANES}f32", values.type, values), INTS.llvm)
+    values = b.trunc(values, ir.VectorType(_BYTE, LANES))
+    _up_to(b, *_pixel_pointer(b, image, index, _BYTE), values)
+
+
+@instruction(types.float32, FLOATS)
+def first_lane(b: Any, x: Any) -> Any:
+    return b.extract_element(x, I32(0))
+
+
+@instruction(_DOUBLES, PLANE, _INT)
+def entries(b: Any, matrices: Any, y: Any) -> Any:
+    """A row of nine values, as a formula takes a matrix."""
+    places = (_index(b, matrices, y, _WORD(i)) for i in range(9))
+    values = [b.load(_pointer(b, matrices, index, _FLOAT, 1)) for index in places]
+    return cgutils.pack_array(b, [b.fpext(value, ir.DoubleType()) for value in values])
+
+
+@instruction(types.void, PLANE, _INT, _SINGLES)
+def put_entries(b: Any, matrices: Any, y: Any, matrix: Any) -> None:
+    for i, value in enumerate(cgutils.unpack_tuple(b, matrix)):
+        b.store(value, _pointer(b, matrices, _index(b, matrices, y, _WORD(i)), _FLOAT, 1))
+
+
+#: A matrix's entries as float32, and as float64.
+singles = instruction(_SINGLES, _SINGLES)(lambda b, matrix: matrix)
+doubles = instruction(_DOUBLES, _DOUBLES)(lambda b, matrix: matrix)
+
+
+@instruction(types.void, _INT)
+def prefetch(b: Any, address: Any) -> None:
+    """Ask for a cache line. Any address is safe: nothing is read from a bad one."""
+    pointer = b.inttoptr(address, _BYTE.as_pointer())
+    call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+
+
+def _lane_pointer(b: Any, plane: Any, index: Any, lane: int, kind: Any, count: int) -> Any:
+    return _pointer(b, plane, b.sext(b.extract_element(index, I32(lane)), _WORD), kind, count)
+
+
+@instruction(types.UniTuple(FLOATS, 2), PLANE, INTS)
+def gather_pairs(b: Any, plane: Any, index: Any) -> Any:
+    """The values at flat indices, and their right neighbours. 64-bit loads beat two gathers."""
+    halves = []
+    # This lane order lets the final shuffles stay within 128 bits.
+    for first in (0, 2):
+        half = ir.Constant(ir.VectorType(ir.DoubleType(), LANES // 2), ir.Undefined)
+        chosen = [lane + i for lane in range(first, LANES, 4) for i in (0, 1)]
+        for slot, lane in enumerate(chosen):
+            pair = b.load(_lane_pointer(b, plane, index, lane, ir.DoubleType(), 2), align=4)
+            half = b.insert_element(half, pair, I32(slot))
+        halves.append(b.bitcast(half, FLOATS.llvm))
+    even = [lane + i for lane in range(0, LANES, 4) for i in (0, 2, LANES, LANES + 2)]
+    parts = [b.shuffle_vector(*halves, whole_lanes(*(i + odd for i in even))) for odd in (0, 1)]
+    return cgutils.pack_array(b, parts)
+
+
+@instruction(types.void, PLANE, INTS, FLOATS)
+def scatter_add(b: Any, plane: Any, index: Any, x: Any) -> None:
+    """Add x at flat indices, lane after lane, so that equal indices add up."""
+    for lane in range(LANES):
+        at = _lane_pointer(b, plane, index, lane, _FLOAT, 1)
+        b.store(b.fadd(b.load(at), b.extract_element(x, I32(lane))), at)
+
+
+def caller(signature: Any) -> Any:
+    """A function (address, arguments) that calls a `callback` of this signature."""
+
+    @instruction(signature.return_type, _INT, types.Tuple(signature.args))
+    def call(b: Any, address: Any, arguments: Any) -> Any:
+        values = cgutils.unpack_tuple(b, arguments)
+        returns = cpu_target.target_context.get_value_type(signature.return_type)
+        kind = ir.FunctionType(returns, [value.type for value in values])
+        return b.call(b.inttoptr(address, kind.as_pointer()), values)
+
+    return call
