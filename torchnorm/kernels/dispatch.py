@@ -127,9 +127,10 @@ def is_plain_call(x: Any) -> bool:
     )
 
 
-def cpu_kernel(operation: Callable, options: dict[str, Any]) -> Callable:
-    """An operation's CPU kernel itself, for a plain call like one that it has served."""
-    return functools.partial(getattr(_load("numba"), _operations[operation].name), **options)
+def cpu_kernel(operation: Callable, x: Tensor, options: dict[str, Any]) -> Callable | None:
+    """An operation's CPU kernel itself, for plain calls like the one on `x` that it has served."""
+    call = getattr(_load("numba"), _operations[operation].name).prepare(x.shape, x.dtype, **options)
+    return call and call.draw
 
 
 def takes_lists(images: Sequence[Tensor], operation: Callable | None = None) -> bool:

@@ -72,7 +72,7 @@ class DensityNorm(Normalizer):
         return even_out(x, **self._drawing()) if self._is_fusable() else super()._normalize(x)
 
     def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        return cpu_kernel(even_out, self._drawing()) if self._is_fusable() else None
+        return cpu_kernel(even_out, x, self._drawing()) if self._is_fusable() else None
 
     def _packs(self, images: list[Tensor]) -> bool:
         return self._is_fusable()

@@ -176,7 +176,7 @@ class GlyphNorm(Normalizer):
     def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
         chain, grey = self._chain(), x.ndim == 2 or x.shape[-3] == 1
         return (
-            cpu_kernel(draw_glyph, chain)
+            cpu_kernel(draw_glyph, x, chain)
             if chain and grey and max(x.shape[-2:]) <= _LARGEST
             else None
         )

@@ -69,7 +69,7 @@ class MatrixNormalizer(Normalizer):
 
     def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
         options = self._options(self._frame(x), draws=True)
-        return cpu_kernel(fused.normalize, options) if options and self._packs([x]) else None
+        return cpu_kernel(fused.normalize, x, options) if options and self._packs([x]) else None
 
     def _packs(self, images: list[Tensor]) -> bool:
         return self._options(self.size, draws=True) is not None

@@ -1,5 +1,6 @@
 """Tensors as the arrays that kernels take, and back."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +26,13 @@ def floats(x: Tensor) -> Array:
 
 def empty(*shape: int, dtype: Any = np.float32) -> Array:
     return np.empty(shape, dtype)
+
+
+def aligned(shape: Sequence[int], dtype: Any) -> Array:
+    """An empty array that starts a cache line, so that no vector's store straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
 def image(out: Array, like: Tensor) -> Tensor:

@@ -20,7 +20,7 @@ from ...methods.solve import SOLVES
 from ...warp.elastic import KNOTS
 from ...warp.footprint import box_limits
 from ..packing import Sizes
-from .arrays import empty, fits, floats
+from .arrays import aligned, empty, fits, floats
 from .density import density_kernel, density_scratch
 from .driver import drive, drive_scratch
 from .glyph import glyph_kernel, glyph_scratch
@@ -35,14 +35,25 @@ Numbers = tuple[float, ...]
 Pixels = Tensor | list[Tensor]
 # To find the ink of a pixel takes about as long as to resample this many.
 _SLOW = 8
+# To align the output pays from this many images on.
+_FEW = 32
 # The planes of a strip narrower than a vector are mostly margin. Torch needs less for a long one.
 _LONGEST_STRIP = 2**14
 _NO_MATRICES, _NO_SHIFTS, _NO_FLAGS = empty(0, 9), empty(0, 2, 4, KNOTS), empty(0, dtype=np.bool_)
+# For each driver: its scratch, from the sides of both frames, and its `idle` arrays.
+_DRIVERS: dict[Any, tuple[Callable[..., int], tuple[Array, ...]]] = {
+    drive: (drive_scratch, (_NO_MATRICES, _NO_FLAGS)),
+    density_kernel: (density_scratch, (_NO_MATRICES, _NO_SHIFTS, _NO_FLAGS)),
+    ink_kernel: (ink_scratch, ()),
+    glyph_kernel: (glyph_scratch, ()),
+}
 
 
 class Call(NamedTuple):
     """All that a call can know before it sees the pixels."""
 
+    driver: Any
+    idle: tuple[Array, ...]  # Its own arrays, where a call neither gives nor wants any.
     table: Array  # of ROW
     job: Array  # (1,) of JOB
     kept: tuple[Array, ...]  # The arrays whose addresses the job holds.
@@ -51,36 +62,30 @@ class Call(NamedTuple):
     pixels: int  # In and out, which says how many threads are worth waking.
     batch: tuple[int, ...]  # The leading dimensions.
     out: tuple[int, ...]
+    dtype: torch.dtype  # The output's.
 
-    def run(self, driver: Any, x: Pixels, target: int, *arrays: Array) -> None:
+    def run(self, x: Pixels, target: int, arrays: tuple[Array, ...]) -> None:
         table, source = self.table, 0
         if isinstance(x, list):
             x, table = _readable_list(x), table.copy()
             table["offset"] = list(map(Tensor.data_ptr, x))
         else:
             source = (x := _readable(x)).data_ptr()
-
-        def part(first: int, last: int) -> None:
-            shared = new_scratch(self.scratch), source, target, table, self.job, *arrays
-            while (first := driver(first, last, *shared)) < last:
-                self.job["remove_rules"] = rules_address()  # They wait until an image needs them.
-
+        shared = source, target, table, self.job, *arrays
         if self.count == 1:
-            part(0, 1)
+            self._part(shared, 0, 1)
         else:
-            share_out(part, self.count, self.pixels)
+            share_out(functools.partial(self._part, shared), self.count, self.pixels)
 
-    def draw(self, driver: Any, x: Pixels, *arrays: Array) -> Tensor:
-        dtype = x[0].dtype if isinstance(x, list) else x.dtype
-        y = from_numpy(np.empty(self.out, np.uint8 if dtype is torch.uint8 else np.float32))
-        self.run(driver, x, y.data_ptr(), *arrays)
+    def _part(self, shared: tuple, first: int, last: int) -> None:
+        while (first := self.driver(first, last, new_scratch(self.scratch), *shared)) < last:
+            self.job["remove_rules"] = rules_address()  # They wait until an image needs them.
+
+    def draw(self, x: Pixels, *arrays: Array) -> Tensor:
+        new, dtype = aligned if self.count > _FEW else np.empty, self.dtype
+        y = from_numpy(new(self.out, np.uint8 if dtype is torch.uint8 else np.float32))
+        self.run(x, y.data_ptr(), arrays or self.idle)
         return y if y.dtype is dtype else to_dtype(y, dtype)
-
-    def ink(self, driver: Any, x: Pixels) -> Tensor:
-        """`draw` for an output that is always float32."""
-        y = from_numpy(np.empty(self.out, np.float32))
-        self.run(driver, x, y.data_ptr())
-        return y
 
 
 def _kind(x: Pixels) -> tuple[Sequence[int], torch.dtype]:
@@ -120,10 +125,11 @@ def _need(scratch: Callable[..., int], *sides: int) -> int:
 
 
 def _call(
-    shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size, background: Numbers,
-    scratch: Callable[[int, int, int, int], int], options: Numbers = (), **fields: Any,
+    driver: Any, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
+    background: Numbers, options: Numbers = (), **fields: Any,
 ) -> Call | None:  # fmt: skip
-    """For images of any layout, unless they are too large. `scratch` takes both frames' sides."""
+    """For images of any layout, unless they are too large."""
+    scratch, idle = _DRIVERS[driver]
     shape, count = tuple(shape), len(sizes) or math.prod(shape[:-3])
     batch, distinct = ((count,), set(sizes)) if sizes else (shape[:-3], {(shape[-2], shape[-1])})
     if not all(map(fits, distinct)):
@@ -148,7 +154,8 @@ def _call(
     out = (count, channels, *size) if sizes else (*shape[:-2], *size)
     table = _table(sizes or list(distinct), channels * (1 if dtype is torch.uint8 else 4))
     need = max(_need(scratch, *one, *size) for one in distinct)
-    return Call(table, job, kept, need, count, area * channels + math.prod(out), batch, out)
+    pixels = area * channels + math.prod(out)
+    return Call(driver, idle, table, job, kept, need, count, pixels, batch, out, dtype)
 
 
 def _sampling(interpolation: str, antialias: bool) -> dict[str, Any]:
@@ -177,31 +184,7 @@ def prepare(
             "needs_moments": solve.order > 0,
             "in_place": solve.order == 2 and background == (0,) and alone,
         }
-    return _call(shape, dtype, sizes, size, background, drive_scratch, options, **fields)
-
-
-def normalize(
-    x: Pixels, *, method: str, options: Numbers, size: Size, background: Numbers,
-    interpolation: str, antialias: bool, sizes: Sizes = (),
-) -> Tensor | None:  # fmt: skip
-    call = prepare(*_kind(x), size, background, interpolation, antialias, method, options, sizes)
-    return call and call.draw(drive, x, _NO_MATRICES, _NO_FLAGS)
-
-
-def transform(
-    x: Pixels, matrix: Pixels, *, size: Size, background: Numbers, interpolation: str,
-    antialias: bool, sizes: Sizes = (),
-) -> Tensor | None:  # fmt: skip
-    call = prepare(*_kind(x), size, background, interpolation, antialias, None, (), sizes)
-    return call and call.draw(drive, x, floats(matrix).reshape(-1, 9), _NO_FLAGS)
-
-
-def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:
-    if (call := prepare(*_kind(x), **options)) is None:
-        return None
-    matrices, valid = empty(call.count, 9), np.empty(call.count, np.bool_)
-    call.run(drive, x, 0, matrices, valid)
-    return from_numpy(matrices.reshape(*call.batch, 3, 3)), from_numpy(valid.reshape(call.batch))
+    return _call(drive, shape, dtype, sizes, size, background, options, **fields)
 
 
 @functools.lru_cache(256)
@@ -211,28 +194,7 @@ def _prepare_density(
     sizes: Sizes = (),
 ) -> Call | None:  # fmt: skip
     fields = _sampling(interpolation, antialias) | (_evening(options) if options else {})
-    return _call(shape, dtype, sizes, size, background, density_scratch, **fields)
-
-
-def even(x: Pixels, **options: Any) -> tuple[Tensor, Tensor, Tensor] | None:
-    if (call := _prepare_density(*_kind(x), **options)) is None:
-        return None
-    count = call.count
-    matrices, shifts, valid = empty(count, 9), empty(count, 2, 4, KNOTS), np.empty(count, np.bool_)
-    call.run(density_kernel, x, 0, matrices, shifts, valid)
-    return from_numpy(matrices.reshape(count, 3, 3)), from_numpy(shifts), from_numpy(valid)
-
-
-def bend(x: Pixels, matrix: Pixels, shifts: Tensor, **options: Any) -> Tensor | None:
-    call = _prepare_density(*_kind(x), **options)
-    return call and call.draw(
-        density_kernel, x, floats(matrix).reshape(-1, 9), floats(shifts), _NO_FLAGS
-    )
-
-
-def even_out(x: Pixels, **options: Any) -> Tensor | None:
-    call = _prepare_density(*_kind(x), **options)
-    return call and call.draw(density_kernel, x, _NO_MATRICES, _NO_SHIFTS, _NO_FLAGS)
+    return _call(density_kernel, shape, dtype, sizes, size, background, **fields)
 
 
 @functools.lru_cache(256)
@@ -241,14 +203,10 @@ def _prepare_ink(
 ) -> Call | None:
     if any(min(size) < LANES and max(size) > _LONGEST_STRIP for size in sizes or [shape[-2:]]):
         return None
-    if (call := _call(shape, dtype, sizes, (0, 0), (), ink_scratch, **fields)) is None:
+    if (call := _call(ink_kernel, shape, dtype, sizes, (0, 0), (), **fields)) is None:
         return None
-    return call._replace(out=(call.pixels,) if sizes else tuple(shape), pixels=_SLOW * call.pixels)
-
-
-def extract_ink(x: Pixels, **options: Any) -> Tensor | None:
-    call = _prepare_ink(*_kind(x), **options)
-    return call and call.ink(ink_kernel, x)
+    out = (call.pixels,) if sizes else tuple(shape)
+    return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
 
 @functools.lru_cache(256)
@@ -257,12 +215,49 @@ def _prepare_glyph(
     antialias: bool, sizes: Sizes = (), **fields: Any,
 ) -> Call | None:  # fmt: skip
     fields |= _sampling(interpolation, antialias) | _evening(options)
-    if (call := _call(shape, dtype, sizes, size, (), glyph_scratch, **fields)) is None:
+    if (call := _call(glyph_kernel, shape, dtype, sizes, size, (), **fields)) is None:
         return None
     out = *call.out[:-2], *(side // fields["zoom"] for side in size)
-    return call._replace(out=out, pixels=_SLOW * call.pixels)
+    return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
 
-def draw_glyph(x: Pixels, **options: Any) -> Tensor | None:
-    call = _prepare_glyph(*_kind(x), **options)
-    return call and call.ink(glyph_kernel, x)
+def _drawing(prepare: Callable[..., Call | None]) -> Callable[..., Tensor | None]:
+    """The kernel of an operation from images to images. `cpu_kernel` skips to the call itself."""
+
+    def kernel(x: Pixels, **options: Any) -> Tensor | None:
+        call = prepare(*_kind(x), **options)
+        return call and call.draw(x)
+
+    kernel.prepare = prepare  # type: ignore[attr-defined]
+    return kernel
+
+
+normalize, even_out = _drawing(prepare), _drawing(_prepare_density)
+extract_ink, draw_glyph = _drawing(_prepare_ink), _drawing(_prepare_glyph)
+
+
+def transform(x: Pixels, matrix: Tensor, **options: Any) -> Tensor | None:
+    call = prepare(*_kind(x), **options)
+    return call and call.draw(x, floats(matrix).reshape(-1, 9), _NO_FLAGS)
+
+
+def bend(x: Pixels, matrix: Tensor, shifts: Tensor, **options: Any) -> Tensor | None:
+    call = _prepare_density(*_kind(x), **options)
+    return call and call.draw(x, floats(matrix).reshape(-1, 9), floats(shifts), _NO_FLAGS)
+
+
+def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:
+    if (call := prepare(*_kind(x), **options)) is None:
+        return None
+    matrices, valid = empty(call.count, 9), np.empty(call.count, np.bool_)
+    call.run(x, 0, (matrices, valid))
+    return from_numpy(matrices.reshape(*call.batch, 3, 3)), from_numpy(valid.reshape(call.batch))
+
+
+def even(x: Pixels, **options: Any) -> tuple[Tensor, Tensor, Tensor] | None:
+    if (call := _prepare_density(*_kind(x), **options)) is None:
+        return None
+    count = call.count
+    matrices, shifts, valid = empty(count, 9), empty(count, 2, 4, KNOTS), np.empty(count, np.bool_)
+    call.run(x, 0, (matrices, shifts, valid))
+    return from_numpy(matrices.reshape(count, 3, 3)), from_numpy(shifts), from_numpy(valid)

@@ -44,8 +44,9 @@ def density_kernel(
             levels = levels_of(seen, work, job)
         if job.measures:
             changed = to_density(work.plane, levels.sign, levels.threshold, job.auto, seen.low)
+            following = channel(x, x.channels).address
             outline = outline_length(work.plane) if job.glyph else 0.0
-            matrix, sound, gain = place_ink(work.plane, outline, work.spare, job)
+            matrix, sound, gain = place_ink(work.plane, outline, following, work.spare, job)
             if changed or levels.grey != 0:
                 stage(x, levels.grey, work.plane)
             staged, sign = np.isfinite(seen.total) and x.channels == 1, float64(levels.sign)

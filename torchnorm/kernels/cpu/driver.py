@@ -28,7 +28,6 @@ from .memory import (
     doubles,
     entries,
     plane_at,
-    prefetch,
     put_entries,
     singles,
     view,
@@ -37,7 +36,7 @@ from .moments import Sums, second_moments, sums_size
 from .outline import outline_size
 from .paper import NO_LEVELS, Levels, peak_of, to_density
 from .planes import channel, poison, room_of, stage
-from .rows import CACHE_LINE, PAGE, band_size, keeps_rows, sample_by_rows, take_band
+from .rows import band_size, keeps_rows, sample_by_rows, take_band
 from .sampling import gather
 from .solver import TABLE_SIZE, call_solve
 from .vector import limit
@@ -74,9 +73,8 @@ def look(
         if job.solve:
             staged &= not to_density(work.plane, levels.sign, levels.threshold, job.auto, seen.low)
     if job.needs_moments:
-        sums = second_moments(
-            plane_at(x.address, x.height, x.width) if in_place else work.plane, spare
-        )
+        density = plane_at(x.address, x.height, x.width) if in_place else work.plane
+        sums = second_moments(density, spare, channel(x, x.channels).address)
     if job.solve:
         arguments = sums, peak, work.plane, spare, frame_of(work.plane, job), job.options
         found, valid = call_solve(job.solve, arguments)
@@ -111,11 +109,8 @@ def drive(
             if not in_place or (0 <= found.sums.mass < np.inf and level):
                 break
             in_place = False  # Dark ink, a NaN or a turn needs the staged plane after all.
-        # The next small image can come from memory while this one is drawn.
-        following = channel(x, x.channels).address
-        length = following - x.address
-        for address in range(following, following + (length if length <= PAGE else 0), CACHE_LINE):
-            prefetch(address)
+        # Measuring has asked for the first half of the next image.
+        following = channel(x, x.channels).address + 2 * x.height * x.width * job.needs_moments
         if len(valid):
             valid[b] = found.valid
             put_entries(given, b, found.matrix)
@@ -127,9 +122,7 @@ def drive(
                 poison(out)
             elif level:
                 plane = plane_at(x.address, x.height, x.width) if in_place else work.plane
-                sample_by_rows(
-                    plane, found.inverse, found.box, fill, out, band, following * (length > PAGE)
-                )
+                sample_by_rows(plane, found.inverse, found.box, fill, out, band, following)
             else:
                 gather(work.plane, found.inverse, none, none, found.box, job.nearest, fill, out)
             deliver(out, target, b, c, job)

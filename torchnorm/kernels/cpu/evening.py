@@ -40,9 +40,9 @@ def evening_scratch(width: int) -> int:
 
 
 @chapter
-def place_ink(density: Plane, outline: float, scratch: Plane, job: Job) -> tuple:
+def place_ink(density: Plane, outline: float, following: int, scratch: Plane, job: Job) -> tuple:
     """The moment step's matrix, whether it is valid, and how far to even the ink out."""
-    sums, frame = second_moments(density, scratch), frame_of(density, job)
+    sums, frame = second_moments(density, scratch, following), frame_of(density, job)
     valid = is_measurable(sums.mass, sums.xx, sums.xy, sums.yy)
     ink = of_squares(sums.cx, sums.cy, sums.xx, sums.xy, sums.yy, None)
     placed, bare = placement(ink, frame, sums.mass, outline, job.glyph, job.shear)

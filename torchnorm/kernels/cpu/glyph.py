@@ -42,10 +42,12 @@ def glyph_kernel(
         if state == BROKEN:
             poison(out)
             continue
+        row, start = row_of(table, b + 1)
+        following = image_at(source, row, start, job).address
         line, room = take_line(room, 8 * KNOTS)
         tables, (matrix, _, gain) = (
             laid(line, 0, 8, KNOTS, KNOTS),
-            place_ink(ink, outline, room, job),
+            place_ink(ink, outline, following, room, job),
         )
         find_shifts(ink, matrix, gain, 1.0, 0.0, room, job, tables)
         drawn, room = take_fenced(room, job.rows, job.columns, PEN_PLANES)

@@ -27,6 +27,9 @@ from .vector import (
 )
 
 _FIELDS = ["address", "height", "width", "pitch", *(["start", "end"] if config.BOUNDSCHECK else [])]
+#: Memory is idle while an image is measured and drawn, so each step asks for this many bytes of the
+#: next. For an image that is halved, each of the two passes then fetches half.
+AHEAD = 8 * LANES
 Plane = Any
 #: `pitch` is the step between rows. Under the bounds check, it knows where its memory ends.
 _Plane = collections.namedtuple("_Plane", _FIELDS)  # type: ignore[misc]
@@ -277,27 +280,33 @@ singles = instruction(_SINGLES, _SINGLES)(lambda b, matrix: matrix)
 doubles = instruction(_DOUBLES, _DOUBLES)(lambda b, matrix: matrix)
 
 
-@instruction(types.void, _INT)
-def prefetch(b: Any, address: Any) -> None:
-    """Ask for a cache line. Any address is safe: nothing is read from a bad one."""
-    pointer = b.inttoptr(address, _BYTE.as_pointer())
-    call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+@instruction(_INT, _INT)
+def prefetch(b: Any, address: Any) -> Any:
+    """Ask for AHEAD bytes, and return their end. Nothing is read from a bad address."""
+    for line in range(0, AHEAD, 64):
+        pointer = b.inttoptr(b.add(address, _WORD(line)), _BYTE.as_pointer())
+        call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+    return b.add(address, _WORD(AHEAD))
 
 
-def _lane_pointer(b: Any, plane: Any, index: Any, lane: int, kind: Any, count: int) -> Any:
-    return _pointer(b, plane, b.sext(b.extract_element(index, I32(lane)), _WORD), kind, count)
+def _lane_pointers(b: Any, plane: Any, index: Any, kind: Any, count: int) -> list[Any]:
+    """The indices go by way of memory, which is quicker than to extract each. Atomic loads keep
+    LLVM from undoing that."""
+    slots = b.bitcast(cgutils.alloca_once_value(b, index), I32.as_pointer())
+    places = (b.load_atomic(b.gep(slots, [I32(lane)]), "monotonic", 4) for lane in range(LANES))
+    return [_pointer(b, plane, b.sext(place, _WORD), kind, count) for place in places]
 
 
 @instruction(types.UniTuple(FLOATS, 2), PLANE, INTS)
 def gather_pairs(b: Any, plane: Any, index: Any) -> Any:
     """The values at flat indices, and their right neighbours. 64-bit loads beat two gathers."""
-    halves = []
+    halves, pointers = [], _lane_pointers(b, plane, index, ir.DoubleType(), 2)
     # This lane order lets the final shuffles stay within 128 bits.
     for first in (0, 2):
         half = ir.Constant(ir.VectorType(ir.DoubleType(), LANES // 2), ir.Undefined)
         chosen = [lane + i for lane in range(first, LANES, 4) for i in (0, 1)]
         for slot, lane in enumerate(chosen):
-            pair = b.load(_lane_pointer(b, plane, index, lane, ir.DoubleType(), 2), align=4)
+            pair = b.load(pointers[lane], align=4)
             half = b.insert_element(half, pair, I32(slot))
         halves.append(b.bitcast(half, FLOATS.llvm))
     even = [lane + i for lane in range(0, LANES, 4) for i in (0, 2, LANES, LANES + 2)]
@@ -308,8 +317,7 @@ def gather_pairs(b: Any, plane: Any, index: Any) -> Any:
 @instruction(types.void, PLANE, INTS, FLOATS)
 def scatter_add(b: Any, plane: Any, index: Any, x: Any) -> None:
     """Add x at flat indices, lane after lane, so that equal indices add up."""
-    for lane in range(LANES):
-        at = _lane_pointer(b, plane, index, lane, _FLOAT, 1)
+    for lane, at in enumerate(_lane_pointers(b, plane, index, _FLOAT, 1)):
         b.store(b.fadd(b.load(at), b.extract_element(x, I32(lane))), at)
 
 

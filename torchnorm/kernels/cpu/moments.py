@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numeric import LEAST_MASS
 from .jit import Array, anywhere, helper, kernel
-from .memory import Plane, as_plane, laid, load, peek, poke, store, within
+from .memory import Plane, as_plane, laid, load, peek, poke, prefetch, store, within
 from .paper import stage_ink
 from .planes import room_of, take_fenced, unstage, whole_vectors
 from .vector import LANES, any_lane, lanes, smaller, splat, total, where
@@ -35,9 +35,10 @@ def sums_size(height: int, width: int, order: int) -> int:
 
 
 @helper
-def second_moments(plane: Plane, scratch: Plane) -> Sums:
+def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     """One pass, four rows at a time, takes the column sums of ink and of ink * y, and the row sums.
     These are then summed about the pixel nearest the centroid, so that nothing large cancels.
+    It prefetches from `ahead` on.
     """
     height, width, stride = plane.height, plane.width, whole_vectors(plane.width)
     columns, rows = (
@@ -60,7 +61,7 @@ def second_moments(plane: Plane, scratch: Plane) -> Sums:
                 load(plane, y + 2, x),
                 load(plane, y + 3, x),
             )
-            r0, r1, r2, r3 = r0 + a, r1 + b, r2 + c, r3 + d
+            r0, r1, r2, r3, ahead = r0 + a, r1 + b, r2 + c, r3 + d, prefetch(ahead)
             column = load(columns, 0, x) + ((a + b) + (c + d))
             store(columns, 0, x, column)
             store(columns, 1, x, load(columns, 1, x) + (a * dy + b * dy1 + c * dy2 + d * dy3))
@@ -135,7 +136,7 @@ def moments_kernel(
     plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
-        found = second_moments(plane, rest)
+        found = second_moments(plane, rest, plane.address)
         centre[b, 0], centre[b, 1] = found.cx, found.cy
         moment_table(plane, found.cx, found.cy, rest, as_plane(mu[b]))
 

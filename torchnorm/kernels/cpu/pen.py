@@ -138,7 +138,7 @@ def finish_glyph(given: Plane, sums: Plane, pen: float, out: Plane) -> None:
     scale = 1 / high if high >= LEAST_MASS else 0.0
     _at_strength(given, scale)
     if pen > 0:
-        found = second_moments(given, sums)
+        found = second_moments(given, sums, given.address)
         ink = of_squares(found.cx, found.cy, found.xx, found.xy, found.yy, None)
         share = share_of_pen(ink, found.mass, outline_length(given), min(given.height, given.width))
         field = _field(given, high * scale, pen)

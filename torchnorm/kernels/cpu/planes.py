@@ -12,7 +12,7 @@ from numpy import float64, intp
 
 from .jit import Array, anywhere, helper, inline
 from .memory import Image, Plane, as_plane, laid, load, part, pixels, store, within, write
-from .vector import LANES, greater, least, lesser, most, smaller, splat, total, where
+from .vector import LANES, Vector, greater, least, lesser, most, splat, total, where
 
 
 class Seen(NamedTuple):
@@ -92,25 +92,34 @@ def channel(image: Image, c: int) -> Image:
 
 
 @inline
+def _grey(image: Image, index: int) -> Vector:
+    value = pixels(image, index)
+    for c in range(1, image.channels):
+        value += pixels(image, c * image.height * image.width + index)
+    return value
+
+
+@inline
 def _stage(image: Image, shift: float, plane: Plane) -> tuple:
-    height, width = plane.height, plane.width
-    low, high, whole = splat(np.inf), splat(-np.inf), splat(0)
-    # About a page of memory at a time is read down each column of vectors.
-    rows, top = 32 if width <= 32 else 8, 0
-    while top < height:
-        for x in range(0, width, LANES):
-            inside, lows, highs, column = within(plane, x), low, high, splat(0)
-            for y in range(top, smaller(top + rows, height)):
-                value = pixels(image, y * width + x)
-                for c in range(1, image.channels):
-                    value += pixels(image, (c * height + y) * width + x)
-                value -= shift
-                lows, highs, column = lesser(value, lows), greater(value, highs), column + value
-                store(plane, y, x, where(inside, value, 0))
-            low, high = where(inside, lows, low), where(inside, highs, high)
-            whole += where(inside, column, 0) * 2.0**-32
-        top += rows
-    return low, high, whole
+    width, last, whole = plane.width, (plane.width - 1) & -LANES, splat(0)
+    low = lows = splat(np.inf)
+    high = highs = splat(-np.inf)
+    for y in range(plane.height):
+        row = splat(0)
+        for x in range(0, last, LANES):
+            value = _grey(image, y * width + x) - shift
+            low, high, row = lesser(value, low), greater(value, high), row + value
+            store(plane, y, x, value)
+        value = _grey(image, y * width + last) - shift
+        lows, highs, value = (
+            lesser(value, lows),
+            greater(value, highs),
+            where(within(plane, last), value, 0),
+        )
+        store(plane, y, last, value)
+        whole += (row + value) * 2.0**-32
+    inside = within(plane, last)
+    return where(inside, lesser(lows, low), low), where(inside, greater(highs, high), high), whole
 
 
 @helper

@@ -1,10 +1,11 @@
 """Sampling through a matrix that keeps rows horizontal, one axis at a time."""
 
+import numpy as np
 from numpy import float32, intp
 
 from ...warp.footprint import FAR
 from .jit import anywhere, chapter, helper, inline
-from .memory import Plane, laid, load, peek, prefetch, store, view, write
+from .memory import AHEAD, Plane, laid, load, peek, prefetch, store, view, write
 from .planes import clear, take_line, whole_vectors
 from .taps import first_tap, overlap, tap_count
 from .vector import (
@@ -13,9 +14,11 @@ from .vector import (
     clamp,
     floor,
     lanes,
+    larger,
     least,
     lesser,
     limit,
+    most,
     permute,
     permute_pair,
     smaller,
@@ -30,11 +33,8 @@ _MARGIN = 5 * LANES
 _LONGEST_STEP, _WIDEST_BOX = 4, 6
 # Rows are blended this many at a time. Reading one straight after storing it would stall.
 _BAND = LANES
-# After the rows come four vectors, whose lanes are read back one by one.
-_NOTES = 4
-CACHE_LINE, PAGE = 64, 4096
-# The bytes to prefetch for each vector of outputs: its share of an image that is halved.
-_AHEAD = 16 * LANES
+# After the rows come six vectors, whose lanes are read back one by one.
+_NOTES = 6
 
 
 @anywhere
@@ -54,29 +54,58 @@ def _notes(band: Plane) -> Plane:
     return laid(band, _BAND * band.pitch, _NOTES, LANES, LANES)
 
 
+@inline
+def _blend(plane: Plane, band: Plane, notes: Plane, three: bool, more: bool) -> None:
+    """Two or `three` taps of each row, perhaps to add to those before."""
+    for j in range(band.height):
+        a, b, c = intp(peek(notes, 0, j)), intp(peek(notes, 2, j)), intp(peek(notes, 4, j))
+        p, q, r = splat(peek(notes, 1, j)), splat(peek(notes, 3, j)), splat(peek(notes, 5, j))
+        for x in range(0, band.width, LANES):
+            value = load(plane, a, x) * p + load(plane, b, x) * q
+            if three:
+                value += load(plane, c, x) * r
+            store(band, j, x, value + load(band, j, x) if more else value)
+
+
 @helper
-def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, count: int) -> None:
+def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane) -> None:
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
-    height, notes, scale = plane.height, _notes(band), float32(1) / box
+    height, scale, taps = plane.height, float32(1) / box, tap_count(box, plane.height)
     row, y = first_tap(y, box, height)
-    for tap in range(0, tap_count(box, height), 2):
-        # Two taps of all the rows at once. One outside the image reads the edge, with no share.
+    for tap in range(0, taps, 3):
+        # The taps of all the rows at once. One outside the image reads the edge, with no share.
         for note in range(0, _NOTES, 2):
             store(notes, note, 0, clamp(row, 0, height - 1))
             store(
                 notes, note + 1, 0, where((row >= 0) & (row < height), overlap(y, box) * scale, 0)
             )
             row, y = row + 1, y - 1
-        for j in range(count):
-            upper, lower = intp(peek(notes, 0, j)), intp(peek(notes, 2, j))
-            p, q = splat(peek(notes, 1, j)), splat(peek(notes, 3, j))
-            if tap == 0 and LANES < plane.width <= 2 * LANES:  # A digit has no loop to set up.
-                store(band, j, 0, load(plane, upper, 0) * p + load(plane, lower, 0) * q)
-                store(band, j, LANES, load(plane, upper, LANES) * p + load(plane, lower, LANES) * q)
-            else:
-                for x in range(0, plane.width, LANES):
-                    value = load(plane, upper, x) * p + load(plane, lower, x) * q
-                    store(band, j, x, value + load(band, j, x) if tap else value)
+        if tap:
+            _blend(plane, band, notes, np.True_, np.True_)
+        elif taps > 2:
+            _blend(plane, band, notes, np.True_, np.False_)
+        else:
+            _blend(plane, band, notes, np.False_, np.False_)
+
+
+@helper
+def _in_registers(plane: Plane, m: tuple, fill: float, out: Plane, ahead: int) -> None:
+    """Bilinear sampling of a fenced plane whose rows are two vectors, such as a digit."""
+    ramp, last = lanes() * m[0], float32(plane.height)
+    for v in range(out.height):
+        y = smaller(larger(m[4] * float32(v) + m[5], -1), last)
+        row = intp(np.floor(y))
+        share, low, high = splat(y - np.floor(y)), load(plane, row, 0), load(plane, row, LANES)
+        low += (load(plane, row + 1, 0) - low) * share
+        high += (load(plane, row + 1, LANES) - high) * share
+        ahead = prefetch(ahead)
+        x = ramp + (m[1] * float32(v) + m[2])
+        for u in range(0, out.width, LANES):
+            at = clamp(x, -1, plane.width)  # Column -1 wraps round, to the margin.
+            index = to_int(floor(at))
+            p, q = permute_pair(low, high, index), permute_pair(low, high, index + 1)
+            write(out, v, u, (q - p) * (at - floor(at)) + p + fill)
+            x += m[0] * float32(LANES)
 
 
 @inline
@@ -96,13 +125,15 @@ def _boxed(
     band: Plane, j: int, left: int, offset: Vector, step: float, box: float, taps: int
 ) -> Vector:
     pixel = floor(offset)
-    index, start, value = to_int(pixel), offset - pixel, splat(0)
+    index, edge, before, value = to_int(pixel), pixel - offset, splat(0), splat(0)
     for x in range(left, left + taps):
         p = permute_pair(load(band, j, x), load(band, j, x + LANES), index)
         if step > 2:
             far = permute_pair(load(band, j, x + 2 * LANES), load(band, j, x + 3 * LANES), index)
             p = where(pixel < 2 * LANES, p, far)
-        value, start = value + p * overlap(start, box), start - 1
+        edge += 1
+        covered = lesser(edge, box)
+        value, before = value + p * (covered - before), covered
     return value
 
 
@@ -113,9 +144,8 @@ def _permuted(
     """Sample the rows of `out`, which start at lanes `x`, for short steps.
 
     A vector of outputs then lies within a few vectors of inputs, so permutes replace the gather.
-    Memory is idle meanwhile, so each vector also prefetches from address `ahead`, if there is one.
     """
-    notes, ramp, line, taps = _notes(band), lanes() * step, ahead, tap_count(box, band.width)
+    notes, ramp, taps = _notes(band), lanes() * step, tap_count(box, band.width)
     x, scale, plain = x + (1 - box) / 2, splat(1 / box), box == 1 and step <= 2
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((out.width - 1) & -LANES, -1, -LANES):
@@ -123,16 +153,14 @@ def _permuted(
         store(notes, 0, 0, floor(at))
         # A fraction that rounds up to 1 would index past the vectors that are read.
         store(notes, 1, 0, lesser(at - floor(at), 1 - 2.0**-18))
-        if plain and step <= 1 and not ahead and u + LANES <= out.width:  # The commonest case.
+        if plain and step <= 1 and u + LANES <= out.width:  # The commonest case.
             for j in range(out.height):
                 left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
                 store(out, j, u, _bilinear(band, j, left, offset, float32(1)) + fill)
+                ahead = prefetch(ahead)
             continue
         for j in range(out.height):
-            if ahead:
-                for i in range(0, _AHEAD, CACHE_LINE):
-                    prefetch(line + i)
-                line += _AHEAD
+            ahead = prefetch(ahead)
             left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
             if plain:
                 value = _bilinear(band, j, left, offset, step)
@@ -175,12 +203,24 @@ def sample_lines(
 def sample_by_rows(
     plane: Plane, m: tuple, box: tuple, fill: float, out: Plane, band: Plane, following: int
 ) -> None:
-    """Through a matrix that keeps rows horizontal. It prefetches the image at `following`, or 0."""
+    """Through a matrix that keeps rows horizontal. It prefetches from `following` on."""
+    narrow = (plane.pitch == 2 * LANES) & (plane.width + 2 <= plane.pitch)
+    if narrow & (box[0] == 1) & (box[1] == 1):
+        _in_registers(plane, m, fill, out, following)
+        return
     for v in range(0, out.height, _BAND):
         rows = view(out, v, 0, smaller(out.height - v, _BAND), out.width)
-        _blend_rows(plane, (lanes() + v) * m[4] + m[5], box[1], band, rows.height)
+        # Only the columns that these rows reach are blended.
+        x, along = lesser(lanes(), rows.height - 1) * m[1] + (m[1] * v + m[2]), m[0] * out.width
+        left = intp(limit(least(x) + smaller(along, 0) - box[0], 0, plane.width)) & -LANES
+        width = intp(limit(most(x) + larger(along, 0) + box[0] + 2, left, plane.width)) - left
+        source, target = (
+            view(plane, 0, left, plane.height, width),
+            view(band, 0, left, rows.height, width),
+        )
+        _blend_rows(source, (lanes() + v) * m[4] + m[5], box[1], target, _notes(band))
         if box[0] <= _WIDEST_BOX and 0 < m[0] <= _LONGEST_STEP:
-            ahead = following + v * out.width * (_AHEAD // LANES) if following else 0
+            ahead = following + v * out.width * (AHEAD // LANES)
             _permuted(band, m[0], (lanes() + v) * m[1] + m[2], box[0], fill, rows, ahead)
         else:
             sample_lines(band, m[0], m[1] * float32(v) + m[2], m[1], box[0], fill, rows)

@@ -44,7 +44,7 @@ from .vector import (
 )
 
 # Permutes beat the gather if the outputs of one vector start within this many rows.
-_TALLEST = LANES // 2
+_TALLEST = LANES // 4
 
 
 @inline
@@ -75,7 +75,8 @@ def gather(
         tap_count(tall, height),
         float32(1) / (wide * tall),
     )
-    groups = (across + 2) // 3
+    # Rows of points are nearly level. Those of a matrix are not, and are best gathered.
+    groups, bilinear = (across + 2) // 3, (wide == 1) & (tall == 1) & (xs.height == 0)
     for v in range(out.height):
         for u in range(0, out.width, LANES):
             x, y = source_points(m, xs, ys, v, u)[:2]
@@ -89,6 +90,12 @@ def gather(
             # Where each box starts. One that is wholly outside is brought up to the edge.
             x = clamp(where(within(out, u), x, first_lane(x)) + (1 - wide) / 2, -wide, width)
             y = clamp(where(within(out, u), y, first_lane(y)) + (1 - tall) / 2, -tall, height)
+            if bilinear:
+                at, x, y = pixel_index(plane, floor(x), floor(y)), x - floor(x), y - floor(y)
+                (p, q), (r, s) = gather_pairs(plane, at), gather_pairs(plane, at + plane.pitch)
+                p, r = p + (q - p) * x, r + (s - r) * x
+                write(out, v, u, p + (r - p) * y + fill)
+                continue
             left, value = greater(floor(x), 0), splat(0)
             start, first, end = least(left), np.floor(larger(least(y), 0)), most(y) + tall
             if end - first < down + _TALLEST and not any_lane(left - start > 2 * LANES - across):
@@ -155,7 +162,7 @@ def sample_kernel(
             ):
                 poison(drawn)
             elif keeps_rows(m) and not nearest:
-                sample_by_rows(plane, m, sides, colour, drawn, band, 0)
+                sample_by_rows(plane, m, sides, colour, drawn, band, plane.address)
             else:
                 gather(plane, m, xs, ys, sides, nearest, colour, drawn)
             if image.bytes:
