@@ -33,7 +33,7 @@ def spy(monkeypatch, package, name, change=lambda y: y):
 
 
 def test_auto_takes_numba_where_it_can(monkeypatch):
-    calls = spy(monkeypatch, cpu, "drive")
+    calls = spy(monkeypatch, cpu.Call, "_part")
     NORM(digits()), NORM((255 * digits()).byte())
     NORM(digits().double())
     with tn.backend("reference"):
@@ -71,7 +71,7 @@ def test_a_bad_call_does_not_retire_the_back_end():
 @pytest.mark.parametrize("threads", [1, 2, 3])
 def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
     x = digits(1000)
-    wanted, calls = NORM(x), spy(monkeypatch, cpu, "drive")
+    wanted, calls = NORM(x), spy(monkeypatch, cpu.Call, "_part")
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     assert torch.equal(NORM(x), wanted)
     assert len(calls) == threads and calls.count(threading.current_thread()) == 1
@@ -87,7 +87,7 @@ def test_a_backward_kernel_that_fails_falls_back(monkeypatch):
 
 @pytest.mark.parametrize("name", ["reference", "numba"])
 def test_a_checkpoint_recomputes_on_the_same_back_end(name, monkeypatch):
-    x, calls = digits(2).requires_grad_(), spy(monkeypatch, cpu, "drive")
+    x, calls = digits(2).requires_grad_(), spy(monkeypatch, cpu.Call, "_part")
     with tn.backend(name):
         y = torch.utils.checkpoint.checkpoint(NORM, x, use_reentrant=False).square().sum()
     thread = threading.Thread(target=y.backward)
@@ -133,7 +133,7 @@ class TestTriton:
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
         checked = {key[0] for key in dispatch._verified}
-        passes = {"ink_moments", "sample"} if x.requires_grad else {"even", "bend"}
+        passes = {"ink_moments", "sample"} if x.requires_grad else {"even_out"}
         assert checked == {"normalize", "estimate", "transform", *passes}
 
     @pytest.mark.slow

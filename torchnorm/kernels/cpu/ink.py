@@ -67,10 +67,8 @@ def _subtract_paper(
     """Grey becomes its excess over the paper, and `room` the inverse of the contrast left."""
     step = float32(1) / float32(cell)
     for x in range(0, marks.width, LANES):
-        place, first = (
-            greater((lanes() + (x + 0.5)) / cell - 0.5, 0),
-            larger(x // cell - 1, 0) if cell > 1 else x,
-        )
+        place = greater((lanes() + (x + 0.5)) / cell - 0.5, 0)
+        first = larger(x // cell - 1, 0) if cell > 1 else x
         column = floor(place)
         index, share = to_int(clamp(column - first, 0, LANES - 1)), place - column
         for row in range(paper.height):
@@ -82,10 +80,10 @@ def _subtract_paper(
             store(lines, row, x, where(within(marks, x), value, 0))
     for y in range(marks.height):
         down = larger((float32(y) + float32(0.5)) * step - float32(0.5), 0)
-        row = intp(down)
-        below, part = smaller(row + 1, paper.height - 1), down - float32(row)
+        top = intp(down)
+        below, part = smaller(top + 1, paper.height - 1), down - float32(top)
         for x in range(0, marks.width, LANES):
-            upper = load(lines, row, x)
+            upper = load(lines, top, x)
             level = upper + (load(lines, below, x) - upper) * part
             store(marks, y, x, (load(marks, y, x) - low) * (sign * scale) - level)
             store(room, y, x, 1 / greater((sign + 1) / 2 - level, k.DEEPEST_SHADOW))

@@ -63,7 +63,8 @@ JOB = np.dtype(
 ROW = np.dtype(
     [(name, np.intp) for name in ("offset", "start", "height", "width", "cell", "radius")]
 )
-Job = Row = Any
+Job = Any
+Row = Any
 
 
 class Work(NamedTuple):

@@ -39,10 +39,10 @@ class Image(NamedTuple):
     """The caller's (C, H, W) pixels."""
 
     address: int
-    channels: int
+    channels: Any
     height: int
     width: int
-    bytes: int  # Whether they are uint8, and not float32.
+    bytes: Any  # Whether they are uint8, and not float32.
 
 
 _INT, _BYTE, _FLOAT = types.intp, ir.IntType(8), ir.FloatType()
@@ -224,7 +224,7 @@ def write(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
     _to_end(b, plane, y, x, value)
 
 
-def _pixel_pointer(b: Any, image: Any, index: Any, element: Any) -> tuple:
+def _pixel_pointer(b: Any, image: Any, index: Any, element: Any) -> tuple[Any, Any]:
     """How many values are left from a flat index on, and a pointer to a vector of them."""
     address, channels, height, width, _ = cgutils.unpack_tuple(b, image)
     size = b.mul(channels, b.mul(height, width))

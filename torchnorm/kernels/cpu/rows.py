@@ -181,7 +181,7 @@ def sample_lines(
     count = intp(limit((2 * LANES - 3) / abs(step) + 1, 1, LANES))
     places = lesser(lanes(), count - 1) * step
     for j in range(out.height):
-        u = 0
+        u = intp(0)
         while u < out.width:
             pixel, at = first_tap(
                 places + (x + shear * float32(j) + step * float32(u)), box, band.width
