@@ -27,9 +27,6 @@ from .vector import (
 )
 
 _FIELDS = ["address", "height", "width", "pitch", *(["start", "end"] if config.BOUNDSCHECK else [])]
-#: Memory is idle while an image is measured and drawn, so each step asks for this many bytes of the
-#: next. For an image that is halved, each of the two passes then fetches half.
-AHEAD = 8 * LANES
 Plane = Any
 #: `pitch` is the step between rows. Under the bounds check, it knows where its memory ends.
 _Plane = collections.namedtuple("_Plane", _FIELDS)  # type: ignore[misc]
@@ -280,13 +277,33 @@ singles = instruction(_SINGLES, _SINGLES)(lambda b, matrix: matrix)
 doubles = instruction(_DOUBLES, _DOUBLES)(lambda b, matrix: matrix)
 
 
+def _fetch(b: Any, address: Any, cache: int = 2) -> None:
+    pointer = b.inttoptr(address, _BYTE.as_pointer())
+    call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(4 - cache), I32(1))
+
+
 @instruction(_INT, _INT)
 def prefetch(b: Any, address: Any) -> Any:
-    """Ask for AHEAD bytes, and return their end. Nothing is read from a bad address."""
-    for line in range(0, AHEAD, 64):
-        pointer = b.inttoptr(b.add(address, _WORD(line)), _BYTE.as_pointer())
-        call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
-    return b.add(address, _WORD(AHEAD))
+    """Ask for a vector's bytes, and return their end. Nothing is read from a bad address.
+
+    Memory is idle while an image is measured and drawn, so each pass asks for some of the next.
+    """
+    _fetch(b, address)
+    return b.add(address, _WORD(4 * LANES))
+
+
+@instruction(types.void, PLANE, _INT, _INT)
+def expect(b: Any, plane: Any, y: Any, x: Any) -> None:
+    """Ask for a place that will be written, which may lie in the next image of the batch."""
+    _fetch(b, _past(b, b.extract_value(plane, 0), _index(b, plane, y, x)))
+
+
+@instruction(types.void, PLANE, _INT, _INT)
+def draw_near(b: Any, plane: Any, y: Any, x: Any) -> None:
+    """Bring four vectors to the first cache. The CPU does not foresee reads of several rows."""
+    start = _past(b, b.extract_value(plane, 0), _index(b, plane, y, x))
+    for offset in range(0, 16 * LANES, 64):
+        _fetch(b, b.add(start, _WORD(offset)), cache=1)
 
 
 def _lane_pointers(b: Any, plane: Any, index: Any, kind: Any, count: int) -> list[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numeric import LEAST_MASS
 from .jit import Array, anywhere, helper, kernel
-from .memory import Plane, as_plane, laid, load, peek, poke, prefetch, store, within
+from .memory import Plane, as_plane, draw_near, laid, load, peek, poke, prefetch, store, within
 from .paper import stage_ink
 from .planes import room_of, take_fenced, unstage, whole_vectors
 from .vector import LANES, any_lane, lanes, smaller, splat, total, where
@@ -55,13 +55,10 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
         dy1, dy2, dy3 = dy + 1, dy + 2, dy + 3
         r0 = r1 = r2 = r3 = splat(0)
         for x in range(0, width, LANES):
-            a, b, c, d = (
-                load(plane, y, x),
-                load(plane, y + 1, x),
-                load(plane, y + 2, x),
-                load(plane, y + 3, x),
-            )
-            r0, r1, r2, r3, ahead = r0 + a, r1 + b, r2 + c, r3 + d, prefetch(ahead)
+            a, b = load(plane, y, x), load(plane, y + 1, x)
+            c, d = load(plane, y + 2, x), load(plane, y + 3, x)
+            r0, r1, r2, r3, ahead = r0 + a, r1 + b, r2 + c, r3 + d, prefetch(prefetch(ahead))
+            draw_near(plane, y + 4, 4 * x)
             column = load(columns, 0, x) + ((a + b) + (c + d))
             store(columns, 0, x, column)
             store(columns, 1, x, load(columns, 1, x) + (a * dy + b * dy1 + c * dy2 + d * dy3))

@@ -5,7 +5,7 @@ from numpy import float32, intp
 
 from ...warp.footprint import FAR
 from .jit import anywhere, chapter, helper, inline
-from .memory import AHEAD, Plane, laid, load, peek, prefetch, store, view, write
+from .memory import Plane, expect, laid, load, peek, prefetch, store, view, write
 from .planes import clear, take_line, whole_vectors
 from .taps import first_tap, overlap, tap_count
 from .vector import (
@@ -55,7 +55,7 @@ def _notes(band: Plane) -> Plane:
 
 
 @inline
-def _blend(plane: Plane, band: Plane, notes: Plane, three: bool, more: bool) -> None:
+def _blend(plane: Plane, band: Plane, notes: Plane, three: bool, more: bool, ahead: int) -> int:
     """Two or `three` taps of each row, perhaps to add to those before."""
     for j in range(band.height):
         a, b, c = intp(peek(notes, 0, j)), intp(peek(notes, 2, j)), intp(peek(notes, 4, j))
@@ -65,10 +65,12 @@ def _blend(plane: Plane, band: Plane, notes: Plane, three: bool, more: bool) -> 
             if three:
                 value += load(plane, c, x) * r
             store(band, j, x, value + load(band, j, x) if more else value)
+            ahead = prefetch(ahead)
+    return ahead
 
 
 @helper
-def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane) -> None:
+def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane, ahead: int) -> int:
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
     height, scale, taps = plane.height, float32(1) / box, tap_count(box, plane.height)
     row, y = first_tap(y, box, height)
@@ -81,11 +83,12 @@ def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane) 
             )
             row, y = row + 1, y - 1
         if tap:
-            _blend(plane, band, notes, np.True_, np.True_)
+            ahead = _blend(plane, band, notes, np.True_, np.True_, ahead)
         elif taps > 2:
-            _blend(plane, band, notes, np.True_, np.False_)
+            ahead = _blend(plane, band, notes, np.True_, np.False_, ahead)
         else:
-            _blend(plane, band, notes, np.False_, np.False_)
+            ahead = _blend(plane, band, notes, np.False_, np.False_, ahead)
+    return ahead
 
 
 @helper
@@ -98,14 +101,14 @@ def _in_registers(plane: Plane, m: tuple, fill: float, out: Plane, ahead: int) -
         share, low, high = splat(y - np.floor(y)), load(plane, row, 0), load(plane, row, LANES)
         low += (load(plane, row + 1, 0) - low) * share
         high += (load(plane, row + 1, LANES) - high) * share
-        ahead = prefetch(ahead)
         x = ramp + (m[1] * float32(v) + m[2])
         for u in range(0, out.width, LANES):
             at = clamp(x, -1, plane.width)  # Column -1 wraps round, to the margin.
             index = to_int(floor(at))
             p, q = permute_pair(low, high, index), permute_pair(low, high, index + 1)
             write(out, v, u, (q - p) * (at - floor(at)) + p + fill)
-            x += m[0] * float32(LANES)
+            expect(out, v + _BAND, u)
+            x, ahead = x + m[0] * float32(LANES), prefetch(ahead)
 
 
 @inline
@@ -140,7 +143,7 @@ def _boxed(
 @helper
 def _permuted(
     band: Plane, step: float, x: Vector, box: float, fill: float, out: Plane, ahead: int
-) -> None:
+) -> int:
     """Sample the rows of `out`, which start at lanes `x`, for short steps.
 
     A vector of outputs then lies within a few vectors of inputs, so permutes replace the gather.
@@ -157,16 +160,19 @@ def _permuted(
             for j in range(out.height):
                 left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
                 store(out, j, u, _bilinear(band, j, left, offset, float32(1)) + fill)
-                ahead = prefetch(ahead)
+                expect(out, j + _BAND, u)
+                ahead = prefetch(prefetch(ahead))
             continue
         for j in range(out.height):
-            ahead = prefetch(ahead)
+            expect(out, j + _BAND, u)
+            ahead = prefetch(prefetch(ahead))
             left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
             if plain:
                 value = _bilinear(band, j, left, offset, step)
             else:
                 value = _boxed(band, j, left, offset, step, box, taps) * scale
             write(out, j, u, value + fill)
+    return ahead
 
 
 @helper
@@ -201,12 +207,12 @@ def sample_lines(
 
 @chapter
 def sample_by_rows(
-    plane: Plane, m: tuple, box: tuple, fill: float, out: Plane, band: Plane, following: int
+    plane: Plane, m: tuple, box: tuple, fill: float, out: Plane, band: Plane, ahead: int
 ) -> None:
-    """Through a matrix that keeps rows horizontal. It prefetches from `following` on."""
+    """Through a matrix that keeps rows horizontal. It prefetches from `ahead` on."""
     narrow = (plane.pitch == 2 * LANES) & (plane.width + 2 <= plane.pitch)
     if narrow & (box[0] == 1) & (box[1] == 1):
-        _in_registers(plane, m, fill, out, following)
+        _in_registers(plane, m, fill, out, ahead)
         return
     for v in range(0, out.height, _BAND):
         rows = view(out, v, 0, smaller(out.height - v, _BAND), out.width)
@@ -218,10 +224,11 @@ def sample_by_rows(
             view(plane, 0, left, plane.height, width),
             view(band, 0, left, rows.height, width),
         )
-        _blend_rows(source, (lanes() + v) * m[4] + m[5], box[1], target, _notes(band))
+        ahead = _blend_rows(
+            source, (lanes() + v) * m[4] + m[5], box[1], target, _notes(band), ahead
+        )
         if box[0] <= _WIDEST_BOX and 0 < m[0] <= _LONGEST_STEP:
-            ahead = following + v * out.width * (AHEAD // LANES)
-            _permuted(band, m[0], (lanes() + v) * m[1] + m[2], box[0], fill, rows, ahead)
+            ahead = _permuted(band, m[0], (lanes() + v) * m[1] + m[2], box[0], fill, rows, ahead)
         else:
             sample_lines(band, m[0], m[1] * float32(v) + m[2], m[1], box[0], fill, rows)
 
