@@ -17,8 +17,8 @@ from ..warp import matrices
 from ..warp.resample import INTERPOLATIONS
 from ..warp.warp import Warp, concatenate
 
-# Shortcuts are kept for this many shapes, of up to this many values and of these dtypes.
-_MOST_SHORTCUTS, _SMALL, _PLAIN = 1024, 2**18, (torch.float32, torch.uint8)
+# Shortcuts are kept for this many shapes, of these dtypes.
+_MOST_SHORTCUTS, _PLAIN = 1024, (torch.float32, torch.uint8)
 
 
 class Normalizer(nn.Module):
@@ -75,14 +75,17 @@ class Normalizer(nn.Module):
         return {key: value for key, value in super().__getstate__().items() if key != "_shortcuts"}
 
     def _normalize_plain(self, x: Tensor) -> Tensor:
-        """Checks and dispatch take longer than a small image, so a shape meets them only once."""
+        """Checks and dispatch take longer than a small image, so a shape meets them only once.
+
+        Between large batches they drop out of the caches, and take ten times as long again.
+        """
         known, key = self.__dict__.setdefault("_shortcuts", {}), (x.shape, x.dtype)
         if shortcut := known.get(key):
             return shortcut(x)
         y = self._normalize_any(self._admit(x))
         # A subclass's options may depend on more than its attributes.
         ours = type(self).__module__.startswith(__package__)
-        if ours and 0 < x.numel() <= _SMALL and x.dtype in _PLAIN and is_plain_call(x):
+        if ours and x.numel() and x.dtype in _PLAIN and is_plain_call(x):
             if len(known) >= _MOST_SHORTCUTS:
                 known.clear()
             known[key] = self._shortcut(x)

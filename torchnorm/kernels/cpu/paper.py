@@ -29,6 +29,7 @@ from .vector import (
     LANES,
     any_lane,
     greater,
+    lanes,
     larger,
     least,
     lesser,
@@ -84,13 +85,14 @@ def _copy_ring(plane: Plane, depth: int, ring: Plane) -> None:
 @inline
 def _is_bare(plane: Plane, grey: float32) -> bool:
     """Whether the whole border has this grey."""
-    bottom, odd = plane.height - 1, False
+    bottom, last = plane.height - 1, (plane.width - 1) & -LANES
+    left = right = level = splat(grey) != grey
     for x in range(0, plane.width, LANES):
-        differs = (load(plane, 0, x) != grey) | (load(plane, bottom, x) != grey)
-        odd |= any_lane(differs & within(plane, x))
-    for y in range(0 if odd else bottom):
-        odd |= (peek(plane, y, 0) != grey) | (peek(plane, y, plane.width - 1) != grey)
-    return not odd
+        level |= ((load(plane, 0, x) != grey) | (load(plane, bottom, x) != grey)) & within(plane, x)
+    for y in range(0 if any_lane(level) else bottom):
+        left, right = left | (load(plane, y, 0) != grey), right | (load(plane, y, last) != grey)
+    right &= within(plane, last) & (lanes() >= plane.width - 1 - last)
+    return not any_lane(level | (left & (lanes() < 1)) | right)
 
 
 @helper
