@@ -135,8 +135,8 @@ def one_of_each(items: Sequence[Any]) -> list[Tensor] | None:
     return list(dict(zip(map(_KIND, items), items, strict=True)).values())
 
 
-def check_list(images: Sequence[Any]) -> list[Tensor]:
-    """Images, each checked already, that differ in nothing but height and width."""
+def check_list(images: Sequence[Any], few: Sequence[Tensor] = ()) -> list[Tensor]:
+    """Images, each checked already, that differ in size alone. A `few` may show all their kinds."""
     if not images:
         raise ValueError("x is an empty list; an empty batch is a (0, C, H, W) tensor")
 
@@ -144,7 +144,7 @@ def check_list(images: Sequence[Any]) -> list[Tensor]:
         return tuple(image.shape)[:-2], image.dtype, image.device
 
     checked, first = list(images), kind(images[0])
-    if any(kind(image) != first for image in one_of_each(checked) or checked):
+    if any(kind(image) != first for image in few or checked):
         index = [kind(image) == first for image in checked].index(False)
         raise ValueError(
             "the images in x may differ in height and width only, but (leading shape, dtype, "

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from .._inputs import check_list, fold
+from .._inputs import fold
 from .._numeric import to_float
 from ..reading import Images, admit
 
@@ -14,7 +14,7 @@ class Features(nn.Module):
     def forward(self, x: Images) -> Tensor:
         x = admit(x)
         if not isinstance(x, Tensor):
-            return torch.stack([self(image) for image in check_list(x)])
+            return torch.stack([self(image) for image in x])
         batch = fold(x)
         if batch.shape[1] != 1 or min(batch.shape[2:]) < 4:
             raise ValueError(f"x must be (B, 1, H, W), with H, W >= 4; got {tuple(x.shape)}")

@@ -116,7 +116,6 @@ class Normalizer(nn.Module):
         return inputs.map_images(self._normalize, images)
 
     def _pack(self, images: list[Tensor]) -> Packed | None:
-        inputs.check_list(images)
         return pack(images) if self.size and self._packs(images) else None
 
     def _packs(self, images: list[Tensor]) -> bool:

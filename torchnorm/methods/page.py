@@ -91,7 +91,7 @@ class PageNorm(Normalizer):
         x = self._admit(x)
         if not isinstance(x, list):
             return self._estimate_any(x)
-        packed = pack(inputs.check_list(x), place_page)
+        packed = pack(x, place_page)
         if packed and (found := on_list(place_page, packed, **self._options())):
             return as_page(self._wrap(packed, *found))
         stacks, order = inputs.by_size(x)

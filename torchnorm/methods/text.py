@@ -72,7 +72,7 @@ class TextNormalizer(Normalizer):
         if isinstance(x, Tensor):
             data, widths, valid = place(inputs.fold(x), **options)
             return self._wrap(x, data, valid)._reshape(x.shape[:-3]), widths.reshape(x.shape[:-3])
-        packed = pack(inputs.check_list(x), place)
+        packed = pack(x, place)
         if packed and (found := on_list(place, packed, **options)):
             return self._wrap(packed, found[0], found[2]), found[1]
         stacks, order = inputs.by_size(x)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._inputs import check_images, check_int, one_of_each
+from .._inputs import check_images, check_int, check_list, one_of_each
 from .arrays import from_array
 from .colours import alike, to_grey
 from .layouts import warn_of_channels, warn_of_rows
@@ -67,7 +67,7 @@ def _refuse_tracing() -> None:
 
 
 def admit(x: Any, module: Any = None) -> Any:
-    """A module's input as a checked tensor, or as a list of tensors.
+    """A module's input as a checked tensor, or as a list of tensors that differ in size alone.
 
     Given the `module`, it warns once of a batch that is laid out like one image.
     """
@@ -82,7 +82,9 @@ def admit(x: Any, module: Any = None) -> Any:
         return x
     if isinstance(x, (list, tuple, Tensor)):
         images, few = _read_each(x)
-        return alike(images) if few is images and any(map(is_foreign, _items(x))) else images
+        if few is images and any(map(is_foreign, _items(x))):
+            images = few = alike(images)
+        return check_list(images, few)
     if not is_foreign(x):
         return check_images(x)
     image = read(x)
@@ -114,9 +116,9 @@ def admit_grey(x: Any, module: Any) -> Any:
     images, few = _read_each(x)
     kinds = {(image.ndim, image.dtype, image.shape[-3] if image.ndim > 2 else 1) for image in few}
     if len(kinds) == 1 and kinds.pop()[2] in (1, 3):
-        return images
+        return check_list(images, few)
     greys = [to_grey(image if image.ndim > 2 else image[None]) for image in images]
     if all(image.ndim == 2 for image in images):
         greys = [grey[0] for grey in greys]
     floating = len({image.dtype for image in images}) == 1 and images[0].is_floating_point()
-    return [grey.to(images[0].dtype if floating else torch.float32) for grey in greys]
+    return check_list([grey.to(images[0].dtype if floating else torch.float32) for grey in greys])

@@ -109,7 +109,7 @@ class Warp:
             fill = 0 if fill is None else fill
         warp = self._with_defaults(interpolation, fill, antialias)
         if isinstance(x, (list, tuple)) or getattr(x, "is_nested", False):
-            return warp._call_list(inputs.check_list(admit(x)))
+            return warp._call_list(admit(x))
         if is_foreign(x) or torch.jit.is_tracing():
             x = admit(x)
             # A picture's channels must not be taken for one mask a warp.

@@ -5,7 +5,7 @@ from numpy import float32, float64
 
 from ..._numeric import LEAST_MASS
 from .jit import anywhere, helper, inline
-from .memory import Plane, load, peek, poke, store, view, within
+from .memory import Plane, load, store, view, within
 from .planes import Seen
 from .vector import (
     LANES,
@@ -140,9 +140,9 @@ def sum_cells(
             whole = splat(0)
             for i in range(x * cell, (x + 1) * cell):
                 whole += permute_pair(load(lines, row, i), load(lines, row, i + LANES), index)
-            store(cells, row, x, where(within(cells, x), whole * share, 0))
+            whole *= where(within(cells, x + 1), share, share * shortened)
+            store(cells, row, x, where(within(cells, x), whole, 0))
             x += count
-        poke(cells, row, cells.width - 1, peek(cells, row, cells.width - 1) * shortened)
 
 
 @helper

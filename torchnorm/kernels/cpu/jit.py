@@ -37,17 +37,17 @@ def _without_reference_counts() -> dict[str, bool]:
     return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
-def _count_lanes() -> int:
+def _features() -> set[str]:
     """Those of the CPU that numba compiles for."""
     features = numba.config.CPU_FEATURES
     if features is None and not numba.config.CPU_NAME and numba.config.ENABLE_AVX:
         with contextlib.suppress(RuntimeError):
             features = llvmlite.binding.get_host_cpu_features().flatten()
-    wide = {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")}
-    return 16 if wide <= set((features or "").split(",")) else 8
+    return set((features or "").split(","))
 
 
-LANES = _count_lanes()
+HAS_AVX2 = "+avx2" in _features()
+LANES = 16 if {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")} <= _features() else 8
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 # About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
@@ -93,7 +93,7 @@ def _edition() -> str:
     files = [file for name in folders for file in sorted((package / name).glob("*.py"))]
     files += [package / "_numeric.py", package / "kernels" / "gradients.py"]
     source = b"".join(file.read_bytes() for file in files if file.exists())
-    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, LANES, _OPTIONS
+    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, HAS_AVX2, LANES, _OPTIONS
     return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
 
 

@@ -43,12 +43,8 @@ def _window_max(source: Plane, room: Plane, radius: int, more: int, sign: float)
             smaller(2 * covered, taps - covered) * step,
         )
         for i in range(first, end, LANES):
-            store(
-                room,
-                0,
-                i,
-                greater(greater(load(room, 0, i + near), load(room, 0, i + far)), load(room, 0, i)),
-            )
+            best = greater(load(room, 0, i), load(room, 0, i + near))
+            store(room, 0, i, greater(best, load(room, 0, i + far)))
         covered = smaller(3 * covered, taps)
         if step == 1 and covered == taps:
             first, step, covered = 0, pitch, 1

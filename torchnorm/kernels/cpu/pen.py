@@ -15,7 +15,7 @@ from .moments import second_moments, sums_size
 from .planes import layer, plane_size, poison, room_of, stage, take_fenced, unstage
 from .vector import (
     LANES,
-    Vector,
+    any_lane,
     clamp,
     greater,
     lanes,
@@ -36,10 +36,12 @@ def pen_scratch(height: int, width: int) -> int:
 
 
 @inline
-def _octagon(source: Plane, target: Plane, sums: Plane, first: float, second: float) -> Vector:
-    lacking = splat(0)
+def _octagon(source: Plane, target: Plane, sums: Plane, first: float, second: float) -> bool:
+    """Returns whether any of the target lacks of 1, if there is a `first` share to add for that."""
+    lacks = False
     for x in range(0, source.width, LANES):
-        wall = where(within(source, x), 1, 0)
+        inside, lowest = within(source, x), splat(1)
+        by_cross, both = where(inside, first, 0), where(inside, first + second, 0)
         # What the rows so far give the octagons of this row and the next three, and the crosses.
         a = b = c = d = cross = later = lower = splat(0)
         for y in range(-2, source.height):
@@ -47,15 +49,15 @@ def _octagon(source: Plane, target: Plane, sums: Plane, first: float, second: fl
             three = greater(greater(load(source, y + 2, x - 1), load(source, y + 2, x + 1)), middle)
             five = greater(greater(load(source, y + 2, x - 2), load(source, y + 2, x + 2)), three)
             if y >= 0:
-                best = greater(a, three) * wall
+                best = where(inside, greater(a, three), 0)
                 store(target, y, x, best)
                 if first:
-                    lacking += wall - best
-                    more = (wall - cross * wall) * first + (wall - best) * second
-                    store(sums, y, x, load(sums, y, x) + more)
+                    lowest = lesser(best, lowest)
+                    store(sums, y, x, load(sums, y, x) + (both - cross * by_cross - best * second))
             a, b, c, d = greater(b, five), greater(c, five), greater(d, five), three
             cross, later, lower = greater(later, middle), greater(lower, three), middle
-    return lacking
+        lacks |= any_lane(inside & (lowest < 1))
+    return lacks
 
 
 @helper
@@ -70,7 +72,7 @@ def _spread(
     for step in range(0, steps, 2):
         if not share:
             _octagon(source, one, depth, float64(0), float64(0))
-        elif total(_octagon(source, one, depth, share, share * (step + 1 < steps))) == 0:
+        elif not _octagon(source, one, depth, share, share * (step + 1 < steps)):
             break
         source, one, other = one, other, one
     return source

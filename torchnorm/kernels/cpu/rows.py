@@ -116,7 +116,7 @@ def _bilinear(band: Plane, j: int, left: int, offset: Vector, step: float) -> Ve
     pixel = floor(offset)
     index, low, high = to_int(pixel), load(band, j, left), load(band, j, left + 1)
     if step <= 1:
-        p, q = permute(low, index & (LANES - 1)), permute(high, index & (LANES - 1))
+        p, q = permute(low, index), permute(high, index)
     else:
         p = permute_pair(low, load(band, j, left + LANES), index)
         q = permute_pair(high, load(band, j, left + LANES + 1), index)

@@ -1,6 +1,6 @@
 """Vectors for numba: sixteen lanes with AVX-512, and eight on any other CPU.
 
-All but `permute_pair` is target-independent LLVM IR. On x86 each operation becomes one or two
+All but the permutes are target-independent LLVM IR. On x86 each operation becomes one or two
 instructions; elsewhere LLVM splits it into what there is, so the code is its own portable twin.
 Scalars broadcast.
 """
@@ -22,7 +22,7 @@ from numba.extending import (
     type_callable,
 )
 
-from .jit import LANES
+from .jit import HAS_AVX2, LANES
 
 Vector = Any
 
@@ -227,7 +227,11 @@ def limit(b: Any, x: Any, low: Any, high: Any) -> Any:
 
 
 def _permute(b: Any, x: Any, index: Any) -> Any:
-    """x86 has this as one instruction."""
+    # LLVM would find these itself, but not for an index that stays the same through a loop.
+    if HAS_AVX2:
+        name = "avx512.permvar.sf.512" if LANES == 16 else "avx2.permps"
+        return call_llvm(b, f"llvm.x86.{name}", FLOATS.llvm, x, index)
+    index = b.and_(index, whole_lanes(*[LANES - 1] * LANES))
     result = x
     for lane in map(I32, range(LANES)):
         result = b.insert_element(
@@ -238,17 +242,16 @@ def _permute(b: Any, x: Any, index: Any) -> Any:
 
 @instruction(FLOATS, FLOATS, INTS)
 def permute(b: Any, x: Any, index: Any) -> Any:
-    """x[index], for indices within one vector."""
+    """x[index]. Indices wrap round."""
     return _permute(b, x, index)
 
 
 @instruction(FLOATS, FLOATS, FLOATS, INTS)
 def permute_pair(b: Any, low: Any, high: Any, index: Any) -> Any:
-    """The same for one vector followed by another. Indices wrap round."""
+    """The same for one vector followed by another."""
     if LANES == 16:
         return call_llvm(b, "llvm.x86.avx512.vpermi2var.ps.512", FLOATS.llvm, low, index, high)
-    lane = b.and_(index, whole_lanes(*[LANES - 1] * LANES))
     first = b.icmp_signed(
         "==", b.and_(index, whole_lanes(*[LANES] * LANES)), whole_lanes(*[0] * LANES)
     )
-    return b.select(first, _permute(b, low, lane), _permute(b, high, lane))
+    return b.select(first, _permute(b, low, index), _permute(b, high, index))
