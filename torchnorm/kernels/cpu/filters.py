@@ -69,14 +69,6 @@ def above(plane: Plane, level: float) -> tuple[float, float]:
     return float64(total(count)), float64(total(whole))
 
 
-@inline
-def _slope(plane: Plane, y: int, x: int) -> Vector:
-    """|dx| + |dy| toward the next pixel."""
-    here = load(plane, y, x)
-    across = where(within(plane, x + 1), magnitude(load(plane, y, x + 1) - here), 0)
-    return across + magnitude(load(plane, smaller(y + 1, plane.height - 1), x) - here)
-
-
 @helper
 def outline_length(plane: Plane) -> float:
     whole = splat(0)
@@ -101,15 +93,28 @@ def count_cells(length: int, cell: int) -> int:
 
 
 @inline
-def _sum_rows(plane: Plane, lines: Plane, rows: int, cell: int, mean: bool, slopes: bool) -> None:
-    for row in range(rows):
-        top, bottom = row * cell, smaller((row + 1) * cell, plane.height)
-        share = float32(1) / float32(bottom - top if mean else 1)
-        for x in range(0, plane.width, LANES):
-            column = splat(0)
-            for y in range(top, bottom):
-                column += _slope(plane, y, x) if slopes else load(plane, y, x)
-            store(lines, row, x, where(within(plane, x), column * share, 0))
+def _slope(plane: Plane, y: int, x: int, here: Vector, below: Vector) -> Vector:
+    """|dx| + |dy| toward the next pixel."""
+    across = where(within(plane, x + 1), magnitude(load(plane, y, x + 1) - here), 0)
+    return across + magnitude(below - here)
+
+
+@inline
+def _sum_rows(plane: Plane, lines: Plane, cell: int, mean: bool, slopes: bool) -> None:
+    last = plane.height - 1
+    for x in range(0, plane.width, LANES):
+        share = where(within(plane, x), float32(1) / float32(cell if mean else 1), 0)
+        here, column, row, left = load(plane, 0, x), splat(0), 0, cell
+        for y in range(last):
+            below = load(plane, y + 1, x)
+            column += _slope(plane, y, x, here, below) if slopes else here
+            here, left = below, left - 1
+            if not left:
+                store(lines, row, x, where(within(plane, x), column * share, 0))
+                column, row, left = splat(0), row + 1, cell
+        column += _slope(plane, last, x, here, here) if slopes else here
+        column *= float32(1) / float32(cell - left + 1 if mean else 1)
+        store(lines, row, x, where(within(plane, x), column, 0))
 
 
 @helper
@@ -122,9 +127,9 @@ def sum_cells(
     """
     summed = lines if cell > 1 else cells
     if slopes:
-        _sum_rows(plane, summed, cells.height, cell, mean, np.True_)
+        _sum_rows(plane, summed, cell, mean, np.True_)
     else:
-        _sum_rows(plane, summed, cells.height, cell, mean, np.False_)
+        _sum_rows(plane, summed, cell, mean, np.False_)
     share, shortened = (
         (1 / cell, cell / (plane.width - (cells.width - 1) * cell)) if mean else (1.0, 1.0)
     )

@@ -103,11 +103,13 @@ def gather(
                 # tap's weight is the difference of what the box covers up to its two edges.
                 index, edge, inside = to_int(left - start), left - x, lesser(width - x, wide)
                 p, column = clamp(edge, 0, inside), intp(start)
+                # Four rows at least, so that the CPU foresees where the loop ends.
+                taken = range(intp(first), smaller(intp(larger(np.ceil(end), first + 4)), height))
                 for _ in range(groups):
                     q, r = lesser(edge + 1, inside), lesser(edge + 2, inside)
                     s, rise = lesser(edge + 3, inside), first - y
                     upper = clamp(rise, 0, tall)
-                    for row in range(intp(first), smaller(intp(np.ceil(end)), height)):
+                    for row in taken:
                         low, high = load(plane, row, column), load(plane, row, column + LANES)
                         line = permute_pair(low, high, index) * (q - p)
                         line += permute_pair(low, high, index + 1) * (r - q)
