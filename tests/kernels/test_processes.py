@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+import torch
 from support import ROOT, python
 
 LOADER = """
@@ -109,11 +110,16 @@ def test_nowhere_to_cache(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "setting", [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}], ids=str
+    "setting", [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}, AVX2], ids=str
 )
 def test_the_cpu_kernels_checked_and_portable(setting):
+    if setting is AVX2 and torch.backends.cpu.get_cpu_capability() != "AVX512":
+        pytest.skip("this CPU's own kernels are the narrow ones")
     files = "tests/kernels/test_twins.py", "tests/kernels/test_properties.py"
     assert " passed" in python("-m", "pytest", "-q", "-k", "not triton", *files, **setting)
 

@@ -7,8 +7,9 @@ from support import FUSED, NORMALIZERS, close, digits, each, needs_second_deriva
 
 import torchnorm as tn
 from torchnorm.ink.background import estimate_paper
-from torchnorm.ink.extract import find_ink
+from torchnorm.ink.extract import find_ink, ink_options
 from torchnorm.ink.stroke_width import pen_field
+from torchnorm.kernels import cpu
 from torchnorm.moments.geometric import ink_moments
 from torchnorm.warp.resample import sample
 
@@ -186,6 +187,19 @@ def test_ink_and_pen(shape):
     for polarity, rules in ("auto", "auto"), ("dark", True), ("light", False):
         same("numba", lambda x, p=polarity, r=rules: find_ink(x.detach(), p, r), x)
     same("numba", lambda x: pen_field(x.detach(), pen=3.3), x)
+
+
+@pytest.mark.parametrize("side", [30, 62, 94, 150, 230])
+def test_ink_that_overflows_the_frame(side):
+    x = F.interpolate(digits(4), side, mode="bilinear") + 0.03 * torch.rand(4, 1, side, side)
+    for density in "ink", "edge":
+        same("numba", lambda d=density: tn.DensityNorm(20, density=d, background=0)(x), error=1e-3)
+
+
+def test_a_long_strip_is_left_to_torch():
+    x = torch.rand(1, 1, 2, 20_000)
+    assert cpu.extract_ink(x, **ink_options("auto", "auto")) is None
+    same("numba", lambda: tn.Ink()(x))
 
 
 @pytest.mark.long_without_gpu

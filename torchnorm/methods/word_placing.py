@@ -19,7 +19,7 @@ from ..moments.guards import fade
 from ..moments.shape import Moments, measure_shape
 from ..warp import matrices
 from ..warp.matrices import Entries, Frame, or_stretch, place
-from ..warp.resample import through_matrix
+from ..warp.resample import transform
 from .text import columns_used, placed_shapes, span
 
 # Between these lengths, in the text's own size, the strokes take over from the tops and bottoms.
@@ -121,7 +121,8 @@ def place_word(
 
     view = view_of(outline, ink)
     to_view = matrices.stack(onto_view(view, ink), ink.cx)
-    seen = through_matrix(to_float(x), to_view, paper.colour, (ALONG, ACROSS), "bilinear", True)
+    sampling = {"size": (ALONG, ACROSS), "interpolation": "bilinear", "antialias": True}
+    seen = transform(to_float(x), to_view, background=tuple(background), **sampling)
     seen = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip), 0)
     band = find_band(seen, outline, ink, view, shear)
 

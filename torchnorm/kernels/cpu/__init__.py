@@ -12,7 +12,7 @@ from ...methods.solve import SOLVES
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
 from ..packing import Sizes
 from . import centre_line
-from .arrays import empty, fits, floats, image, pixels
+from .arrays import as_bytes, empty, fits, floats, image, pixels
 from .calls import (
     bend,
     draw_glyph,
@@ -62,7 +62,7 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
 
 def estimate_paper_backward(grads: tuple[Tensor, Tensor], x: Tensor) -> tuple[Tensor]:
     grad, plane = np.zeros(x.shape, np.float32), plane_size(*x.shape[2:])
-    arrays = floats(x), floats(grads[0]), floats(grads[1]), grad
+    arrays = pixels(x), floats(grads[0]), floats(grads[1]), grad
     launch(paper_backward_kernel, arrays, 2 * plane + ring_size(*x.shape[2:]))
     return (from_numpy(grad).to(x.dtype),)
 
@@ -95,18 +95,18 @@ def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
 
 def pen_field(x: Tensor, *, pen: float) -> Tensor:
     out = empty(*x.shape)
-    launch(pen_kernel, (floats(x), out), pen_scratch(*x.shape[2:]), pen)
+    launch(pen_kernel, (pixels(x), out), pen_scratch(*x.shape[2:]), pen)
     return from_numpy(out)
 
 
 def finish(x: Tensor, *, pen: float, zoom: int) -> Tensor:
     out = empty(len(x), 1, x.shape[2] // zoom, x.shape[3] // zoom)
-    launch(finish_kernel, (floats(x), out), pen_scratch(*x.shape[2:]), pen)
+    launch(finish_kernel, (pixels(x), out), pen_scratch(*x.shape[2:]), pen)
     return from_numpy(out)
 
 
 def _shrink(x: Array, cell: int, weights: Array) -> Array:
-    out = empty(len(x), 1, *(-(-side // cell) for side in x.shape[2:]))
+    out = empty(len(x), 1, *(-(-side // cell) for side in x.shape[2:4]))
     launch(shrink_kernel, (x, out), whole_vectors(x.shape[3]), weights, cell)
     return out
 
@@ -117,7 +117,7 @@ def shrink(x: Any, *, cell: Any, weights: Numbers, sizes: Sizes = ()) -> Tensor:
     if not sizes:
         return from_numpy(_shrink(pixels(x), cell, shares))
     greys = [
-        _shrink(pixels(image).reshape(1, -1, *size), own, shares).ravel()
+        _shrink(pixels(image.reshape(1, -1, *size)), own, shares).ravel()
         for image, size, own in zip(x, sizes, cell, strict=True)
     ]
     return from_numpy(np.concatenate(greys))
@@ -156,9 +156,8 @@ def sample(
 ) -> Tensor | None:
     if not fits(x.shape):
         return None
-    values = pixels(x)
-    out = empty(*x.shape[:2], *size, dtype=values.dtype)
-    arrays = values, floats(source).reshape(len(x), -1), floats(box), floats(fill), out
+    out = empty(*x.shape[:2], *size, dtype=np.uint8 if x.dtype is torch.uint8 else np.float32)
+    arrays = pixels(x), floats(source).reshape(len(x), -1), floats(box), floats(fill), as_bytes(out)
     scratch = plane_size(*x.shape[2:]) + band_size(x.shape[3]) + whole_vectors(math.prod(size))
     launch(sample_kernel, arrays, scratch, source.ndim == 4, mode == "nearest")
     return image(out, x)
@@ -172,7 +171,7 @@ def sample_backward(
         return None
     flat = floats(source).reshape(len(x), -1)
     results = empty(*x.shape), np.zeros_like(flat), np.zeros(box.shape, np.float32)
-    arrays = floats(x), flat, floats(box), floats(fill), floats(grads[0])
+    arrays = pixels(x), flat, floats(box), floats(fill), floats(grads[0])
     launch(
         sample_backward_kernel,
         (*arrays, *results),
@@ -196,7 +195,11 @@ def _render_backward(
     batch = count, math.prod(x.shape[-3:-2]), *size
     found = empty(count, 9) if matrix is None else floats(matrix).reshape(count, 9)
     grad_x, g_inverse, g_box = empty(*x.shape), np.zeros((count, 9), np.float32), empty(count, 2)
-    arrays = floats(x).reshape(batch), floats(grad).reshape(*batch[:2], *options["size"]), found
+    arrays = (
+        as_bytes(floats(x).reshape(batch)),
+        floats(grad).reshape(*batch[:2], *options["size"]),
+        found,
+    )
     results, scratch = (grad_x.reshape(batch), g_inverse, g_box), backward_scratch(*size)
     launch(drive_backward, (*arrays, *results), call.scratch + scratch, call.table, call.job)
     return Sampled(from_numpy(grad_x), from_numpy(g_inverse).view(count, 3, 3), from_numpy(g_box))

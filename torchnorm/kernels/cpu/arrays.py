@@ -12,12 +12,16 @@ from ..._numeric import to_dtype
 from .jit import Array
 
 
+def as_bytes(images: Array) -> Array:
+    """(B, C, H, W) uint8 or float32 with an axis of bytes, so that one kernel takes both."""
+    return images[..., None].view(np.uint8)
+
+
 def pixels(x: Tensor) -> Array:
-    """Contiguous uint8 or float32, without a copy where `x` already is."""
-    dtype = x.dtype
-    if dtype is not torch.float32 and dtype is not torch.uint8:
-        x = x.float()
-    return np.ascontiguousarray(x.numpy(force=True))
+    """`as_bytes` of a batch, without a copy if it is contiguous and has either dtype."""
+    return as_bytes(
+        np.ascontiguousarray(x.numpy(force=True)) if x.dtype is torch.uint8 else floats(x)
+    )
 
 
 def floats(x: Tensor) -> Array:

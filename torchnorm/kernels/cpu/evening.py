@@ -67,7 +67,7 @@ def _profiles(cells: Plane, sign: float, bias: float, edge: bool, strips: Plane)
     """From the samples in `cells`, set the profiles of three strips along x, and then along y."""
     mass = splat(0)
     for y in range(CELLS):
-        for x in range(0, CELLS, LANES):
+        for x in range(0, cells.pitch, LANES):  # Sampling has spilled into the margin.
             ink = where(within(cells, x), greater(load(cells, y, x) * sign + bias, 0), 0)
             mass += ink
             store(cells, y, x, ink)

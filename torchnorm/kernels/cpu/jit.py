@@ -7,6 +7,7 @@ import contextlib
 import functools
 import gc
 import hashlib
+import math
 import os
 import sys
 import tempfile
@@ -97,13 +98,12 @@ def _edition() -> str:
     return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
 
 
-def _cached(compile: Callable, function: Any, variant: str) -> Any:
+def _cached(compile: Callable, function: Any) -> Any:
     """Compile with a cache on disk, where some folder is writable.
 
-    numba's cache notices changes to the function's own file only, and processes that store two
-    signatures at once can mix them up. So each edition and variant gets a name of its own.
+    numba's cache notices changes to the function's own file only, so each edition has its own name.
     """
-    twin = with_globals(function, {}, f"{variant}_{_edition()}")
+    twin = with_globals(function, {}, _edition())
     try:
         return compile(cache=True)(twin)
     except RuntimeError:
@@ -142,19 +142,17 @@ def _first_use() -> Iterator[None]:
 
 
 def kernel(function: Any) -> Any:
-    """An entry point, which releases the GIL."""
+    """An entry point, which releases the GIL. Its arguments always have the same types."""
     compile = functools.partial(numba.njit, nogil=True, **_OPTIONS)
-    ready: dict[Any, Any] = {}
+    compiled = None
 
     def call(*arguments: Any) -> Any:
-        # Signatures differ in the images' dtype, if at all.
-        first = arguments[0]
-        key = "any" if type(first) is int else first.dtype.char
-        if (compiled := ready.get(key)) is None:
-            compiled = _cached(compile, function, key)
+        nonlocal compiled
+        if compiled is None:
+            fresh = _cached(compile, function)
             with _first_use():
-                compiled.compile(tuple(map(numba.typeof, arguments)))
-            ready[key] = compiled
+                fresh.compile(tuple(map(numba.typeof, arguments)))
+            compiled = fresh
         return compiled(*arguments)
 
     return call
@@ -164,7 +162,7 @@ def callback(function: Any, signature: Any) -> Any:
     """A function that kernels call by its address."""
     options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
     with _first_use():
-        return _cached(functools.partial(numba.cfunc, signature, **options), function, "callback")
+        return _cached(functools.partial(numba.cfunc, signature, **options), function)
 
 
 @functools.cache
@@ -209,4 +207,4 @@ def launch(function: Any, batched: Sequence[Array], scratch: int, *shared: Any) 
     def run(first: int, last: int) -> None:
         function(*[array[first:last] for array in batched], new_scratch(scratch), *shared)
 
-    share_out(run, len(batched[0]), sum(array.size for array in batched))
+    share_out(run, len(batched[0]), sum(math.prod(array.shape[:4]) for array in batched))

@@ -110,19 +110,14 @@ def as_plane(_: Any, array: Any) -> Any:
 
 @intrinsic
 def image_of(_: Any, batch: Any, index: Any) -> Any:
-    """One sample of a contiguous (B, C, H, W) array."""
+    """One sample of a batch from `as_bytes`."""
 
     def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
         parts = context.make_array(batch)(context, b, args[0])
-        _, channels, height, width = cgutils.unpack_tuple(b, parts.shape)
-        start = b.gep(parts.data, [b.mul(b.mul(args[1], channels), b.mul(height, width))])
-        fields = (
-            b.ptrtoint(start, _WORD),
-            channels,
-            height,
-            width,
-            _WORD(int(batch.dtype == types.uint8)),
-        )
+        _, channels, height, width, size = cgutils.unpack_tuple(b, parts.shape)
+        step = b.mul(b.mul(channels, size), b.mul(height, width))
+        start = b.ptrtoint(b.gep(parts.data, [b.mul(args[1], step)]), _WORD)
+        fields = start, channels, height, width, b.and_(size, _WORD(1))
         return context.make_tuple(b, _IMAGE, fields)
 
     return _IMAGE(batch, _INT), emit

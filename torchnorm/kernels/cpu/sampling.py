@@ -148,7 +148,7 @@ def sample_kernel(
     nearest: bool,
 ) -> None:  # fmt: skip
     plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
-    (band, rest), (rows, columns) = take_band(rest, plane.width), out.shape[2:]
+    (band, rest), (rows, columns) = take_band(rest, plane.width), out.shape[2:4]
     canvas = laid(take_line(rest, rows * columns)[0], 0, rows, columns, columns)
     for b in range(len(x)):
         image, (m, xs, ys) = image_of(x, b), source_of(source, b, rows, columns, points)

@@ -13,7 +13,7 @@ from .vector import LANES, Vector, clamp, greater, larger, magnitude, smaller, s
 
 @kernel
 def shrink_kernel(x: Array, out: Array, scratch: Array, weights: Array, cell: int) -> None:
-    channels, height, width = x.shape[1:]
+    channels, height, width = x.shape[1:4]
     line = room_of(scratch)
     for b in range(len(x)):
         image = image_of(x, b)
