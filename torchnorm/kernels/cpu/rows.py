@@ -161,7 +161,7 @@ def _permuted(
                 left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
                 store(out, j, u, _bilinear(band, j, left, offset, float32(1)) + fill)
                 expect(out, j + _BAND, u)
-                ahead = prefetch(prefetch(ahead))
+                ahead = prefetch(ahead)
             continue
         for j in range(out.height):
             expect(out, j + _BAND, u)
@@ -205,6 +205,16 @@ def sample_lines(
             u += count
 
 
+@inline
+def _columns_reached(plane: Plane, m: tuple, box: float, v: int, rows: Plane) -> tuple:
+    """The first, and how many. In a narrow plane it is quicker to blend them all than to ask."""
+    if plane.width <= 4 * LANES:
+        return 0, plane.width
+    x, along = lesser(lanes(), rows.height - 1) * m[1] + (m[1] * v + m[2]), m[0] * rows.width
+    left = intp(limit(least(x) + smaller(along, 0) - box, 0, plane.width)) & -LANES
+    return left, intp(limit(most(x) + larger(along, 0) + box + 2, left, plane.width)) - left
+
+
 @chapter
 def sample_by_rows(
     plane: Plane, m: tuple, box: tuple, fill: float, out: Plane, band: Plane, ahead: int
@@ -216,14 +226,9 @@ def sample_by_rows(
         return
     for v in range(0, out.height, _BAND):
         rows = view(out, v, 0, smaller(out.height - v, _BAND), out.width)
-        # Only the columns that these rows reach are blended.
-        x, along = lesser(lanes(), rows.height - 1) * m[1] + (m[1] * v + m[2]), m[0] * out.width
-        left = intp(limit(least(x) + smaller(along, 0) - box[0], 0, plane.width)) & -LANES
-        width = intp(limit(most(x) + larger(along, 0) + box[0] + 2, left, plane.width)) - left
-        source, target = (
-            view(plane, 0, left, plane.height, width),
-            view(band, 0, left, rows.height, width),
-        )
+        left, width = _columns_reached(plane, m, box[0], v, rows)
+        source = view(plane, 0, left, plane.height, width)
+        target = view(band, 0, left, rows.height, width)
         ahead = _blend_rows(
             source, (lanes() + v) * m[4] + m[5], box[1], target, _notes(band), ahead
         )
