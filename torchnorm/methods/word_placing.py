@@ -121,7 +121,7 @@ def place_word(
 
     view = view_of(outline, ink)
     to_view = matrices.stack(onto_view(view, ink), ink.cx)
-    sampling = {"size": (ALONG, ACROSS), "interpolation": "bilinear", "antialias": True}
+    sampling: dict = {"size": (ALONG, ACROSS), "interpolation": "bilinear", "antialias": True}
     seen = transform(to_float(x), to_view, background=tuple(background), **sampling)
     seen = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip), 0)
     band = find_band(seen, outline, ink, view, shear)

@@ -240,6 +240,20 @@ def pixels(b: Any, image: Any, index: Any) -> Any:
     return b.load(result)
 
 
+@instruction(types.float32, _IMAGE, _INT)
+def pixel(b: Any, image: Any, index: Any) -> Any:
+    def one(element: Any) -> Any:
+        return b.load(b.bitcast(_pixel_pointer(b, image, index, element)[1], element.as_pointer()))
+
+    result = cgutils.alloca_once(b, _FLOAT)
+    with b.if_else(b.trunc(b.extract_value(image, 4), ir.IntType(1))) as (narrow, wide):
+        with narrow:
+            b.store(b.uitofp(one(_BYTE), _FLOAT), result)
+        with wide:
+            b.store(one(_FLOAT), result)
+    return b.load(result)
+
+
 @instruction(types.void, _IMAGE, _INT, FLOATS)
 def put_bytes(b: Any, image: Any, index: Any, values: Any) -> None:
     """Round values from 0 to 255 into an image of bytes."""

@@ -14,12 +14,11 @@ from .jit import Array, anywhere, chapter, helper, inline, kernel
 from .memory import (
     Image,
     Plane,
-    first_lane,
     image_of,
     laid,
     load,
     peek,
-    pixels,
+    pixel,
     poke,
     store,
     within,
@@ -177,9 +176,10 @@ def ring_pixel(i: int, height: int, width: int) -> int:
 def ring_colour(x: Image, c: int, ring: Plane) -> float32:
     """A channel's mean over the border pixels that `find_levels` took for paper."""
     chosen = mean = 0.0
+    start = c * x.height * x.width
     for i in range(ring.width):
         weight = float64(peek(ring, WEIGHT, i))
-        value = first_lane(pixels(x, c * x.height * x.width + ring_pixel(i, x.height, x.width)))
+        value = pixel(x, start + ring_pixel(i, x.height, x.width))
         chosen, mean = chosen + weight, mean + weight * value
     return float32(mean / larger(chosen, 1))
 

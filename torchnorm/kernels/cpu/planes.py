@@ -12,7 +12,7 @@ from numpy import float64, intp
 
 from .jit import Array, anywhere, helper, inline
 from .memory import Image, Plane, as_plane, laid, load, part, pixels, store, within, write
-from .vector import LANES, Vector, greater, least, lesser, most, splat, total, where
+from .vector import LANES, greater, least, lesser, most, splat, total, where
 
 
 class Seen(NamedTuple):
@@ -91,31 +91,34 @@ def channel(image: Image, c: int) -> Image:
     return Image(start, intp(1), image.height, image.width, image.bytes)
 
 
-@inline
-def _grey(image: Image, index: int) -> Vector:
-    value = pixels(image, index)
-    for c in range(1, image.channels):
-        value += pixels(image, c * image.height * image.width + index)
-    return value
+@helper
+def _sum_channels(image: Image, count: int, y: int, plane: Plane) -> None:
+    """Put the sum of so many channels in row y."""
+    for c in range(count):
+        start = (c * image.height + y) * image.width
+        for x in range(0, image.width, LANES):
+            value = pixels(image, start + x)
+            store(plane, y, x, value + load(plane, y, x) if c else value)
 
 
 @inline
 def _stage(image: Image, shift: float, plane: Plane) -> tuple:
-    width, last, whole = plane.width, (plane.width - 1) & -LANES, splat(0)
+    last, others, whole = (plane.width - 1) & -LANES, image.channels - 1, splat(0)
     low = lows = splat(np.inf)
     high = highs = splat(-np.inf)
     for y in range(plane.height):
-        row = splat(0)
+        row, start = splat(0), (others * image.height + y) * image.width
+        if others:
+            _sum_channels(image, others, y, plane)
         for x in range(0, last, LANES):
-            value = _grey(image, y * width + x) - shift
+            value = pixels(image, start + x)
+            value = (value + load(plane, y, x) if others else value) - shift
             low, high, row = lesser(value, low), greater(value, high), row + value
             store(plane, y, x, value)
-        value = _grey(image, y * width + last) - shift
-        lows, highs, value = (
-            lesser(value, lows),
-            greater(value, highs),
-            where(within(plane, last), value, 0),
-        )
+        value = pixels(image, start + last)
+        value = (value + load(plane, y, last) if others else value) - shift
+        lows, highs = lesser(value, lows), greater(value, highs)
+        value = where(within(plane, last), value, 0)
         store(plane, y, last, value)
         whole += (row + value) * 2.0**-32
     inside = within(plane, last)

@@ -50,12 +50,12 @@ def whole_lanes(*lanes: int) -> Any:
 
 
 def keep_small(function: Any) -> None:
-    """Stop LLVM from unrolling or inlining a function that uses vectors, unless it must be inlined.
+    """Stop LLVM from unrolling a function that uses vectors, and from inlining it unless it must.
 
     Its loops are a few steps long, so that would only cost compile time.
     """
+    function.attributes.add("optsize")
     if "alwaysinline" not in function.attributes:
-        function.attributes.add("optsize")
         function.attributes.add("noinline")
 
 
