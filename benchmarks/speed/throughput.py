@@ -207,7 +207,8 @@ def startup(args: argparse.Namespace, _: Tensor) -> list[dict]:
 start = time.perf_counter(); import torchnorm; middle = time.perf_counter()
 torchnorm.{}(28)(torch.eye(28, device="{}")); print(middle - start, time.perf_counter() - middle)"""
     rows = []
-    for name in ("MomentNorm", "DensityNorm", "GlyphNorm", "LineNorm")[: 1 if args.quick else None]:
+    names = "MomentNorm", "DensityNorm", "GlyphNorm", "WordNorm", "LineNorm", "PageNorm"
+    for name in names[: 1 if args.quick else None]:
         with tempfile.TemporaryDirectory() as cache:
             env = {**os.environ, "NUMBA_CACHE_DIR": cache, "TRITON_CACHE_DIR": cache}
             command = [sys.executable, "-c", code.format(name, args.device)]

@@ -77,7 +77,7 @@ def _run_ends(found: tl.tensor, step: tl.constexpr) -> tl.tensor:
     i = tl.arange(0, ALONG)
     beside = tl.load(found + i + step, mask=(i + step >= 0) & (i + step < ALONG), other=0.0)
     end = (tl.load(found + i) > 0) & (tl.load(found + i) != beside)
-    rank = tl.sum((end[:, None] & (i[:, None] <= i[None, :])).to(tl.int32), 0)[None, :]
+    rank = tl.sum(flag(end[:, None] & (i[:, None] <= i[None, :])), 0)[None, :]
     slot = tl.arange(0, POINTS)[:, None]
     return tl.max(tl.where(end[None, :] & (rank == slot + 1) & (slot < SLOTS), i[None, :], -1), 1)
 
