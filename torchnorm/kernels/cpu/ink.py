@@ -90,10 +90,20 @@ def _subtract_paper(
 
 
 @helper
-def _to_ink(marks: Plane, soft: Plane, room: Plane, least: float) -> tuple[float, float]:
-    """Marks become ink. Returns the share of it to keep, 0 for blank paper, and its peak."""
+def _to_ink(marks: Plane, soft: Plane, room: Plane, least: float) -> tuple:
+    """Marks become ink.
+
+    Returns the share of it to keep (0 for blank paper), its peak, and the range of its rows.
+    """
     weights = strokes = clears = peak = splat(0)
+    top, end = marks.height, 0
     for y in range(marks.height):
+        highest = splat(0)
+        for x in range(0, marks.width, LANES):
+            highest = greater(load(soft, y, x), highest)
+        if not any_lane(highest > least):
+            continue
+        top, end = smaller(top, y), y + 1
         for x in range(0, marks.width, LANES):
             excess = greater(load(soft, y, x) - least, 0)
             weight = excess * excess
@@ -102,15 +112,18 @@ def _to_ink(marks: Plane, soft: Plane, room: Plane, least: float) -> tuple[float
     weight, stroke = float64(total(weights)), total(strokes)
     if smaller(weight, stroke) < LEAST_MASS:
         clear(marks)
-        return 0.0, 0.0
+        return 0.0, 0.0, 0, 1
+    clear(view(marks, 0, 0, top, marks.width))
+    clear(view(marks, end, 0, marks.height - end, marks.width))
     gain, offset = weight / stroke / (k.INK_HIGH - k.INK_LOW), k.INK_LOW / (k.INK_HIGH - k.INK_LOW)
-    for y in range(marks.height):
+    for y in range(top, end):
         for x in range(0, marks.width, LANES):
             ink = clamp(load(marks, y, x) * load(room, y, x) * gain - offset, 0, 1)
             ink *= clamp((load(soft, y, x) - least) * (2 / least), 0, 1)
             peak = greater(ink, peak)
             store(marks, y, x, ink)
-    return limit(total(clears) / weight / least / k.BLANK_MARGIN - 1, 0, 1), float64(most(peak))
+    share = limit(total(clears) / weight / least / k.BLANK_MARGIN - 1, 0, 1)
+    return share, float64(most(peak)), top, end
 
 
 @helper
@@ -165,14 +178,18 @@ def find_ink(image: Image, row: Row, job: Job, scratch: Plane) -> tuple:
         if not job.remove_rules:
             return STOPPED, marks, 0.0, free
         call_rules(job.remove_rules, (soft, rest, least, job.certain))
-    share, peak = _to_ink(marks, soft, room, least)
+    share, peak, top, end = _to_ink(marks, soft, room, least)
 
-    sum_cells(marks, cells, lines, cell, no, no)
-    outline, keep = outline_length(marks), view(layer(grids, INSIDE), 0, 0, rows, columns)
+    # The rest needs only the ink's rows, from the start of a cell, with a blank one on each side.
+    top = larger(top - 1, 0) // cell * cell
+    inked = view(marks, top, 0, smaller(end + 1, height) - top, width)
+    cells = view(cells, 0, 0, count_cells(inked.height, cell), columns)
+    sum_cells(inked, cells, lines, cell, no, no)
+    outline, keep = outline_length(inked), view(layer(grids, INSIDE), 0, 0, cells.height, columns)
     pen = limit(pen_width(survey(cells).total, outline), k.THINNEST_PEN, 2 * cell)
     if _weigh_specks(cells, keep, pen, share):
-        peak = scale_by_cells(marks, keep, cell)
-        outline = outline_length(marks)
+        peak = scale_by_cells(inked, keep, cell)
+        outline = outline_length(inked)
     if peak < k.LEAST_PEAK:
         clear(marks)
     return DONE, marks, outline, free

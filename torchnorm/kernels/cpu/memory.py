@@ -173,6 +173,17 @@ def store(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
     b.store(value, _pointer(b, plane, _index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
 
 
+@instruction(types.void, PLANE, _INT, INTS)
+def note_places(b: Any, plane: Any, y: Any, places: Any) -> None:
+    """Store whole numbers in a row, for `place` to read back with no conversion."""
+    b.store(places, _pointer(b, plane, _index(b, plane, y, _WORD(0)), INTS.llvm, LANES), align=4)
+
+
+@instruction(_INT, PLANE, _INT, _INT)
+def place(b: Any, plane: Any, y: Any, x: Any) -> Any:
+    return b.sext(b.load(_pointer(b, plane, _index(b, plane, y, x), I32, 1)), _WORD)
+
+
 def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
     """Load a vector, or store `value`, of which only so many elements are `left` in the memory."""
     vector = pointer.type.pointee

@@ -5,7 +5,19 @@ from numpy import float32, intp
 
 from ...warp.footprint import FAR
 from .jit import anywhere, chapter, helper, inline
-from .memory import Plane, expect, laid, load, peek, prefetch, store, view, write
+from .memory import (
+    Plane,
+    expect,
+    laid,
+    load,
+    note_places,
+    peek,
+    place,
+    prefetch,
+    store,
+    view,
+    write,
+)
 from .planes import clear, take_line, whole_vectors
 from .taps import first_tap, overlap, tap_count
 from .vector import (
@@ -58,7 +70,7 @@ def _notes(band: Plane) -> Plane:
 def _blend(plane: Plane, band: Plane, notes: Plane, three: bool, more: bool, ahead: int) -> int:
     """Two or `three` taps of each row, perhaps to add to those before."""
     for j in range(band.height):
-        a, b, c = intp(peek(notes, 0, j)), intp(peek(notes, 2, j)), intp(peek(notes, 4, j))
+        a, b, c = place(notes, 0, j), place(notes, 2, j), place(notes, 4, j)
         p, q, r = splat(peek(notes, 1, j)), splat(peek(notes, 3, j)), splat(peek(notes, 5, j))
         for x in range(0, band.width, LANES):
             value = load(plane, a, x) * p + load(plane, b, x) * q
@@ -76,8 +88,8 @@ def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane, 
     row, y = first_tap(y, box, height)
     for tap in range(0, taps, 3):
         # The taps of all the rows at once. One outside the image reads the edge, with no share.
-        for note in range(0, _NOTES, 2):
-            store(notes, note, 0, clamp(row, 0, height - 1))
+        for note in range(0, _NOTES if taps > 2 else 4, 2):
+            note_places(notes, note, to_int(clamp(row, 0, height - 1)))
             store(
                 notes, note + 1, 0, where((row >= 0) & (row < height), overlap(y, box) * scale, 0)
             )
@@ -114,7 +126,7 @@ def _in_registers(plane: Plane, m: tuple, fill: float, out: Plane, ahead: int) -
 @inline
 def _bilinear(band: Plane, j: int, left: int, offset: Vector, step: float) -> Vector:
     pixel = floor(offset)
-    index, low, high = to_int(pixel), load(band, j, left), load(band, j, left + 1)
+    index, low, high = to_int(offset), load(band, j, left), load(band, j, left + 1)
     if step <= 1:
         p, q = permute(low, index), permute(high, index)
     else:
@@ -153,12 +165,12 @@ def _permuted(
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((out.width - 1) & -LANES, -1, -LANES):
         at = clamp(x + step * float32(u), -_MARGIN, band.width)
-        store(notes, 0, 0, floor(at))
+        note_places(notes, 0, to_int(floor(at)))
         # A fraction that rounds up to 1 would index past the vectors that are read.
         store(notes, 1, 0, lesser(at - floor(at), 1 - 2.0**-18))
         if plain and step <= 1 and u + LANES <= out.width:  # The commonest case.
             for j in range(out.height):
-                left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
+                left, offset = place(notes, 0, j), ramp + peek(notes, 1, j)
                 store(out, j, u, _bilinear(band, j, left, offset, float32(1)) + fill)
                 expect(out, j + _BAND, u)
                 ahead = prefetch(ahead)
@@ -166,7 +178,7 @@ def _permuted(
         for j in range(out.height):
             expect(out, j + _BAND, u)
             ahead = prefetch(prefetch(ahead))
-            left, offset = intp(peek(notes, 0, j)), ramp + peek(notes, 1, j)
+            left, offset = place(notes, 0, j), ramp + peek(notes, 1, j)
             if plain:
                 value = _bilinear(band, j, left, offset, step)
             else:
