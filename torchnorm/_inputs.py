@@ -179,9 +179,9 @@ def restack(results: Sequence[Tensor], order: list[int], images: Sequence[Tensor
 
 
 def map_images(function: Callable[[Tensor], Tensor], x: Tensor | Sequence[Tensor]) -> Tensor:
-    """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on a list of images."""
+    """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on an admitted list."""
     if isinstance(x, (list, tuple)):
-        stacks, order = by_size(check_list(x))
+        stacks, order = by_size(x)
         return restack([unfold(function(fold(stack)), stack) for _, stack in stacks], order, x)
     images = check_images(x)
     return unfold(function(fold(images)), images)

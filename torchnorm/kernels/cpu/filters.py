@@ -101,9 +101,8 @@ def _slope(plane: Plane, y: int, x: int, here: Vector, below: Vector) -> Vector:
 
 @inline
 def _sum_rows(plane: Plane, lines: Plane, cell: int, mean: bool, slopes: bool) -> None:
-    last = plane.height - 1
+    last, share = plane.height - 1, float32(1) / float32(cell if mean else 1)
     for x in range(0, plane.width, LANES):
-        share = where(within(plane, x), float32(1) / float32(cell if mean else 1), 0)
         here, column, row, left = load(plane, 0, x), splat(0), 0, cell
         for y in range(last):
             below = load(plane, y + 1, x)

@@ -47,8 +47,9 @@ def _features() -> set[str]:
     return set((features or "").split(","))
 
 
-HAS_AVX2 = "+avx2" in _features()
-LANES = 16 if {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")} <= _features() else 8
+_FEATURES = _features()
+HAS_AVX2 = "+avx2" in _FEATURES
+LANES = 16 if {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")} <= _FEATURES else 8
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 # About 100 microseconds of work, in pixels. Less is not worth waking a thread for.

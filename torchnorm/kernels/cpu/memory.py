@@ -5,6 +5,7 @@ array does, and its indices may reach into margins, so a negative one does not w
 """
 
 import collections
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -237,32 +238,34 @@ def _pixel_pointer(b: Any, image: Any, index: Any, element: Any) -> tuple[Any, A
     return b.sub(size, index), b.bitcast(start, ir.VectorType(element, LANES).as_pointer())
 
 
+def _as_floats(b: Any, image: Any, kind: Any, fetch: Callable[[Any], Any]) -> Any:
+    """What fetch(element type) loads from an image of bytes or of floats, as this `kind`."""
+    result = cgutils.alloca_once(b, kind)
+    with b.if_else(b.trunc(b.extract_value(image, 4), ir.IntType(1))) as (narrow, wide):
+        with narrow:
+            b.store(b.uitofp(fetch(_BYTE), kind), result)
+        with wide:
+            b.store(fetch(_FLOAT), result)
+    return b.load(result)
+
+
 @instruction(FLOATS, _IMAGE, _INT)
 def pixels(b: Any, image: Any, index: Any) -> Any:
     """From a flat index on, as floats. Those past the image's end are 0."""
+
+    def fetch(element: Any) -> Any:
+        return _up_to(b, *_pixel_pointer(b, image, index, element))
+
     keep_small(b.function)
-    result = cgutils.alloca_once(b, FLOATS.llvm)
-    with b.if_else(b.trunc(b.extract_value(image, 4), ir.IntType(1))) as (narrow, wide):
-        with narrow:
-            values = _up_to(b, *_pixel_pointer(b, image, index, _BYTE))
-            b.store(b.uitofp(values, FLOATS.llvm), result)
-        with wide:
-            b.store(_up_to(b, *_pixel_pointer(b, image, index, _FLOAT)), result)
-    return b.load(result)
+    return _as_floats(b, image, FLOATS.llvm, fetch)
 
 
 @instruction(types.float32, _IMAGE, _INT)
 def pixel(b: Any, image: Any, index: Any) -> Any:
-    def one(element: Any) -> Any:
+    def fetch(element: Any) -> Any:
         return b.load(b.bitcast(_pixel_pointer(b, image, index, element)[1], element.as_pointer()))
 
-    result = cgutils.alloca_once(b, _FLOAT)
-    with b.if_else(b.trunc(b.extract_value(image, 4), ir.IntType(1))) as (narrow, wide):
-        with narrow:
-            b.store(b.uitofp(one(_BYTE), _FLOAT), result)
-        with wide:
-            b.store(one(_FLOAT), result)
-    return b.load(result)
+    return _as_floats(b, image, _FLOAT, fetch)
 
 
 @instruction(types.void, _IMAGE, _INT, FLOATS)
