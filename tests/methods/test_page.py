@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import skimage.data
@@ -62,6 +64,63 @@ def test_a_list_keeps_each_page_in_its_frame():
     y = tn.PageNorm()(pages)
     assert y.shape == (2, 1, 1100, 850)
     close(y[1, :, :700, :800].int(), tn.PageNorm()(pages[1]), 1)
+
+
+def cornered(degrees, rows=1100, columns=850):
+    """A tilted page with a black square in each corner, which nothing else is as dark as."""
+    x = tn.read(page(degrees=degrees)[:rows, :columns]).clamp(min=120)
+    x[:, :12, :12] = x[:, :12, -12:] = x[:, -12:, :12] = x[:, -12:, -12:] = 0
+    return x
+
+
+def squares(y, scale=1.0):
+    """How many of those squares the dark pixels amount to."""
+    return (y < 100).sum().item() / (12 * scale) ** 2
+
+
+@pytest.mark.parametrize("size", [None, (700, 900)])
+@pytest.mark.parametrize("degrees", [4, -31])
+def test_expand_keeps_the_corners_and_wastes_no_room(degrees, size, either_path):
+    x, norm = cornered(degrees), tn.PageNorm(size, expand=True)
+    warp = norm.estimate(x)
+    scale = warp.matrix[0, :2].norm().item()
+    assert squares(tn.PageNorm()(x)) < 0.5 and squares(norm(x), scale) == pytest.approx(4, abs=0.4)
+    assert angle(x, size=size, expand=True) == pytest.approx(angle(x), abs=1e-4)
+    left, top, right, bottom = warp.boxes(torch.tensor([0.0, 0, 850, 1100])).tolist()
+    margins = left, warp.size[1] - right, top, warp.size[0] - bottom
+    assert min(margins) > -0.01 and max(margins[2:] if size else margins) < 0.51
+    assert warp.size == size if size else scale == pytest.approx(1)
+
+
+@pytest.mark.parametrize("size", [None, 300])
+def test_an_expanded_page_does_not_depend_on_its_batch(size, either_path):
+    norm, pages = tn.PageNorm(size, expand=True), [cornered(3), cornered(-9), cornered(5, 700, 800)]
+    nested = norm([x.expand(2, -1, -1, -1) for x in pages])[:, 1]
+    for batch in norm(pages), norm(torch.stack(pages[:2])), nested:
+        for y, x in zip(batch, pages, strict=False):
+            alone = norm(x)
+            close(y[:, : alone.shape[1], : alone.shape[2]].int(), alone, 1)
+    assert norm(pages[0][None][:0]).shape[0] == 0 and norm(pages[0][0]).ndim == 2
+
+
+def test_expand_adds_nothing_to_a_page_that_is_left_alone():
+    noise = np.random.default_rng(0).normal(200, 9, (701, 500)).astype(np.uint8)
+    assert torch.equal(tn.PageNorm(expand=True)(noise), tn.read(noise))
+
+
+def test_expand_under_jitter_and_vmap():
+    x, norm = cornered(8), tn.PageNorm(expand=True)
+    assert tn.Jitter(norm)([x, x]).shape[1:] == norm(x).shape != x.shape
+    assert torch.equal(tn.Jitter(norm).eval()(x), norm(x))
+    norm, x = tn.PageNorm(90, expand=True), x[None] / 255
+    close(torch.vmap(norm)(x), norm(x), 1e-2)
+
+
+def test_expand_is_checked_and_off_in_an_older_pickle():
+    with pytest.raises(TypeError, match="expand must be True or False"):
+        tn.PageNorm(expand="yes")
+    del (old := tn.PageNorm()).__dict__["expand"]
+    assert pickle.loads(pickle.dumps(old))(cornered(8)).shape == (1, 1100, 850)
 
 
 @needs_data

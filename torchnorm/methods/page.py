@@ -9,6 +9,7 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
+from .._numeric import constant
 from ..formulas import Number, formula, m
 from ..geometry.centre_line import example_text
 from ..geometry.skew import find_skew
@@ -16,9 +17,13 @@ from ..kernels import accelerated, on_list
 from ..kernels.packing import pack
 from ..reading import Images
 from ..warp import Warp, matrices
+from ..warp.maps import Matrix
 from ..warp.matrices import Entries, Frame, place
-from ..warp.warp import as_page, concatenate
+from ..warp.warp import as_page, concatenate, with_maps
 from .base import Normalizer
+
+# Rounding alone must not add a row or a column to an expanded frame.
+_SLACK = 0.01
 
 
 @formula
@@ -47,6 +52,31 @@ def place_page(x: Tensor, *, size: Sequence[int], most: float) -> tuple[Tensor, 
     return matrices.stack(matrix, angle), valid
 
 
+def _with_corners(warp: Warp, x: Tensor | list[Tensor], size: tuple[int, int] | None) -> Warp:
+    """The same turn of `x`, with each whole page shrunk into `size`, or in a frame grown for it."""
+    if not warp.valid.numel():
+        return warp
+    a, b, _, c, d, *_ = matrices.entries(warp.matrix)
+    height: Number
+    width: Number
+    if isinstance(x, list):
+        sides = constant([tuple(page.shape[-2:]) for page in x], a)
+        height, width = sides.view(len(x), *[1] * (a.ndim - 1), 2).unbind(-1)
+    else:
+        height, width = x.shape[-2:]
+    rows, columns = c.abs() * width + d.abs() * height, a.abs() * width + b.abs() * height
+    if size:
+        zoom = torch.minimum(size[0] / rows, size[1] / columns)
+        a, b, c, d, frame = a * zoom, b * zoom, c * zoom, d * zoom, Frame(height, width, *size)
+    else:
+        frame = Frame(height, width, (rows - _SLACK).ceil(), (columns - _SLACK).ceil())
+        size = int(frame.rows.max()), int(frame.columns.max())
+    matrix = place(a, b, c, d, (width - 1) / 2, (height - 1) / 2, frame)
+    warp = with_maps(warp, Matrix(matrices.stack(matrix, a)))
+    warp.size = size
+    return warp
+
+
 class PageNorm(Normalizer):
     """Turn a page of handwriting, print or a form about its centre, until its lines are level.
 
@@ -58,7 +88,11 @@ class PageNorm(Normalizer):
     With a `size` the whole page is scaled to fit it, by one factor. Without, it keeps its frame; in
     a list of different sizes each is padded with paper, below and to the right, to the largest.
 
-    (..., C, H, W) -> (..., C, *size), or the input's shape.
+    Turning moves the corners out of that frame, unless `expand` is True. Then the turned page is
+    scaled to fit a `size`, and without one its frame grows until it holds the corners. The output's
+    shape then depends on the angles, and the pages of a batch are padded as those of a list are.
+
+    (..., C, H, W) -> (..., C, *size), or the input's shape, or with `expand` a larger one.
 
     >>> import torch
     >>> page = torch.ones(1, 200, 300)
@@ -67,18 +101,24 @@ class PageNorm(Normalizer):
     >>> matrix = PageNorm().estimate(page).matrix
     >>> round(matrix[0, 1].asin().rad2deg().item())
     6
+    >>> PageNorm(expand=True)(page).shape
+    torch.Size([1, 229, 319])
     """
+
+    expand = False  # For modules that were pickled without it.
 
     def __init__(
         self,
         size: Size | None = None,
         *,
+        expand: bool = False,
         max_angle: float = 45,
         background: Colour = "auto",
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
+        self.expand = inputs.check_flag("expand", expand)
         self.max_angle = inputs.check_number("max_angle", max_angle, 45, zero=True)
 
     def forward(self, x: Images) -> Tensor:
@@ -88,7 +128,11 @@ class PageNorm(Normalizer):
 
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""
-        x = self._admit(x)
+        pages = self._admit(x)
+        warp = self._level(pages)
+        return _with_corners(warp, pages, self.size) if self.expand else warp
+
+    def _level(self, x: Tensor | list[Tensor]) -> Warp:
         if not isinstance(x, list):
             return self._estimate_any(x)
         packed = pack(x, place_page)
