@@ -155,10 +155,18 @@ def moved(strokes: Strokes, matrix: Tensor) -> Strokes:
     return dataclasses.replace(strokes, points=torch.cat([xy, strokes.points[..., 2:]], 2))
 
 
+def as_numbers(values: Any) -> Tensor:
+    """Nested lists or an array as float64. NumPy alone would turn a None into NaN."""
+    array = np.array(values, dtype=np.float64)
+    if np.isnan(array).any() and None in np.array(values, dtype=object):
+        raise ValueError("a value is None")
+    return torch.from_numpy(array)
+
+
 def _stroke(stroke: Any, name: str) -> Tensor:
     if not isinstance(stroke, Tensor):
         try:
-            stroke = torch.from_numpy(np.array(stroke, dtype=np.float64))
+            stroke = as_numbers(stroke)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{name} must be (n, 2 or more) numbers: {error}") from None
     if len(stroke.shape) and not len(stroke):
