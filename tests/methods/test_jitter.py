@@ -51,6 +51,11 @@ def test_a_flip_is_exact(make):
         K.RandomCrop((56, 56)),
         K.RandomCrop((64, 64), padding=6),
         K.AugmentationSequential(K.RandomVerticalFlip(p=1), K.RandomRotation(20, p=1)),
+        K.RandomCrop((72, 68), padding=(9, 2, 1, 12)),
+        K.AugmentationSequential(
+            K.RandomRotation((30, 40), p=1),
+            K.AugmentationSequential(K.RandomVerticalFlip(p=1), K.RandomCrop((64, 64), padding=6)),
+        ),
     ],
     ids=lambda a: type(a).__name__,
 )
@@ -99,3 +104,10 @@ def test_workers_differ():
 def test_what_has_no_matrix_is_refused(wrong):
     with pytest.raises(TypeError, match="has a matrix"):
         tn.Jitter(tn.MomentNorm(9), wrong)
+
+
+def test_a_sequence_that_keeps_no_matrix_is_refused():
+    skip = K.AugmentationSequential(K.RandomRotation(20), transformation_matrix_mode="skip")
+    for augmentation in skip, K.AugmentationSequential(K.RandomVerticalFlip(), skip):
+        with pytest.raises(ValueError, match='transformation_matrix_mode="skip"'):
+            tn.Jitter(tn.MomentNorm(9), augmentation)

@@ -40,6 +40,12 @@ def _check_geometric(augmentation: Any) -> None:
     from kornia.augmentation import AugmentationSequential, GeometricAugmentationBase2D
 
     if isinstance(augmentation, AugmentationSequential):
+        # kornia does not publish the mode. Nested, such a sequence would be left out in silence.
+        if getattr(augmentation, "_transformation_matrix_arg", None) == "skip":
+            raise ValueError(
+                'Jitter needs matrices, and a sequence with transformation_matrix_mode="skip" '
+                "keeps none. Leave that argument out"
+            )
         for step in augmentation.children():
             _check_geometric(step)
     elif not isinstance(augmentation, GeometricAugmentationBase2D):
