@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
 
-.PHONY: bench demo test test-slow lint
+.PHONY: bench demo test test-slow test-oldest lint
 
 demo: .venv/.demo
 	$(BIN)/python examples/demo.py
@@ -15,6 +16,10 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
+# Not part of CI, as it installs a second torch.
+test-oldest: $(OLDEST)/.dev
+	$(OLDEST)/bin/python -m pytest -n 2 --dist worksteal
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,4 +31,12 @@ $(BIN)/python:
 # One stamp for each extra, so that pip runs again only when the requirements change.
 .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --editable ".[$*]"
+	touch $@
+
+# It is made afresh, so that nothing stays from other bounds. The tests use pyarrow, whose later
+# releases need NumPy 2 and do not tell pip.
+$(OLDEST)/.dev: pyproject.toml tests/lower_bounds.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/lower_bounds.py > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --requirement $(OLDEST)/bounds.txt --editable ".[dev]" "pyarrow<26"
 	touch $@
