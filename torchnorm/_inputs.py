@@ -1,5 +1,6 @@
 """Argument checks, and the folding of any image layout into one (B, C, H, W) batch."""
 
+import io
 import math
 import operator
 import os
@@ -78,12 +79,18 @@ def per_channel(name: str, colour: tuple[float, ...], channels: int) -> tuple[fl
     return colour * channels if len(colour) == 1 else colour
 
 
+def _is_file(x: Any) -> bool:
+    return isinstance(x, (str, bytes, os.PathLike, io.IOBase))
+
+
 def check_tensor(name: str, x: Any) -> Tensor:
     """`x` as a plain, dense, real tensor."""
     if not isinstance(x, Tensor):
         hint = ""
-        if isinstance(x, (str, bytes, os.PathLike)) or type(x).__module__.startswith("PIL"):
-            hint = ". torchnorm.read gives one for a file or a PIL image"
+        if _is_file(x[0] if isinstance(x, (list, tuple)) and x else x):
+            hint = ". Only torchnorm.read opens files: pass tn.read(path) in place of each path"
+        elif type(x).__module__.startswith("PIL"):
+            hint = ". torchnorm.read gives one for a PIL image"
         elif type(x).__module__ == "numpy":
             hint = ". Convert an array with torch.from_numpy"
         raise TypeError(f"{name} must be a torch.Tensor; got {type(x).__name__}{hint}")
