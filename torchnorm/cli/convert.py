@@ -6,19 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
 import torch
 from PIL import Image
-from torch import Tensor
 
-from .._numeric import safe_divide, to_dtype
 from ..methods.base import Normalizer
-from ..reading.arrays import Sheet
 from ..reading.files import check_pixels, contents
-from ..reading.pictures import Stored, from_channels
+from ..reading.pictures import Stored
 from . import folders
 from .folders import Job
+from .outcomes import Outcome, normalize
+from .outputs import Loaded, as_picture, is_saved_at
 from .report import Report, UsageError
 
 # A batch ends at this many images, or at this many pixels in and out.
@@ -27,27 +25,21 @@ _MOST_IMAGES, _MOST_PIXELS = 256, 16_000_000
 _FATAL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM, errno.EIO
 
 
-class Result(NamedTuple):
-    pixels: Tensor
-    valid: bool
-
-
-def load(path: Path, page: int, max_pixels: int) -> Sheet:
+def load(path: Path, page: int, max_pixels: int, dpi: float | None) -> Loaded:
     """Decode one page. Its size is checked from the header alone."""
-    with path.open("rb") as file, contents(file) as found:
+    with path.open("rb") as file, contents(file, dpi) as found:
         chosen = found.page(page)
-        try:
-            check_pixels(chosen, max_pixels)
-        except ValueError as error:
-            raise ValueError(f"{error} (--max-pixels)") from None
+        check_pixels(chosen, max_pixels, "--max-pixels", "--dpi ")
         picture = chosen.picture()
-    return Stored(picture).sheet()
+    stored = Stored(picture)
+    profile = picture.info.get("icc_profile")
+    return Loaded(stored.sheet(), stored.resolution(), profile if type(profile) is bytes else None)
 
 
-def _load_job(job: Job, max_pixels: int) -> Sheet:
+def _load_job(job: Job, max_pixels: int) -> Loaded:
     if job.source.error:
         raise job.source.error
-    return load(job.source.path, job.page, max_pixels)
+    return load(job.source.path, job.page, max_pixels, job.stamp.get("dpi"))
 
 
 def _batches(jobs: Sequence[Job], norm: Normalizer) -> Iterator[list[Job]]:
@@ -63,33 +55,13 @@ def _batches(jobs: Sequence[Job], norm: Normalizer) -> Iterator[list[Job]]:
     yield batch
 
 
-def _normalize(images: list[Tensor], norm: Normalizer, device: torch.device) -> list[Result]:
-    images = [image.to(device, non_blocking=True) for image in images]
-    if norm._returns_ink:
-        y = norm(images)
-        y, valid = to_dtype(y * 255, torch.uint8), y.flatten(1).any(1)
-    else:
-        warp = norm.estimate(images)
-        y, valid = warp(images), warp.valid
-    return list(map(Result, y.cpu(), valid.tolist()))
-
-
-def _picture(y: Tensor, x: Tensor, alpha: bool) -> Image.Image:
-    """In a mode that PNG has, and in that of the input `x` where it can be."""
-    if y.dtype == torch.uint8:
-        mode = "L" if len(y) == 1 else "RGB"
-        return from_channels(y, mode).convert(mode + "A" * alpha)
-    if y.dtype != torch.uint16:
-        low, high = x.double().aminmax()
-        y = to_dtype(65535 * safe_divide(y - low, high - low), torch.uint16)
-    return from_channels(y, "I;16")
-
-
 class Converter:
     def __init__(
         self, norm: Normalizer, device: torch.device, max_pixels: int, report: Report
     ) -> None:
         self.norm, self.device, self.max_pixels, self.report = norm, device, max_pixels, report
+        #: By output, the outcomes of jobs that were done already, and so were only measured.
+        self.recalled: dict[Path, dict] = {}
 
     def run(self, jobs: Sequence[Job]) -> Iterator[int]:
         """Convert the jobs, and yield the size of each batch once it is saved."""
@@ -105,39 +77,54 @@ class Converter:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _by_kind(self, ready: list[tuple[Job, Future]]) -> list[list[tuple[Job, Sheet]]]:
+    def _by_kind(self, ready: list[tuple[Job, Future]]) -> list[list[tuple[Job, Loaded]]]:
+        """Groups whose outputs have one shape, so that none is padded to another's."""
         groups = defaultdict(list)
+        grows = getattr(self.norm, "expand", False)
         for job, future in ready:
             try:
-                sheet = future.result()
+                source = future.result()
             except Exception as error:  # Decoders raise many kinds, and no file may stop the rest.
                 self.report.skip(job, error)
                 continue
-            size = self.norm.size or sheet.pixels.shape
-            groups[len(sheet.pixels), sheet.pixels.dtype, size].append((job, sheet))
+            x = source.sheet.pixels
+            size = self.norm.size or (job.target if grows else x.shape)
+            groups[len(x), x.dtype, size].append((job, source))
         return list(groups.values())
 
-    def _convert(self, group: list[tuple[Job, Sheet]]) -> None:
+    def _convert(self, group: list[tuple[Job, Loaded]]) -> None:
         try:
-            results = _normalize([sheet.pixels for _, sheet in group], self.norm, self.device)
+            images = [source.sheet.pixels.to(self.device, non_blocking=True) for _, source in group]
+            results = normalize(images, self.norm)
         except Exception as error:  # Such as a device that has no room for the batch.
             if len(group) == 1:
                 self.report.skip(group[0][0], error)
             for item in group if len(group) > 1 else ():
                 self._convert([item])
             return
-        for (job, sheet), result in zip(group, results, strict=True):
-            alpha = sheet.white is not None and not self.norm._returns_ink
-            self._save(job, _picture(result.pixels, sheet.pixels, alpha), result.valid)
+        for (job, source), (y, outcome) in zip(group, results, strict=True):
+            finish = self._recall if job.done else self._save
+            finish(job, as_picture(y, outcome, source, self.norm), outcome)
 
-    def _save(self, job: Job, picture: Image.Image, valid: bool) -> None:
+    def _recall(self, job: Job, picture: Image.Image, outcome: Outcome) -> None:
+        """An earlier release may have drawn by another matrix, and then that one is unknown."""
         try:
-            folders.save(job, picture)
+            is_same = is_saved_at(job.target, picture)
+        except (OSError, SyntaxError) as error:
+            self.report.skip(job.target, error)
+            return
+        known = outcome if is_same else outcome._replace(matrix=None, angle=None)
+        self.recalled[job.target] = known.fields()
+
+    def _save(self, job: Job, picture: Image.Image, outcome: Outcome) -> None:
+        try:
+            folders.save(job, picture, outcome.fields())
         except OSError as error:
             if error.errno in _FATAL:
                 raise UsageError(f"stopped, as OUT cannot be written to: {error}") from None
             self.report.skip(job, error)
             return
         self.report.written += 1
-        if not valid:
-            self.report.note_blank(job)
+        self.report.replaced += job.replaces
+        if not outcome.valid:
+            self.report.note_invalid(job, outcome)

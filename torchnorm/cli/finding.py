@@ -1,5 +1,6 @@
 """The inputs of `apply`: which files under a folder are images, and how many pages each has."""
 
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,6 +24,7 @@ class Source(NamedTuple):
     pixels: int = 0  # Of the first page.
     stamp: dict | None = None  # Its own, if it is an earlier output.
     error: Exception | None = None
+    is_pdf: bool = False
 
 
 def _files(folder: Path, out: Path, report: Report) -> Iterator[Path]:
@@ -45,21 +47,22 @@ def _files(folder: Path, out: Path, report: Report) -> Iterator[Path]:
             yield from (here / name for name in names)
 
 
-def inspect(path: Path, report: Report, *, wanted: bool) -> Source | None:
+def inspect(path: Path, report: Report, *, wanted: bool, dpi: float | None = None) -> Source | None:
     """What the header says. Unless it is `wanted`, a file that is no image is passed over."""
     status = path.stat() if path.exists() else path.lstat()
     try:
         if not path.is_file():
             raise NoImageError("it is not a regular file")
-        with path.open("rb") as file, contents(file) as found:
-            width, height = found.page(0).size
+        with path.open("rb") as file, contents(file, dpi) as found:
+            first = found.page(0)
     except Exception as error:  # Decoders raise many kinds.
         if wanted or not isinstance(error, NoImageError):
             return Source(path, status, error=error)
         report.pass_over(path.suffix.lower() or "without an extension")
         return None
     report.pass_over("later frames of animations", found.frames - 1)
-    return Source(path, status, found.pages, width * height, parse_stamp(found.notes))
+    pixels, stamp = math.prod(first.size), parse_stamp(found.notes)
+    return Source(path, status, found.pages, pixels, stamp, is_pdf=first.dpi is not None)
 
 
 def _without_outputs(sources: list[Source], report: Report) -> list[Source]:
@@ -73,7 +76,7 @@ def _without_outputs(sources: list[Source], report: Report) -> list[Source]:
     return kept
 
 
-def find_sources(folder: Path, out: Path, report: Report) -> list[Source]:
+def find_sources(folder: Path, out: Path, report: Report, dpi: float | None) -> list[Source]:
     """The images under `folder`, outside `out`. PNGs come first, and so keep their names."""
     sources = []
     for path in sorted(_files(folder, out, report), key=lambda p: (p.suffix != ".png", p)):
@@ -81,6 +84,6 @@ def find_sources(folder: Path, out: Path, report: Report) -> list[Source]:
         wanted = path.suffix.lower() in _EXTENSIONS and not path.name.startswith("._")
         if path.name.startswith(".") and path.suffix == ".part":
             report.pass_over("unfinished outputs")
-        elif source := inspect(path, report, wanted=wanted):
+        elif source := inspect(path, report, wanted=wanted, dpi=dpi):
             sources.append(source)
     return _without_outputs(sources, report)

@@ -6,7 +6,7 @@ import json
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from PIL import Image, PngImagePlugin
 
@@ -19,7 +19,16 @@ class Job(NamedTuple):
     page: int
     target: Path
     stamp: dict
-    done: bool
+    old: dict | None  # The stamp of its own earlier output, if there is one.
+
+    @property
+    def done(self) -> bool:
+        return self.old is not None and stamps.is_current(self.old, self.stamp)
+
+    @property
+    def replaces(self) -> bool:
+        """Whether its earlier output was made with other settings."""
+        return self.old is not None and not stamps.has_same_settings(self.old, self.stamp)
 
     def __str__(self) -> str:
         return f"{self.source.path}" + (f", page {self.page + 1}" if self.source.pages > 1 else "")
@@ -36,8 +45,8 @@ def _content(source: Source) -> str:
     return stamps.content(source.path, source.status.st_mtime_ns, source.status.st_size)
 
 
-def _is_unchanged(old: dict, source: Source) -> bool:
-    return (old.get("bytes"), old.get("time")) == (source.status.st_size, source.status.st_mtime_ns)
+def _state(source: Source) -> dict:
+    return {"bytes": source.status.st_size, "time": source.status.st_mtime_ns}
 
 
 def _came_from(sources: list[Source], folder: Callable[[Source], Path]) -> bool:
@@ -49,7 +58,7 @@ def _came_from(sources: list[Source], folder: Callable[[Source], Path]) -> bool:
     for source in sources:
         old = stamps.stamp_of(folder(source) / next(_names(source.path, 0))) or {}
         if old.get("source") == source.path.name and "origin" not in old:
-            count, exact = count + 1, exact + _is_unchanged(old, source)
+            count, exact = count + 1, exact + stamps.has_same_state(old, _state(source))
             sizes |= {source.status.st_size} & {old.get("bytes")}
     return count > 0 and 2 * max(exact, len(sizes) if len(sizes) > 1 else 0) >= count
 
@@ -59,12 +68,14 @@ def _is_own(old: dict, new: dict, source: Source, inherited: Callable[[], bool])
     if (old.get("source"), old.get("page", 0)) != (new["source"], new["page"]):
         return False
     if "origin" not in old:
-        return _is_unchanged(old, source) or inherited()
+        return stamps.has_same_state(old, new) or inherited()
     moved = old.get("bytes") == new["bytes"] and not source.error
     return old["origin"] == new["origin"] or (moved and old.get("content") == _content(source))
 
 
-def plan(sources: list[Source], root: Path, out: Path, settings: dict) -> list[Job]:
+def plan(
+    sources: list[Source], root: Path, out: Path, settings: Callable[[Source], dict]
+) -> list[Job]:
     """Give each page the first name that is its own already, or is free.
 
     The plan is the same however many of its files exist, so ranks need not talk to each other.
@@ -81,9 +92,8 @@ def plan(sources: list[Source], root: Path, out: Path, settings: dict) -> list[J
     # First pages choose first, so that a later page never takes a file's plain name.
     pages = sorted(((page, s) for s in sources for page in range(s.pages)), key=lambda p: p[0] > 0)
     for page, source in pages:
-        status = source.status
-        stamp = {"source": source.path.name, "bytes": status.st_size, "time": status.st_mtime_ns}
-        stamp |= {"origin": origin, "page": page} | settings
+        stamp = {"source": source.path.name, **_state(source), "origin": origin, "page": page}
+        stamp |= settings(source)
         for name in _names(source.path, page):
             target = folder(source) / name
             if str(target).casefold() in taken or target.resolve() in inputs:
@@ -92,12 +102,11 @@ def plan(sources: list[Source], root: Path, out: Path, settings: dict) -> list[J
             if old is None or _is_own(old, stamp, source, inherited):
                 break
         taken.add(str(target).casefold())
-        done = bool(old and _is_unchanged(old, source) and settings.items() <= old.items())
-        jobs.append(Job(source, page, target, stamp, done))
+        jobs.append(Job(source, page, target, stamp, old))
     return jobs
 
 
-def write_atomically(target: Path, write: Callable[[IO[bytes]], None]) -> None:
+def write_atomically(target: Path, write: Callable[[IO[bytes]], object]) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
@@ -108,7 +117,10 @@ def write_atomically(target: Path, write: Callable[[IO[bytes]], None]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def save(job: Job, picture: Image.Image) -> None:
+def save(job: Job, picture: Image.Image, outcome: dict) -> None:
+    """Write the picture with its `info` and its stamp."""
+    stamp = job.stamp | {"content": _content(job.source), stamps.OUTCOME: outcome}
     notes = PngImagePlugin.PngInfo()
-    notes.add_text(stamps.FIELD, json.dumps(job.stamp | {"content": _content(job.source)}))
-    write_atomically(job.target, lambda file: picture.save(file, "PNG", pnginfo=notes))
+    notes.add_text(stamps.FIELD, json.dumps(stamp))
+    options: Any = picture.info | {"pnginfo": notes}
+    write_atomically(job.target, lambda file: picture.save(file, "PNG", **options))

@@ -2,8 +2,26 @@
 
 import sys
 from collections import Counter
+from typing import TextIO
 
 from tqdm import tqdm
+
+from ..reading.names import printable
+from .outcomes import Outcome
+
+# Each verdict, in the summary's order, as it is said of one file.
+_VERDICTS = {
+    "blank": "is blank",
+    "came out empty": "came out empty",
+    "left alone": "was left alone",
+}
+
+
+def say(message: object, stream: TextIO) -> None:
+    """Print one line. All messages pass here, since a file's name can hold anything."""
+    encoding = stream.encoding or "utf-8"
+    line = printable(message).encode(encoding, "backslashreplace").decode(encoding)
+    tqdm.write(line, file=stream)
 
 
 class UsageError(Exception):
@@ -12,19 +30,20 @@ class UsageError(Exception):
 
 class Report:
     def __init__(self) -> None:
-        self.written = self.done = self.skipped = self.blank = 0
+        self.written = self.done = self.skipped = self.replaced = 0
+        self.invalid = dict.fromkeys(_VERDICTS, 0)
         self.passed: Counter[str] = Counter()
 
-    def tell(self, message: str) -> None:
-        tqdm.write(f"torchnorm: {message}", file=sys.stderr)
+    def tell(self, message: object) -> None:
+        say(f"torchnorm: {message}", sys.stderr)
 
     def skip(self, name: object, error: Exception) -> None:
         self.skipped += 1
         self.tell(f"skipped {name}: {error}")
 
-    def note_blank(self, name: object) -> None:
-        self.blank += 1
-        self.tell(f"{name} is blank: nothing was found to normalize")
+    def note_invalid(self, name: object, outcome: Outcome) -> None:
+        self.invalid[outcome.verdict] += 1
+        self.tell(f"{name} {_VERDICTS[outcome.verdict]}: {outcome.reason}")
 
     def pass_over(self, kind: str, count: int = 1) -> None:
         if count:
@@ -35,6 +54,8 @@ class Report:
         return f", {self.passed.total()} passed over ({kinds})" if kinds else ""
 
     def __str__(self) -> str:
-        blank = f", {self.blank} blank" if self.blank else ""
+        some = {"replaced": self.replaced} | self.invalid
         counts = f"{self.written} written, {self.done} up to date, {self.skipped} skipped"
-        return counts + blank + self.passed_over()
+        return (
+            counts + "".join(f", {n} {kind}" for kind, n in some.items() if n) + self.passed_over()
+        )

@@ -10,6 +10,10 @@ from PIL import Image
 
 #: The name of the PNG text field that holds it.
 FIELD = "torchnorm"
+#: The key of the output's `Outcome`, which releases up to 0.2.0 did not note.
+OUTCOME = "outcome"
+# The options that decide what an output shows. A stamp leaves out those that were not given.
+_SETTINGS = "method", "size", "expand", "dpi"
 
 
 def parse_stamp(notes: dict) -> dict | None:
@@ -28,6 +32,30 @@ def stamp_of(path: Path) -> dict | None:
             return parse_stamp(picture.info) or {}
     except (OSError, ValueError):
         return {}
+
+
+def flags(stamp: dict) -> str:
+    """The settings in a stamp, as they are typed."""
+    words = []
+    for name in filter(stamp.get, _SETTINGS):
+        value = stamp[name]
+        text = "x".join(map(str, value)) if isinstance(value, list) else str(value)
+        words += [f"--{name}"] if value is True else [f"--{name}", text.removesuffix(".0")]
+    return " ".join(words)
+
+
+def has_same_settings(old: dict, new: dict) -> bool:
+    return all(old.get(name) == new.get(name) for name in _SETTINGS)
+
+
+def has_same_state(old: dict, new: dict) -> bool:
+    """Whether the source has the size and the time that it had."""
+    return all(old.get(name) == new[name] for name in ("bytes", "time"))
+
+
+def is_current(old: dict, new: dict) -> bool:
+    """Whether a source's own output, stamped `old`, need not be made again."""
+    return has_same_state(old, new) and has_same_settings(old, new)
 
 
 def origin(root: Path, out: Path) -> str:

@@ -8,6 +8,7 @@ from PIL import Image, ImageFile, ImageOps
 
 # TIFF tags, and their values.
 _SUBFILE, _BITS, _PHOTOMETRIC, _ORIENTATION, _PLANAR, _FORMAT = 254, 258, 262, 274, 284, 339
+_UNIT, _PROFILE, _NO_UNIT = 296, 34675, 1
 _WHITE_IS_ZERO, _UNSIGNED, _SIGNED = 0, 1, 2
 #: A TIFF frame whose subfile type has one of these bits is a thumbnail or a mask, and no page.
 NO_PAGE = 0b101
@@ -116,6 +117,11 @@ def _decode_tiff(picture: Any, file: IO[bytes], frame: int) -> Image.Image:
     inverted = _tag(picture, _PHOTOMETRIC, 1) == _WHITE_IS_ZERO
     sideways = _tag(picture, _ORIENTATION, 1) > 4
     picture.load()  # This turns it upright.
+    # Pillow leaves these from another frame where this one has none.
+    if _tag(picture, _UNIT, 0) == _NO_UNIT:
+        picture.info.pop("dpi", None)
+    if _PROFILE not in picture.tag_v2:
+        picture.info.pop("icc_profile", None)
     if sideways and "dpi" in picture.info:
         picture.info["dpi"] = picture.info["dpi"][::-1]
     if deep_colour:
@@ -153,9 +159,13 @@ def by_tifffile(file: IO[bytes], frame: int) -> Image.Image:
             raise ValueError(f"a TIFF of {kind} samples {page.shape} is not supported")
         array = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
         orientation, dpi = page.tags.valueof(_ORIENTATION, 1), page.get_resolution("inch")
+        profile, has_unit = page.tags.valueof(_PROFILE), page.resolutionunit != _NO_UNIT
     inverted = page.photometric == _WHITE_IS_ZERO
     picture = Image.fromarray(_as_grey(array, inverted) if array.ndim == 2 else _as_bytes(array))
-    picture.info["dpi"] = dpi[::-1] if orientation > 4 else dpi
+    if has_unit:
+        picture.info["dpi"] = dpi[::-1] if orientation > 4 else dpi
+    if profile:
+        picture.info["icc_profile"] = profile
     picture.getexif()[_ORIENTATION] = int(orientation)
     ImageOps.exif_transpose(picture, in_place=True)
     return picture

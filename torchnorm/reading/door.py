@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._inputs import check_images, check_int, check_list, one_of_each
+from .._inputs import check_images, check_int, check_list, check_number, one_of_each
 from .arrays import from_array
 from .colours import alike, to_grey
 from .layouts import warn_of_channels, warn_of_rows
@@ -21,7 +21,7 @@ OneImage: TypeAlias = "Tensor | Image | np.ndarray"
 Images: TypeAlias = "OneImage | Sequence[OneImage]"
 
 
-def read(source: Any, *, page: int | None = None) -> Tensor:
+def read(source: Any, *, page: int | None = None, dpi: float | None = None) -> Tensor:
     """A path, bytes, open file, data URL, PIL image or NumPy array as an upright (C, H, W) tensor.
 
     C is 1 for grey and 3 for colour, and the dtype is the samples' own: uint8 for most files. EXIF
@@ -30,6 +30,9 @@ def read(source: Any, *, page: int | None = None) -> Tensor:
 
     `page` counts from 0. Without it, a file of several pages gives the first and a warning.
 
+    `dpi` is the resolution that a PDF is drawn at, and other formats keep their own pixels. Without
+    it, a scanned page has the scan's resolution, and vector ink and visible text get at least 300.
+
     >>> from PIL import Image
     >>> read(Image.new("RGBA", (30, 20))).shape, read(np.zeros((20, 30))).shape
     (torch.Size([3, 20, 30]), torch.Size([1, 20, 30]))
@@ -37,9 +40,11 @@ def read(source: Any, *, page: int | None = None) -> Tensor:
     if not isinstance(source, Tensor) and not is_foreign(source):
         from .sources import open_picture
 
-        source = open_picture(source, None if page is None else check_int("page", page))
-    elif page is not None:
-        raise ValueError(f"page is for files; got a {type(source).__name__}")
+        page = None if page is None else check_int("page", page)
+        source = open_picture(source, page, None if dpi is None else check_number("dpi", dpi))
+    elif page is not None or dpi is not None:
+        option = "dpi" if page is None else "page"
+        raise ValueError(f"{option} is for files; got a {type(source).__name__}")
     if isinstance(source, Tensor):
         x = check_images(source)
         return x[None] if x.ndim == 2 else x

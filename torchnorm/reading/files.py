@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib
+import math
 import threading
 from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
@@ -24,11 +25,6 @@ _UNREAD = (
     ("DjVu", 0, b"AT&TFORM"), ("PostScript", 0, b"%!PS"), ("OpenEXR", 0, b"v/1\x01"),
     ("AVIF", 4, b"ftypavi"), ("camera raw", 4, b"ftypcrx"), ("camera raw", 0, b"FUJIFILMCCD"),
 )  # fmt: skip
-# A PDF page that is no scan is drawn at this resolution. Its unit is 1/72 inch.
-_PDF_SCALE = 300 / 72
-# The renderer rounds outward, and one more pixel would blur the whole scan. So it is drawn smaller
-# by this share.
-_HAIR = 1e-6
 _pdfium = threading.RLock()  # It must never run in two threads at once.
 
 
@@ -39,6 +35,7 @@ class NoImageError(ValueError):
 class Page(NamedTuple):
     size: tuple[int, int]  # (width, height), from the header alone
     picture: Callable[[], Image.Image]
+    dpi: float | None = None  # What it is drawn at, if it has no pixels of its own.
 
 
 class Contents(NamedTuple):
@@ -48,10 +45,17 @@ class Contents(NamedTuple):
     notes: dict = {}  # noqa: RUF012
 
 
-def check_pixels(page: Page, limit: float) -> None:
+def check_pixels(page: Page, limit: float, limit_option: str, dpi_option: str) -> None:
+    """Refuse a page of too many pixels, and name the caller's options that would let it pass."""
     width, height = page.size
-    if width * height > limit:
-        raise ValueError(f"{width} x {height} is over the limit of {limit:,} pixels")
+    if width * height <= limit:
+        return
+    message = f"{width} x {height} is over the limit of {limit:,} pixels ({limit_option})"
+    if page.dpi and limit > 0:
+        # Each side is rounded up, which a pixel more allows for.
+        fits = math.floor(page.dpi * math.sqrt(limit / ((width + 1) * (height + 1))))
+        message += f" at {page.dpi:.0f} dpi. It fits with {dpi_option}{fits} or less" * (fits > 0)
+    raise ValueError(message)
 
 
 @functools.cache
@@ -70,15 +74,14 @@ def _extra(module: str, kind: str) -> Any:
 
 
 @contextlib.contextmanager
-def contents(file: IO[bytes]) -> Iterator[Contents]:
-    """The pages of an open file, which are decoded only when asked for."""
+def contents(file: IO[bytes], dpi: float | None = None) -> Iterator[Contents]:
+    """The pages of an open file, which are decoded only when asked for. A PDF is drawn at `dpi`."""
     file.seek(0)
     head = file.read(1024)
     file.seek(0)
     if head.lstrip(b"\xef\xbb\xbf \t\r\n\0").startswith(b"%PDF-"):
         with _pdfium, contextlib.closing(_extra("pypdfium2", "PDF").PdfDocument(file)) as document:
-            document.init_forms()
-            yield Contents(len(document), lambda index: _pdf_page(document[index]))
+            yield _pdf(document, dpi)
     elif head[4:8] == b"ftyp" and head[8:12] in _HEIF and b"avif" not in head[8:40]:
         yield _heif(file)
     else:
@@ -130,21 +133,17 @@ def _unusual_tiff(file: IO[bytes]) -> Contents:
     return Contents(len(pages), pages.__getitem__)
 
 
+def _pdf(document: Any, dpi: float | None) -> Contents:
+    from .pdf import PdfPage
+
+    def page(index: int) -> Page:
+        drawn = PdfPage(document[index], dpi)
+        return Page(drawn.size, drawn.picture, drawn.dpi)
+
+    document.init_forms()
+    return Contents(len(document), page)
+
+
 def _heif(file: IO[bytes]) -> Contents:
     images = _extra("pillow_heif", "HEIC").open_heif(file)
     return Contents(len(images), lambda index: Page(images[index].size, images[index].to_pillow))
-
-
-def _pdf_page(page: Any) -> Page:
-    """A scan is drawn at its own resolution."""
-    (width, height), scales = page.get_size(), []
-    for image in page.get_objects([importlib.import_module("pypdfium2.raw").FPDF_PAGEOBJ_IMAGE]):
-        left, bottom, right, top = image.get_bounds()
-        (columns, rows), area = image.get_px_size(), (right - left) * (top - bottom)
-        if 2 * area > width * height:
-            scales.append((columns * rows / area) ** 0.5)
-            inset = type(image.get_matrix())().scale(1 - 2 * _HAIR, 1 - 2 * _HAIR)
-            image.set_matrix(inset.translate(_HAIR, _HAIR).multiply(image.get_matrix()))
-    scale = max(scales, default=_PDF_SCALE) * (1 - _HAIR)
-    size = round(width * scale), round(height * scale)
-    return Page(size, lambda: page.render(scale=scale).to_pil().copy())

@@ -1,5 +1,6 @@
 """PIL images as upright tensors, and back."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Stored:
         if 0 in picture.size:
             raise ValueError(f"the picture has no pixels; its size is {picture.size}")
         self.size = picture.height, picture.width
-        self.turn = _TURNS.get(_orientation(picture), (False, False, False))
+        self.turn = _TURNS.get(_exif(picture, ExifTags.Base.Orientation), (False, False, False))
         across, down = _stretch(picture.info.get("dpi"))
         self.square = round(picture.height * down), round(picture.width * across)
         self.upright_size = self.square[::-1] if self.turn[0] else self.square
@@ -40,6 +41,13 @@ class Stored:
     @property
     def is_upright(self) -> bool:
         return self.square == self.size and not any(self.turn)
+
+    def resolution(self) -> tuple[float, float] | None:
+        """The dots an inch across and down the upright picture, if its file states them."""
+        if not (dpi := _stated_dpi(self.picture)):
+            return None
+        across, down = (dots * factor for dots, factor in zip(dpi, _stretch(dpi), strict=True))
+        return (down, across) if self.turn[0] else (across, down)
 
     def matrix(self) -> Tensor:
         """(3, 3), from stored pixels to upright ones."""
@@ -77,11 +85,22 @@ class Stored:
         return as_tensor(array[:, :: -1 if self.turn[2] else 1, :: -1 if self.turn[1] else 1])
 
 
-def _orientation(picture: Image.Image) -> Any:
+def _exif(picture: Image.Image, tag: int) -> Any:
     try:
-        return picture.getexif().get(ExifTags.Base.Orientation)
+        return picture.getexif().get(tag)
     except Exception:  # Damaged EXIF raises many kinds, and the pixels are still good.
         return None
+
+
+def _stated_dpi(picture: Image.Image) -> tuple[float, ...] | None:
+    """Where a file states none, Pillow gives 0 or 1, or 72 for a JPEG with EXIF."""
+    dpi = tuple(map(float, picture.info.get("dpi", ())))
+    if len(dpi) != 2 or not all(1 < dots < math.inf for dots in dpi):
+        return None
+    is_guess = dpi == (72, 72) and picture.format in ("JPEG", "MPO")
+    if is_guess and not picture.info.get("jfif_unit"):
+        return dpi if _exif(picture, ExifTags.Base.XResolution) else None
+    return dpi
 
 
 def _stretch(dpi: Any) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from typing import IO, Any
 from PIL import Image
 
 from .files import check_pixels, contents
+from .names import printable
 
 
 def _open(source: Any) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str]:
@@ -28,14 +29,16 @@ def _open(source: Any) -> tuple[contextlib.AbstractContextManager[IO[bytes]], st
     )
 
 
-def open_picture(source: Any, number: int | None) -> Image.Image:
+def open_picture(source: Any, number: int | None, dpi: float | None) -> Image.Image:
     opened, name = _open(source)
+    name = printable(name)
     try:
-        with opened as file, contents(file) as found:
+        with opened as file, contents(file, dpi) as found:
             if (number or 0) >= found.pages:
                 raise ValueError(f"page must be under {found.pages}, its number of pages")
             page = found.page(number or 0)
-            check_pixels(page, 2 * (Image.MAX_IMAGE_PIXELS or math.inf))
+            limit = 2 * (Image.MAX_IMAGE_PIXELS or math.inf)
+            check_pixels(page, limit, "twice PIL.Image.MAX_IMAGE_PIXELS", "dpi=")
             picture = page.picture()
     except (ImportError, MemoryError):
         raise

@@ -1,0 +1,116 @@
+"""The command's arguments, and the normalizer that they describe."""
+
+import argparse
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+import torch
+
+import torchnorm as tn
+
+from .._inputs import check_number
+from ..methods.base import Normalizer
+from ..methods.presets import PRESETS
+from ..reading.names import printable
+
+_METHODS: dict[str, Callable[..., Normalizer]] = {
+    "glyph": tn.GlyphNorm,
+    "moment": tn.MomentNorm,
+    "deskew": tn.Deskew,
+    "box": tn.BoxNorm,
+    "axes": tn.PrincipalAxesNorm,
+    "affine": tn.AffineNorm,
+    "projective": tn.ProjectiveNorm,
+    "density": tn.DensityNorm,
+    "word": tn.WordNorm,
+    "line": tn.LineNorm,
+    "page": tn.PageNorm,
+}
+_SIZES: dict[str, tuple[int, int] | None] = {"word": (32, 128), "line": (48, 1024), "page": None}
+#: The methods on the sheet of `preview`.
+SHOWN = [name for name in _METHODS if name not in ("line", "page")]
+_LARGEST_SIDE = 8192
+# Just above the 200 megapixels of the largest phone cameras.
+_MAX_PIXELS = 210_000_000
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # It repeats stray arguments, which are often files.
+
+
+def _dpi(text: str) -> float:
+    try:
+        return check_number("dpi", float(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a positive number; got {text!r}") from None
+
+
+def _size(text: str) -> tuple[int, int]:
+    parts = text.lower().split("x")
+    if len(parts) > 2 or not all(part.isdecimal() and int(part) > 0 for part in parts):
+        raise argparse.ArgumentTypeError(f"must be N or HEIGHTxWIDTH, such as 28; got {text!r}")
+    if int(parts[0]) * int(parts[-1]) > _LARGEST_SIDE**2:
+        limit = f"{_LARGEST_SIDE**2:,} pixels ({_LARGEST_SIDE}x{_LARGEST_SIDE})"
+        raise argparse.ArgumentTypeError(f"the limit is {limit}; got {text!r}")
+    return int(parts[0]), int(parts[-1])
+
+
+def _device(text: str) -> torch.device:
+    try:
+        device = torch.device(text)
+        if device.type == "cuda" and device.index is None:
+            device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+        torch.zeros(1, device=device).cpu()
+    except Exception as error:
+        reason = str(error).splitlines()[0]
+        raise argparse.ArgumentTypeError(f"{text!r} is not available: {reason}") from None
+    return device
+
+
+def make_parser() -> argparse.ArgumentParser:
+    shared = _Parser(add_help=False)
+    shared.add_argument(
+        "--size", type=_size, help="N or HEIGHTxWIDTH (default 28, or what suits text)"
+    )
+    shared.add_argument("--device", type=_device, default="cpu", help="such as cuda (default cpu)")
+    # This short form of --device is older than --dpi, which would make it ambiguous.
+    shared.add_argument("--d", dest="device", type=_device, help=argparse.SUPPRESS)
+    shared.add_argument(
+        "--dpi", type=_dpi, metavar="N",
+        help="draw PDF pages at this resolution (default: a scan's own, or else 300)",
+    )  # fmt: skip
+    shared.add_argument(
+        "--max-pixels", type=int, default=_MAX_PIXELS, metavar="N",
+        help=f"refuse larger images (default {_MAX_PIXELS:,})",
+    )  # fmt: skip
+    parser = _Parser("torchnorm", description="Normalize images of handwriting.")
+    parser.add_argument("--version", action="version", version=tn.__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    apply = commands.add_parser(
+        "apply", parents=[shared], help="convert a folder tree to PNGs, keeping its layout",
+        epilog="A rerun resumes. The exit status is 1 if any file had to be skipped.",
+    )  # fmt: skip
+    apply.add_argument("source", metavar="IN", type=Path, help="a folder, or one image")
+    apply.add_argument("out", metavar="OUT", type=Path, help="the folder to write to")
+    apply.add_argument("--method", choices=[*_METHODS, *PRESETS], default="glyph")
+    apply.add_argument(
+        "--expand", action="store_true", help="with --method page, keep the corners of the page"
+    )
+    apply.add_argument(
+        "--report", type=Path, metavar="FILE", help="write a JSON line for each output to FILE"
+    )
+
+    preview = commands.add_parser("preview", parents=[shared], help="save a sheet of the methods")
+    preview.add_argument("files", metavar="FILES", type=Path, nargs="+")
+    preview.add_argument("-o", "--out", type=Path, default=Path("preview.png"))
+    return parser
+
+
+def normalizer(method: str, size: tuple[int, int] | None, **options: Any) -> Normalizer:
+    make = _METHODS.get(method, partial(tn.preset, method))
+    return make(size or _SIZES.get(method, (28, 28)), **options)

@@ -1,0 +1,82 @@
+"""What a normalizer made of an image: its validity, its map, and why it may have done nothing."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._numeric import to_dtype
+from ..methods.base import Normalizer
+from ..methods.page import PageNorm
+from ..methods.text import TextNormalizer
+
+_ONE_COLOUR, _NO_INK = "it is all of one colour", "no ink was found in it"
+_NO_GLYPH = "no character was found, but fine writing may have been missed. Try --method page"
+# An image with sides this long may be a page, whose faint strokes vanish as it shrinks to a glyph.
+_PAGE_SIDE = 500
+
+
+class Outcome(NamedTuple):
+    valid: bool
+    reason: str | None = None
+    matrix: list[list[float]] | None = None
+    angle: float | None = None
+
+    @property
+    def verdict(self) -> str:
+        """What became of an image that is not valid. People discard what is called blank."""
+        if self.reason in (_ONE_COLOUR, _NO_INK):
+            return "blank"
+        return "came out empty" if self.reason == _NO_GLYPH else "left alone"
+
+    def fields(self) -> dict:
+        """Those that it has, as stamps and reports hold them."""
+        return {key: value for key, value in self._asdict().items() if value is not None}
+
+
+def normalize(images: list[Tensor], norm: Normalizer) -> list[tuple[Tensor, Outcome]]:
+    """Each image's output, on the CPU, and its outcome."""
+    matrices = [None] * len(images)
+    if norm._returns_ink:
+        y = norm(images)
+        y, valid = to_dtype(y * 255, torch.uint8), y.flatten(1).any(1)
+    else:
+        warp = norm.estimate(images)
+        y, valid = warp(images), warp.valid
+        if warp._is_matrix():
+            matrices = warp.matrix.tolist()
+    return [
+        (pixels, Outcome(is_valid, None if is_valid else _reason(x, norm), *_geometry(matrix)))
+        for x, pixels, is_valid, matrix in zip(
+            images, y.cpu(), valid.tolist(), matrices, strict=True
+        )
+    ]
+
+
+def _reason(x: Tensor, norm: Normalizer) -> str:
+    """Why `x` is not valid."""
+    pixels = x.numpy(force=True)
+    if (pixels == pixels[:, :1, :1]).all():
+        return _ONE_COLOUR
+    if norm._returns_ink:
+        return _NO_INK if min(x.shape[1:]) < _PAGE_SIDE else _NO_GLYPH
+    if not isinstance(norm, PageNorm):
+        sought = "text" if isinstance(norm, TextNormalizer) else "shape to measure"
+        return f"no {sought} was found, so it was only resized"
+    if norm.estimate(x.mT.contiguous()).valid:
+        return "its lines run up and down, so it seems to lie on its side"
+    return "no direction of lines stands out, so it was not turned"
+
+
+def _geometry(matrix: list[list[float]] | None) -> tuple:
+    """The matrix, and the angle of the source's direction that it makes level.
+
+    With perspective no one direction is.
+    """
+    if matrix is None or not all(math.isfinite(value) for row in matrix for value in row):
+        return None, None
+    # Nine digits hold a float32, and adding zero drops the sign of -0.0.
+    matrix = [[float(f"{value:.9g}") + 0.0 for value in row] for row in matrix]
+    _, (c, d, _), (g, h, _) = matrix
+    return matrix, None if g or h else round(math.degrees(math.atan2(-c, d)), 4) + 0.0
