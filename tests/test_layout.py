@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"_inputs", "_numeric", "reading", "formulas"},
+    {"_inputs", "_numeric", "_options", "reading", "formulas"},
     {"kernels"},
     {"warp", "ink", "moments", "geometry"},
     {"methods", "strokes", "features"},

@@ -1,10 +1,13 @@
 """Feature vectors from moment invariants."""
 
+from typing import ClassVar
+
 import torch
 from torch import Tensor
 
 from .._inputs import check_flag
 from .._numeric import constant
+from .._options import CheckedOptions
 from ..moments import hu, zernike, zernike_orders
 from .base import Features, zones
 
@@ -20,7 +23,7 @@ def _amplitudes(x: Tensor, chosen: list[int]) -> Tensor:
     return zernike(x, 12)[:, 0].index_select(1, constant(chosen, x, torch.long))
 
 
-class GMI(Features):
+class GMI(CheckedOptions, Features):
     """Hu's seven invariants of the image, its 4 quarters and its 9 ninths: (B, 1, H, W) -> (B, 98).
 
     Invariants grow without bound as ink gets fainter, so a zone with under a thousandth of the ink
@@ -30,9 +33,13 @@ class GMI(Features):
     torch.Size([2, 98])
     """
 
+    _checks: ClassVar = {
+        "log": check_flag,
+    }
+
     def __init__(self, *, log: bool = False) -> None:
         super().__init__()
-        self.log = check_flag("log", log)
+        self.log = log
 
     def _features(self, x: Tensor) -> Tensor:
         least = 1e-3 * x.sum((2, 3), keepdim=True).abs()

@@ -1,16 +1,24 @@
 """Hu's recognizer, which learns one sample at a time and may answer "I do not know"."""
 
-from typing import Any
+import math
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from .._inputs import check_number, check_tensor
+from .._options import CheckedOptions, optional, up_to
 
 _MEMORY = "labels", "centres", "radii", "counts"
 
 
-class HuRecognizer(nn.Module):
+def _check_alpha(name: str, value: Any) -> float:
+    if check_number(name, value) <= 1:
+        raise ValueError(f"{name} must be above 1; got {value}")
+    return float(value)
+
+
+class HuRecognizer(CheckedOptions, nn.Module):
     """Classes as spheres in feature space (Hu 1962, V-A and V-C).
 
     By default (V-C) a class's centre is the mean of its N samples, and its radius grows from
@@ -32,12 +40,14 @@ class HuRecognizer(nn.Module):
     radii: Tensor
     counts: Tensor
 
+    _checks: ClassVar = {
+        "radius": up_to(math.inf, zero=True),
+        "alpha": optional(_check_alpha),
+    }
+
     def __init__(self, radius: float = 0.0, *, alpha: float | None = None) -> None:
         super().__init__()
-        self.radius = check_number("radius", radius, zero=True)
-        self.alpha = None if alpha is None else check_number("alpha", alpha)
-        if self.alpha is not None and self.alpha <= 1:
-            raise ValueError(f"alpha must be above 1; got {alpha}")
+        self.radius, self.alpha = radius, alpha
         self.register_buffer("labels", torch.zeros(0, dtype=torch.long))
         self.register_buffer("centres", torch.zeros(0, 0))
         self.register_buffer("radii", torch.zeros(0))

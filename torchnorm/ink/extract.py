@@ -1,13 +1,14 @@
 """Paper removal. docs/scans.md walks through the steps."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from .._inputs import check_choice, map_images
+from .._inputs import map_images
 from .._numeric import safe_divide, to_float
+from .._options import CheckedOptions, one_of
 from ..kernels import accelerated
 from ..reading import Images, admit_grey
 from . import filters as f
@@ -36,9 +37,9 @@ THINNEST_PEN = 2.0
 _IMAGE = (-2, -1)
 
 
-def check_rules(rules: Any) -> Rules:
+def check_rules(name: str, rules: Any) -> Rules:
     if not isinstance(rules, bool) and not (isinstance(rules, str) and rules == "auto"):
-        raise ValueError(f'rules must be "auto", True or False; got {rules!r}')
+        raise ValueError(f'{name} must be "auto", True or False; got {rules!r}')
     return rules  # type: ignore[return-value]
 
 
@@ -115,7 +116,7 @@ def like_input(ink: Tensor, x: Tensor) -> Tensor:
     return ink.to(x.dtype if x.is_floating_point() else torch.float32)
 
 
-class Ink(nn.Module):
+class Ink(CheckedOptions, nn.Module):
     """Separate ink from paper: one channel, 0 for paper and 1 for ink.
 
     The paper P is a morphological opening of the grey image g on a coarse grid, so it follows
@@ -138,9 +139,14 @@ class Ink(nn.Module):
     polarity: str = "auto"
     rules: Rules = "auto"
 
+    _checks: ClassVar = {
+        "polarity": one_of(SIGNS),
+        "rules": check_rules,
+    }
+
     def __init__(self, *, polarity: str = "auto", rules: Rules = "auto") -> None:
         super().__init__()
-        self.polarity, self.rules = check_choice("polarity", polarity, SIGNS), check_rules(rules)
+        self.polarity, self.rules = polarity, rules
 
     def forward(self, x: Images) -> Tensor:
         return map_images(self._extract, admit_grey(x, self))

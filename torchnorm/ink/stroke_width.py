@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from .._inputs import check_number, map_images
+from .._inputs import map_images
 from .._numeric import safe_divide, to_float
+from .._options import CheckedOptions, up_to
 from ..kernels import accelerated
 from ..reading import Images, admit
 from . import filters as f
@@ -70,7 +72,7 @@ def redraw(ink: Tensor, pen: float) -> Tensor:
     return (f.enlarge(field, cell, (ink.shape[2], ink.shape[3])) + 0.5).clamp(0, 1)[:, None]
 
 
-class StrokeWidth(nn.Module):
+class StrokeWidth(CheckedOptions, nn.Module):
     """Redraw light-on-dark ink, such as `Ink` gives, with one pen.
 
     With d the signed distance into the ink and r its greatest value nearby, the new stroke is
@@ -85,9 +87,13 @@ class StrokeWidth(nn.Module):
     3
     """
 
+    _checks: ClassVar = {
+        "width": up_to(0.5),
+    }
+
     def __init__(self, width: float = 0.1) -> None:
         super().__init__()
-        self.width = check_number("width", width, 0.5)
+        self.width = width
 
     def forward(self, x: Images) -> Tensor:
         return map_images(self._redraw, admit(x))

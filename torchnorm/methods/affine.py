@@ -1,9 +1,10 @@
 """A canonical form under all affine maps that do not reflect."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
-from .._inputs import Colour, Size, check_size
+from .._inputs import Colour, Size
+from .._options import a_size
 from ..formulas import m
 from ..moments.orientation import HALF_TURN, canonical_angle, harmonics
 from ..moments.shape import EXTENT, Moments, upright
@@ -48,6 +49,10 @@ class AffineNorm(MatrixNormalizer):
     True
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+    }
+
     def __init__(
         self,
         size: Size,
@@ -56,7 +61,7 @@ class AffineNorm(MatrixNormalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(check_size(size), background, interpolation, antialias)
+        super().__init__(size, background, interpolation, antialias)
 
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         return affine, ()

@@ -2,14 +2,15 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from ..ink.background import Paper, find_paper
+from .._options import CheckedOptions, a_size, one_of, optional
+from ..ink.background import Background, Paper, find_paper
 from ..kernels import is_plain_call
 from ..kernels.packing import Packed, pack
 from ..reading import Images, admit
@@ -21,20 +22,27 @@ from ..warp.warp import Warp, concatenate
 _MOST_SHORTCUTS, _PLAIN = 1024, (torch.float32, torch.uint8)
 
 
-class Normalizer(nn.Module):
+class Normalizer(CheckedOptions, nn.Module):
     """The base of image normalizers. A method supplies `_solve`, or is a `MatrixNormalizer`."""
 
     #: Whether the output is ink, from 0 to 1, and not the input's own colours.
     _returns_ink = False
+    size: tuple[int, int] | None
+    background: Background
+
+    _checks: ClassVar = {
+        "size": optional(a_size),
+        "background": inputs.check_colour,
+        "interpolation": one_of(INTERPOLATIONS),
+        "antialias": inputs.check_flag,
+    }
 
     def __init__(
         self, size: Size | None, background: Colour, interpolation: str, antialias: bool
     ) -> None:
         super().__init__()
-        self.size = None if size is None else inputs.check_size(size)
-        self.background = inputs.check_colour("background", background)
-        self.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
-        self.antialias = inputs.check_flag("antialias", antialias)
+        self.size, self.background = size, background  # type: ignore[assignment]
+        self.interpolation, self.antialias = interpolation, antialias
 
     def forward(self, x: Images) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch.
@@ -73,6 +81,10 @@ class Normalizer(nn.Module):
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in super().__getstate__().items() if key != "_shortcuts"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._check_stored()
 
     def _normalize_plain(self, x: Tensor) -> Tensor:
         """Checks and dispatch take longer than a small image, so a shape meets them only once.
@@ -165,3 +177,9 @@ class Normalizer(nn.Module):
             interpolation=self.interpolation,
             antialias=self.antialias,
         )
+
+
+def check_normalizer(name: str, value: Any) -> Normalizer:
+    if not isinstance(value, Normalizer):
+        raise TypeError(f"{name} must be a normalizer such as MomentNorm(28); got {value!r}")
+    return value

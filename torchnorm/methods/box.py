@@ -1,8 +1,9 @@
 """Bounding-box normalization."""
 
-from typing import Any
+from typing import Any, ClassVar
 
-from .._inputs import Colour, Size, check_size
+from .._inputs import Colour, Size
+from .._options import a_size
 from ..formulas import Number, m
 from ..ink.outline import Outline
 from ..warp.aspect import Aspect, as_option, check_aspect, fit
@@ -34,6 +35,11 @@ class BoxNorm(MatrixNormalizer):
     [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "aspect": check_aspect,
+    }
+
     def __init__(
         self,
         size: Size,
@@ -43,8 +49,8 @@ class BoxNorm(MatrixNormalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(check_size(size), background, interpolation, antialias)
-        self.aspect = check_aspect(aspect)
+        super().__init__(size, background, interpolation, antialias)
+        self.aspect = aspect
 
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         return box, (as_option(self.aspect),)

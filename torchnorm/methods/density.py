@@ -1,11 +1,12 @@
 """Nonlinear normalization: even density along each axis."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from torch import Tensor
 
-from .._inputs import Colour, Size, check_choice, check_flag, check_number, check_size
+from .._inputs import Colour, Size, check_flag
+from .._options import a_size, one_of, up_to
 from ..ink.background import Paper
 from ..kernels import cpu_kernel, on_list
 from ..kernels.packing import Packed
@@ -35,6 +36,13 @@ class DensityNorm(Normalizer):
 
     shear = True  # For modules that 0.1.0 pickled.
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "density": one_of(("ink", "edge")),
+        "strength": up_to(0.95, zero=True),
+        "shear": check_flag,
+    }
+
     def __init__(
         self,
         size: Size,
@@ -46,10 +54,8 @@ class DensityNorm(Normalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(check_size(size), background, interpolation, antialias)
-        self.density = check_choice("density", density, ("ink", "edge"))
-        self.strength = check_number("strength", strength, 0.95, zero=True)
-        self.shear = check_flag("shear", shear)
+        super().__init__(size, background, interpolation, antialias)
+        self.density, self.strength, self.shear = density, strength, shear
 
     def _geometry(self) -> dict[str, Any]:
         options = 0.0, float(self.shear), float(self.density == "edge"), self.strength

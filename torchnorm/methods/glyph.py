@@ -1,7 +1,7 @@
 """The recommended chain for scans and photos."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -9,6 +9,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant
+from .._options import a_size, one_of, optional, up_to
 from ..ink.background import density, find_paper
 from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
 from ..ink.shrink import grey_of, packed_grey
@@ -35,6 +36,13 @@ _COARSE_PEN = 2, 6
 def _cell(height: int, width: int) -> int:
     """How many input pixels make a side of one of the ink's."""
     return -(-max(height, width) // _LARGEST)
+
+
+def _check_grey_level(name: str, value: Any) -> Any:
+    colour = inputs.check_colour(name, value)
+    if colour != "auto" and len(colour) > 1:
+        raise ValueError(f'{name} must be "auto" or one grey level; got {value!r}')
+    return colour
 
 
 def _shapes(x: Tensor, size: Sequence[int], zoom: int, **_: Any) -> Tensor:
@@ -87,6 +95,15 @@ class GlyphNorm(Normalizer):
     shear: bool = True
     width: float | None = _PEN
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "background": _check_grey_level,
+        "polarity": one_of(SIGNS),
+        "rules": check_rules,
+        "shear": inputs.check_flag,
+        "width": optional(up_to(0.5)),
+    }
+
     def __init__(
         self,
         size: Size,
@@ -99,16 +116,17 @@ class GlyphNorm(Normalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(inputs.check_size(size), background, interpolation, antialias)
-        if self.background != "auto" and len(self.background) > 1:
-            raise ValueError(f'background must be "auto" or one grey level; got {background!r}')
-        if self.background != "auto" and rules is True:
-            raise ValueError(
-                'rules=True needs background="auto", since it is Ink that removes them'
-            )
-        self.polarity = inputs.check_choice("polarity", polarity, SIGNS)
-        self.rules, self.shear = check_rules(rules), inputs.check_flag("shear", shear)
-        self.width = None if width is None else inputs.check_number("width", width, 0.5)
+        super().__init__(size, background, interpolation, antialias)
+        self.polarity, self.rules, self.shear, self.width = polarity, rules, shear, width
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("rules", "background"):
+            both = vars(self) | {name: self._checks[name](name, value)}
+            if both.get("rules") is True and both["background"] != "auto":
+                raise ValueError(
+                    'rules=True needs background="auto", since it is Ink that removes them'
+                )
+        super().__setattr__(name, value)
 
     def _admit(self, x: Images) -> Any:
         return admit_grey(x, self)

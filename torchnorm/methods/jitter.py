@@ -1,14 +1,15 @@
 """Augmentation after normalization, in the same resampling."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
+from .._options import optional
 from ..reading import Images
 from ..warp import Warp, matrices
-from .base import Normalizer
+from .base import Normalizer, check_normalizer
 from .page import PageNorm
 from .text import TextNormalizer
 
@@ -56,6 +57,17 @@ def _check_geometric(augmentation: Any) -> None:
         )
 
 
+def _check_augmentation(_: str, augmentation: Any) -> Any:
+    _check_geometric(augmentation)
+    return augmentation
+
+
+def _of_norm(name: str) -> Any:
+    return property(
+        lambda self: getattr(self.norm, name), lambda self, value: setattr(self.norm, name, value)
+    )
+
+
 class Jitter(Normalizer):
     """Normalize, then augment: in training the map is A W, for `norm`'s W and a random A.
 
@@ -75,13 +87,14 @@ class Jitter(Normalizer):
     (False, True)
     """
 
+    _checks: ClassVar = {"norm": check_normalizer, "augmentation": optional(_check_augmentation)}
+    size, background, interpolation, antialias, _returns_ink = map(
+        _of_norm, ("size", "background", "interpolation", "antialias", "_returns_ink")
+    )
+
     def __init__(self, norm: Normalizer, augmentation: nn.Module | None = None) -> None:
-        if not isinstance(norm, Normalizer):
-            raise TypeError(f"norm must be a normalizer such as MomentNorm(28); got {norm!r}")
-        if augmentation is not None:
-            _check_geometric(augmentation)
-        super().__init__(norm.size, norm.background, norm.interpolation, norm.antialias)
-        self.norm, self.augmentation, self._returns_ink = norm, augmentation, norm._returns_ink
+        nn.Module.__init__(self)  # The options of a normalizer are those of `norm`.
+        self.norm, self.augmentation = norm, augmentation
 
     def forward(self, x: Images) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
@@ -106,6 +119,9 @@ class Jitter(Normalizer):
         after, zero = self._draw(warp), torch.zeros_like(widths)
         used = after.boxes(torch.stack([zero, zero, widths, zero + warp.size[0]], -1)[..., None, :])
         return self._through(x, after @ warp), used[..., 0, 2].ceil().long().clamp(1, after.size[1])
+
+    def _check_stored(self) -> None:
+        """Older pickles hold copies of `norm`'s options, which nothing reads."""
 
     def extra_repr(self) -> str:
         return ""

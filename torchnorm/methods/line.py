@@ -1,12 +1,13 @@
 """A line of text, straightened and of one height."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
+from .._options import a_size
 from ..kernels.packing import Packed
 from ..warp import Warp
 from ..warp.ribbon import Ribbon
@@ -35,6 +36,11 @@ class LineNorm(TextNormalizer):
     (torch.Size([1, 32, 512]), 0.0, True)
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "shear": inputs.check_flag,
+    }
+
     def __init__(
         self,
         size: Size,
@@ -44,8 +50,8 @@ class LineNorm(TextNormalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(inputs.check_size(size), background, interpolation, antialias)
-        self.shear = inputs.check_flag("shear", shear)
+        super().__init__(size, background, interpolation, antialias)
+        self.shear = shear
 
     def _placing(self) -> tuple[Callable[..., Placed], dict[str, Any]]:
         return place_line, {"size": self.size, "shear": self.shear}

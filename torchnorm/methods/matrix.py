@@ -1,6 +1,7 @@
 """The base of methods whose warp is a matrix, found by one formula."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 from torch import Tensor
@@ -30,11 +31,12 @@ class MatrixNormalizer(Normalizer):
     def _options(self, size: Any, draws: bool) -> dict[str, Any] | None:
         """Those of the fused operations, unless the method can only run step by step."""
         solve, numbers = self._method()
-        if type(self)._solve is not MatrixNormalizer._solve or any(map(callable, numbers)):
+        plain = all(isinstance(number, (int, float, Real)) for number in numbers)
+        if type(self)._solve is not MatrixNormalizer._solve or not plain:
             return None
         options = {
             "method": solve.name,
-            "options": numbers,
+            "options": tuple(numbers),
             "size": size,
             "background": self._known_paper(),
         }

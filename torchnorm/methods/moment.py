@@ -1,6 +1,6 @@
 """Casey's moment normalization, and its shear alone."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -8,6 +8,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import safe_sqrt
+from .._options import a_size
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..moments.guards import fade, fade_gradient
@@ -167,6 +168,13 @@ class MomentNorm(_Casey):
     torch.Size([8, 1, 32, 32])
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "aspect": check_aspect,
+        "shear": inputs.check_flag,
+        "extent": inputs.check_number,
+    }
+
     def __init__(
         self,
         size: Size,
@@ -178,10 +186,8 @@ class MomentNorm(_Casey):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(inputs.check_size(size), background, interpolation, antialias)
-        self.aspect = check_aspect(aspect)
-        self.shear = inputs.check_flag("shear", shear)
-        self.extent = inputs.check_number("extent", extent)
+        super().__init__(size, background, interpolation, antialias)
+        self.aspect, self.shear, self.extent = aspect, shear, extent
 
     def _guard(self) -> float:
         return 0.0 if self.aspect == 1 else 1.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -10,6 +10,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant
+from .._options import up_to
 from ..formulas import Number, formula, m
 from ..geometry.centre_line import example_text
 from ..geometry.skew import find_skew
@@ -105,6 +106,7 @@ class PageNorm(Normalizer):
     torch.Size([1, 229, 319])
     """
 
+    _checks: ClassVar = {"expand": inputs.check_flag, "max_angle": up_to(45, zero=True)}
     expand = False  # For modules that were pickled without it.
 
     def __init__(
@@ -118,8 +120,7 @@ class PageNorm(Normalizer):
         antialias: bool = True,
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
-        self.expand = inputs.check_flag("expand", expand)
-        self.max_angle = inputs.check_number("max_angle", max_angle, 45, zero=True)
+        self.expand, self.max_angle = expand, max_angle
 
     def forward(self, x: Images) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""

@@ -1,9 +1,10 @@
 """Hu's method of principal axes."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
-from .._inputs import Colour, Size, check_number, check_size
+from .._inputs import Colour, Size
+from .._options import a_size, optional, up_to
 from ..formulas import Number, m
 from ..moments.orientation import HALF_TURN, canonical_angle, harmonics
 from ..moments.shape import EXTENT, Moments
@@ -43,6 +44,11 @@ class PrincipalAxesNorm(MatrixNormalizer):
     4
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "max_angle": optional(up_to(180, zero=True)),
+    }
+
     def __init__(
         self,
         size: Size,
@@ -52,10 +58,8 @@ class PrincipalAxesNorm(MatrixNormalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(check_size(size), background, interpolation, antialias)
+        super().__init__(size, background, interpolation, antialias)
         self.max_angle = max_angle
-        if max_angle is not None:
-            self.max_angle = check_number("max_angle", max_angle, 180, zero=True)
 
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         limit = HALF_TURN if self.max_angle is None else math.radians(self.max_angle)

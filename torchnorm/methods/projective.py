@@ -1,11 +1,12 @@
 """Nagy and Tuong's projective normalization."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from torch import Tensor
 
-from .._inputs import Colour, Size, check_choice, check_size
+from .._inputs import Colour, Size
+from .._options import a_size, one_of
 from ..formulas import Number, formula
 from ..geometry.hull import Four, circumscribe, corner_areas, inscribed_corners, slope_corners
 from ..ink.outline import Outline
@@ -73,6 +74,12 @@ class ProjectiveNorm(MatrixNormalizer):
     1.0
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "corners": one_of(_CORNERS),
+        "mapping": one_of(("projective", "bilinear")),
+    }
+
     def __init__(
         self,
         size: Size,
@@ -83,9 +90,8 @@ class ProjectiveNorm(MatrixNormalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(check_size(size), background, interpolation, antialias)
-        self.corners = check_choice("corners", corners, _CORNERS)
-        self.mapping = check_choice("mapping", mapping, ("projective", "bilinear"))
+        super().__init__(size, background, interpolation, antialias)
+        self.corners, self.mapping = corners, mapping
 
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         return _CORNERS[self.corners], ()

@@ -1,10 +1,11 @@
 """Baseline, core height and slant of word images."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
+from .._options import a_size, up_to
 from .text import Placed, TextNormalizer
 from .word_placing import place_word
 
@@ -28,6 +29,12 @@ class WordNorm(TextNormalizer):
     (torch.Size([1, 30, 200]), True)
     """
 
+    _checks: ClassVar = {
+        "size": a_size,
+        "core": up_to(1),
+        "shear": inputs.check_flag,
+    }
+
     def __init__(
         self,
         size: Size,
@@ -38,9 +45,8 @@ class WordNorm(TextNormalizer):
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
-        super().__init__(inputs.check_size(size), background, interpolation, antialias)
-        self.core = inputs.check_number("core", core, 1)
-        self.shear = inputs.check_flag("shear", shear)
+        super().__init__(size, background, interpolation, antialias)
+        self.core, self.shear = core, shear
 
     def _placing(self) -> tuple[Callable[..., Placed], dict[str, Any]]:
         options = {"size": self.size, "background": self._known_paper()}

@@ -1,11 +1,12 @@
 """Casey's curve-follower normalization."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from .._inputs import check_flag
+from .._options import CheckedOptions
 from ..methods.moment import casey_slant
 from ..moments.guards import bareness
 from ..warp import matrices
@@ -22,7 +23,7 @@ class Placement(NamedTuple):
     valid: Tensor  # (B,)
 
 
-class MomentNorm(nn.Module):
+class MomentNorm(CheckedOptions, nn.Module):
     """Remove position, slant and size from pen strokes (Casey 1970, the curve follower).
 
     The transform is that of `torchnorm.MomentNorm`, with moments taken along the curve, by arc
@@ -38,10 +39,15 @@ class MomentNorm(nn.Module):
 
     _guard = 0.0  # A module that 0.1.0 pickled was Casey's method to the letter, and stays so.
 
+    _checks: ClassVar = {
+        "aspect": check_aspect,
+        "shear": check_flag,
+    }
+
     def __init__(self, *, aspect: Aspect = 1.0, shear: bool = True) -> None:
         super().__init__()
-        self.aspect = check_aspect(aspect)
-        self.shear = check_flag("shear", shear)
+        self.aspect = aspect
+        self.shear = shear
         self._guard = 1.0
 
     def forward(self, strokes: Strokes) -> Strokes:

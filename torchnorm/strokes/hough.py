@@ -1,12 +1,13 @@
 """Baseline and core height of pen-written words (Rosenthal, Hu and Brown 1997)."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from .._inputs import check_choice, check_flag, check_number
+from .._inputs import check_flag
 from .._numeric import steps
+from .._options import CheckedOptions, one_of, up_to
 from ..geometry.hough import (
     SMOOTHINGS,
     WINDOW,
@@ -40,7 +41,7 @@ class WordGeometry(NamedTuple):
     valid: Tensor  # (B,)
 
 
-class HoughNorm(nn.Module):
+class HoughNorm(CheckedOptions, nn.Module):
     """Level a word and scale it to core height 1.
 
     The maxima and the minima of y vote, in separate accumulators, for the angle at which they line
@@ -60,6 +61,13 @@ class HoughNorm(nn.Module):
     2.0
     """
 
+    _checks: ClassVar = {
+        "y_up": check_flag,
+        "shear": check_flag,
+        "smoothing": one_of(SMOOTHINGS),
+        "window": up_to(90, zero=True),
+    }
+
     def __init__(
         self,
         y_up: bool = False,
@@ -69,10 +77,7 @@ class HoughNorm(nn.Module):
         window: float = WINDOW,
     ) -> None:
         super().__init__()
-        self.y_up = check_flag("y_up", y_up)
-        self.shear = check_flag("shear", shear)
-        self.smoothing = check_choice("smoothing", smoothing, SMOOTHINGS)
-        self.window = check_number("window", window, 90, zero=True)
+        self.y_up, self.shear, self.smoothing, self.window = y_up, shear, smoothing, window
 
     def forward(self, strokes: Strokes) -> Strokes:
         return moved(strokes, self.estimate(strokes).matrix)

@@ -1,18 +1,19 @@
 """A normalizer as a transform of whole samples."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from torch import Tensor
 from torch.utils._pytree import tree_unflatten
 from torchvision.transforms import v2
 
-from ..methods.base import Normalizer
+from .._options import CheckedOptions
+from ..methods.base import Normalizer, check_normalizer
 from . import samples
 from .mover import Mover
 
 
-class Canonicalize(v2.Transform):
+class Canonicalize(CheckedOptions, v2.Transform):
     """Normalize a sample's image, and move everything else in the sample with it.
 
     Further images, masks, `BoundingBoxes` and `KeyPoints` follow the same warp; labels pass
@@ -26,10 +27,10 @@ class Canonicalize(v2.Transform):
     (torch.Size([1, 32, 32]), 7)
     """
 
+    _checks: ClassVar = {"norm": check_normalizer}
+
     def __init__(self, norm: Normalizer) -> None:
         super().__init__()
-        if not isinstance(norm, Normalizer):
-            raise TypeError(f"norm must be a normalizer such as MomentNorm(28); got {norm!r}")
         self.norm = norm
 
     def forward(self, *inputs: Any) -> Any:

@@ -1,7 +1,7 @@
 """Samples of different sizes as one normalized batch."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -11,14 +11,21 @@ from torch.utils._pytree import tree_unflatten
 from torch.utils.data import default_collate
 from torchvision.transforms import v2
 
-from ..methods.base import Normalizer
+from .._options import CheckedOptions
+from ..methods.base import Normalizer, check_normalizer
 from ..reading.colours import alike
 from ..reading.pictures import Stored, channels
 from . import samples as parts
 from .mover import Mover
 
 
-class Collate:
+def _check_norm(name: str, value: Any) -> Any:
+    """Any function of a list will do, but not a class or a transform of single samples."""
+    plain = callable(value) and not isinstance(value, type | v2.Transform)
+    return value if plain else check_normalizer(name, value)
+
+
+class Collate(CheckedOptions):
     """A DataLoader's `collate_fn` for images of different sizes, which `norm` makes one batch of.
 
     Samples are images, or tuples or dicts that hold one. Masks move with their image, and the other
@@ -31,9 +38,9 @@ class Collate:
     (torch.Size([2, 28, 28]), [1, 7])
     """
 
+    _checks: ClassVar = {"norm": _check_norm}
+
     def __init__(self, norm: Callable[[list], Tensor]) -> None:
-        if not callable(norm) or isinstance(norm, type | v2.Transform):
-            raise TypeError(f"norm must be a normalizer such as GlyphNorm(28); got {norm!r}")
         self.norm = norm
 
     def __call__(self, samples: Sequence[Any]) -> Any:

@@ -100,7 +100,7 @@ def _without_alpha(norm: Normalizer, sheet: Sheet) -> Normalizer:
     """A background may be given with its alpha, which the sheet no longer has."""
     given = norm.background
     if sheet.white and isinstance(given, tuple) and len(given) > sheet.pixels.shape[-3]:
-        norm = copy.copy(norm)
+        norm = copy.deepcopy(norm)  # A Jitter's background is that of the normalizer within it.
         norm.background = given[:-1]
     return norm
 

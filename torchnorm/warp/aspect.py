@@ -17,10 +17,10 @@ _NAMED = {"preserve": _PRESERVE, "sqrt": _SQRT, "cbrt": _CBRT, "sine": SINE}
 _QUARTER_TURN = math.pi / 2
 
 
-def check_aspect(aspect: Aspect) -> Aspect:
+def check_aspect(name: str, aspect: Aspect) -> Aspect:
     if isinstance(aspect, str):
-        return check_choice("aspect", aspect, _NAMED)
-    return aspect if callable(aspect) else check_number("aspect", aspect, 1)
+        return check_choice(name, aspect, _NAMED)
+    return aspect if callable(aspect) else check_number(name, aspect, 1)
 
 
 def as_option(aspect: Aspect) -> Any:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -10,7 +10,8 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import indices, steps, to_float, working_dtype
-from ..ink.background import page_colour, paper_colour
+from .._options import CheckedOptions, a_size, one_of, optional
+from ..ink.background import Background, page_colour, paper_colour
 from ..kernels import on_list
 from ..kernels.packing import pack
 from ..reading import Images, admit, is_foreign
@@ -26,7 +27,7 @@ _EDGE_POINTS = 17
 _DRAWN_BY = {Ribbon: straighten, Bilinear: square_up}
 
 
-class Warp:
+class Warp(CheckedOptions):
     """A batch of maps from input pixels to the pixels of a `size` frame.
 
     x is the column and y the row, with pixel centres on integers, as in OpenCV and kornia.
@@ -42,9 +43,19 @@ class Warp:
     [[1.0, 3.0]]
     """
 
+    size: tuple[int, int]
+    fill: Background
     _is_level = False  # Whether it is known to be a matrix that keeps rows horizontal.
     _is_evening = False  # Whether it is as `with_evening` made it.
     _is_page = False  # Whether "auto" reads the paper from the middle, and not from the border.
+
+    _checks: ClassVar = {
+        "size": a_size,
+        "input_size": optional(a_size),
+        "fill": inputs.check_colour,
+        "interpolation": one_of(INTERPOLATIONS),
+        "antialias": inputs.check_flag,
+    }
 
     def __init__(
         self,
@@ -68,13 +79,8 @@ class Warp:
             )
         self._maps: tuple[planar.Map, ...] = (planar.Matrix(matrix),)
         self.valid = valid.bool()
-        self.size = inputs.check_size(size)
-        self.input_size = input_size
-        if input_size is not None:
-            self.input_size = inputs.check_size(input_size, "input_size")
-        self.fill = inputs.check_colour("fill", fill)
-        self.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
-        self.antialias = inputs.check_flag("antialias", antialias)
+        self.size, self.input_size, self.fill = size, input_size, fill  # type: ignore[assignment]
+        self.interpolation, self.antialias = interpolation, antialias
 
     @property
     def shape(self) -> torch.Size:
@@ -205,11 +211,11 @@ class Warp:
             return self
         warp = copy.copy(self)
         if interpolation is not None:
-            warp.interpolation = inputs.check_choice("interpolation", interpolation, INTERPOLATIONS)
+            warp.interpolation = interpolation
         if fill is not None:
-            warp.fill = inputs.check_colour("fill", fill)
+            warp.fill = fill  # type: ignore[assignment]
         if antialias is not None:
-            warp.antialias = inputs.check_flag("antialias", antialias)
+            warp.antialias = antialias
         return warp
 
     def _change(self, function: Callable[[Tensor], Tensor]) -> "Warp":
