@@ -1,5 +1,7 @@
 """What can only be seen in a process of its own."""
 
+import os
+import re
 import shutil
 
 import pytest
@@ -143,3 +145,30 @@ def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
     table = python("benchmarks/gpu_kernels.py", "--out", tmp_path, TRITON_INTERPRET="0")
     assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 3 * 35
     assert "| AffineNorm | 1 | 3 | 3 |" in table
+
+
+RADIUS = """
+import torch
+from torchnorm.kernels import dispatch
+from {} import RadiusNorm
+print(RadiusNorm(9)(torch.eye(20)).argmax().item(), dispatch._failed)"""
+
+
+@pytest.mark.slow
+def test_the_cache_outlives_a_renamed_file_and_its_own_damage(tmp_path):
+    def run(module):
+        where = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
+        return python("-c", RADIUS.format(module), **where)
+
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    (tmp_path / "first.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    wanted = run("first")
+    assert wanted.endswith(" set()\n")
+    (tmp_path / "first.py").rename(tmp_path / "second.py")
+    assert run("second") == wanted
+    for pattern in "*.nbc", "*.nbi":
+        sizes = {file: file.stat().st_size for file in tmp_path.rglob(pattern)}
+        for file, size in sizes.items():
+            os.truncate(file, size // 2)
+        assert sizes and run("second") == wanted
+        assert all(file.stat().st_size > size // 2 for file, size in sizes.items())

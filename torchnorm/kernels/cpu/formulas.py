@@ -11,4 +11,5 @@ from .jit import jitable
 
 @functools.cache
 def bind(function: Callable) -> Any:
-    return jitable(rebind(function, arithmetic, bind))
+    # A cache entry imports the module of each function in it, and a user's may be gone by then.
+    return jitable(rebind(function, arithmetic, bind, __name__=__name__))

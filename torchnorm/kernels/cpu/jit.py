@@ -22,6 +22,7 @@ import numpy as np
 import torch
 from filelock import FileLock
 from numba.core import event
+from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
 from ...formulas.binding import with_globals
@@ -99,16 +100,22 @@ def _edition() -> str:
     return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
 
 
-def _cached(compile: Callable, function: Any) -> Any:
-    """Compile with a cache on disk, where some folder is writable.
+def _cached(function: Any, compile: Callable[[Any, bool], Any]) -> Any:
+    """`compile(function, cache)` with a cache on disk, where some folder is writable.
 
     numba's cache notices changes to the function's own file only, so each edition has its own name.
     """
     twin = with_globals(function, {}, _edition())
-    try:
-        return compile(cache=True)(twin)
-    except RuntimeError:
-        return compile()(twin)
+    with _first_use():
+        try:
+            return compile(twin, True)
+        except NumbaError:
+            raise
+        except Exception:  # An entry that will not load, or a folder that takes none.
+            with contextlib.suppress(Exception):
+                numba.njit(twin, cache=True).recompile()  # This empties the function's index.
+                return compile(twin, True)
+            return compile(twin, False)
 
 
 class _Notice(event.Listener):
@@ -144,16 +151,19 @@ def _first_use() -> Iterator[None]:
 
 def kernel(function: Any) -> Any:
     """An entry point, which releases the GIL. Its arguments always have the same types."""
-    compile = functools.partial(numba.njit, nogil=True, **_OPTIONS)
     compiled = None
 
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            fresh = _cached(compile, function)
-            with _first_use():
-                fresh.compile(tuple(map(numba.typeof, arguments)))
-            compiled = fresh
+            kinds = tuple(map(numba.typeof, arguments))
+
+            def compile(twin: Any, cache: bool) -> Any:
+                fresh = numba.njit(twin, cache=cache, nogil=True, **_OPTIONS)
+                fresh.compile(kinds)
+                return fresh
+
+            compiled = _cached(function, compile)
         return compiled(*arguments)
 
     return call
@@ -162,8 +172,9 @@ def kernel(function: Any) -> Any:
 def callback(function: Any, signature: Any) -> Any:
     """A function that kernels call by its address."""
     options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
-    with _first_use():
-        return _cached(functools.partial(numba.cfunc, signature, **options), function)
+    return _cached(
+        function, lambda twin, cache: numba.cfunc(signature, cache=cache, **options)(twin)
+    )
 
 
 @functools.cache
