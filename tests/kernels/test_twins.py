@@ -252,3 +252,17 @@ def test_second_derivatives_pass_through_the_kernels(fast):
 def test_a_batch_past_65535(device):
     x = torch.rand(7, 1, 3, 3, device=device).repeat(10_000, 1, 1, 1)
     close(tn.MomentNorm(2, background=0)(x)[-7:], tn.MomentNorm(2, background=0)(x[:7]))
+
+
+@pytest.mark.long_without_gpu
+@each(NORMALIZERS, *(name for name in NORMALIZERS if name != "glyph"))
+@pytest.mark.parametrize("bad", [torch.nan, torch.inf, -torch.inf])
+def test_a_broken_channel_spoils_no_other(fast, make, bad):
+    x = papers(11, 13, 3)[2].repeat(4, 1, 1, 1).to(fast[1])
+    x[0, 1, 0, 0] = x[1, 1, 5, -1] = x[2, 1, 1, 4] = x[3, 1, 5, 6] = bad
+    found = []
+    for backend in fast[0], "reference":
+        with tn.backend(backend):
+            found.append(y := make(20)(x))
+        assert y[:, 1].isnan().all() and y[:, ::2].isfinite().all()
+    close(*found)

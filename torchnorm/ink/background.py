@@ -163,6 +163,9 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     # A stroke's soft fringe rises toward the stroke. Only what does not is evidence of noise.
     noisy = is_noisy((plain & (edge > 0) & (edge >= inner)).sum(1), edge.shape[1])
     weight = torch.where(noisy[:, None], plain.to(x.dtype), (edge == 0).to(x.dtype))
+    # One channel's NaN hides which pixels are paper, but must not take the others' colours away.
+    broken = ~(low / 2 + high / 2).isfinite()[:, None]
+    weight = torch.where(broken, 1, weight)
     weight = weight / weight.sum(1, keepdim=True).clamp(min=1)
 
     level = (weight * edge).sum(1)
@@ -172,6 +175,8 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
 
     # Averaging differences from one paper pixel returns flat paper's colour to the last bit.
     colours = ring(x, 0)
-    sample = colours.masked_fill(edge[:, None] != 0, -torch.inf).amax(2).detach()
+    sample = colours.masked_fill(((edge != 0) & ~broken)[:, None], -torch.inf).amax(2).detach()
     colour = sample + (weight[:, None] * (colours - sample[..., None])).sum(2)
-    return colour, torch.stack([sign, base + level + floor], 1)
+    return colour, torch.stack(
+        [sign, torch.where(broken[:, 0], torch.nan, base + level + floor)], 1
+    )

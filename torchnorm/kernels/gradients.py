@@ -12,7 +12,7 @@ from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..methods.solve import SOLVES
 from ..moments.shape import Moments
-from ..warp.footprint import plan
+from ..warp.footprint import inverse_and_footprint
 from ..warp.matrices import Entries
 from ..warp.resample import limit_box
 from .autograd import pull_back
@@ -23,7 +23,7 @@ class Sampled(NamedTuple):
 
     x: Tensor  # like x, in float32
     inverse: Tensor  # (B, 3, 3)
-    box: Tensor  # (B, 2)
+    box: Tensor  # (B, 2), and 0 for a side that is held at its `box_ceiling`
 
 
 def _through_plan(
@@ -33,7 +33,7 @@ def _through_plan(
     """The gradient of `source` by way of `matrices(source)`, from autograd on the formulas."""
 
     def planned(source: Tensor) -> tuple[Tensor, Tensor]:
-        inverse, box = plan(matrices(source), size=size)
+        inverse, box = inverse_and_footprint(matrices(source), size)
         return inverse, limit_box(box, interpolation, antialias)
 
     return pull_back(planned, (found.inverse, found.box), [source], [True])[0]

@@ -15,8 +15,9 @@ from .._inputs import fold, unfold
 from .._numeric import constant
 from ..ink.background import page_colour, paper_colour
 from ..kernels import accelerated, require_reference
-from .footprint import box_limits, footprint, plan
+from .footprint import box_ceiling, box_limits, footprint, plan
 from .maps import Map, pull_back
+from .matrices import Frame
 from .sampler import LEVEL, draw
 
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
@@ -59,17 +60,28 @@ def through_matrix(
     antialias: bool,
 ) -> Tensor:  # fmt: skip
     """`resample` for an input-to-output matrix (B, 3, 3)."""
-    return resample(x, *plan(matrix, size=size), fill, size, interpolation, antialias)
+    inverse, box = plan(matrix, source=(x.shape[2], x.shape[3]), size=size)
+    return resample(x, inverse, box, fill, size, interpolation, antialias)
+
+
+def _mean_footprint(source: Tensor) -> tuple[Tensor, Tensor]:
+    """The sides (B,) of the box for the mean Jacobian of source points (B, 2, H, W)."""
+    across = (source[..., -1] - source[..., 0]).mean(2) / max(source.shape[3] - 1, 1)
+    down = (source[:, :, -1] - source[:, :, 0]).mean(2) / max(source.shape[2] - 1, 1)
+    return footprint(across[:, 0], down[:, 0], across[:, 1], down[:, 1])
 
 
 def through_points(
     x: Tensor, source: Tensor, fill: Tensor, size: Sequence[int], interpolation: str,
     antialias: bool,
 ) -> Tensor:  # fmt: skip
-    """`resample` for source points (B, 2, *size), with the footprint of their mean Jacobian."""
-    across = (source[..., -1] - source[..., 0]).mean(2) / max(size[1] - 1, 1)
-    down = (source[:, :, -1] - source[:, :, 0]).mean(2) / max(size[0] - 1, 1)
-    box = torch.stack(footprint(across[:, 0], down[:, 0], across[:, 1], down[:, 1]), 1)
+    """`resample` for any source points (B, 2, *size), which may have passed a horizon."""
+    box, sides = torch.stack(_mean_footprint(source), 1), constant([x.shape[3], x.shape[2]], source)
+    reach = ((sides + box.detach()) / 2)[..., None]
+    near = ((source.detach().flatten(2) - (sides[:, None] - 1) / 2).abs() < reach).all(1)
+    count, frame = near.to(box.dtype).sum(1) + 1, Frame(x.shape[2], x.shape[3], size[0], size[1])
+    wide, tall = box.detach().unbind(1)
+    box = torch.minimum(box, box_ceiling(count, wide, tall, frame)[:, None])
     return resample(x, source, box, fill, size, interpolation, antialias)
 
 
@@ -77,9 +89,13 @@ def through_map(
     x: Tensor, maps: tuple[Map, ...], size: Sequence[int], background: Sequence[float],
     interpolation: str, antialias: bool,
 ) -> Tensor:  # fmt: skip
-    """The reference of the operations that draw through maps. No `background` is "auto"."""
+    """The reference of the operations that draw a normalizer's own map, whose boxes cannot pile up.
+
+    No `background` is "auto".
+    """
     source, fill = pull_back(maps, (size[0], size[1])), paper_colour(x, tuple(background) or "auto")
-    return through_points(x, source, fill, size, interpolation, antialias)
+    box = torch.stack(_mean_footprint(source), 1)
+    return resample(x, source, box, fill, size, interpolation, antialias)
 
 
 def drawn_shapes(x: Tensor, *_: Tensor, size: Sequence[int], **options: Any) -> Tensor:

@@ -9,6 +9,7 @@ from torch import Tensor, from_numpy
 
 from ...ink.edges import CELLS, cell_size
 from ...methods.solve import SOLVES
+from ...warp.matrices import Frame
 from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
 from ..packing import Sizes
 from . import centre_line
@@ -145,9 +146,10 @@ def slanted_sums(columns: Tensor, slopes: Tensor, *, strips: int, room: int) -> 
     return from_numpy(out)
 
 
-def plan(matrix: Tensor, *, size: Size) -> tuple[Tensor, Tensor]:
+def plan(matrix: Tensor, *, source: Size, size: Size) -> tuple[Tensor, Tensor]:
     inverse, box = empty(len(matrix), 3, 3), empty(len(matrix), 2)
-    plan_kernel(floats(matrix).reshape(-1, 9), inverse.reshape(-1, 9), box, *size)
+    frame = Frame(*map(float, (*source, *size)))
+    plan_kernel(floats(matrix).reshape(-1, 9), inverse.reshape(-1, 9), box, frame)
     return from_numpy(inverse), from_numpy(box)
 
 

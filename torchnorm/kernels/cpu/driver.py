@@ -51,6 +51,7 @@ class Look(NamedTuple):
     valid: bool
     inverse: tuple
     box: tuple
+    ceiling: float  # Of the box's sides.
     staged: bool  # Whether the plane still holds the sample's grey, all finite.
 
 
@@ -81,9 +82,9 @@ def look(
         matrix = doubles(singles(found))
     else:
         matrix = entries(matrices, b)
-    inverse, wide, tall = plan(matrix, job.rows, job.columns)
+    inverse, wide, tall, ceiling = plan(matrix, frame_of(work.plane, job))
     box = float32(limit(wide, job.least, job.most)), float32(limit(tall, job.least, job.most))
-    return Look(levels, sums, matrix, valid, singles(inverse), box, staged)
+    return Look(levels, sums, matrix, valid, singles(inverse), box, ceiling, staged)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The driver's backward pass. It measures and solves again, which costs less than storing would."""
 
-from numpy import float64
+from numpy import float32, float64
 
 from .. import gradients
 from .driver import look
@@ -65,7 +65,9 @@ def drive_backward(
             unstage(sink, out)
             if job.auto:
                 add_to_ring(out, work.ring, float64(_plane_sum(given) - _plane_sum(out)), 0.0, 0.0)
-        g_box[b, 0], g_box[b, 1] = wider, taller
+        ceiling = float32(found.ceiling)
+        g_box[b, 0] = wider = unless_limited(wider, found.box[0], float32(0), ceiling)
+        g_box[b, 1] = taller = unless_limited(taller, found.box[1], float32(0), ceiling)
         if not (job.gradient and found.valid):
             continue
 

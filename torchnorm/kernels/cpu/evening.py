@@ -8,6 +8,7 @@ from ...moments import shape
 from ...warp import matrices
 from ...warp.elastic import KNOTS
 from ...warp.footprint import FAR
+from ...warp.matrices import Frame
 from .formulas import bind
 from .inverse import plan
 from .jit import chapter, helper
@@ -135,10 +136,13 @@ def find_shifts(
     """Set the (8, KNOTS) data of the `Elastic`. The density is sign * plane + bias."""
     band, rest = take_fenced(scratch, CELLS, plane.width, 1)
     cells, rest = take_fenced(rest, CELLS, CELLS, 1)
-    strips, side = take_fenced(rest, 6, CELLS, 1)[0], intp(CELLS)
+    strips, side = take_fenced(rest, 6, CELLS, 1)[0], float(CELLS)
     clear(strips)
     if gain > 0:
-        m, wide, tall = plan(onto_grid(matrix, frame_of(plane, job)), side, side)
+        frame = frame_of(plane, job)
+        m, wide, tall, _ = plan(
+            onto_grid(matrix, frame), Frame(frame.height, frame.width, side, side)
+        )
         _mean_rows(plane, m[5], m[4], limit(tall, 1, FAR), band)
         step, shear, x = singles(m)[:3]
         sample_lines(band, step, x, shear, float32(limit(wide, 1, FAR)), float32(0), cells)

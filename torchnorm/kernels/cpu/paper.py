@@ -99,14 +99,16 @@ def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
     """The paper of a staged plane. Also sets the `ring`."""
     (low, high, whole), count, corner = seen, ring.width, peek(plane, 0, 0)
     mean, last = whole / (plane.height * plane.width), plane.width - 1
-    if (corner == low) | (corner == high) and np.isfinite(whole) and _is_bare(plane, corner):
-        # At one end of the range, the border decides the sign whatever lies further in.
+    broken = not np.isfinite(whole)
+    if broken or ((corner == low) | (corner == high) and _is_bare(plane, corner)):
+        # The whole border is paper. At one end of the range, it decides the sign alone.
         for i in range(0, count, LANES):
             store(ring, EDGE, i, corner)
             store(ring, WEIGHT, i, 1)
         grey = float64(corner)
         sign = float32(ink_sign(low, high, mean, grey, grey, grey, 0.0))
-        return Levels(sign, sign * corner, corner, float32(0), float32(0))
+        threshold = float32(np.nan) if broken else sign * corner
+        return Levels(sign, threshold, corner, float32(0), float32(0))
     _copy_ring(plane, intp(EDGE), ring)
     _copy_ring(plane, intp(INNER), ring)
     edges = inners = splat(0)
@@ -149,7 +151,7 @@ def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
     level = total(sums) * share
     contrast, spread = peak - level, np.sqrt(larger(total(squares) * share - level * level, 0))
     floor = noise_floor(contrast, spread, np.sqrt(total(grains) * share / 2), noisy)
-    threshold = float32(base + level + floor if np.isfinite(whole) else np.nan)
+    threshold = float32(base + level + floor)
     by_peak, by_variance = floor_gradient(contrast, spread)
     return Levels(
         sign, threshold, float32(sign * (base + level)), float32(by_peak), float32(by_variance)

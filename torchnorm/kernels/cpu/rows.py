@@ -23,6 +23,7 @@ from .taps import first_tap, overlap, tap_count
 from .vector import (
     LANES,
     Vector,
+    any_lane,
     clamp,
     floor,
     lanes,
@@ -86,6 +87,8 @@ def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane, 
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
     height, scale, taps = plane.height, float32(1) / box, tap_count(box, plane.height)
     row, y = first_tap(y, box, height)
+    if taps > 3 and not any_lane((row < height) & (row + y + box > 0)):
+        taps = 1  # No box reaches the image.
     for tap in range(0, taps, 3):
         # The taps of all the rows at once. One outside the image reads the edge, with no share.
         for note in range(0, _NOTES if taps > 2 else 4, 2):
@@ -206,7 +209,8 @@ def sample_lines(
             )
             left, value, inside = least(pixel), splat(0), lesser(band.width - pixel - at, box)
             index, before = to_int(pixel - left), clamp(0 - at, 0, inside)
-            for i in range(intp(left), smaller(intp(left) + taps, band.width)):
+            reached = taps if any_lane(at + inside > 0) else 0
+            for i in range(intp(left), smaller(intp(left) + reached, band.width)):
                 at -= 1
                 covered = clamp(0 - at, 0, inside)
                 value += permute_pair(load(band, j, i), load(band, j, i + LANES), index) * (

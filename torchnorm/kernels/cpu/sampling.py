@@ -96,6 +96,9 @@ def gather(
                 p, r = p + (q - p) * x, r + (s - r) * x
                 write(out, v, u, p + (r - p) * y + fill)
                 continue
+            if not any_lane((x > -wide) & (x < width) & (y > -tall) & (y < height)):
+                write(out, v, u, fill)
+                continue
             left, value = greater(floor(x), 0), splat(0)
             start, first, end = least(left), np.floor(larger(least(y), 0)), most(y) + tall
             if end - first < down + _TALLEST and not any_lane(left - start > 2 * LANES - across):

@@ -22,6 +22,7 @@ from .job import MOST_PARTS, Job, count_parts, takes
 from .launch import floats
 from .layout import count_images, each_size, lay_out
 from .moments import join_kernel, moments_backward_kernel, moments_kernel, table_side
+from .plans import plan_kernel
 from .quadrilateral import bilinear_kernel
 from .rules import rules_scratch
 from .sampling import BLOCK, pixels_at_a_time, sample_backward_kernel, sample_kernel
@@ -61,6 +62,13 @@ def ink_moments_backward(
     # The sign is piecewise constant, so nothing reads its gradient.
     grad_levels = grad.sum((1, 2, 3))[:, None] * constant([0, -1], grad)
     return (grad * levels[:, :1, None, None]).to(x.dtype).expand_as(x), grad_levels
+
+
+def plan(matrix: Tensor, *, source: Size, size: Size) -> tuple[Tensor, Tensor]:
+    matrix = floats(matrix)
+    inverse, box = matrix.new_empty(matrix.shape), matrix.new_empty(len(matrix), 2)
+    device.launch(plan_kernel, len(matrix), matrix, inverse, box, *source, *size)
+    return inverse, box
 
 
 def sample(

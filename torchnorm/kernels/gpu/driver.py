@@ -21,13 +21,15 @@ from .images import SIZES, Image, Seen, image_at, is_finite_plane, plane_start, 
 from .moments import join_moments, part_moments
 from .outline import find_spans, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
+from .plans import make_plan
 from .quadrilateral import blended
 from .ribbon import slid
 from .sampling import Plan, load_matrix, project, sample_pixels, store_entries
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
-stretch, or_stretch, invert = map(bind, (matrices.stretch, matrices.or_stretch, matrices.inverse))
-central_footprint, box_of = bind(footprint.central_footprint), bind(footprint.footprint)
+stretch, or_stretch, box_of = map(
+    bind, (matrices.stretch, matrices.or_stretch, footprint.footprint)
+)
 _SIDE = tl.constexpr(128)
 
 
@@ -131,20 +133,6 @@ def _mean_footprint(plan: Plan, own: Own, OWN: tl.constexpr) -> tuple:
 
 
 @triton.jit
-def _plan(
-    matrix: tl.tensor, rows: tl.tensor, columns: tl.tensor, least: tl.tensor, most: tl.tensor
-) -> Plan:
-    a, b, c, d, e, f, g, h, i = invert(matrix)
-    inverse = (
-        a.to(tl.float32), b.to(tl.float32), c.to(tl.float32),
-        d.to(tl.float32), e.to(tl.float32), f.to(tl.float32),
-        g.to(tl.float32), h.to(tl.float32), i.to(tl.float32),
-    )  # fmt: skip
-    wide, tall = central_footprint(inverse, rows, columns)
-    return Plan(inverse, clamp(wide, least, most), clamp(tall, least, most), rows, columns)
-
-
-@triton.jit
 def _sample(
     image: Image, seen: Seen, c: tl.tensor, plan: Plan, own: Own, fill: tl.tensor,
     out: tl.tensor, NEAREST: tl.constexpr, OWN: tl.constexpr, COUNT: tl.constexpr,
@@ -229,13 +217,13 @@ def drive(
             tl.store(flags + b, valid)
         else:
             plan, fills = (
-                _plan(matrix, rows, columns, least, most),
+                make_plan(matrix, height, width, rows, columns, least, most),
                 Fills(fill0, fill1, fill2, fill3),
             )
             if OWN is not None and OWN != "fill":
                 wide, tall = _mean_footprint(plan, own, OWN)
                 box = clamp(wide, least, most), clamp(tall, least, most)
-                plan = Plan(plan.inverse, box[0], box[1], rows, columns)
+                plan = Plan(plan.inverse, box[0], box[1], rows, columns, plan.ceiling)
             sink = grad_images + b * channels * height * width
             pull, c = tl.zeros((16,), tl.float32), 0
             while c < channels:

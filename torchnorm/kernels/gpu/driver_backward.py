@@ -35,7 +35,12 @@ def sample_backward(
             plan.tall, fill, live, g,
         )  # fmt: skip
         pull += matrix_gradient(gx, gy, u, v, x, y, scale, live)
-        pull += tl.where(slot == 9, tl.sum(wider), tl.where(slot == 10, tl.sum(taller), 0.0))
+        pull += tl.where(
+            slot == 9, unless_limited(tl.sum(wider), plan.wide, 0.0, plan.ceiling), 0.0
+        )
+        pull += tl.where(
+            slot == 10, unless_limited(tl.sum(taller), plan.tall, 0.0, plan.ceiling), 0.0
+        )
         g_fill += tl.sum(rest)
         first += image.parts * BLOCK
     if AUTO:

@@ -17,7 +17,10 @@ _RING = tl.constexpr(128)
 
 
 class Border(NamedTuple):
-    """With levels as sign * grey - base, a pixel is paper if it and its neighbour are this low."""
+    """With levels as sign * grey - base, a pixel is paper if it and its neighbour are this low.
+
+    In an image that is not finite the base is NaN, and the whole border is paper.
+    """
 
     sign: tl.tensor
     base: tl.tensor
@@ -59,7 +62,8 @@ def _border(image: Image, first: tl.tensor, border: Border) -> tuple:
     offset, real = _ring(image, i, 0), i < _ring_size(image)
     edge = load_grey(image, offset, real) * border.sign - border.base
     inner = load_grey(image, _ring(image, i, 1), real) * border.sign - border.base
-    return offset, real & (edge <= border.edge_cut) & (inner <= border.inner_cut), edge, inner
+    low = (edge <= border.edge_cut) & (inner <= border.inner_cut)
+    return offset, real & (low | (edge != edge)), edge, inner
 
 
 @triton.jit
@@ -109,7 +113,7 @@ def find_paper(image: Image, seen: Seen) -> Paper:
     offset = _ring(image, corner // 2 * image.width + corner % 2 * (image.width - 1), 0)
     corners = tl.sum(load_grey(image, offset, corner < 4)) / 4
     sign = ink_sign(seen.low, seen.high, seen.mean, edge, inner, corners, 0.0)
-    base = tl.where(sign < 0, -high, low)
+    base = tl.where(isfinite(seen.mean), tl.where(sign < 0, -high, low), float("nan"))
     peak = _peak(seen, sign, base)
     cut = paper_cut(sign * edge - base, peak)
     noisy = is_noisy(_border_sums(image, Border(sign, base, cut, cut))[1], _ring_size(image))

@@ -25,6 +25,7 @@ class Plan(NamedTuple):
     tall: tl.tensor
     rows: tl.tensor
     columns: tl.tensor
+    ceiling: tl.tensor  # Of the box's sides.
 
 
 @triton.jit
@@ -85,6 +86,12 @@ def _first_tap(at: tl.tensor, box: tl.tensor, extent: tl.tensor) -> tuple:
 
 
 @triton.jit
+def _reaches(pixel: tl.tensor, start: tl.tensor, box: tl.tensor, extent: tl.tensor) -> tl.tensor:
+    """Whether the boxes of `_first_tap` reach the image along their axis."""
+    return (pixel < extent) & (start + box >= 0)
+
+
+@triton.jit
 def _overlap(start: tl.tensor, box: tl.tensor) -> tl.tensor:
     return tl.maximum(tl.minimum(start + box, 1.0) - tl.maximum(start, 0.0), 0.0)
 
@@ -120,6 +127,9 @@ def _box_mean(
 ) -> tl.tensor:
     left, x, across = _first_tap(x, wide, width)
     top, y, down = _first_tap(y, tall, height)
+    down = tl.max(
+        tl.where(live & _reaches(left, x, wide, width) & _reaches(top, y, tall, height), down, 0)
+    )
     tap = tl.arange(0, BLOCK // x.shape[0])[None, :]
     left, x, top, y, live = (
         left[:, None] + tap,
@@ -149,6 +159,9 @@ def box_mean_backward(
     """Add the pixels' gradient to `sink`. Returns those of x, y, wide, tall and fill."""
     left, x, across = _first_tap(x, wide, width)
     top, y, down = _first_tap(y, tall, height)
+    down = tl.max(
+        tl.where(live & _reaches(left, x, wide, width) & _reaches(top, y, tall, height), down, 0)
+    )
     g = grad / (wide * tall)
     total, cover = tl.zeros_like(x), tl.zeros_like(x)
     x_low, x_high, y_low, y_high = (
