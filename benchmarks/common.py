@@ -14,7 +14,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchnorm.kernels import dispatch
+from torchnorm.dispatch import choice
 
 
 def parser(description: str | None, *, data: bool = True) -> argparse.ArgumentParser:
@@ -75,9 +75,9 @@ def use_device(device: str) -> None:
 
 def who_served(device: str) -> str:
     """Which kernels have run. If the device's own have not, the timings are of something else."""
-    checked = sorted({key[0] for key in dispatch._verified})
-    if dispatch._failed or (device.startswith("cuda") and not checked):
-        raise SystemExit(f"the reference path served in place of {dispatch._failed or 'Triton'}")
+    checked = sorted({key[0] for key in choice._verified})
+    if choice._failed or (device.startswith("cuda") and not checked):
+        raise SystemExit(f"the reference path served in place of {choice._failed or 'Triton'}")
     if device.startswith("cuda"):
         return f"Triton served, and matched the reference in: {', '.join(checked)}"
     return "numba served" if device == "cpu" else "This device has no kernels: the reference served"

@@ -21,7 +21,9 @@ from torch.utils._pytree import tree_leaves
 from triton.backends.compiler import GPUTarget
 
 import torchnorm as tn
-from torchnorm.kernels import dispatch, gpu
+from torchnorm.dispatch import choice
+from torchnorm.kernels.gpu import launch as device
+from torchnorm.kernels.gpu.driver import drive
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
@@ -81,10 +83,10 @@ class Recorder(TorchDispatchMode):
 def record(function: Callable[[], Any], backend: str = "triton") -> Recorder:
     """What a call would launch. CPU tensors stand in for a GPU's, and no kernel runs."""
     with (
-        mock.patch.object(dispatch, "_obstacle", return_value=None),
+        mock.patch.object(choice, "_obstacle", return_value=None),
         tn.backend(backend),
         Recorder() as recorder,
-        mock.patch.object(gpu.device, "launch", recorder.launch),
+        mock.patch.object(device, "launch", recorder.launch),
     ):
         function()
     return recorder
@@ -173,11 +175,13 @@ def cases() -> dict[str, Callable[[], Any]]:
 def compiled() -> dict[str, tuple]:
     """Those, and each kernel that the other methods add."""
     found = {name: record(run).kernels[-1] for name, run in cases().items()}
-    for norm in *OTHERS.values(), tn.LineNorm(32, shear=True):
+    for norm in *OTHERS.values(), (sheared := tn.LineNorm(32, shear=True)):
         for launch in record(partial(norm, torch.rand(2, 1, 28, 28))).kernels:
             kernel, _, constants = launch
-            kind = constants.get("OWN") or "fine" * constants.get("IS_FINE", False)
-            if kernel is not gpu.job.drive or kind not in ("", "elastic"):
+            kind = constants.get("OWN") or ""
+            if chain := constants.get("CHAIN"):
+                kind = chain.__name__ + " with shear" * (norm is sheared)
+            if kernel is not drive or kind not in ("", "elastic"):
                 found[f"{kernel.__name__} {kind}".strip()] = launch
     return found
 

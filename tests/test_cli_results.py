@@ -212,7 +212,8 @@ def test_an_older_output_gets_a_matrix_only_if_that_draws_it(run, monkeypatch):
     run.add(a=page(4), b=page(8))
     with monkeypatch.context() as patch:
         patch.setattr("torchnorm.cli.stamps.OUTCOME", "unknown")
-        patch.setattr("torchnorm.methods.page.PageNorm._options", lambda _: dict(size=(), most=0.1))
+        timid = tn.PageNorm(max_angle=6)._describe()
+        patch.setattr(tn.PageNorm, "_describe", lambda _: timid)
         run("--method", "page")
     same, other = run.lines("--method", "page")
     assert round(same["angle"]) == 4 and "matrix" in same and not {"matrix", "angle"} & set(other)

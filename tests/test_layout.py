@@ -8,21 +8,18 @@ from support import ROOT
 
 LAYERS = [
     {"_inputs", "_numeric", "_options", "reading", "formulas"},
-    {"kernels"},
+    {"dispatch"},
     {"warp", "ink", "moments", "geometry"},
     {"methods", "strokes", "features"},
-    {"kernels.cpu", "kernels.gpu", "kernels.gradients"},
+    {"kernels"},
     {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},
 ]
 FILES = sorted((ROOT / "torchnorm").rglob("*.py"))
 
 
 def layer(module):
-    parts = [*module.split("."), ""][1:3]
-    found = (
-        i for name in (".".join(parts), parts[0]) for i, in_it in enumerate(LAYERS) if name in in_it
-    )
-    return next(found)
+    package = [*module.split("."), ""][1]
+    return next(i for i, packages in enumerate(LAYERS) if package in packages)
 
 
 def upward_imports(source, module):
@@ -50,4 +47,4 @@ def test_no_import_points_up(file):
     ],
 )
 def test_the_check_sees_one_that_does(line):
-    assert list(upward_imports(line, "torchnorm.ink.filters"))
+    assert list(upward_imports(line, "torchnorm.ink.rules"))

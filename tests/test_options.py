@@ -8,7 +8,7 @@ import torch
 from support import NORMALIZERS, close, digits, each
 
 import torchnorm as tn
-from torchnorm.kernels import dispatch
+from torchnorm.dispatch import choice as dispatch
 
 MAKERS = {name: lambda make=make: make(9) for name, make in NORMALIZERS.items()} | {
     "ink": tn.Ink,

@@ -5,10 +5,11 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import moments
+from .dispatch import backend
 from .ink.extract import Ink
 from .ink.stroke_width import StrokeWidth
-from .kernels import backend
 from .methods.affine import AffineNorm
+from .methods.base import Normalizer
 from .methods.box import BoxNorm
 from .methods.density import DensityNorm
 from .methods.glyph import GlyphNorm
@@ -42,6 +43,7 @@ __all__ = [
     "Jitter",
     "LineNorm",
     "MomentNorm",
+    "Normalizer",
     "PageNorm",
     "PrincipalAxesNorm",
     "ProjectiveNorm",

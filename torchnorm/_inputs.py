@@ -4,7 +4,7 @@ import io
 import math
 import operator
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -176,22 +176,6 @@ def by_size(images: Sequence[Tensor]) -> tuple[list[tuple[list[int], Tensor]], l
 
 def reorder(x: Tensor, order: list[int]) -> Tensor:
     return x if order == sorted(order) else x[indices(order, x, len(order))]
-
-
-def restack(results: Sequence[Tensor], order: list[int], images: Sequence[Tensor]) -> Tensor:
-    """The images made from the stacks of `by_size`, as if each had been made alone and stacked."""
-    check_stackable([result.shape[-2:] for result in results])
-    batch = reorder(torch.cat(list(results)), order)
-    return batch[:, 0] if images[0].ndim == 2 else batch
-
-
-def map_images(function: Callable[[Tensor], Tensor], x: Tensor | Sequence[Tensor]) -> Tensor:
-    """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on an admitted list."""
-    if isinstance(x, (list, tuple)):
-        stacks, order = by_size(x)
-        return restack([unfold(function(fold(stack)), stack) for _, stack in stacks], order, x)
-    images = check_images(x)
-    return unfold(function(fold(images)), images)
 
 
 def check_stackable(sizes: Sequence[Sequence[int]]) -> None:

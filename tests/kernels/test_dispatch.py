@@ -1,6 +1,7 @@
 import os
 import pickle
 import threading
+import types
 import warnings
 from unittest import mock
 
@@ -9,8 +10,9 @@ import torch
 from support import FUSED, close, digits, each
 
 import torchnorm as tn
-from torchnorm.kernels import dispatch
+from torchnorm.dispatch import choice as dispatch
 from torchnorm.kernels.cpu import calls as cpu
+from torchnorm.methods.fused import normalize
 
 NORM = tn.MomentNorm(12)
 
@@ -29,6 +31,15 @@ def spy(monkeypatch, package, name, change=lambda y: y):
         return change(kernel(*args, **kwargs))
 
     monkeypatch.setattr(package, name, wrapper)
+    return calls
+
+
+def spoil(monkeypatch, backend, way, change=lambda y: y):
+    """The same for the "forward" or the "backward" kernel of a matrix method."""
+    table = dispatch._kernels(backend)
+    kernel = types.SimpleNamespace(**table[normalize]._asdict())
+    calls = spy(monkeypatch, kernel, way, change)
+    monkeypatch.setitem(table, normalize, dispatch.Kernel(**vars(kernel)))
     return calls
 
 
@@ -80,7 +91,7 @@ def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
 def test_a_backward_kernel_that_fails_falls_back(monkeypatch):
     x = digits(2).requires_grad_()
     wanted, y = torch.autograd.grad(NORM(x).square().sum(), x)[0], NORM(x)
-    spy(monkeypatch, dispatch._load("numba"), "normalize_backward", lambda g: 1 / 0)
+    spoil(monkeypatch, "numba", "backward", lambda g: 1 / 0)
     with pytest.warns(RuntimeWarning, match="numba failed"):
         close(torch.autograd.grad(y.square().sum(), x)[0], wanted, 1e-3)
 
@@ -95,9 +106,9 @@ def test_a_checkpoint_recomputes_on_the_same_back_end(name, monkeypatch):
     assert x.grad is not None and len(calls) == (2 if name == "numba" else 0)
 
 
-def test_a_shortcut_notices_every_change():
+def test_a_prepared_call_notices_every_change():
     norm, x = tn.MomentNorm(12), digits(1)[0]
-    assert torch.equal(norm(x), norm(x)) and b"shortcut" not in pickle.dumps(norm)
+    assert torch.equal(norm(x), norm(x)) and b"prepared" not in pickle.dumps(norm)
     norm.size = 5, 6
     assert norm(x).shape == (1, 5, 6) and norm(x.clone().requires_grad_()).requires_grad
     with (
@@ -110,36 +121,34 @@ def test_a_shortcut_notices_every_change():
 
 @pytest.fixture
 def gpu(monkeypatch):
-    """The Triton package as what "auto" picks, and digits for it."""
+    """Digits for which "auto" picks Triton."""
     pytest.importorskip("triton")
-    from torchnorm.kernels import gpu
-
     monkeypatch.setitem(dispatch._BY_DEVICE, "cpu", "triton")
-    return gpu, digits(2).to("cuda" if torch.cuda.is_available() else "cpu")
+    return digits(2).to("cuda" if torch.cuda.is_available() else "cpu")
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 class TestTriton:
     def test_each_kernel_is_checked_once(self, gpu, monkeypatch):
-        calls, state = spy(monkeypatch, gpu[0], "normalize"), torch.get_rng_state()
-        NORM(gpu[1]), NORM(gpu[1])
+        calls, state = spoil(monkeypatch, "triton", "forward"), torch.get_rng_state()
+        NORM(gpu), NORM(gpu)
         assert len(calls) == 3 and torch.equal(state, torch.get_rng_state())
 
     @pytest.mark.parametrize(
         "dtype", [torch.float32, torch.half, torch.bfloat16, torch.uint8, torch.bool]
     )
     def test_sound_kernels_pass_the_check(self, gpu, dtype):
-        x = (255 * gpu[1]).to(dtype).requires_grad_(dtype.is_floating_point)
+        x = (255 * gpu).to(dtype).requires_grad_(dtype.is_floating_point)
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
         checked = {key[0] for key in dispatch._verified}
-        passes = {"ink_moments", "sample"} if x.requires_grad else {"even_out"}
+        passes = {"ink_moments", "sample"} if x.requires_grad else {"draw_equalized"}
         assert checked == {"normalize", "estimate", "transform", *passes}
 
     @pytest.mark.slow
     @each(FUSED)
     def test_each_formula_has_a_check_of_its_own(self, gpu, make):
-        x = gpu[1][:1].requires_grad_()
+        x = gpu[:1].requires_grad_()
         tn.BoxNorm(3)(x), make(5)(x)
         assert not dispatch._failed
         assert make(5)._method()[0].name in {key[1] for key in dispatch._verified}
@@ -147,31 +156,31 @@ class TestTriton:
     @pytest.mark.parametrize(
         ("kernel", "fault"),
         [
-            ("normalize", lambda y: y * 1.02),
-            ("normalize", lambda y: 1 / 0),
-            ("normalize_backward", lambda g: (-g[0],)),
+            ("forward", lambda y: y * 1.02),
+            ("forward", lambda y: 1 / 0),
+            ("backward", lambda g: (-g[0],)),
         ],
     )
     def test_a_faulty_kernel_falls_back_with_one_warning(self, gpu, monkeypatch, kernel, fault):
-        spy(monkeypatch, gpu[0], kernel, fault)
+        spoil(monkeypatch, "triton", kernel, fault)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            results = [NORM(gpu[1].requires_grad_()) for _ in range(2)]
+            results = [NORM(gpu.requires_grad_()) for _ in range(2)]
         assert sum("triton failed" in str(warning.message) for warning in caught) == 1
         with tn.backend("reference"):
-            close(results[0], NORM(gpu[1]), 0)
-            close(results[1], NORM(gpu[1]))  # The other kernels still serve.
+            close(results[0], NORM(gpu), 0)
+            close(results[1], NORM(gpu))  # The other kernels still serve.
 
     def test_no_check_runs_during_graph_capture(self, gpu, monkeypatch):
-        calls = spy(monkeypatch, gpu[0], "normalize")
+        calls = spoil(monkeypatch, "triton", "forward")
         monkeypatch.setattr(dispatch, "is_capturing", lambda x: True)
-        NORM(gpu[1])
+        NORM(gpu)
         assert not calls and not dispatch._verified
 
     def test_determinism_rules_out_atomics(self, gpu, monkeypatch):
-        calls = spy(monkeypatch, gpu[0], "normalize")
+        calls = spoil(monkeypatch, "triton", "forward")
         monkeypatch.setattr(torch, "are_deterministic_algorithms_enabled", lambda: True)
-        NORM(gpu[1].requires_grad_())
+        NORM(gpu.requires_grad_())
         assert not calls
         with tn.backend("triton"), pytest.raises(RuntimeError, match="atomically"):
-            NORM(gpu[1])
+            NORM(gpu)

@@ -9,12 +9,13 @@ import warnings
 import numpy as np
 import pytest
 import torch
+from scipy import ndimage
 from support import ROOT, close, digits
 
 import torchnorm as tn
-from torchnorm.formulas import formula, m
+from torchnorm.dispatch import choice as dispatch
+from torchnorm.formulas import formula, m, p
 from torchnorm.formulas.binding import fingerprint, with_globals
-from torchnorm.kernels import dispatch
 from torchnorm.methods.matrix import MatrixNormalizer
 from torchnorm.methods.solve import SOLVES, Solve, solve
 
@@ -30,19 +31,27 @@ class Method(MatrixNormalizer):
         return self.method
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    """The first snippet of the architecture page, as a user's file."""
-    page = (ROOT / "docs" / "architecture.md").read_text()
-    path = tmp_path_factory.mktemp("docs") / "radius.py"
-    path.write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
-    spec = importlib.util.spec_from_file_location("radius", path)
+def example(folder, name):
+    """The snippet of the architecture page that defines this name, as a user's file."""
+    snippets = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    (path := folder / f"{name}.py").write_text(next(code for code in snippets if name in code))
+    spec = importlib.util.spec_from_file_location(name, path)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module
+    return getattr(module, name)
 
 
-def test_the_example_in_the_docs_runs_fused(example, fast, monkeypatch):
-    norm, x = example.RadiusNorm(40, 0.2), digits(2).to(fast[1]).requires_grad_()
+def test_the_chain_in_the_docs_runs_fused(tmp_path, fast, monkeypatch):
+    find_marks, x = example(tmp_path, "find_marks"), digits(2)[..., 3:, 1:] + torch.rand(25, 27) / 9
+    monkeypatch.setattr(p, "erode", lambda *_: pytest.fail("the chain ran on torch"))
+    with tn.backend(fast[0]):
+        found = find_marks(x.to(fast[1]), radius=2)
+    for marks, grey in zip(found[:, 0], x[:, 0].numpy(), strict=True):
+        slope = sum(abs(np.diff(grey, axis=axis)).sum() for axis in (0, 1)) / grey.size
+        close(marks, (ndimage.white_tophat(grey, 5, mode="nearest") - slope).clip(0))
+
+
+def test_the_method_in_the_docs_runs_fused(tmp_path, fast, monkeypatch):
+    norm, x = example(tmp_path, "RadiusNorm")(40, 0.2), digits(2).to(fast[1]).requires_grad_()
     with tn.backend("reference"):
         wanted = norm(x)
     with tn.backend(fast[0]), monkeypatch.context() as patch:
@@ -127,12 +136,12 @@ def test_a_subclass_keeps_its_own_solve(base):
     close(Mirrored(9).estimate(x[0])(x[0]), base(9)(x[0]).flip(-1))
 
 
-FIGURE = math.pi
+FACTOR = math.pi
 
 
 @formula
 def inner(x):
-    return x * FIGURE
+    return x * FACTOR
 
 
 @formula
@@ -141,8 +150,8 @@ def outer(x):
 
 
 def test_caches_see_a_change_deep_in_a_formula():
-    def with_figure(figure):
-        changed = formula(with_globals(inner, {"FIGURE": figure}, ""))
-        return fingerprint(with_globals(outer, {"inner": changed}, ""))
+    def with_factor(factor):
+        changed = formula(with_globals(inner, {"FACTOR": factor}, ""))
+        return fingerprint(formula(with_globals(outer, {"inner": changed}, "")))
 
-    assert with_figure(math.pi) == fingerprint(outer) != with_figure(3.0)
+    assert with_factor(math.pi) == fingerprint(outer) != with_factor(3.0)

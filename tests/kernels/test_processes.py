@@ -49,7 +49,7 @@ def test_workers_after_use_in_the_parent(start, tmp_path):
 def test_a_thread_that_outlives_the_main_one_keeps_the_kernels():
     code = """
 import threading, torch, torchnorm as tn
-from torchnorm.kernels import dispatch
+from torchnorm.dispatch import choice as dispatch
 def late():
     threading.main_thread().join()
     torch.set_num_threads(2)
@@ -149,7 +149,7 @@ def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
 
 RADIUS = """
 import torch
-from torchnorm.kernels import dispatch
+from torchnorm.dispatch import choice as dispatch
 from {} import RadiusNorm
 print(RadiusNorm(9)(torch.eye(20)).argmax().item(), dispatch._failed)"""
 

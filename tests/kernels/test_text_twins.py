@@ -6,10 +6,8 @@ import torch.nn.functional as F
 from support import close, digits
 
 import torchnorm as tn
-from torchnorm.geometry.centre_line import follow
-from torchnorm.geometry.skew import slanted_sums
-from torchnorm.ink.edges import crossings, find_edges
 from torchnorm.ink.shrink import shrink
+from torchnorm.methods.word_placing import find_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 
@@ -49,15 +47,8 @@ def all_of(norm):
 def test_passes(fast, size, channels):
     x = LINES[:2, :, -size[0] :, -size[1] :].repeat(1, channels, 1, 1)
     for images in x, (200 - 150 * x).byte():
-        same(fast, crossings, images[:1])
+        same(fast, find_text, images[:1])
         same(fast, shrink, images, cell=5, weights=(0.3, 0.6, 0.1)[:channels])
-    same(fast, follow, *find_edges([x]))
-
-
-@pytest.mark.parametrize("strips", [1, 3])
-def test_slanted_sums(strips):
-    columns, slopes = torch.randn(2, 27, 21), torch.randn(2, 5)
-    same(("numba", "cpu"), slanted_sums, columns, slopes, strips=strips, room=6)
 
 
 @pytest.mark.long_without_gpu
@@ -117,7 +108,6 @@ def test_a_list_of_pages(fast, monkeypatch):
 @pytest.mark.long_without_gpu
 def test_a_list_of_photos(fast, monkeypatch):
     monkeypatch.setattr("torchnorm.methods.glyph._LARGEST", 30)
-    monkeypatch.setattr(tn.GlyphNorm, "_packs", lambda *_: True)
     x = 0.9 - digits(2) * torch.tensor([0.8, 0.7, 0.5])[:, None, None]
     images = [x[0], F.interpolate(x[1:], (50, 41), mode="bilinear")[0]]
     same(fast, all_of(tn.GlyphNorm(12)), images)

@@ -7,9 +7,8 @@ from support import FUSED, NORMALIZERS, close, digits, each, needs_second_deriva
 
 import torchnorm as tn
 from torchnorm.ink.background import estimate_paper
-from torchnorm.ink.extract import find_ink, ink_options
-from torchnorm.ink.stroke_width import pen_field
-from torchnorm.kernels import cpu
+from torchnorm.ink.extract import extract_ink, ink_options
+from torchnorm.ink.stroke_width import draw_with_pen
 from torchnorm.moments.geometric import ink_moments
 from torchnorm.warp.resample import sample
 
@@ -185,8 +184,9 @@ def test_ink_and_pen(shape):
     x = torch.cat([papers(*shape), torch.rand(1, 1, *shape), torch.ones(2, 1, *shape)])
     x[-1, 0, 0, 0] = torch.nan
     for polarity, rules in ("auto", "auto"), ("dark", True), ("light", False):
-        same("numba", lambda x, p=polarity, r=rules: find_ink(x.detach(), p, r), x)
-    same("numba", lambda x: pen_field(x.detach(), pen=3.3), x)
+        options = ink_options(polarity, rules)
+        same("numba", lambda x, options=options: extract_ink(x.detach(), **options), x)
+    same("numba", lambda x: draw_with_pen(x.detach(), pen=3.3), x)
 
 
 @pytest.mark.parametrize("side", [30, 62, 94, 150, 230])
@@ -196,10 +196,21 @@ def test_ink_that_overflows_the_frame(side):
         same("numba", lambda d=density: tn.DensityNorm(20, density=d, background=0)(x), error=1e-3)
 
 
-def test_a_long_strip_is_left_to_torch():
+def test_a_long_strip():
     x = torch.rand(1, 1, 2, 20_000)
-    assert cpu.extract_ink(x, **ink_options("auto", "auto")) is None
     same("numba", lambda: tn.Ink()(x))
+
+
+@pytest.mark.parametrize("rules", ["auto", True])
+def test_ties_fall_the_same_way(rules):
+    """Black and white alone gives cells that are exactly half ink, and lines of equal strength."""
+    x = F.interpolate(digits(200), (61, 47), mode="bilinear") < 0.4
+    x[:, :, :2], x[::2, :, :, -3:], x[::3, :, -5:-3] = False, False, False
+    x, ink = (255 * x).byte(), tn.Ink(rules=rules)
+    with tn.backend("reference"):
+        wanted = ink(x.double()).float()
+        close(ink(x), wanted, 1e-3)
+    close(ink(x), wanted, 1e-3)
 
 
 @pytest.mark.long_without_gpu

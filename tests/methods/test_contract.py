@@ -222,7 +222,7 @@ def test_gradients_are_right(make, background):
 @pytest.mark.parametrize(
     ("x", "error", "words"),
     [
-        ("a.png", TypeError, r"got str\. torchnorm\.read"),
+        ("a.png", TypeError, r"got str\. Only torchnorm\.read"),
         (np.zeros((9, 9, 9)), ValueError, r"use x\[\.\.\., None\]"),
         (np.zeros((9, 9), complex), TypeError, "complex128"),
         (torch.zeros(9), ValueError, r"\(9,\)"),

@@ -125,11 +125,10 @@ def test_spurious_extrema_are_dropped():
 
 @pytest.mark.parametrize("smoothing", ["constant", "isotropic", "vertical"])
 def test_votes_are_equations_5_to_8(smoothing):
-    x, y, angle, rough = 9.0, 1.5, 0.1, 0.4
+    x, y, angle, rough = 9.0, 1.55, math.radians(6), 0.4
     one = torch.ones(1, 2, 1)
-    votes = hough.accumulate(
-        x * one, y * one, one, torch.tensor([angle]), torch.tensor([rough]), smoothing
-    )
+    points = hough.Points(x * one, y * one, one)
+    votes = hough.accumulate(points, 3, torch.tensor([rough]), hough.SMOOTHINGS[smoothing])
     slope = (x * math.cos(angle) + y * math.sin(angle)) * math.radians(2) / 0.3
     sigma = (
         0.42
@@ -138,7 +137,7 @@ def test_votes_are_equations_5_to_8(smoothing):
         ]
     )
     rho = 0.3 * (torch.arange(25) - 12) - (y * math.cos(angle) - x * math.sin(angle))
-    close(votes[0, 0, 0], torch.exp(-((rho / sigma) ** 2)), 0.012)
+    close(votes[0, 6], torch.exp(-((rho / sigma) ** 2)), 0.012)
 
 
 @needs_data

@@ -7,7 +7,7 @@ differs between back ends.
 import builtins
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import torch
 from torch import Tensor
@@ -16,6 +16,8 @@ from .._numeric import safe_atan2
 
 #: One value an image: a (B,) tensor or a constant on torch, and a scalar in a kernel.
 Number: TypeAlias = Any
+#: One truth value an image.
+Flag: TypeAlias = Annotated[Any, "flag"]
 
 
 def _either(on_tensor: Callable, on_number: Callable) -> Callable[[Number], Number]:
@@ -30,11 +32,17 @@ tan = _either(torch.tan, math.tan)
 atan = _either(torch.atan, math.atan)
 exp = _either(torch.exp, math.exp)
 log = _either(torch.log, math.log)
+floor = _either(torch.floor, math.floor)
 isfinite = _either(torch.isfinite, math.isfinite)
 #: To the nearest whole number, and at a tie to the even one.
 round = _either(torch.round, builtins.round)
 #: The same value, through which no gradient passes.
 detach = _either(torch.detach, float)
+
+
+def whole(x: float) -> int:
+    """The whole part of a number that comes from sizes and options alone, to be used as a size."""
+    return int(x)
 
 
 def atan2(y: Number, x: Number) -> Number:
@@ -61,6 +69,8 @@ def maximum(a: Number, b: Number) -> Number:
 
 
 def clamp(x: Number, low: Number, high: Number) -> Number:
+    if isinstance(x, Tensor) and not isinstance(low, Tensor) and not isinstance(high, Tensor):
+        return x.clamp(low, high)
     return minimum(maximum(x, low), high)
 
 

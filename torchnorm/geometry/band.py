@@ -2,27 +2,36 @@
 
 from typing import Any, NamedTuple
 
-import torch
-import torch.nn.functional as F
-from torch import Tensor
-
-from .._numeric import is_traced, safe_sqrt, steps
-from ..formulas import Number, formula, m
-from ..ink import filters
-from ..ink.outline import OUTLINE_LEVEL
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import one_if, same, second
+from ..ink.outline import strong_level
 from ..moments.shape import Moments
 from ..warp.matrices import Entries, Frame, place
-from .hough import SLOTS, WINDOW, compact, dominant_slant, fit_lines, is_word, rough_frame, turned
+from .hough import (
+    ROUNDS,
+    SLOTS,
+    VERTICAL,
+    WINDOW,
+    Points,
+    angles_each_way,
+    are_lines,
+    is_word,
+    regress,
+    rough_frame,
+    vote,
+)
+from .slant import dominant_slant, length_of
 
-# The ink is measured on a grid of this size, which spans the word's length and this many units.
-ALONG, ACROSS, _SPAN = 128, 48, 6.4
+#: The ink is measured on a grid of this size, which spans the word's length and this many units.
+VIEW_LENGTH, VIEW_BREADTH, _SPAN = 128, 48, 6.4
 # An extremum has no ink past it for this many columns each way, and this many rows of ink behind.
-LEAD, DEPTH = 5, 3
+_LEAD, _DEPTH = 5, 3
 # The core band is taken to be at least this many units high, which bounds the magnification.
 _LEAST_CORE = 1.0
 # A row is dense at this share of the densest. Lines that hold under this share of those rows have
 # been misread.
-DENSE, _MISREAD = 0.4, 0.35
+_DENSE, _MISREAD = 0.4, 0.35
+_ANGLES = angles_each_way(WINDOW)
 
 
 class View(NamedTuple):
@@ -37,13 +46,17 @@ class View(NamedTuple):
 
 
 class Voted(NamedTuple):
-    """The lines through the tops and through the bottoms, in the view's units."""
+    """The lines through the tops and through the bottoms in the view's units, the first and the
+    last dense row across them, and the slant."""
 
     tilt: Number
     top: Number
     base: Number
-    valid: Number
     support: Number
+    first: Number
+    last: Number
+    slant: Number
+    valid: Number  # 0 or 1
 
 
 class Band(NamedTuple):
@@ -67,45 +80,41 @@ def extent(outline: Any, ink: Moments, dx: Number, dy: Number) -> tuple[Number, 
 def view_of(outline: Any, ink: Moments) -> View:
     angle, unit = rough_frame(ink.xx, ink.xy, ink.yy)
     first, last = extent(outline, ink, m.cos(angle), m.sin(angle))
-    return View(angle, unit, first - 1, (last - first + 2) / ALONG, unit * (_SPAN / ACROSS))
+    return View(
+        angle, unit, first - 1, (last - first + 2) / VIEW_LENGTH, unit * (_SPAN / VIEW_BREADTH)
+    )
 
 
 @formula
 def onto_view(view: View, ink: Moments) -> Entries:
-    cos, sin, middle = m.cos(view.angle), m.sin(view.angle), view.start + view.column * (ALONG / 2)
+    cos, sin = m.cos(view.angle), m.sin(view.angle)
+    middle = view.start + view.column * (VIEW_LENGTH / 2)
+    frame = Frame(0.0, 0.0, VIEW_LENGTH * 1.0, VIEW_BREADTH * 1.0)
     return place(
         -sin / view.row, cos / view.row, cos / view.column, sin / view.column,
-        ink.cx + cos * middle, ink.cy + sin * middle, Frame(0.0, 0.0, ALONG * 1.0, ACROSS * 1.0),
+        ink.cx + cos * middle, ink.cy + sin * middle, frame,
     )  # fmt: skip
 
 
 @formula
-def along(view: View, column: Number) -> Number:
+def _along(column: Number, view: View) -> Number:
     """A column of the grid in units."""
     return (view.start + (column + 0.5) * view.column) / view.unit
 
 
 @formula
-def across(row: Number) -> Number:
+def _across(row: Number) -> Number:
     """A row of the grid in units."""
-    return (row - (ACROSS - 1) / 2) * (_SPAN / ACROSS)
+    return (row - (VIEW_BREADTH - 1) / 2) * (_SPAN / VIEW_BREADTH)
 
 
 @formula
-def rise(view: View, column: Number, tilt: Number) -> Number:
-    """How many rows a line at `tilt` to the view has sunk by a column."""
-    return m.round(m.detach(along(view, column) * m.tan(tilt) * (ACROSS / _SPAN)))
-
-
-@formula
-def band_of(
-    outline: Any, ink: Moments, view: View, lines: Voted, dense: Entries, slant: Number
-) -> Band:
-    """From the lines, and the first and last `dense` row. What is no word gets its own height."""
+def band_of(outline: Any, ink: Moments, view: View, lines: Voted) -> Band:
+    """The band between the lines, in the input. What is no word gets its own height."""
     angle = view.angle + lines.tilt
-    found = lines.valid & is_word(angle, lines.support, ink.xx, ink.yy)
+    found = (lines.valid > 0) & is_word(angle, lines.support, ink.xx, ink.yy)
     # A thick pen or a full stop can put both lines on one side of the letters.
-    first, last = across(dense[0] - 0.5), across(dense[1] + 0.5)
+    first, last = _across(lines.first - 0.5), _across(lines.last + 0.5)
     held = m.minimum(lines.base, last) - m.maximum(lines.top, first)
     misread = held < (last - first) * _MISREAD
     base = m.where(misread, last, lines.base)
@@ -113,60 +122,159 @@ def band_of(
     highest, lowest = extent(outline, ink, 0 * angle, 0 * angle + 1)
     return Band(
         m.where(found, angle, 0.0), m.where(found, top * view.unit, highest - 0.5),
-        m.where(found, base * view.unit, lowest + 0.5), m.where(found, slant, 0.0), found,
+        m.where(found, base * view.unit, lowest + 0.5), m.where(found, lines.slant, 0.0), found,
     )  # fmt: skip
 
 
-def _extrema(ink: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Columns, rows and weights (B, 2, SLOTS) of the tops and bottoms of (B, along, across) ink."""
-    strong = ink > OUTLINE_LEVEL * ink.amax((1, 2), keepdim=True)
-    # Bytes are quickest, but torch.compile makes wrong code for these reductions of them.
-    strong = strong.to(ink.dtype if is_traced(ink) else torch.uint8)
-    near = filters.running_max(F.pad(strong, (0, 0, LEAD, LEAD)), LEAD, -2)
-    near, number = F.pad(near, (DEPTH, DEPTH)), steps(ACROSS, strong) + 1
-
-    def at(offset: int) -> Tensor:
-        return near[..., DEPTH + offset : DEPTH + offset + ACROSS]
-
-    # Each column offers its innermost top and bottom, so accents do not hide the letters.
-    tops = (strong * (1 - at(-1)) * at(DEPTH // 2) * at(DEPTH) * number).amax(2)
-    bottoms = (strong * (1 - at(1)) * at(-(DEPTH // 2)) * at(-DEPTH) * number.flip(0)).amax(2)
-    found = torch.stack([tops, bottoms], 1).to(ink.dtype)
-    # A level run is one extremum, midway between its ends.
-    first, real = compact((found > 0) & (found != F.pad(found[..., :-1], (1, 0))), SLOTS)
-    last, _ = compact((found > 0) & (found != F.pad(found[..., 1:], (0, 1))), SLOTS)
-    top, bottom = found.gather(2, first).unbind(1)
-    rows = torch.stack([top - 1, ACROSS - bottom], 1)
-    return (first + last).to(ink.dtype) / 2, rows, real.to(ink.dtype)
+@formula
+def _exceeds(value: Number, level: Number) -> Flag:
+    return value > level
 
 
-def _vote(seen: Tensor, view: View) -> Voted:
-    columns, rows, real = _extrema(seen)
-    xs = along(view, columns.movedim(0, 2)).movedim(2, 0)
-    lines = fit_lines(xs[..., None], across(rows)[..., None], real, view.angle, WINDOW, "vertical")
-    return Voted(lines.angle, lines.offsets[:, 1], lines.offsets[:, 2], lines.valid, lines.support)
+@formula
+def _extremum(
+    strong: Number, past: Number, behind: Number, deeper: Number, row: Number, inward: Number
+) -> Number:
+    """Where ink ends, its row counted from 1 at the edge that it faces."""
+    return strong * (1 - past) * behind * deeper * m.where(inward > 0, row + 1, VIEW_BREADTH - row)
 
 
-def _dense_rows(seen: Tensor, view: View, tilt: Tensor) -> tuple[Tensor, Tensor]:
-    """The first and the last dense row (B,), across lines at `tilt` to the view."""
-    sunk, row = rise(view, steps(ALONG, seen)[:, None], tilt).nan_to_num(), steps(ACROSS, seen)
-    profile = seen.gather(2, (row + sunk.T[..., None]).clamp(0, ACROSS - 1).long()).sum(1)
-    dense = profile > DENSE * profile.amax(1, keepdim=True)
-    return torch.where(dense, row, ACROSS).amin(1), torch.where(dense, row, -1).amax(1)
+@chain
+def _innermost(strong: Plane, near: Plane, inward: int) -> Plane:
+    """Each column offers its innermost top or bottom, so accents do not hide the letters."""
+    planes = (
+        strong,
+        p.crop(near, 0, _DEPTH - inward, VIEW_LENGTH, VIEW_BREADTH),
+        p.crop(near, 0, _DEPTH + inward * (_DEPTH // 2), VIEW_LENGTH, VIEW_BREADTH),
+        p.crop(near, 0, _DEPTH + inward * _DEPTH, VIEW_LENGTH, VIEW_BREADTH),
+        p.steps(strong, VIEW_BREADTH),
+    )
+    return p.row_maxima(_extremum, planes, (inward,))
 
 
-def _slant(seen: Tensor, view: View, tilt: Tensor) -> Tensor:
-    """Edges run along the strokes, so the ink's gradient, turned a quarter, is a tangent."""
+@formula
+def _ends_run(beside: Number, found: Number) -> Flag:
+    return (found > 0) & (found != beside)
+
+
+@formula
+def _slot(rank: Number, chosen: Number) -> Number:
+    return rank * chosen - 1
+
+
+@chain
+def _run_ends(found: Plane, toward: int) -> Plane:
+    """For the end of each level run, which run it is, and -1 elsewhere."""
+    ends = p.update(_ends_run, (p.padded(found, 0, toward, 2, VIEW_LENGTH), found), ())
+    return p.update(_slot, (p.running_sum(ends), ends), ())
+
+
+@formula
+def _midway(first: Number, last: Number, view: View) -> Number:
+    return _along((first + last) / 2, view)
+
+
+@formula
+def _height(found: Number, side: Number) -> Number:
+    return _across(m.where(side > 0, VIEW_BREADTH - found, found - 1))
+
+
+@chain
+def _extrema(seen: Plane, view: View) -> Points:
+    """The first tops and bottoms, in units. A level run is one, midway between its ends."""
+    strong = p.each(_exceeds, (seen,), (strong_level(p.survey(seen).high),))
+    near = p.padded(p.dilate(strong, _LEAD, 0), 0, -_DEPTH, VIEW_LENGTH, VIEW_BREADTH + 2 * _DEPTH)
+    found = p.stack(_innermost(strong, near, 1), _innermost(strong, near, -1))
+    starts, columns = _run_ends(found, -1), p.each(second, (found, p.steps(found, VIEW_LENGTH)), ())
+    ends = p.histogram(starts, columns, SLOTS), p.histogram(_run_ends(found, 1), columns, SLOTS)
+    heights = p.histogram(starts, found, SLOTS)
+    return Points(
+        p.each(_midway, ends, (view,)),
+        p.each(_height, (heights, p.upright(p.steps(found, 2))), ()),
+        p.each(_exceeds, (heights,), (0.0,)),
+    )
+
+
+@formula
+def _sunk(column: Number, view: View, tan: Number) -> Number:
+    """How many rows a line has sunk by a column, counted from a whole view further up."""
+    rows = m.round(m.detach(_along(column, view) * tan * (VIEW_BREADTH / _SPAN)))
+    return m.clamp(rows, -1.0 * VIEW_BREADTH, 1.0 * VIEW_BREADTH) + VIEW_BREADTH
+
+
+@formula
+def _if_dense(ink: Number, row: Number, level: Number, way: Number, otherwise: Number) -> Number:
+    return m.where(ink > level, row * way, otherwise)
+
+
+@chain
+def _dense_rows(seen: Plane, view: View, tilt: Number) -> tuple[Number, Number]:
+    """The first and the last dense row, across lines at `tilt` to the view."""
+    sunk = p.each(_sunk, (p.steps(seen, VIEW_LENGTH),), (view, m.tan(tilt)))
+    profile = p.slanted_sums(
+        p.extended(seen, 0, -VIEW_BREADTH, VIEW_LENGTH, 3 * VIEW_BREADTH), sunk, VIEW_BREADTH
+    )
+    planes, level = (profile, p.steps(seen, VIEW_BREADTH)), p.survey(profile).high * _DENSE
+    first = -p.maximum(_if_dense, planes, (level, -1.0, -VIEW_BREADTH))
+    return first, p.maximum(_if_dense, planes, (level, 1.0, -1.0))
+
+
+@formula
+def _alternating(ink: Number, row: Number) -> Number:
+    return ink * (1 - 2 * (row - 2 * m.floor(row * 0.5)))
+
+
+@formula
+def _tangent(
+    fall: Number, next_fall: Number, ink: Number, next_ink: Number, x: Number, y: Number
+) -> Number:
+    """The ink's gradient, turned a quarter, and projected on (x, y)."""
+    return (fall + next_fall) * x + (next_ink - ink) * y
+
+
+@chain
+def _slant(seen: Plane, view: View, tilt: Number) -> Number:
+    """Edges run along the strokes. They are read between pairs of rows."""
+    low, high, _ = p.survey(seen)
     # Differences of a hairline say little about its direction until it is blurred.
-    ink = filters.smooth(seen / (seen.abs().amax((1, 2), keepdim=True) + 1e-12))
-    a, b, c, d = (ink[:, i : i - 1 or None, j::2] for i in (0, 1) for j in (0, 1))
-    dx = (a - b + c - d).flatten(1) * (view.column / view.row)[:, None]
-    dy = (c + d - a - b).flatten(1)
-    return dominant_slant(*turned(dx, dy, tilt), safe_sqrt(dx * dx + dy * dy))
+    soft, scale = p.smooth(seen), 1 / (m.maximum(-low, high) + 1e-12)
+    ink = p.cell_sums(soft, 1, 2)
+    fall = p.cell_sums(p.update(_alternating, (soft, p.steps(soft, VIEW_BREADTH)), ()), 1, 2)
+    rows, columns = VIEW_LENGTH - 1, VIEW_BREADTH // 2
+    planes = (
+        p.crop(fall, 0, 0, rows, columns), p.crop(fall, 1, 0, rows, columns),
+        p.crop(ink, 0, 0, rows, columns), p.crop(ink, 1, 0, rows, columns),
+    )  # fmt: skip
+    cos, sin, aspect = m.cos(tilt) * scale, m.sin(tilt) * scale, view.column / view.row
+    dx = p.each(_tangent, planes, (cos * aspect, sin))
+    dy = p.each(_tangent, planes, (-sin * aspect, cos))
+    return dominant_slant(dx, dy, p.each(length_of, (dx, dy), ()))
 
 
-def find_band(seen: Tensor, outline: Any, ink: Moments, view: View, shear: bool) -> Band:
-    """From the density (B, ALONG, ACROSS) that is `seen` through `onto_view`."""
-    lines = _vote(seen.detach(), view)
-    slant = _slant(seen, view, lines.tilt) if shear else 0 * lines.tilt
-    return band_of(outline, ink, view, lines, _dense_rows(seen.detach(), view, lines.tilt), slant)
+@formula
+def _density(grey: Number, sign: Number, threshold: Number, lowest: Number) -> Number:
+    return m.maximum(grey * sign - threshold, lowest)
+
+
+@chain
+def read_band(
+    grey: Plane, sign: Number, threshold: Number, angle: Number, unit: Number, start: Number,
+    column: Number, row: Number, clip: bool, shear: bool,
+) -> tuple[Plane, Number]:  # fmt: skip
+    """The fields of `Voted`, for an image drawn through `onto_view`: a vector, and then the last.
+
+    After the image come the levels of its `Paper`, and the fields of its `View`.
+    """
+    seen = p.update(_density, (grey,), (sign, threshold, m.where(clip, 0.0, -3e38)))
+    view = View(angle, unit, start, column, row)
+    points = _extrema(seen, view)
+    fit = vote(points, _ANGLES, angle, VERTICAL)
+    for _ in range(ROUNDS):
+        fit = regress(points, fit)
+    valid = are_lines(p.survey(p.row_sums(same, (points.weight,), ())).low, fit)
+
+    (first, last), slant = _dense_rows(seen, view, fit.angle), 0 * fit.angle
+    if shear:
+        slant = _slant(seen, view, fit.angle)
+    found = fit.angle, fit.top, fit.base, fit.support, first, last, slant
+    return p.vector(grey, found), one_if(valid)

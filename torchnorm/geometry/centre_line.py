@@ -4,35 +4,31 @@ Places are in cells of the grid of `ink/edges.py`, with cell centres on integers
 through the steps.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import torch
-import torch.nn.functional as F
-from torch import Tensor
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import plus, quotient, same, second, times
+from ..ink.edges import CELLS, Grid
 
-from .._numeric import constant, safe_divide, steps
-from ..formulas import Number, formula, m
-from ..ink.edges import CELLS, Edges, Grid, find_edges
-from ..kernels import accelerated, backend
-
-# The search is on strips of this many rows and columns. It tries these rises and bows, in cells.
-ROWS, COLUMNS = 2, 4
-PARABOLAS = [[3 * rise, 5 * bow] for rise in range(-10, 11) for bow in range(-4, 5)]
+# The search is on strips of this many rows and columns.
+_ROWS, _COLUMNS = 2, 4
+# It tries this many rises each way, this many cells apart, and with each so many bows.
+_RISES, _RISE_STEP, _BOWS, _BOW_STEP = 10, 3, 4, 5
 # In core heights: a stroke's pull on the curve reaches this far across it and this far along it,
 # and a text must be about this long to show a bow.
-ACROSS, ALONG, _SHORT = 0.45, 2.7, 8.0
+_PULL_ACROSS, _PULL_ALONG, _SHORT = 0.45, 2.7, 8.0
 # A window as narrow as the band sees only part of an error, so each step goes this much further.
-ROUNDS, OVERSHOOT = 3, 1.5
+_ROUNDS, _OVERSHOOT = 3, 1.5
 # Where there is under this share of the usual ink, as in a gap, the curve keeps to the parabola.
-SPARSE = 0.12
+_SPARSE = 0.12
 # The ink's reach leaves out this share of it on each side.
-TAIL = 0.004
+_TAIL = 0.004
 # The profile of ordinary writing is this many cores wide, and it has this many strokes to a core.
-PROFILE, _USUAL_STROKES = 1.5, 1.5
+_PROFILE, _USUAL_STROKES = 1.5, 1.5
 # The spacing of the strokes has this share of the say in the size, up to this factor from usual.
 _BY_SPACING, _MOST_SPACING = 0.4, 1.7
 # A column has at least this much ink, and the parabola goes on to this many half lengths.
-TRACE, BEYOND = 1e-6, 1.2
+TRACE, _BEYOND = 1e-6, 1.2
 
 
 class Text(NamedTuple):
@@ -55,17 +51,6 @@ def extent_of(grid: Grid) -> tuple[Number, Number, Number]:
 def bell(x: Number) -> Number:
     """exp(-x^2 / 2), kept from denormals, which are slow."""
     return m.exp(m.maximum(x * x * -0.5, -30.0))
-
-
-@formula
-def drop(along: Number, rise: Number, bow: Number) -> Number:
-    return rise * along + bow * (along * along - 0.5)
-
-
-@formula
-def worth(rise: Number, bow: Number, length: Number) -> Number:
-    """A tilt or a bow must earn its place, and the more so the shorter the text is."""
-    return m.maximum(1 - m.abs(bow) / length - rise * rise / (length * length), 0.0)
 
 
 @formula
@@ -97,125 +82,228 @@ def first_of_equals(score: Number, index: Number) -> Number:
     return score * (1 - 2e-5 * index)
 
 
-def _best(scores: Tensor) -> Tensor:
-    return first_of_equals(scores, steps(scores.shape[1], scores)).argmax(1)
+@formula
+def _parabola(index: Number) -> tuple[Number, Number]:
+    """The rise and the bow, in cells, that the search tries at this index."""
+    rise = m.floor((index + 0.5) / (2 * _BOWS + 1))
+    return (rise - _RISES) * _RISE_STEP, (index - rise * (2 * _BOWS + 1) - _BOWS) * _BOW_STEP
 
 
-def _profile(cells: Tensor, rows: Tensor) -> Tensor:
-    """(B, 2, CELLS): the crossings above the curve and below it, from the curve outward.
+@formula
+def _drop(along: Number, index: Number) -> Number:
+    rise, bow = _parabola(index)
+    return rise * along + bow * (along * along - 0.5)
+
+
+@formula
+def _strip_shift(along: Number, index: Number) -> Number:
+    return m.round(_drop(m.clamp(along, -1.0, 1.0), index) / _ROWS)
+
+
+@formula
+def _score(sharpness: Number, index: Number, length: Number) -> Number:
+    """A tilt or a bow must earn its place, and the more so the shorter the text is."""
+    rise, bow = _parabola(index)
+    worth = m.maximum(1 - m.abs(bow) / length - rise * rise / (length * length), 0.0)
+    return first_of_equals(sharpness * worth, index)
+
+
+@formula
+def _on_parabola(along: Number, index: Number, row: Number) -> Number:
+    return _drop(along, index) + ((row + 0.5) * _ROWS - 0.5)
+
+
+@formula
+def _detached(x: Number) -> Number:
+    return m.detach(x)
+
+
+@chain
+def _search(cells: Plane, along: Plane, length: Number) -> Plane:
+    """The parabola along which the crossings pile up most sharply, as each column's row."""
+    strips = p.transpose(p.update(_detached, (p.cell_sums(cells, _ROWS, _COLUMNS),), ()))
+    tried = p.steps(cells, (2 * _RISES + 1) * (2 * _BOWS + 1))
+    shifts = p.each(_strip_shift, (p.cell_means(along, 1, _COLUMNS), p.upright(tried)), ())
+    piles = p.window_sums(p.slanted_sums(strips, shifts, CELLS // _ROWS), 0, 1)
+    best = p.argmax(p.update(_score, (p.row_sums(times, (piles, piles), ()), tried), (length,)))
+    pile = p.each(first_of_equals, (p.row(piles, best), p.steps(cells, CELLS // _ROWS)), ())
+    return p.each(_on_parabola, (along,), (best, p.argmax(pile)))
+
+
+@formula
+def _split(row: Number) -> tuple[Number, Number]:
+    """The cell boundary just above a place on the curve, and how far past it that lies."""
+    place = m.clamp(row + 0.5, 0.0, CELLS - 1.0)
+    first = m.floor(m.detach(place))
+    return first, place - first
+
+
+@formula
+def _centring_shift(row: Number, further: Number) -> Number:
+    return _split(row)[0] + (further - CELLS)
+
+
+@formula
+def _share_of(crossings: Number, row: Number, further: Number) -> Number:
+    past = _split(row)[1]
+    return crossings * ((1 - further) + past * (2 * further - 1)) / 3
+
+
+@formula
+def _outward(side: Number, i: Number) -> Number:
+    return m.where(side > 0, i + CELLS, (CELLS - 1) - i)
+
+
+@formula
+def _with_square(x: Number) -> tuple[Number, Number]:
+    return x, x * x
+
+
+@chain
+def _profile(cells: Plane, curve: Plane) -> tuple[Plane, Number, Number]:
+    """The crossings above the curve and below it, as two rows from the curve outward. Then their
+    sum, and the core's height.
 
     It never rises, since what rises again is a neighbouring line.
     """
-    place = (rows + 0.5).nan_to_num().clamp(0, CELLS - 1)
-    first = place.detach().floor().long()
-    index = first[..., None] + steps(2 * CELLS + 1, first)
-    window, share = F.pad(cells.mT, (CELLS, CELLS + 1)).gather(2, index), (place - first)[..., None]
-    lower = (window * share).sum(1)
-    whole = (window.sum(1) - lower)[:, :-1] + lower[:, 1:]
-    whole = F.avg_pool1d(whole[:, None], 3, 1, 1)[:, 0]
-    sides = torch.stack([whole[:, :CELLS].flip(1), whole[:, CELLS:]], 1)
-    span = 1
-    while span < CELLS:
-        sides = torch.minimum(sides, F.pad(sides[..., :-span], (span, 0), value=torch.inf))
-        span *= 2
-    return sides
-
-
-def _core(profile: Tensor) -> Tensor:
-    width = safe_divide(profile.sum((1, 2)).square(), profile.square().sum((1, 2)))
-    return width.clamp(min=2)[:, None] / PROFILE
-
-
-def _neighbourhood(reach: Tensor) -> Tensor:
-    """(B, CELLS, CELLS): how much each column's neighbours count for it."""
-    place = steps(CELLS, reach)
-    return bell((place - place[:, None]) / reach.clamp(min=1)[..., None])
-
-
-def _search(cells: Tensor, along: Tensor, length: Tensor) -> Tensor:
-    """The parabola (B, CELLS) along which the crossings pile up most sharply."""
-    tried = constant(PARABOLAS, cells)
-    strips = F.avg_pool2d(cells[:, None], (ROWS, COLUMNS))[:, 0].mT
-    count, at = strips.shape[2], along.unflatten(1, (-1, COLUMNS)).mean(2).clamp(-1, 1)
-    shifts = (drop(at[:, None], *tried.split(1, 1)) / ROWS).round().long() + count
-    windows = F.pad(strips, (count, count)).unfold(2, count, 1)
-    piles = windows.gather(2, shifts.mT[..., None].expand(-1, -1, -1, count)).sum(1)
-    piles = F.avg_pool1d(piles, 3, 1, 1)
-    best = _best(piles.square().sum(2) * worth(tried[:, 0], tried[:, 1], length))
-    row = _best(piles.gather(1, best[:, None, None].expand(-1, 1, count))[:, 0])[:, None]
-    return drop(along, *tried[best].split(1, 1)) + (row + 0.5) * ROWS - 0.5
-
-
-def _pull(cells: Tensor, rows: Tensor, window: Tensor) -> tuple[Tensor, Tensor]:
-    """Each column's ink near the curve, and its moment about the curve."""
-    offset = steps(CELLS, rows)[:, None] - rows[:, None]
-    pull = cells * bell(offset / window[..., None])
-    return pull.sum(1), (pull * offset).sum(1)
-
-
-def _refine(
-    cells: Tensor, rows: Tensor, along: Tensor, core: Tensor, short: Tensor, near: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Let the strokes near the curve pull it, as a parabola and locally. Gives its slope too."""
-    mass, moment = _pull(cells, rows, ACROSS * core)
-    mass = mass + TRACE
-    target, share = rows + OVERSHOOT * moment / mass, mass / mass.sum(1, keepdim=True)
-    t = along - (share * along).sum(1, keepdim=True)
-    square = t * t
-    terms = torch.stack(
-        [square, square * t, square * square, target, target * t, target * square], 1
+    columns, at = p.transpose(cells), p.upright(curve)
+    upper, lower = (
+        p.each(_share_of, (columns, at), (0.0,)),
+        p.each(_share_of, (columns, at), (1.0,)),
     )
-    t2, t3, t4, y0, y1, y2 = (terms * share[:, None]).sum(2).split(1, 1)
-    a, b, c, slope = fit_parabola(t2, t3, t4, y0, y1, y2, short)
-    rows = a + (b + c * t) * t
-    support, rest = ((near * v[:, None]).sum(2) for v in (mass, mass * (target - rows)))
-    return rows + rest / (support + SPARSE * support.amax(1, keepdim=True)), slope
+    upper = p.slanted_sums(upper, p.each(_centring_shift, (curve,), (0.0,)), 2 * CELLS)
+    lower = p.slanted_sums(lower, p.each(_centring_shift, (curve,), (1.0,)), 2 * CELLS)
+    whole = p.window_sums(p.update(plus, (upper, lower), ()), 0, 1)
+    places = p.each(_outward, (p.upright(p.steps(cells, 2)), p.steps(cells, CELLS)), ())
+    sides = p.running_minimum(p.interpolate(whole, places))
+    strokes, power = p.sums(_with_square, (sides,), ())
+    return sides, strokes, m.maximum(quotient(strokes * strokes, power), 2.0) / _PROFILE
 
 
-def _crowding(cells: Tensor, rows: Tensor, core: Tensor, near: Tensor) -> Tensor:
-    """(B, 1): the share of the ink in one column, taken where there is ink and not in gaps."""
-    mass = _pull(cells, rows, core)[0]
-    share = safe_divide(mass, mass.sum(1, keepdim=True))
-    return (share * (near * share[:, None]).sum(2) / near.sum(2)).sum(1, keepdim=True)
+@formula
+def _nearness(a: Number, b: Number, reach: Number) -> Number:
+    return bell((a - b) / reach)
 
 
-def _shapes(cells: Tensor, *_: Tensor) -> tuple[Tensor, Tensor]:
-    return cells.new_empty(cells.shape[0], CELLS), cells.new_empty(cells.shape[0], 5)
+@formula
+def _pull(crossings: Number, y: Number, curve: Number, window: Number) -> Number:
+    return crossings * _nearness(y, curve, window)
 
 
-def example_text(x: Tensor) -> Tensor:
-    """A tiny batch as lines of text, which sink and are unevenly spaced."""
-    letters = [F.pad(x[..., i % 2 :].float(), (0, 0, i, 6 - i), "replicate") for i in range(6)]
-    return torch.cat(letters, 3).to(x.dtype)
+@formula
+def _moment(pull: Number, y: Number, curve: Number) -> Number:
+    return pull * (y - curve)
 
 
-def _example(x: Tensor) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    with backend("reference"):
-        return tuple(find_edges([example_text(x)])), {}
+@formula
+def aim(curve: Number, moment: Number, mass: Number) -> Number:
+    """Where the strokes near the curve would have it in their column."""
+    return curve + moment / mass * _OVERSHOOT
 
 
-@accelerated(_shapes, _example, backward=False)
-def follow(cells: Tensor, grids: Tensor) -> tuple[Tensor, Tensor]:
-    """The middle (B, CELLS) of the core band in each column, and the fields (B, 5) of `Text`."""
-    grid = Grid(*grids.split(1, 1))
-    (middle, half, length), wide, tall = extent_of(grid), grid.wide, grid.tall
-    along = ((steps(CELLS, cells) - middle) / half).clamp(-BEYOND, BEYOND)
-    rows = _search(cells.detach(), along, length)
-    core = _core(_profile(cells, rows))
-    near = _neighbourhood(ALONG * core * tall / wide)
-    for _ in range(ROUNDS):
-        rows, slope = _refine(cells, rows, along, core, core / length, near)
-
-    profile = _profile(cells, rows)
-    core, strokes = _core(profile), profile.sum((1, 2))[:, None]
-    tail = profile.flip(2).cumsum(2).flip(2) - TAIL * strokes[..., None]
-    reach = safe_divide(tail, profile, TRACE).clamp(0, 1).sum(2)
-    crowding = _crowding(cells, rows, core, _neighbourhood(ALONG * core * tall / wide))
-    unit = text_unit(core, crowding * strokes / wide)
-    return rows, torch.cat([slope / half, unit, reach, strokes], 1)
+@formula
+def _mass_and_moment(mass: Number, along: Number) -> tuple[Number, Number]:
+    return mass, mass * along
 
 
-def find_text(edges: Edges) -> tuple[Tensor, Text, Grid]:
-    """The curve's rows (B, CELLS), and what formulas need to know."""
-    rows, facts = follow(*edges)
-    return rows, Text(*facts.unbind(1)), Grid(*edges.grid.unbind(1))
+@formula
+def _normal_equations(
+    mass: Number, along: Number, y: Number, whole: Number, middle: Number
+) -> tuple[Number, ...]:
+    share, t = mass / whole, along - middle
+    square = share * t * t
+    return square, square * t, square * t * t, share * y, share * y * t, square * y
+
+
+@formula
+def _fitted(along: Number, middle: Number, a: Number, b: Number, c: Number) -> Number:
+    return a + (b + c * (along - middle)) * (along - middle)
+
+
+@formula
+def _residue(target: Number, fitted: Number, mass: Number) -> Number:
+    return (target - fitted) * mass
+
+
+@formula
+def bent(fitted: Number, residue: Number, support: Number, most: Number) -> Number:
+    """The curve's update: the parabola, and the local mean of what that leaves unexplained."""
+    return fitted + residue / (support + most * _SPARSE)
+
+
+@chain
+def _refine(
+    cells: Plane, curve: Plane, along: Plane, near: Plane, core: Number, length: Number
+) -> tuple[Plane, Number]:
+    """Let the strokes near the curve pull it, as a parabola and locally. Gives its slope too."""
+    start, y = p.mark(cells), p.upright(p.steps(cells, CELLS))
+    pull = p.each(_pull, (cells, y, curve), (core * _PULL_ACROSS,))
+    mass = p.update(plus, (p.column_sums(same, (pull,), ()),), (TRACE,))
+    target = p.each(aim, (curve, p.column_sums(_moment, (pull, y, curve), ()), mass), ())
+
+    whole, moment = p.sums(_mass_and_moment, (mass, along), ())
+    t2, t3, t4, y0, y1, y2 = p.sums(
+        _normal_equations, (mass, along, target), (whole, moment / whole)
+    )
+    a, b, c, slope = fit_parabola(t2, t3, t4, y0, y1, y2, core / length)
+    fitted = p.each(_fitted, (along,), (moment / whole, a, b, c))
+    residue = p.product(p.update(_residue, (target, fitted, mass), ()), near)
+    support = p.product(mass, near)
+    moved = p.update(bent, (fitted, residue, support), (p.survey(support).high,))
+    curve = p.update(second, (curve, moved), ())
+    p.release(curve, start)
+    return curve, slope
+
+
+@chain
+def _neighbourhood(cells: Plane, core: Number, grid: Grid) -> Plane:
+    """How much each column counts for each other one."""
+    x, reach = p.steps(cells, CELLS), core * _PULL_ALONG * grid.tall / grid.wide
+    return p.each(_nearness, (p.upright(x), x), (m.maximum(reach, 1.0),))
+
+
+@formula
+def _among_neighbours(mass: Number, around: Number, count: Number) -> tuple[Number, Number]:
+    return mass, mass * around / count
+
+
+@chain
+def _crowding(cells: Plane, curve: Plane, core: Number, grid: Grid) -> Number:
+    """The share of the ink in one column, taken where there is ink and not in gaps."""
+    mass = p.column_sums(_pull, (cells, p.upright(p.steps(cells, CELLS)), curve), (core,))
+    near = _neighbourhood(cells, core, grid)
+    planes = mass, p.product(mass, near), p.column_sums(same, (near,), ())
+    whole, crowded = p.sums(_among_neighbours, planes, ())
+    return quotient(quotient(crowded, whole), whole)
+
+
+@formula
+def _reached(profile: Number, nearer: Number, total: Number, strokes: Number) -> Number:
+    """How much of a row lies within the ink's reach. `nearer` is the sum up to and with it."""
+    tail = total - nearer + profile - strokes * _TAIL
+    faint = profile < TRACE
+    return m.where(faint, 0.0, m.clamp(tail / m.where(faint, 1.0, profile), 0.0, 1.0))
+
+
+@formula
+def _along(x: Number, middle: Number, half: Number) -> Number:
+    return m.clamp((x - middle) / half, -_BEYOND, _BEYOND)
+
+
+@chain
+def follow(cells: Plane, grid: Grid) -> tuple[Plane, Text]:
+    """The middle of the core band in each column of the crossings, and the text about it."""
+    middle, half, length = extent_of(grid)
+    along = p.update(_along, (p.steps(cells, CELLS),), (middle, half))
+    curve, start = _search(cells, along, length), p.mark(cells)
+    core = _profile(cells, curve)[2]
+    near, slope = _neighbourhood(cells, core, grid), 0 * core
+    for _ in range(_ROUNDS):
+        curve, slope = _refine(cells, curve, along, near, core, length)
+    p.release(curve, start)
+
+    sides, strokes, core = _profile(cells, curve)
+    planes = sides, p.running_sum(sides), p.upright(p.row_sums(same, (sides,), ()))
+    reach = p.row_sums(_reached, planes, (strokes,))
+    unit = text_unit(core, _crowding(cells, curve, core, grid) * strokes / grid.wide)
+    return curve, Text(slope / half, unit, p.item(reach, 0, 0), p.item(reach, 0, 1), strokes)

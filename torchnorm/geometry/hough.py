@@ -7,52 +7,46 @@ the word's standard deviation across that angle, so nothing here depends on size
 import math
 from typing import NamedTuple
 
-import torch
-import torch.nn.functional as F
-from torch import Tensor
-
-from .._numeric import constant, safe_divide, steps
-from ..formulas import Number, formula, m
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import plus, root, same, times
 
 #: The most tops, and the most bottoms, that vote.
 SLOTS = 24
 #: How far from the rough angle to search, in degrees.
 WINDOW = 16
-SMOOTHINGS = ("constant", "isotropic", "vertical")
-STEP = math.radians(2)
+#: The paper's eq. 5, 7 and 8, as chains take them.
+CONSTANT, ISOTROPIC, VERTICAL = range(3)
+SMOOTHINGS = {"constant": CONSTANT, "isotropic": ISOTROPIC, "vertical": VERTICAL}
+_STEP = math.radians(2)
 # The Gaussian's width, a bin's width and the number of bins, which span 3.6 units either way.
-SIGMA, BIN, BINS = 0.42, 0.3, 25
+_SIGMA, _BIN, _BINS = 0.42, 0.3, 25
 # A second peak is a line of its own at this share of the first, and this ratio of heights.
-SECOND, APART, LEAST_CORE = 0.4, 1.35, 0.7
+_SECOND, APART, _LEAST_CORE = 0.4, 1.35, 0.7
 # Points this far from a line weigh 1 / e in the regression, which runs this many times.
-INLIER, ROUNDS = 0.65, 2
+_INLIER, ROUNDS = 0.65, 2
 # Writers keep to the baseline better than to the core line, so tops say less about the angle.
-TRUST_IN_TOPS = 0.6
-# Slants are sought up to this dx/dy, in bins of this width, and averaged within this reach.
-STEEPEST, SLANT_BIN, _SLANT_REACH = 2.0, 0.1, 0.7
-SLANT_BINS = round(2 * (STEEPEST + 1) / SLANT_BIN) + 1
+_TRUST_IN_TOPS = 0.6
 # One letter has fewer points than this on a line. Ink whose variance in x is under this share of
 # that in y is no word, and with few points each further unit of the ratio allows this tilt.
 _MANY, _NARROW, _TILT_FOR_WIDTH = 4.5, 0.8, math.radians(30)
 
 
-class Lines(NamedTuple):
-    """A point (x, y) lies at y cos(angle) - x sin(angle) across the lines."""
+class Points(NamedTuple):
+    """Planes of two rows: the tops, and the bottoms. The weight is 0 where there is no point."""
 
-    angle: Tensor  # (B,)
-    offsets: Tensor  # (B, 4): ascender, core, base and descender lines, from the top down
-    confidence: Tensor  # (B,): the share of points that lie on the core line or the baseline
-    valid: Tensor  # (B,)
-    support: Tensor  # (B,): about how many points lie on the weaker of those two lines
+    x: Plane
+    y: Plane
+    weight: Plane
 
 
-def compact(chosen: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """The positions of the first `count` True values along the last axis, and which exist."""
-    rank = chosen.long().cumsum(-1)
-    slot = torch.where(chosen, rank, 0).clamp(max=count + 1)
-    places = steps(chosen.shape[-1], rank).expand_as(rank)
-    found = rank.new_zeros(*rank.shape[:-1], count + 2).scatter(-1, slot, places)[..., 1:-1]
-    return found, steps(count, rank) < rank[..., -1:]
+class Fit(NamedTuple):
+    """The core line and the baseline. A point (x, y) lies at y cos(angle) - x sin(angle)."""
+
+    angle: Number
+    top: Number
+    base: Number
+    support: Number  # About how many points lie on the weaker of the two.
+    inliers: Number  # And how many on either.
 
 
 @formula
@@ -64,7 +58,7 @@ def rough_frame(xx: Number, xy: Number, yy: Number) -> tuple[Number, Number]:
     angle = m.atan2(2 * xy, m.maximum(xx - yy / 2, xx / 2)) / 2
     cos, sin = m.cos(angle), m.sin(angle)
     across = m.maximum(xx * sin * sin - 2 * xy * sin * cos + yy * cos * cos, 1e-6 * (xx + yy))
-    return angle, m.where(across <= 0, 0.0, m.sqrt(m.where(across <= 0, 1.0, across))) + 1e-12
+    return angle, root(across) + 1e-12
 
 
 @formula
@@ -74,128 +68,207 @@ def turn(x: Number, y: Number, angle: Number) -> tuple[Number, Number]:
     return x * cos + y * sin, y * cos - x * sin
 
 
-def turned(x: Tensor, y: Tensor, angle: Tensor) -> tuple[Tensor, Tensor]:
-    """`turn` for coordinates (B, ...) and angles (B,)."""
-    return turn(x, y, angle[(..., *[None] * (x.ndim - 1))])
-
-
 def angles_each_way(window: float) -> int:
-    return int(math.radians(window) / STEP + 1e-6)
-
-
-def accumulate(
-    x: Tensor, y: Tensor, weight: Tensor, angles: Tensor, rough: Tensor, smoothing: str
-) -> Tensor:
-    """The two accumulators (B, 2, A, bins) of points (B, 2, K), by eq. 5."""
-    cos, sin = angles.cos()[:, None], angles.sin()[:, None]
-    x, y = x[:, :, None] / BIN, y[:, :, None] / BIN
-    rho = y * cos - x * sin + (BINS - 1) / 2
-    sigma = torch.full_like(rho[:, :1, :, :1], SIGMA / BIN)
-    if smoothing == "isotropic":  # Eq. 7, with the sinusoid's slope in bins for each angle step.
-        sigma = sigma * (1 + ((x * cos + y * sin) * STEP).square()).sqrt()
-    elif smoothing == "vertical":  # Eq. 8. The normal's sine is the line's cosine.
-        sigma = sigma * (rough[:, None] + angles).cos().clamp(min=0.5)[:, None, :, None]
-
-    reach = 4 if smoothing == "isotropic" else 2
-    nearest = rho.round().clamp(-reach, BINS - 1 + reach)
-    distance, sharpness = (nearest - rho).clamp(-2, 2), -1 / (sigma * sigma)
-    index = nearest.long() + reach
-    votes = rho.new_zeros(*rho.shape[:3], BINS + 4 * reach)
-    for tap in range(-reach, reach + 1):
-        share = (distance + tap).square().mul_(sharpness).exp_().mul_(weight[:, :, None])
-        votes[..., reach + tap :].scatter_add_(3, index, share)
-    return votes[..., 2 * reach : -2 * reach]
-
-
-def _peaks(votes: Tensor) -> tuple[Tensor, Tensor]:
-    """The strength of local maxima, 0 elsewhere, and each bin's interpolated offset."""
-    wide = F.pad(votes, (1, 1))
-    below, above = wide[..., :-2], wide[..., 2:]
-    shift = (safe_divide(above - below, 2 * votes - above - below, 1e-6) / 2).clamp(-0.5, 0.5)
-    place = (steps(BINS, votes) - (BINS - 1) / 2 + shift) * BIN
-    return votes * ((votes >= below) & (votes > above)), place
-
-
-def _strongest(peaks: Tensor, place: Tensor) -> tuple[Tensor, Tensor]:
-    strength, at = peaks.max(-1, keepdim=True)
-    return strength, place.gather(-1, at)
+    return int(math.radians(window) / _STEP + 1e-6)
 
 
 @formula
-def is_inner(height: Number, whole: Number) -> Number:
-    """Whether a peak at this `height` over the other line may be the real, inner one."""
-    return (height * APART < whole) & (height > LEAST_CORE) & (height > whole / 4)
-
-
-def _inner_lines(votes: Tensor) -> Tensor:
-    """Core and base offsets (B, 2, 1), from the two histograms (B, 2, bins) of the best angle."""
-    peaks, place = _peaks(votes)
-    outward = constant([[-1], [1]], votes)
-    # A line lies on its own side of the word's middle, or nearly so.
-    strength, first = _strongest(peaks * (place * outward > -LEAST_CORE), place)
-    # With two peaks of like strength, the outer one belongs to ascenders or descenders.
-    height, whole = (place - first.flip(1)) * outward, (first - first.flip(1)) * outward
-    rival, second = _strongest(peaks * is_inner(height, whole), place)
-    return torch.where(rival > SECOND * strength, second, first)
-
-
-def _double_regression(x: Tensor, y: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
-    """One slope (B,) and two intercepts (B, 2, 1) by least squares, eq. 9."""
-    total = weight.sum(2, keepdim=True) + 1e-6
-    mx, my = ((weight * c).sum(2, keepdim=True) / total for c in (x, y))
-    # The constant holds the voted angle where the points span too little to say more.
-    slope = (weight * (x - mx) * (y - my)).sum((1, 2)) / ((weight * (x - mx) ** 2).sum((1, 2)) + 1)
-    return slope, my - slope[:, None, None] * mx
+def _tried_angle(row: Number, each_way: Number) -> Number:
+    """The accumulator has a row for each angle of the tops, and then for each of the bottoms."""
+    return (m.where(row > 2 * each_way, row - (2 * each_way + 1), row) - each_way) * _STEP
 
 
 @formula
-def closeness(distance: Number) -> Number:
-    return m.exp(m.maximum(distance * distance / -(INLIER * INLIER), -30.0))
+def _cosine(row: Number, each_way: Number) -> Number:
+    return m.cos(_tried_angle(row, each_way))
 
 
 @formula
-def are_lines(points: Number, support: Number, core: Number) -> Number:
-    """From the number of points of the scarcer kind, and the band's support and height."""
-    return (points >= 2) & (support > 0.3) & (core > 0.2)
+def _sine(row: Number, each_way: Number) -> Number:
+    return m.sin(_tried_angle(row, each_way))
 
 
-def fit_lines(
-    x: Tensor, y: Tensor, weight: Tensor, rough: Tensor, window: float, smoothing: str
-) -> Lines:
-    """Lines through tops and bottoms, within `window` degrees of the rough angle.
+@formula
+def _bin_of(x: Number, y: Number, cos: Number, sin: Number) -> Number:
+    return (m.detach(y) * cos - m.detach(x) * sin) / _BIN + (_BINS - 1) / 2
 
-    x and y are (B, 2, K, M): each of K tops and bottoms comes with its M - 1 neighbours on the
-    curve, itself in the middle, so that it can be found again after each turn. `weight` (B, 2, K)
-    is 0 where there is none.
-    """
-    count = angles_each_way(window)
-    angles = (steps(2 * count + 1, x) - count) * STEP
-    trust, middle = constant([[TRUST_IN_TOPS], [1.0]], x), x.shape[3] // 2
-    votes = accumulate(
-        x[..., middle].detach(), y[..., middle].detach(), weight, angles, rough.detach(), smoothing
+
+@formula
+def _sharpness(
+    x: Number, y: Number, cos: Number, sin: Number, smoothing: Number, rough_cos: Number,
+    rough_sin: Number,
+) -> Number:  # fmt: skip
+    """-1 / sigma^2, in bins."""
+    # Eq. 7 has the sinusoid's slope in bins for each angle step. In eq. 8, the normal's sine is
+    # the line's cosine.
+    slope = (m.detach(x) * cos + m.detach(y) * sin) * (_STEP / _BIN)
+    upright = m.maximum(cos * rough_cos - sin * rough_sin, 0.5)
+    square = m.where(smoothing == VERTICAL, upright * upright, 1.0)
+    square = m.where(smoothing == ISOTROPIC, 1 + slope * slope, square)
+    return (_BIN * _BIN / -(_SIGMA * _SIGMA)) / square
+
+
+@formula
+def _nearest_bin(rho: Number, reach: Number) -> Number:
+    return m.clamp(m.round(rho), -reach, reach + (_BINS - 1))
+
+
+@formula
+def _past_bin(rho: Number, nearest: Number) -> Number:
+    return m.clamp(nearest - rho, -2.0, 2.0)
+
+
+@formula
+def _vote(distance: Number, sharpness: Number, weight: Number, tap: Number) -> Number:
+    away = distance + tap
+    return m.exp(away * away * sharpness) * m.detach(weight)
+
+
+@chain
+def accumulate(points: Points, each_way: int, rough: Number, smoothing: int) -> Plane:
+    """The accumulators of the tops and of the bottoms, one above the other, by eq. 5."""
+    count, angles = p.size(points.x)[1], 2 * each_way + 1
+    x = p.repeat(points.x, angles, 1, 2 * angles, count)
+    y = p.repeat(points.y, angles, 1, 2 * angles, count)
+    weight = p.repeat(points.weight, angles, 1, 2 * angles, count)
+    cos = p.upright(p.each(_cosine, (p.steps(x, 2 * angles),), (each_way,)))
+    sin = p.upright(p.each(_sine, (p.steps(x, 2 * angles),), (each_way,)))
+    turned = smoothing, m.cos(m.detach(rough)), m.sin(m.detach(rough))
+    sharpness, rho = (
+        p.each(_sharpness, (x, y, cos, sin), turned),
+        p.each(_bin_of, (x, y, cos, sin), ()),
     )
-    best = (votes.amax(3) * trust).sum(1).argmax(1)
-    votes = votes.gather(2, best[:, None, None, None].expand(-1, 2, 1, BINS))[:, :, 0]
+
+    reach = m.where(smoothing == ISOTROPIC, 4, 2)
+    nearest = p.each(_nearest_bin, (rho,), (reach,))
+    shares = p.update(_past_bin, (rho, nearest), ()), sharpness, weight
+    votes, tap = p.histogram(nearest, p.each(_vote, shares, (0,)), _BINS), -reach
+    start = p.mark(votes)
+    while tap <= reach:
+        if tap != 0:
+            more = p.histogram(
+                p.each(plus, (nearest,), (tap,)), p.each(_vote, shares, (tap,)), _BINS
+            )
+            votes = p.update(plus, (votes, more), ())
+            p.release(votes, start)
+        tap += 1
+    return votes
+
+
+@formula
+def _agreement(tops: Number, bottoms: Number) -> Number:
+    return tops * _TRUST_IN_TOPS + bottoms
+
+
+@formula
+def _peak(votes: Number, below: Number, above: Number) -> Number:
+    return m.where((votes >= below) & (votes > above), votes, 0.0)
+
+
+@formula
+def _offset(votes: Number, below: Number, above: Number, i: Number) -> Number:
+    """A bin's offset, moved toward the top of the parabola through its neighbours."""
+    bend = 2 * votes - above - below
+    shift = m.where(m.abs(bend) < 1e-6, 0.0, (above - below) / (2 * bend))
+    return (i - (_BINS - 1) / 2 + m.clamp(shift, -0.5, 0.5)) * _BIN
+
+
+@formula
+def _on_own_side(peak: Number, offset: Number, outward: Number) -> Number:
+    """A line lies on its own side of the word's middle, or nearly so."""
+    return m.where(offset * outward > -_LEAST_CORE, peak, 0.0)
+
+
+@formula
+def _if_inner(peak: Number, offset: Number, outward: Number, own: Number, other: Number) -> Number:
+    """A peak between the strongest and the `other` line may be the real, inner one."""
+    height, whole = (offset - other) * outward, (own - other) * outward
+    return m.where(
+        (height * APART < whole) & (height > _LEAST_CORE) & (height > whole / 4), peak, 0.0
+    )
+
+
+@chain
+def _peaks(votes: Plane, outward: Number) -> tuple[Plane, Plane, Number, Number]:
+    """Of one angle's votes: the local maxima, each bin's offset, and both for the strongest."""
+    planes = votes, p.padded(votes, 0, -1, 1, _BINS), p.padded(votes, 0, 1, 1, _BINS)
+    peaks = p.each(_peak, planes, ())
+    offsets = p.each(_offset, (planes[0], planes[1], planes[2], p.steps(votes, _BINS)), ())
+    allowed = p.each(_on_own_side, (peaks, offsets), (outward,))
+    return peaks, offsets, p.survey(allowed).high, p.item(offsets, 0, p.argmax(allowed))
+
+
+@chain
+def _inner_line(
+    found: tuple[Plane, Plane, Number, Number], other: Number, outward: Number
+) -> Number:
+    """With two peaks of like strength, the outer one belongs to ascenders or descenders."""
+    peaks, offsets, strength, first = found
+    rivals = p.each(_if_inner, (peaks, offsets), (outward, first, other))
+    second = p.item(offsets, 0, p.argmax(rivals))
     # Rounding leaves the start of the regression piecewise constant, so gradients are exact.
-    angle, offset = angles[best], (_inner_lines(votes) * 16).round() / 16
+    return m.round(m.where(p.survey(rivals).high > strength * _SECOND, second, first) * 16) / 16
 
-    outward = constant([[-1], [1]], x)
-    for _ in range(ROUNDS):
-        along, across = turned(x, y, angle)
-        extreme = (across * outward[..., None]).argmax(3, keepdim=True)
-        along, across = along.gather(3, extreme)[..., 0], across.gather(3, extreme)[..., 0]
-        inlier = weight * closeness(across - offset)
-        slope, offset = _double_regression(along, across, inlier * trust)
-        angle, offset = angle + slope.atan(), offset * slope.atan().cos()[:, None, None]
 
-    core = offset[:, 1:] - offset[:, :1]
-    beyond = (weight > 0) * ((across - offset) * outward > (APART - 1) * core)
-    outer = offset + safe_divide((beyond * (across - offset)).sum(2), beyond.sum(2))[..., None]
-    offsets = torch.cat([outer[:, 0], offset[:, 0], offset[:, 1], outer[:, 1]], 1)
-    support = inlier.sum(2).amin(1)
-    valid = are_lines((weight > 0).sum(2).amin(1), support, core[:, 0, 0])
-    confidence = safe_divide(inlier.sum((1, 2)), weight.sum((1, 2)))
-    return Lines(angle, offsets, confidence, valid, support)
+@chain
+def vote(points: Points, each_way: int, rough: Number, smoothing: int) -> Fit:
+    """The lines that most points vote for, within so many steps of the `rough` angle."""
+    votes, angles = accumulate(points, each_way, rough, smoothing), 2 * each_way + 1
+    most = p.row_maxima(same, (votes,), ())
+    both = p.crop(most, 0, 0, 1, angles), p.crop(most, 0, angles, 1, angles)
+    best = p.argmax(p.each(_agreement, both, ()))
+    tops, bottoms = _peaks(p.row(votes, best), -1.0), _peaks(p.row(votes, best + angles), 1.0)
+    top, base = _inner_line(tops, bottoms[3], -1.0), _inner_line(bottoms, tops[3], 1.0)
+    return Fit((best - each_way) * _STEP, top, base, 0 * top, 0 * top)
+
+
+@formula
+def _along(x: Number, y: Number, cos: Number, sin: Number) -> Number:
+    return x * cos + y * sin
+
+
+@formula
+def _inlier(across: Number, weight: Number, side: Number, top: Number, base: Number) -> Number:
+    distance = across - m.where(side > 0, base, top)
+    return weight * m.exp(m.maximum(distance * distance / -(_INLIER * _INLIER), -30.0))
+
+
+@formula
+def _mean(total: Number, weight: Number) -> Number:
+    return total / (weight + 1e-6)
+
+
+@formula
+def _covariances(
+    inlier: Number, x: Number, y: Number, mean_x: Number, mean_y: Number, side: Number
+) -> tuple[Number, Number]:
+    by_x = inlier * m.where(side > 0, 1.0, _TRUST_IN_TOPS) * (x - mean_x)
+    return by_x * (y - mean_y), by_x * (x - mean_x)
+
+
+@chain
+def regress(points: Points, fit: Fit) -> Fit:
+    """One slope and two intercepts by least squares, for the points near the lines: eq. 9."""
+    cos, sin, side = m.cos(fit.angle), m.sin(fit.angle), p.upright(p.steps(points.x, 2))
+    x = p.each(_along, (points.x, points.y), (cos, sin))
+    y = p.each(_along, (points.x, points.y), (-sin, cos))
+    inlier = p.each(_inlier, (y, points.weight, side), (fit.top, fit.base))
+    support = p.row_sums(same, (inlier,), ())
+    mean_x = p.update(_mean, (p.row_sums(times, (inlier, x), ()), support), ())
+    mean_y = p.update(_mean, (p.row_sums(times, (inlier, y), ()), support), ())
+    xy, xx = p.sums(_covariances, (inlier, x, y, p.upright(mean_x), p.upright(mean_y), side), ())
+
+    # The constant holds the voted angle where the points span too little to say more.
+    turned, seen = m.atan(xy / (xx + 1)), p.survey(support)
+    offsets = p.each(_along, (mean_x, mean_y), (-m.sin(turned), m.cos(turned)))
+    top, base = p.item(offsets, 0, 0), p.item(offsets, 0, 1)
+    return Fit(fit.angle + turned, top, base, seen.low, 2 * seen.mean)
+
+
+@formula
+def are_lines(points: Number, fit: Fit) -> Flag:
+    """From the number of points of the scarcer kind, and the band's support and height."""
+    return (points >= 2) & (fit.support > 0.3) & (fit.base - fit.top > 0.2)
 
 
 @formula
@@ -206,35 +279,3 @@ def is_word(angle: Number, support: Number, xx: Number, yy: Number) -> Number:
     """
     spare = xx - yy * _NARROW
     return (spare > 0) & ((support > _MANY) | (m.abs(angle) * yy < spare * _TILT_FOR_WIDTH))
-
-
-@formula
-def likeness(difference: Number) -> Number:
-    """How much one slant says for another."""
-    left = m.maximum(1 - difference * difference / (_SLANT_REACH * _SLANT_REACH), 0.0)
-    return left * left
-
-
-@formula
-def uprightness(slant: Number) -> Number:
-    """Of two like peaks, such as upstrokes and downstrokes, the more upright is the slant."""
-    return 1 - slant * slant / (STEEPEST * STEEPEST)
-
-
-def dominant_slant(dx: Tensor, dy: Tensor, strength: Tensor) -> Tensor:
-    """The commonest dx/dy (B,) of tangents (B, N).
-
-    Each counts by its rise times `strength`. A shear changes no rise, so it moves the whole
-    histogram, and its peak, by just its own slant.
-    """
-    weight, slope = (
-        dy.abs() * strength,
-        safe_divide(dx, dy, 1e-9).clamp(-STEEPEST - 1, STEEPEST + 1),
-    )
-    bins = steps(SLANT_BINS, dx) * SLANT_BIN - (STEEPEST + 1)
-    index = ((slope.detach().nan_to_num() - bins[0]) / SLANT_BIN).round().long()
-    histogram = dx.new_zeros(dx.shape[0], SLANT_BINS).scatter_add(1, index, weight.detach())
-    score = (histogram[:, None] * likeness(bins - bins[:, None])).sum(2) * uprightness(bins)
-    peak = bins[score.argmax(1, keepdim=True)]
-    weight = weight * likeness(slope - peak)
-    return safe_divide((weight * slope).sum(1), weight.sum(1), 1e-12)

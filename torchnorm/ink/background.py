@@ -7,8 +7,9 @@ from torch import Tensor
 
 from .._inputs import per_channel
 from .._numeric import constant, safe_sqrt, to_float, working_dtype
-from ..formulas import Number, formula, m
-from ..kernels import accelerated
+from ..dispatch import accelerated
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.primitives.filters import ring
 
 Background = Literal["auto"] | tuple[float, ...]
 
@@ -24,7 +25,7 @@ _CLEAN_RING = 24
 # Ink starts this many standard deviations above the paper.
 _NOISE_FLOOR = 4.5
 # A page's colour is sampled on a grid of about this many steps, less one in this many at each edge.
-PAGE_STEPS, PAGE_RIM = 48, 12
+PAGE_STEPS, _PAGE_RIM = 48, 12
 # An image whose peak is fewer standard deviations of pixel noise above the paper is blank.
 _LEAST_CONTRAST = 6.5
 
@@ -47,8 +48,8 @@ def ink_sign(
 ) -> Number:  # fmt: skip
     """1 for light ink and -1 for dark: the one decision of `Ink` and of `background="auto"`.
 
-    The evidence is the grey's range, its `border_evidence`, and any vote for dark ink that a model
-    of the lighting has.
+    The evidence is the grey's range, the means of the image, its border, the ring within that and
+    the corners, and any vote for dark ink that a model of the lighting has.
     """
     middle = (low + high) / 2
     vote = edge * _EDGE_VOTE + inner * _INNER_VOTE + mean * _IMAGE_VOTE + shading
@@ -112,29 +113,37 @@ def paper_colour(x: Tensor, background: Background) -> Tensor:
     return constant(colour, x.new_empty(0, dtype=working_dtype(x))).expand(x.shape[0], -1)
 
 
+@formula
+def page_samples(height: int, width: int) -> tuple[int, int, int, int]:
+    """Where a page's colour is read: how far in from top and side, and how far apart each way."""
+    return (
+        height // _PAGE_RIM,
+        width // _PAGE_RIM,
+        1 + height // PAGE_STEPS,
+        1 + width // PAGE_STEPS,
+    )
+
+
+@formula
+def _narrowness(high: Number, low: Number) -> Number:
+    return low - high
+
+
+@chain
+def commonest(samples: Plane) -> Number:
+    """The middle of the narrowest range that holds two fifths of the samples."""
+    values = p.sort(samples)
+    reach = p.size(values)[1] // 5
+    count = p.size(values)[1] - 2 * reach
+    ends = p.crop(values, 0, 0, 1, count), p.crop(values, 0, 2 * reach, 1, count)
+    return p.item(values, 0, p.argmax(p.each(_narrowness, ends, ())) + reach)
+
+
 def page_colour(x: Tensor) -> Tensor:
     """(B, C): the commonest value in the page's middle, which no scanner's border reaches."""
-    top, left = x.shape[2] // PAGE_RIM, x.shape[3] // PAGE_RIM
-    down, across = 1 + x.shape[2] // PAGE_STEPS, 1 + x.shape[3] // PAGE_STEPS
-    values = to_float(x[..., top : x.shape[2] - top : down, left : x.shape[3] - left : across])
-    values = values.flatten(2)
-    values, reach = values.topk(values.shape[2], 2)[0], values.shape[2] // 5
-    # The middle of the narrowest range that holds two fifths of the sample.
-    spans = values[..., : values.shape[2] - 2 * reach] - values[..., 2 * reach :]
-    return values.gather(2, spans.argmin(2, keepdim=True) + reach)[..., 0]
-
-
-def ring(x: Tensor, depth: int) -> Tensor:
-    """The rows and columns `depth` pixels in from the edges: (..., H, W) -> (..., 2W + 2H)."""
-    row, column = min(depth, x.shape[-2] - 1), min(depth, x.shape[-1] - 1)
-    sides = x[..., row, :], x[..., -1 - row, :], x[..., :, column], x[..., :, -1 - column]
-    return torch.cat(sides, -1)
-
-
-def border_evidence(grey: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """Of (B, H, W): the means of the image, its border, the ring within that, and the corners."""
-    corners = (grey[:, 0, 0] + grey[:, 0, -1] + grey[:, -1, 0] + grey[:, -1, -1]) / 4
-    return grey.mean((1, 2)), ring(grey, 0).mean(1), ring(grey, 1).mean(1), corners
+    top, left, down, across = page_samples(x.shape[2], x.shape[3])
+    samples = to_float(x[..., top : x.shape[2] - top : down, left : x.shape[3] - left : across])
+    return commonest(samples.flatten(0, 1)).unflatten(0, (x.shape[0], x.shape[1]))
 
 
 def _shapes(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -151,7 +160,9 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     edge, inner = ring(grey, 0), ring(grey, 1)
     low, high = grey.amin((1, 2)), grey.amax((1, 2))
 
-    sign = ink_sign(low, high, *border_evidence(grey), 0.0).to(x.dtype)
+    corners = (grey[:, 0, 0] + grey[:, 0, -1] + grey[:, -1, 0] + grey[:, -1, -1]) / 4
+    sign = ink_sign(low, high, grey.mean((1, 2)), edge.mean(1), inner.mean(1), corners, 0.0)
+    sign = sign.to(x.dtype)
 
     # From here on ink is positive and the border's most paper-like value is exactly 0.
     base = (sign[:, None] * edge).amin(1).detach()

@@ -3,18 +3,10 @@
 That needs no polarity and no paper model. A row crosses no rule, and most in the core band.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import torch
-import torch.nn.functional as F
-from torch import Tensor
-
-from .._numeric import constant, safe_divide, steps, to_float, working_dtype
-from ..formulas import Number
-from ..kernels import accelerated
-from . import filters as f
-from .shrink import channel_sum
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import cells_along, one_if, quotient, same
 
 #: The grid has this many rows and columns. A cell is a whole number of pixels.
 CELLS = 64
@@ -22,15 +14,15 @@ CELLS = 64
 _TALLEST = 4 * CELLS
 # A step along x counts for what it has over this share of the step along y. So a rule has none,
 # up to this slope.
-RULE_SLOPE = 0.35
+_RULE_SLOPE = 0.35
 # Edges count from this share of the typical one, and in full from this.
-FAINT, FULL = 0.15, 0.45
+_FAINT, _FULL = 0.15, 0.45
 # The typical edge is at least this share of the brightest value, or else the image is blank.
-LEAST_EDGE = 0.015
+_LEAST_EDGE = 0.015
 # In noise the typical edge is under this many times the mean step along x.
-NOISE = 2.1
+_NOISE = 2.1
 # A column holds ink, and not only grain, with this many crossings. A dot gives a half.
-INKED = 0.3
+_INKED = 0.3
 
 
 class Grid(NamedTuple):
@@ -44,71 +36,82 @@ class Grid(NamedTuple):
     height: Number
 
 
-class Edges(NamedTuple):
-    cells: Tensor  # (B, CELLS, CELLS): crossings, which a stroke adds one of for each pixel high
-    grid: Tensor  # (B, 6): the fields of `Grid`
-
-
-def coarseness(height: int) -> int:
+def text_cell(height: int, width: int) -> int:
     """How many pixels make a side of one, at the height that text needs."""
-    return -(-height // _TALLEST)
+    return cells_along(height, _TALLEST)
 
 
-def cell_size(height: int, width: int) -> tuple[int, int]:
-    return -(-height // CELLS), -(-width // CELLS)
+@chain
+def corners(grey: Plane) -> tuple[Plane, Plane, Plane, Plane]:
+    """The four pixels about each pixel's lower right corner, row by row."""
+    rows, columns = p.size(grey)
+    wide = p.extended(grey, 0, 0, rows + 1, columns + 1)
+    return (
+        p.crop(wide, 0, 0, rows, columns), p.crop(wide, 0, 1, rows, columns),
+        p.crop(wide, 1, 0, rows, columns), p.crop(wide, 1, 1, rows, columns),
+    )  # fmt: skip
 
 
-def corner_steps(grey: Tensor) -> tuple[Tensor, Tensor]:
-    """The steps along x and y at each pixel's lower right corner, in (B, H, W)."""
-    grey = f.extend(f.extend(grey, 1, 1), 1, 2)[:, 1:, 1:]
-    falling, rising = grey[:, 1:, 1:] - grey[:, :-1, :-1], grey[:, :-1, 1:] - grey[:, 1:, :-1]
-    return (falling + rising) / 2, (falling - rising) / 2
+@formula
+def corner_steps(a: Number, b: Number, c: Number, d: Number) -> tuple[Number, Number]:
+    """The steps along x and y between the four pixels of `corners`."""
+    falling, rising = d - a, b - c
+    return (falling + rising) * 0.5, (falling - rising) * 0.5
 
 
-def _shapes(x: Tensor) -> tuple[Tensor, Tensor]:
-    empty = x.new_empty(0, dtype=working_dtype(x))
-    return empty.new_empty(x.shape[0], CELLS, CELLS), empty.new_empty(x.shape[0], 2)
+@formula
+def _edge(a: Number, b: Number, c: Number, d: Number, scale: Number) -> Number:
+    """What counts of the step along x, with its sign."""
+    across, down = corner_steps(a, b, c, d)
+    edge = m.maximum(m.abs(across) - m.abs(down) * _RULE_SLOPE, 0.0) * scale
+    return m.where(across < 0, -edge, edge)
 
 
-@accelerated(_shapes, lambda x: ((x,), {}), backward=False)
-def crossings(x: Tensor) -> tuple[Tensor, Tensor]:
-    """The cells, and the first and last column with ink. A non-finite sample has none."""
-    grey = to_float(x).sum(1)
-    brightest = grey.detach().abs().amax((1, 2), keepdim=True)
-    grey, brightest = (torch.where(brightest.isfinite(), t, 0) for t in (grey, brightest))
-    across, down = corner_steps(safe_divide(grey, brightest))
-    edge = (across.abs() - RULE_SLOPE * down.abs()).relu()
-    power = edge.square()
-    typical = safe_divide((power * edge).sum((1, 2), True), power.sum((1, 2), True))
-    real = (typical > LEAST_EDGE) & (typical > NOISE * across.abs().mean((1, 2), True))
-
-    # However blurred a stroke is, this goes to 1, to -1 and back to 0 across it.
-    edge = ((safe_divide(edge, typical) - FAINT) / (FULL - FAINT)).clamp(0, 1)
-    edge = F.pad(edge * across.detach().sign() * real, (1, 0))
-    count = (edge[..., 1:] - edge[..., :-1]).abs() / 4
-
-    inked, column = count.detach().sum(1) > INKED, steps(x.shape[3], count)
-    ends = torch.where(inked, column, x.shape[3]).amin(1), torch.where(inked, column, 0).amax(1)
-    tall, wide = cell_size(*x.shape[2:])
-    count = F.pad(count, (0, CELLS * wide - x.shape[3], 0, CELLS * tall - x.shape[2]))
-    cells = count.unflatten(1, (CELLS, tall)).sum(2).unflatten(2, (CELLS, wide)).sum(3)
-    return cells, torch.stack(ends, 1)
+@formula
+def _edge_powers(edge: Number, a: Number, b: Number, c: Number, d: Number) -> tuple[Number, ...]:
+    square = edge * edge
+    return square, square * m.abs(edge), m.abs(m.detach(d - a + b - c)) * 0.5
 
 
-def coarsened(x: Tensor) -> Tensor:
-    coarse = coarseness(x.shape[2])
-    return channel_sum(x, coarse) if coarse > 1 else x
+@formula
+def _saturated(edge: Number, gain: Number) -> Number:
+    """However blurred a stroke is, this goes to 1, to -1 and back to 0 across it."""
+    size = m.clamp((m.abs(edge) * gain - _FAINT) / (_FULL - _FAINT), 0.0, 1.0)
+    return m.where(edge < 0, -size, size)
 
 
-def find_edges(batches: Sequence[Tensor]) -> Edges:
-    """Of (B, C, H, W) batches of any sizes, one after another."""
-    found, sizes = [], []
-    for x in batches:
-        small, coarse = coarsened(x), coarseness(x.shape[2])
-        found.append(crossings(small))
-        tall, wide = cell_size(*small.shape[2:])
-        size = constant([wide * coarse, tall * coarse, x.shape[3], x.shape[2], coarse], found[0][0])
-        sizes.append(size.expand(x.shape[0], -1))
-    cells, ends = map(torch.cat, zip(*found, strict=True))
-    cell, size, scale = torch.cat(sizes).split(2, 1)
-    return Edges(cells * scale[..., None], torch.cat([cell, (ends + 0.5) * scale - 0.5, size], 1))
+@formula
+def _crossings(before: Number, edge: Number, cell: Number) -> Number:
+    return m.abs(edge - before) * (cell / 4)
+
+
+@formula
+def _if_inked(count: Number, x: Number, way: Number, otherwise: Number, cell: Number) -> Number:
+    return m.where(count > cell * _INKED, x * way, otherwise)
+
+
+@chain
+def find_edges(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, Grid]:
+    """The CELLS x CELLS crossings, of which a stroke adds one for each pixel that it is high.
+
+    `grey` is an image of this height and width, averaged over cells of `text_cell`.
+    """
+    (rows, columns), seen = p.size(grey), p.survey(grey)
+    scale = quotient(1.0, m.detach(m.maximum(-seen.low, seen.high)))
+    a, b, c, d = corners(grey)
+    edge = p.each(_edge, (a, b, c, d), (scale,))
+    squares, cubes, steps = p.sums(_edge_powers, (edge, a, b, c, d), ())
+    typical = quotient(cubes, squares)
+    real = (typical > _LEAST_EDGE) & (typical > steps * scale / (rows * columns) * _NOISE)
+    edge = p.update(_saturated, (edge,), (quotient(one_if(real), typical),))
+    count = p.update(_crossings, (p.padded(edge, 0, -1, rows, columns), edge), (cell,))
+
+    inked = p.column_sums(same, (count,), ()), p.steps(grey, columns)
+    first = -p.maximum(_if_inked, inked, (-1.0, -columns, cell))
+    last = p.maximum(_if_inked, inked, (1.0, 0.0, cell))
+    tall, wide = cells_along(rows, CELLS), cells_along(columns, CELLS)
+    grid = Grid(
+        1.0 * wide * cell, 1.0 * tall * cell, (first + 0.5) * cell - 0.5, (last + 0.5) * cell - 0.5,
+        1.0 * width, 1.0 * height,
+    )  # fmt: skip
+    return p.padded(p.cell_sums(count, tall, wide), 0, 0, CELLS, CELLS), grid

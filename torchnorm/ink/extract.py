@@ -3,15 +3,14 @@
 from typing import Any, ClassVar, Literal
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor, nn
 
-from .._inputs import map_images
-from .._numeric import safe_divide, to_float
 from .._options import CheckedOptions, one_of
-from ..kernels import accelerated
+from ..dispatch.chains import fuse
+from ..dispatch.lists import map_images
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import TIE, one_if, pen_width, quotient, times
 from ..reading import Images, admit_grey
-from . import filters as f
 from .lighting import model_paper, paper_grid
 from .rules import without_rules
 from .shrink import grey_of
@@ -34,8 +33,6 @@ SPECK, DOT = 0.35, 0.6
 # The pen is taken to be at least this many pixels wide, so that a lone pixel is always a speck.
 THINNEST_PEN = 2.0
 
-_IMAGE = (-2, -1)
-
 
 def check_rules(name: str, rules: Any) -> Rules:
     if not isinstance(rules, bool) and not (isinstance(rules, str) and rules == "auto"):
@@ -43,72 +40,126 @@ def check_rules(name: str, rules: Any) -> Rules:
     return rules  # type: ignore[return-value]
 
 
-def _grain(grey: Tensor, cell: int) -> Tensor:
+@formula
+def _rescaled(grey: Number, low: Number, scale: Number) -> Number:
+    return (grey - low) * scale
+
+
+@formula
+def _above_paper(grey: Number, paper: Number, sign: Number) -> Number:
+    return grey * sign - paper
+
+
+@formula
+def _contrast(paper: Number, sign: Number) -> Number:
+    """Shadow dims ink and paper alike, so ink is measured against the contrast that is left."""
+    return m.maximum((sign + 1) / 2 - paper, DEEPEST_SHADOW)
+
+
+@formula
+def _if_calm(slope: Number, mean: Number) -> tuple[Number, Number]:
+    calm = one_if(slope <= mean * (1 + TIE))
+    return slope * calm, calm
+
+
+@chain
+def _grain(soft: Plane, cell: int) -> Number:
     """The mean slope in the calmer cells, which hold no ink."""
-    rough = f.cell_means(f.slopes(grey), cell)
-    calm = (rough <= rough.mean(_IMAGE, keepdim=True)).to(grey.dtype)
-    return safe_divide((rough * calm).sum(_IMAGE, keepdim=True), calm.sum(_IMAGE, keepdim=True))
+    slopes = p.cell_slopes(soft, cell, cell)
+    total, count = p.sums(_if_calm, (slopes,), (p.survey(slopes).mean,))
+    return quotient(total, count)
 
 
-def _without_specks(ink: Tensor, cell: int) -> Tensor:
-    mass = F.pad(f.cell_sums(ink, cell), (1, 1, 1, 1))
-    near = mass[:, :-2] + mass[:, 1:-1] + mass[:, 2:]
-    near = near[..., :-2] + near[..., 1:-1] + near[..., 2:]
-    pen = f.pen_width(ink).clamp(THINNEST_PEN, 2.0 * cell)
-    keep = ((near / pen.square() - SPECK) / (DOT - SPECK)).clamp(0, 1)
-    return ink * f.enlarge(keep, cell, (ink.shape[1], ink.shape[2]), "nearest")
+@formula
+def mark_floor(grain: Number, brightest: Number, uneven: Number) -> Number:
+    """What a mark must exceed, from the paper's grain and range, and the brightest value."""
+    return m.maximum(grain * GRAIN_MARGIN + brightest * FAINTEST_INK + uneven * UNEVEN_MARGIN, 1e-6)
 
 
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x,), {"sign": 0.0, "rules": True, "certain": False}
+@formula
+def _weighted_marks(soft: Number, paper: Number, sign: Number, floor: Number) -> tuple[Number, ...]:
+    """A pixel's weight in the typical mark, and that times its darkness and its clearance."""
+    clear = m.maximum(soft - floor, 0.0)
+    weight = clear * clear
+    return weight, weight * soft / _contrast(paper, sign), weight * clear
 
 
-@accelerated(lambda x, **_: x.new_empty(x.shape, dtype=torch.float32), _example, backward=False)
-def extract_ink(x: Tensor, *, sign: float, rules: bool, certain: bool) -> Tensor:
-    """Grey (B, 1, H, W) -> ink from 0 to 1. A non-finite sample is all NaN.
+@formula
+def _inked(
+    marks: Number, soft: Number, paper: Number, sign: Number, floor: Number, gain: Number
+) -> Number:
+    ink = m.clamp(
+        (marks / _contrast(paper, sign) * gain - INK_LOW) / (INK_HIGH - INK_LOW), 0.0, 1.0
+    )
+    return ink * m.clamp((soft - floor) * (2 / floor), 0.0, 1.0)
+
+
+@formula
+def unless_speck(area: Number, pen: Number) -> Number:
+    """How much to keep of ink that has this area in its own cell and the eight around it."""
+    return m.clamp((area / (pen * pen) - SPECK) / (DOT - SPECK), 0.0, 1.0)
+
+
+@formula
+def _lost(mass: Number, kept: Number) -> Number:
+    return m.where(mass > 0, 1 - kept, 0.0)
+
+
+@chain
+def _without_specks(ink: Plane, cell: int) -> Plane:
+    mass, (height, width) = p.cell_sums(ink, cell, cell), p.size(ink)
+    rows, columns = p.size(mass)
+    pen = pen_width(p.survey(mass).mean * (rows * columns), p.outline(ink))
+    kept = p.update(
+        unless_speck, (p.window_sums(mass, 1, 1),), (m.clamp(pen, THINNEST_PEN, 2.0 * cell),)
+    )
+    if p.maybe(p.maximum(_lost, (mass, kept), ()) > 0):
+        ink = p.update(times, (ink, p.repeat(kept, cell, cell, height, width)), ())
+    return ink
+
+
+@chain
+def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
+    """Ink from 0 to 1, written over `grey`.
 
     `sign` is one of SIGNS. `rules` are looked for, and may be `certain`.
     """
-    x, size = to_float(x), (x.shape[2], x.shape[3])
-    cell, _ = paper_grid(*size)
-    low, high = x[:, 0].amin(_IMAGE, keepdim=True), x[:, 0].amax(_IMAGE, keepdim=True)
-    grey = (x[:, 0] - low) * safe_divide(torch.ones_like(low), high - low)
+    (height, width), start = p.size(grey), p.mark(grey)
+    cell, radius = paper_grid(height, width)
+    low, high, _ = p.survey(grey)
+    scale = quotient(1.0, high - low)
+    grey = p.update(_rescaled, (grey,), (low, scale))
 
-    signs, paper = model_paper(grey, sign, certain)
-    uneven = paper.amax(_IMAGE, keepdim=True) - paper.amin(_IMAGE, keepdim=True)
+    cells, polarity = model_paper(grey, cell, radius, sign, certain)
     # One more cell, so that the sharp edge of a shadow leaves no line.
-    paper = f.enlarge(f.dilate(paper), cell, size)
-    # Shadow dims ink and paper alike, so ink is measured against the contrast left at each place.
-    room = ((signs + 1) / 2 - paper).clamp(min=DEEPEST_SHADOW)
-    marks = signs * grey - paper
-    soft = f.smooth(marks)
-
-    brightest = safe_divide(torch.maximum(-low, high), high - low)
-    floor = GRAIN_MARGIN * _grain(soft, cell) + FAINTEST_INK * brightest
-    floor = (floor + UNEVEN_MARGIN * uneven).clamp(min=1e-6)
+    paper = p.enlarge(p.dilate(cells, 1, 1), cell, height, width)
+    marks = p.update(_above_paper, (grey, paper), (polarity,))
+    soft, lighting = p.smooth(marks), p.survey(cells)
+    brightest = m.maximum(-low, high) * scale
+    floor = mark_floor(_grain(soft, cell), brightest, lighting.high - lighting.low)
     if rules:
-        soft = soft * without_rules((soft / floor).detach(), certain)
-    clear = (soft - floor).relu()
-    weight = clear.square()
-    stroke = (weight * soft / room).sum(_IMAGE, keepdim=True)
-    gain = safe_divide(weight.sum(_IMAGE, keepdim=True), stroke)
+        soft = without_rules(soft, floor, certain)
 
-    ink = ((marks / room * gain - INK_LOW) / (INK_HIGH - INK_LOW)).clamp(0, 1)
-    ink = ink * (2 * clear / floor).clamp(max=1)
+    weight, darkness, clearance = p.sums(_weighted_marks, (soft, paper), (polarity, floor))
+    ink = p.update(_inked, (marks, soft, paper), (polarity, floor, quotient(weight, darkness)))
+    p.release(ink, start)
+    ink = _without_specks(ink, cell)
+    p.release(ink, start)
+
     # If even the typical mark barely clears the floor, the paper is blank.
-    typical = safe_divide((weight * clear).sum(_IMAGE), weight.sum(_IMAGE))[:, None, None] / floor
-    ink = _without_specks(ink, cell) * (typical / BLANK_MARGIN - 1).clamp(0, 1)
-    ink = ink * (ink.amax(_IMAGE, keepdim=True) >= LEAST_PEAK)
-    return torch.where((high - low).isfinite(), ink, torch.nan)[:, None]
+    share = m.clamp(quotient(clearance, weight) / (floor * BLANK_MARGIN) - 1, 0.0, 1.0)
+    share = m.where(p.survey(ink).high * share >= LEAST_PEAK, share, 0.0)
+    if p.maybe(share < 1):
+        ink = p.update(times, (ink,), (share,))
+    return ink
+
+
+extract_ink = fuse(find_ink)
 
 
 def ink_options(polarity: str, rules: Rules) -> dict[str, Any]:
     """A module's options as `extract_ink` takes them."""
     return {"sign": SIGNS[polarity], "rules": bool(rules), "certain": rules is True}
-
-
-def find_ink(grey: Tensor, polarity: str, rules: Rules) -> Tensor:
-    return extract_ink(grey, **ink_options(polarity, rules))
 
 
 def like_input(ink: Tensor, x: Tensor) -> Tensor:
@@ -152,7 +203,7 @@ class Ink(CheckedOptions, nn.Module):
         return map_images(self._extract, admit_grey(x, self))
 
     def _extract(self, x: Tensor) -> Tensor:
-        return like_input(find_ink(grey_of(x), self.polarity, self.rules), x)
+        return like_input(extract_ink(grey_of(x), **ink_options(self.polarity, self.rules)), x)
 
     def extra_repr(self) -> str:
         return f"polarity={self.polarity!r}, rules={self.rules!r}"

@@ -2,16 +2,12 @@
 
 from typing import NamedTuple
 
-import torch
-from torch import Tensor
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import TIE, one_if, quotient, rounded_ratio, times
+from .background import ink_sign
 
-from .._numeric import safe_divide
-from ..formulas import Number, formula, m
-from . import filters as f
-from .background import border_evidence, ink_sign, ring
-
-# The grid has this many cells to a character's side.
-PAPER_CELLS = 24
+# The grid has this many cells to a character's side, and the widest stroke is one in this many.
+_PAPER_CELLS, _STROKES_A_SIDE = 24, 3
 # However thin an image is, it has no more cells than this along it.
 _MOST_CELLS = 4096
 # A border is level if its range is under this share of the image's.
@@ -25,36 +21,68 @@ _SCARCE, _MARKED = 0.25, 0.25
 # If it has this share of the border it may be a whole box, which takes up more.
 _WHOLE_BOX, _SCARCE_IN_BOX = 0.85, 0.33
 
-_IMAGE = (-2, -1)
+
+class Tones(NamedTuple):
+    """The means of the dark and of the light cells, which agree unless there are both."""
+
+    dark: Number
+    light: Number
+    light_share: Number
 
 
-class Border(NamedTuple):
-    """The outer cells' least and greatest value, and the paper model's mean there."""
-
-    low: Number
-    high: Number
-    model: Number
-
-
+@formula
 def paper_grid(height: int, width: int) -> tuple[int, int]:
     """A cell's side in pixels, and the radius in cells of a window wider than any stroke.
 
     A pen suits its characters, and those are as large as the shorter side allows, however long a
-    word or a line is. A tight crop of one stroke is narrower than that, and is given room.
+    word or a line is. A tight crop of one stroke is narrower than that, and counts as wider.
     """
-    side = min(max(height, width), max(2 * min(height, width), 2 * PAPER_CELLS))
-    cell = max(1, round(side / PAPER_CELLS), max(height, width) // _MOST_CELLS)
-    return cell, max(1, round(side / cell / 6))
+    longer = m.maximum(height, width)
+    side = m.minimum(longer, 2 * m.maximum(m.minimum(height, width), _PAPER_CELLS))
+    cell = m.maximum(m.maximum(rounded_ratio(side, _PAPER_CELLS), longer // _MOST_CELLS), 1)
+    return cell, m.maximum(rounded_ratio(side, cell * (2 * _STROKES_A_SIDE)), 1)
+
+
+@formula
+def _light_part(cell: Number) -> tuple[Number, Number]:
+    light = one_if(cell > 0.5 + TIE)  # A cell that is half ink counts as dark.
+    return light, cell * light
+
+
+@formula
+def _tones(share: Number, upper: Number, mean: Number) -> Tones:
+    """From the light cells' share, and their part of the mean."""
+    mixed = (share > 0) & (share < 1)
+    dark, light = quotient(mean - upper, 1 - share), quotient(upper, share)
+    return Tones(m.where(mixed, dark, mean), m.where(mixed, light, mean), share)
+
+
+@formula
+def _held_down(wide: Number, inside: Number, lowest: Number, highest: Number) -> Number:
+    return m.minimum(wide, m.maximum(3 * inside - 2 * lowest, highest))
+
+
+@chain
+def _opening(cells: Plane, radius: int, sign: Number) -> tuple[Plane, Number]:
+    """The paper under ink of this sign, and its cost. An opening removes what is narrower than its
+    window. The better paper is the smoother one, and leaves less ink."""
+    rows, columns = p.size(cells)
+    signed = p.each(times, (cells,), (sign,))
+    around = p.extended(signed, -radius, -radius, rows + 2 * radius, columns + 2 * radius)
+    eroded = p.erode(around, radius, radius)
+    inside = p.dilate(p.crop(eroded, radius, radius, rows, columns), radius, radius)
+    # Continued past the edge, the opening follows lighting there, but also keeps a stroke that
+    # runs along the edge. So it may rise only as high, or as fast, as it does further in.
+    wide = p.crop(p.dilate(eroded, radius, radius), radius, radius, rows, columns)
+    lowest = p.erode(inside, 2 * radius, 2 * radius)
+    paper = p.update(_held_down, (wide, inside, lowest), (p.survey(inside).high,))
+    ink = (p.survey(signed).mean - p.survey(paper).mean) * (rows * columns)
+    return paper, p.outline(paper) * radius + ink
 
 
 @formula
 def shading_vote(
-    light_cost: Number,
-    dark_cost: Number,
-    tones: Number,
-    light_share: Number,
-    middle: Number,
-    edge: Number,
+    light_cost: Number, dark_cost: Number, tones: Tones, middle: Number, edge: Number
 ) -> Number:
     """Evidence for dark ink, from what each polarity's paper costs.
 
@@ -62,76 +90,79 @@ def shading_vote(
     so in an image of two `tones` it counts only where one of them is scarce and yet marks the
     `middle`, which is the range there. `edge` is the border's mean.
     """
-    lead = (light_cost - dark_cost) / m.maximum(light_cost + dark_cost, 1e-6)
-    scarce = m.where(m.abs(edge - m.round(light_share)) > _WHOLE_BOX, _SCARCE_IN_BOX, _SCARCE)
-    boxed = (m.abs(light_share - 0.5) > 0.5 - scarce) & (middle > _MARKED)
-    return 2 * lead * m.where(boxed, 1.0, m.clamp((_TWO_TONES - tones) * 10, 0.0, 1.0))
+    lead, share = (light_cost - dark_cost) / m.maximum(light_cost + dark_cost, 1e-6), tones[2]
+    scarce = m.where(m.abs(edge - m.round(share)) > _WHOLE_BOX, _SCARCE_IN_BOX, _SCARCE)
+    boxed = (m.abs(share - 0.5) > 0.5 - scarce) & (middle > _MARKED)
+    apart = tones.light - tones.dark
+    return 2 * lead * m.where(boxed, 1.0, m.clamp((_TWO_TONES - apart) * 10, 0.0, 1.0))
 
 
-def _opening(cells: Tensor, radius: int) -> Tensor:
-    """The paper under light ink. An opening removes what is narrower than its window."""
-    inside = f.dilate(f.erode(cells, radius), radius)
-    # Continued past the edge, the opening follows lighting there, but also keeps a stroke that
-    # runs along the edge. So it may rise only as high, or as fast, as it does further in.
-    wide = -cells
-    for dim in (-1, -2):
-        wide = f.running_max(f.extend(wide, 2 * radius, dim), radius, dim)
-    wide = f.running_max(f.running_max(-wide, radius, -1), radius, -2)
-    rising = 3 * inside - 2 * f.erode(inside, 2 * radius)
-    return torch.minimum(wide, torch.maximum(rising, inside.amax(_IMAGE, keepdim=True)))
+@formula
+def _of_sign(light: Number, dark: Number, sign: Number) -> Number:
+    return m.where(sign < 0, dark, light)
 
 
-def _tones(cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The means (B,) of the dark and the light cells, which agree unless there are both, and the
-    share of the light ones."""
-    light = (cells > 0.5).to(cells.dtype)
-    share, mean = light.mean(_IMAGE), cells.mean(_IMAGE)
-    upper = (cells * light).mean(_IMAGE)
-    mixed = (share > 0) & (share < 1)
-    low, high = safe_divide(mean - upper, 1 - share), safe_divide(upper, share)
-    return torch.where(mixed, low, mean), torch.where(mixed, high, mean), share
+@chain
+def _find_polarity(
+    grey: Plane, cells: Plane, radius: int, tones: Tones, ruled: bool
+) -> tuple[Plane, Number]:
+    """The paper, and the sign that makes ink positive."""
+    (height, width), (rows, columns) = p.size(grey), p.size(cells)
+    light, light_cost = _opening(cells, radius, 1.0)
+    dark, dark_cost = _opening(cells, radius, -1.0)
+    top, left = rows // 4, columns // 4
+    middle = p.survey(p.crop(cells, top, left, rows - 2 * top, columns - 2 * left))
+    marked, edge = m.where(ruled, 1.0, middle.high - middle.low), p.border(grey, 0).mean
+    vote = shading_vote(light_cost, dark_cost, tones, marked, edge)
+
+    upper = p.item(grey, 0, 0) + p.item(grey, 0, width - 1)
+    lower = p.item(grey, height - 1, 0) + p.item(grey, height - 1, width - 1)
+    mean, inner = p.survey(grey).mean, p.border(grey, 1).mean
+    sign = ink_sign(0.0, 1.0, mean, edge, inner, (upper + lower) / 4, vote)
+    return p.update(_of_sign, (light, dark), (sign,)), sign
 
 
 @formula
 def paper_ceiling(
-    border: Border, span: Number, mean: Number, model: Number, tone: Number, tones: Number
-) -> Number:
-    """The highest that the paper under light ink can be, so that fat shapes stay ink.
+    cells: p.Survey, border: p.Survey, model: Number, model_border: Number, tones: Tones,
+    sign: Number,
+) -> Number:  # fmt: skip
+    """The highest that the paper, with the ink's sign, can be, so that fat shapes stay ink.
 
-    Shadows come in over the `border`, so there are none if it is level for cells of this `span`. In
-    an image of two `tones`, a shadow would lift the model well above the paper's `tone` on the
-    border, and the `model`'s mean nearly to the cells' own.
+    Shadows come in over the `border` of the `cells`, so there are none if that is level. In an
+    image of two `tones`, a shadow would lift the model well above the paper's tone on the border,
+    and the `model`'s mean nearly to the cells' own.
     """
-    shaded = (border.model - tone > tones * _SHADED_BORDER) & (
-        model - tone > (mean - tone) * _EXPLAINED
+    tone, apart = m.where(sign < 0, -tones.light, tones.dark), tones.light - tones.dark
+    shaded = (model_border - tone > apart * _SHADED_BORDER) & (
+        model - tone > (cells.mean * sign - tone) * _EXPLAINED
     )
-    level = border.high - border.low < span * _LEVEL_BORDER
-    return m.where(level, border.high, m.where((tones > _TWO_TONES) & ~shaded, tone, 1.0))
+    level = border.high - border.low < (cells.high - cells.low) * _LEVEL_BORDER
+    edge = m.where(sign < 0, -border.low, border.high)
+    return m.where(level, edge, m.where((apart > _TWO_TONES) & ~shaded, tone, 1.0))
 
 
-def model_paper(grey: Tensor, sign: float, ruled: bool) -> tuple[Tensor, Tensor]:
-    """For (B, H, W) from 0 to 1: the sign (B, 1, 1) that makes ink positive, and the paper's cells
-    with that sign. A `sign` of 0 is found out. In a `ruled` image even lines alone are ink."""
-    cell, radius = paper_grid(*grey.shape[1:])
-    cells = f.cell_means(grey, cell)
-    dark, light, share = _tones(cells)
-    if sign:
-        signs, paper = torch.full_like(dark, sign), _opening(sign * cells, radius)
+@formula
+def _at_most(value: Number, ceiling: Number) -> Number:
+    return m.minimum(value, ceiling)
+
+
+@chain
+def model_paper(
+    grey: Plane, cell: int, radius: int, given: Number, ruled: bool
+) -> tuple[Plane, Number]:
+    """For grey from 0 to 1: the paper's cells with the sign that makes ink positive, and that sign.
+
+    A `given` sign of 0 is found out. In a `ruled` image even lines alone are ink.
+    """
+    cells = p.cell_means(grey, cell, cell)
+    (rows, columns), seen = p.size(cells), p.survey(cells)
+    lights, upper = p.sums(_light_part, (cells,), ())
+    tones = _tones(lights / (rows * columns), upper / (rows * columns), seen.mean)
+    if given == 0:
+        paper, sign = _find_polarity(grey, cells, radius, tones, ruled)
     else:
-        # The better paper is the smoother one, and leaves less ink.
-        both = torch.stack([cells, -cells], 1)
-        papers = _opening(both, radius)
-        cost = (radius * f.slopes(papers) + both - papers).sum(_IMAGE)
-        rows, columns = cells.shape[1] // 4, cells.shape[2] // 4
-        middle = cells[:, rows : cells.shape[1] - rows, columns : cells.shape[2] - columns]
-        marked = 1.0 if ruled else middle.amax(_IMAGE) - middle.amin(_IMAGE)
-        mean, edge, inner, corners = border_evidence(grey)
-        vote = shading_vote(cost[:, 0], cost[:, 1], light - dark, share, marked, edge)
-        signs = ink_sign(0.0, 1.0, mean, edge, inner, corners, vote).to(grey.dtype)
-        paper = torch.where(signs[:, None, None] < 0, papers[:, 1], papers[:, 0])
-    tone = torch.where(signs < 0, -light, dark)
-    cells = cells * signs[:, None, None]
-    border = Border(ring(cells, 0).amin(1), ring(cells, 0).amax(1), ring(paper, 0).mean(1))
-    span, means = cells.amax(_IMAGE) - cells.amin(_IMAGE), (cells.mean(_IMAGE), paper.mean(_IMAGE))
-    ceiling = paper_ceiling(border, span, *means, tone, light - dark)
-    return signs[:, None, None], torch.minimum(paper, ceiling[:, None, None])
+        paper, sign = _opening(cells, radius, given)[0], given + 0.0
+    model, model_border = p.survey(paper).mean, p.border(paper, 0).mean
+    ceiling = paper_ceiling(seen, p.border(cells, 0), model, model_border, tones, sign)
+    return p.update(_at_most, (paper,), (ceiling,)), sign

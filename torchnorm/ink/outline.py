@@ -6,11 +6,18 @@ import torch
 from torch import Tensor
 
 from .._numeric import LEAST_MASS, steps
-from ..kernels import accelerated
+from ..dispatch import accelerated
+from ..formulas import Number, formula, m
 from .background import Paper, density
 
-#: Boxes and hulls enclose the ink above this share of its peak, so a faint speck sets neither.
-OUTLINE_LEVEL = 0.3
+# Boxes and hulls enclose the ink above this share of its peak, so a faint speck sets neither.
+_OUTLINE_LEVEL = 0.3
+
+
+@formula
+def strong_level(peak: Number) -> Number:
+    """The density above which ink has an outline. Nothing exceeds it in a blank image."""
+    return m.where(peak > LEAST_MASS, peak * _OUTLINE_LEVEL, 3e38)
 
 
 class Outline(NamedTuple):
@@ -28,8 +35,8 @@ def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     """(B, 2, H): each row's first and last column of strong ink. Other rows have W and -1."""
     ink = density(x, levels, clip)
     peak = ink.amax((1, 2), keepdim=True)
-    sound = (peak > LEAST_MASS) & (ink * 1e-10).sum((1, 2), keepdim=True).isfinite()
-    strong, column = (ink > OUTLINE_LEVEL * peak) & sound, steps(ink.shape[2], ink)
+    sound = (ink * 1e-10).sum((1, 2), keepdim=True).isfinite()
+    strong, column = (ink > strong_level(peak)) & sound, steps(ink.shape[2], ink)
     first, last = torch.where(strong, column, ink.shape[2]), torch.where(strong, column, -1)
     return torch.stack([first.amin(2), last.amax(2)], 1)
 

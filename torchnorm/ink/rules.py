@@ -1,222 +1,344 @@
 """Ruled lines, boxes and slivers of neighbours. docs/scans.md walks through the steps.
 
-Masks here are floats, 0 or 1, since compilers and ONNX have maxima of those.
+The signal is the smoothed marks in units of the noise floor. Masks are planes of 0 and 1.
 """
 
 from typing import NamedTuple
 
-import torch
-import torch.nn.functional as F
-from torch import Tensor
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import TIE, cells_along, one_if, pen_width, rounded_ratio, same, times
 
-from .._numeric import is_traced, safe_divide, steps
-from . import filters as f
-from .background import ring
-
-_IMAGE = (-2, -1)
 # Lines are sought on a grid of at most this many cells across, and marks followed on a coarser one.
-FINE, COARSE = 256, 64
+_FINE, _COARSE = 256, 64
 # A line is followed in this many blocks. Beside the frame it may be shorter: a box's side.
-BLOCKS, BESIDE_FRAME = 10, 7
+_BLOCKS, _BESIDE_FRAME = 10, 7
+# It moves aside by at most one pixel in this many, which is about six degrees.
+_STRAIGHT = 10
 # In a long image, a line that spans this many heights has run from edge to edge.
-LONG = 3
-# These shares of the side are beside the frame, and outside the middle.
-RIM, OUTSKIRTS = 0.2, 0.3
+_LONG = 3
+# This share of the side is beside the frame, and this many tenths are outside the middle.
+_RIM, _OUTSKIRTS = 0.2, 3
 # Marks count from this share of the strongest in the middle, and a line may fade to this of that.
-WEAKEST, FADE = 0.3, 0.6
+_WEAKEST, _FADE = 0.3, 0.6
 # Ink this many times as strong as a line is not part of it.
-STRONGER = 1.6
+_STRONGER = 1.6 * (1 - TIE)
 
 
-class _Lines(NamedTuple):
-    found: Tensor  # (B, 1, 1)
-    spanning: Tensor  # (B,): whether one runs from edge to edge. The rest are (B, H, W).
-    strength: Tensor
-    level: Tensor
-    steep: Tensor
-    pixels: Tensor  # Those of either kind that hold no stronger ink.
+class Lines(NamedTuple):
+    """The strength of the level and of the steep line through each pixel, or 0."""
+
+    signal: Plane
+    level: Plane
+    steep: Plane
+    least: Number  # The weakest signal that is a mark.
+    found: Flag
+    spanning: Flag  # Whether one runs from edge to edge.
 
 
-def _mask(condition: Tensor, like: Tensor) -> Tensor:
-    return condition.to(like.dtype)
+@formula
+def _depth(y: Number, x: Number, height: Number, width: Number) -> Number:
+    """How many pixels lie between this one and the frame."""
+    return m.minimum(m.minimum(y, height - 1 - y), m.minimum(x, width - 1 - x))
 
 
-def _is_eager_cpu(x: Tensor) -> bool:
-    """There slices and bytes are quickest. A GPU or a graph is better off with few operations."""
-    return x.is_cpu and not is_traced(x)
+@formula
+def _is_rim(i: Number, length: Number, margin: Number) -> Flag:
+    """Whether a place is less than `margin` from either end."""
+    return m.abs(i - (length - 1) * 0.5) > m.maximum(length * 0.5 - margin, 0.5)
 
 
-def _narrow(mask: Tensor) -> Tensor:
-    return mask.to(torch.uint8) if _is_eager_cpu(mask) else mask
+@formula
+def _line_pixel(signal: Number, level: Number, steep: Number) -> Number:
+    """1 on a line, unless stronger ink lies there."""
+    strength = m.maximum(level, steep)
+    return one_if((strength > 0) & (signal < strength * _STRONGER))
 
 
-def _spread(x: Tensor, down: int, across: int) -> Tensor:
-    """The maximum over a window that reaches this far."""
-    if not _is_eager_cpu(x):
-        window = 2 * down + 1, 2 * across + 1
-        return F.max_pool2d(x.flatten(0, -3)[:, None], window, 1, (down, across)).reshape(x.shape)
-    for radius, dim in (across, -1), (down, -2):
-        x = f.running_max(f.extend(x, radius, dim), radius, dim) if radius else x
-    return x
+@formula
+def _at_rim(strength: Number, x: Number, width: Number, margin: Number) -> Number:
+    return m.where(_is_rim(x, width, margin), strength, 0.0)
 
 
-def _inner(length: int, margin: float, like: Tensor) -> Tensor:
-    """(length,): 1 at the pixels that are `margin` or more from both ends."""
-    return _mask(
-        (steps(length, like) - (length - 1) / 2).abs() <= max(length / 2 - margin, 0.5), like
-    )
+@formula
+def _greater(a: Number, b: Number) -> Number:
+    return m.maximum(a, b)
 
 
-def _depth(x: Tensor) -> Tensor:
-    """(H, W): how many pixels lie between each one and the frame."""
-    y, x = (torch.minimum(steps(n, x), n - 1 - steps(n, x)) for n in x.shape[1:])
-    return torch.minimum(y[:, None], x)
-
-
-def _middle(x: Tensor) -> Tensor:
-    """(H, W). That of a word runs nearly its whole length."""
-    return _mask(_depth(x) >= int(OUTSKIRTS * min(x.shape[1:])), x)
-
-
-def _paths(blocks: Tensor, count: int, drift: int) -> list[Tensor]:
-    """For 1 to `count` blocks: the weakest link of the best path that ends at each place."""
-    found = [blocks]
-    for _ in range(count - 1):
-        before = F.pad(_spread(found[-1], drift, 0)[..., :-1], (1, 0))
-        found.append(torch.minimum(blocks, before))
-    return found
-
-
-def _through(ending: list[Tensor], starting: list[Tensor], count: int) -> Tensor:
-    pairs = zip(ending[:count], reversed(starting[:count]), strict=True)
-    return torch.stack([torch.minimum(a, b) for a, b in pairs]).amax(0)
-
-
-def _level_lines(x: Tensor) -> tuple[Tensor, Tensor]:
-    """The strength of the line through each pixel, if it is within about six degrees of level,
-    and that (B,) of the strongest one from edge to edge."""
-    height, width = x.shape[1:]
-    span = min(width, LONG * height)
-    block = -(-span // BLOCKS)
-    whole, drift = -(-span // block), max(1, round(block / 10))
-    wide = f.extend(_spread(x, drift, 0), block, -1).narrow(-1, block, width + -width % block)
-    blocks = wide.unflatten(-1, (-1, block)).amin(-1)
-    ending = _paths(blocks, whole, drift)
-    starting = [path.flip(-1) for path in _paths(blocks.flip(-1), whole, drift)]
-    beside = 1 - _inner(height, RIM * min(height, width), x)[:, None]
-    shorter = _through(ending, starting, -(-whole * BESIDE_FRAME // BLOCKS)) * beside
-    across = _through(ending, starting, whole)
+@chain
+def _steep_lines(signal: Plane, faint: Number) -> tuple[Plane, Flag]:
+    """The strength of the steep line through each pixel, where it is over `faint`, and whether one
+    runs from edge to edge."""
+    height, width = p.size(signal)
+    span = m.minimum(height, _LONG * width)
+    block = cells_along(span, _BLOCKS)
+    whole, drift = cells_along(span, block), m.maximum(rounded_ratio(block, _STRAIGHT), 1)
+    blocks = p.cell_minima(p.dilate(signal, 0, drift), block)
+    across = p.path_opening(blocks, whole, drift, faint)
+    shorter = p.path_opening(blocks, cells_along(whole * _BESIDE_FRAME, _BLOCKS), drift, faint)
+    margin = m.minimum(height, width) * _RIM
+    shorter = p.update(_at_rim, (shorter, p.steps(signal, width)), (width, margin))
     # A box's side ends somewhere within the next block.
-    lines = torch.maximum(across, _spread(shorter, 0, 1))
-    return lines[..., None].expand(-1, -1, -1, block).flatten(-2)[..., :width], across.amax(_IMAGE)
+    lines = p.update(_greater, (p.dilate(shorter, 1, 0), across), ())
+    return p.repeat(lines, block, 1, height, width), p.survey(across).high > 0
 
 
-def _find_lines(x: Tensor, least: Tensor, certain: bool) -> _Lines:
-    (level, across), (steep, down) = _level_lines(x), _level_lines(x.mT)
-    strength = torch.maximum(level, steep.mT)
+@formula
+def _along_line(signal: Number, level: Number, steep: Number) -> Number:
+    return m.minimum(m.maximum(level, steep), signal)
+
+
+@chain
+def _find_lines(signal: Plane, least: Number, certain: bool) -> Lines:
+    steep, spans_down = _steep_lines(signal, least * _FADE)
+    level, spans_across = _steep_lines(p.transpose(signal), least * _FADE)
+    level = p.transpose(level)
     # The long strokes of a character are no box, unless some line runs out of the image.
-    found = (ring(torch.minimum(strength, x), 0).amax(1)[:, None, None] > least) | certain
-    strength, spanning = strength * found, torch.maximum(across, down) > least[:, 0, 0]
-    level, steep = (_mask((kind > least) & found, x) for kind in (level, steep.mT))
-    pixels = torch.maximum(level, steep) * _mask(x < STRONGER * strength, x)
-    return _Lines(found, spanning, strength, level, steep, pixels)
+    start = p.mark(signal)
+    outermost = p.border(p.each(_along_line, (signal, level, steep), ()), 0).high
+    p.release(signal, start)
+    found = (outermost > least * _FADE) | certain
+    level = p.update(times, (level,), (one_if(found),))
+    steep = p.update(times, (steep,), (one_if(found),))
+    return Lines(signal, level, steep, least, found, spans_down | spans_across)
 
 
-def _crossings(strokes: Tensor, lines: Tensor, depth: int) -> Tensor:
-    """The pixels of level `lines` that `strokes` reach both from above and from below."""
-    reached, lines = (torch.stack([x, x.flip(-2)]) for x in map(_narrow, (strokes, lines)))
-    for _ in range(depth):
-        lower = F.pad(_spread(reached, 0, 1)[..., :-1, :], (0, 0, 1, 0))
-        reached = torch.maximum(reached, lower * lines)
-    return (reached[0] * reached[1].flip(-2)).to(strokes.dtype)
+@formula
+def _stroke(signal: Number, level: Number, steep: Number, least: Number) -> Number:
+    return m.where(signal > least, 1 - _line_pixel(signal, level, steep), 0.0)
 
 
-def _strokes(marks: Tensor, lines: _Lines) -> Tensor:
-    """The marks that are no line's, with the places where they cross one."""
-    strokes, depth = marks * (1 - lines.pixels), min(4 + min(marks.shape[1:]) // 12, 16)
-    down = _crossings(strokes, lines.level * marks, depth)
-    across = _crossings(strokes.mT, (lines.steep * marks).mT, depth).mT
-    return torch.maximum(strokes, torch.maximum(down, across))
+@formula
+def _marked_line(signal: Number, line: Number, least: Number) -> Flag:
+    return (signal > least) & (line > 0)
 
 
-def _connected(seeds: Tensor, marks: Tensor) -> Tensor:
-    """The marks that hold a seed, followed for half the image's side."""
-    reached, within = _narrow(seeds * marks), _narrow(marks)
-    for _ in range(min(marks.shape[1:]) // 2):
-        reached = _spread(reached, 1, 1) * within
-    return reached.to(marks.dtype)
+@chain
+def _mend_crossings(strokes: Plane, lines: Lines) -> Plane:
+    """Add the pixels of lines that strokes reach from both sides."""
+    (height, width), start = p.size(strokes), p.mark(strokes)
+    reach = m.minimum(4 + m.minimum(height, width) // 12, 16)
+    level = p.each(_marked_line, (lines.signal, lines.level), (lines.least,))
+    steep = p.each(_marked_line, (lines.signal, lines.steep), (lines.least,))
+    down = p.bridge(strokes, level, reach)
+    across = p.transpose(p.bridge(p.transpose(strokes), p.transpose(steep), reach))
+    # Each holds the strokes themselves too.
+    strokes = p.update(_greater, (strokes, p.update(_greater, (down, across), ())), ())
+    p.release(strokes, start)
+    return strokes
 
 
-def _own_marks(marks: Tensor, lines: _Lines) -> Tensor:
-    """`marks` less those that stay outside the middle and touch the frame or cling to a line."""
-    size, cell = (marks.shape[1], marks.shape[2]), -(-min(marks.shape[1:]) // COARSE)
-    coarse, near = (
-        _mask(f.cell_sums(x, cell) > 0, x) for x in (marks, _spread(lines.pixels, 2, 2))
-    )
-    free = (1 - near) * (1 - _connected(_mask(_depth(coarse) == 0, coarse), coarse))
-    if size[1] < 2 * size[0]:  # The rim of a word holds its dots and accents.
-        rim = (2 * f.pen_width(coarse)).clamp(max=RIM * min(coarse.shape[1:]))
-        free = free * _mask(_depth(coarse) >= rim * lines.found, coarse)
-    own = _connected(torch.maximum(free, _middle(coarse) * (1 - near)), coarse)
-    return marks * f.enlarge(own, cell, size, "nearest")
+@formula
+def _is_positive(value: Number) -> Flag:
+    return value > 0
 
 
-def _clear_sides(own: Tensor, lines: Tensor, joints: Tensor, margin: int) -> Tensor:
-    """(B,): of top and bottom, at how many `own` keeps off the frame and the level `lines`."""
-    inked, at_frame = own.amax(2), 1 - _inner(own.shape[1], margin, own)
-    barred = _mask((lines.mean(2) > 0.5) | (joints.amax(2) > 0) | (at_frame > 0), own)
-    count = torch.zeros_like(inked[:, 0])
-    for rows, blocked in ((inked, barred), (inked.flip(1), barred.flip(1))):
-        just_before = _mask(rows.cumsum(1) == 0, own) * F.pad(rows, (0, 1))[:, 1:]
-        count = count + (just_before * (1 - blocked)).amax(1)
-    return count
+@formula
+def _total(value: Number) -> tuple[Number]:
+    return (value,)
 
 
-def _is_loose(x: Tensor, own: Tensor, marks: Tensor, lines: _Lines) -> Tensor:
+@formula
+def _is_frame(y: Number, x: Number, height: Number, width: Number) -> Flag:
+    return _depth(y, x, height, width) < 1
+
+
+@formula
+def _is_seed(
+    framed: Number, near: Number, y: Number, x: Number, height: Number, width: Number, rim: Number,
+    outskirts: Number,
+) -> Flag:  # fmt: skip
+    """A mark is the character's if it keeps off the lines here, and is free or in the middle."""
+    depth = _depth(y, x, height, width)
+    return (near < 1) & (((framed < 1) & (depth >= rim)) | (depth >= outskirts))
+
+
+@chain
+def _own_strokes(strokes: Plane, lines: Lines) -> Plane:
+    """`strokes` less those that stay outside the middle and touch the frame or cling to a line."""
+    height, width = p.size(strokes)
+    own, start = p.each(same, (strokes,), ()), p.mark(strokes)
+    cell = cells_along(m.minimum(height, width), _COARSE)
+    marks = p.update(_is_positive, (p.cell_sums(strokes, cell, cell),), ())
+    near = p.each(_line_pixel, (lines.signal, lines.level, lines.steep), ())
+    if p.maybe(lines.found):
+        near = p.dilate(near, 2, 2)
+    near = p.cell_sums(near, cell, cell)
+
+    rows, columns = p.size(marks)
+    side, y, x = m.minimum(rows, columns), p.upright(p.steps(marks, rows)), p.steps(marks, columns)
+    framed = p.flood(p.each(_is_frame, (y, x), (rows, columns)), marks, side // 2)
+    pen = pen_width(p.sums(_total, (marks,), ())[0], p.outline(marks))
+    # The rim of a word holds its dots and accents.
+    rim = m.where(lines.found & (width < 2 * height), m.minimum(2 * pen, side * _RIM), 0.0)
+    outskirts = side * _OUTSKIRTS // 10
+    seeds = p.update(_is_seed, (framed, near, y, x), (rows, columns, rim, outskirts))
+    kept = p.repeat(p.flood(seeds, marks, side // 2), cell, cell, height, width)
+    own = p.update(times, (own, kept), ())
+    p.release(own, start)
+    return own
+
+
+@formula
+def _place_if(count: Number, i: Number, way: Number) -> Number:
+    return m.where(count > 0, i * way, -1e9)
+
+
+@formula
+def _clear_side(
+    lined: Number, joined: Number, i: Number, before: Number, after: Number, length: Number,
+    breadth: Number, margin: Number,
+) -> tuple[Flag]:  # fmt: skip
+    barred = (2 * lined > breadth) | (joined > 0) | _is_rim(i, length, margin)
+    return (((i == before) | (i == after)) & ~barred,)
+
+
+@chain
+def _clear_sides(own: Plane, lined: Plane, joined: Plane, breadth: int) -> Number:
+    """At how many of its two ends the character keeps off the frame and the lines.
+
+    The vectors count each row's pixels, or each column's, and those have this `breadth`.
+    """
+    length = p.size(own)[1]
+    i, margin = p.steps(own, length), m.maximum(m.minimum(length, breadth) // 20, 2)
+    first, last = -p.maximum(_place_if, (own, i), (-1.0,)), p.maximum(_place_if, (own, i), (1.0,))
+    ends = first - 1, last + 1, length, breadth, margin
+    return p.sums(_clear_side, (lined, joined, i), ends)[0]
+
+
+@formula
+def _joint(around: Number, signal: Number, least: Number) -> Number:
+    return m.where(signal > least, around, 0.0)
+
+
+@formula
+def _line_core(signal: Number, level: Number, steep: Number) -> Number:
+    return m.where(2 * signal > m.maximum(level, steep), _line_pixel(signal, level, steep), 0.0)
+
+
+@formula
+def _off_lines(own: Number, level: Number, steep: Number) -> Number:
+    return m.where(m.maximum(level, steep) > 0, 0.0, own)
+
+
+@formula
+def _counted(value: Number) -> tuple[Flag]:
+    return (value > 0,)
+
+
+@chain
+def _is_loose(own: Plane, lines: Lines) -> Flag:
     """Whether the character stands free among thin lines, as one that is cut to its box cannot.
 
     It may touch on one side, if it is too large to be the crossbar of an E or the spur of a G.
     """
-    side = min(own.shape[1:])
-    joints, margin = _spread(own, 1, 1) * marks, max(2, side // 20)
-    sides = _clear_sides(own, lines.level, joints, margin)
-    sides = sides + _clear_sides(own.mT, lines.steep.mT, joints.mT, margin)
+    (height, width), start = p.size(own), p.mark(own)
+    signal, level, steep, least, _, spanning = lines
+    joints = p.update(_joint, (p.dilate(own, 1, 1), signal), (least,))
+    sides = _clear_sides(
+        p.row_sums(same, (own,), ()), p.row_sums(_is_positive, (level,), ()),
+        p.row_sums(same, (joints,), ()), width,
+    ) + _clear_sides(
+        p.column_sums(same, (own,), ()), p.column_sums(_is_positive, (steep,), ()),
+        p.column_sums(same, (joints,), ()), height,
+    )  # fmt: skip
 
-    cores = lines.pixels * _mask(x > lines.strength / 2, x)
-    thickness = f.pen_width(F.pad(cores, (1, 1, 1, 1)))[:, 0, 0]
-    apart = own * (1 - torch.maximum(lines.level, lines.steep))
-    extent = torch.minimum(apart.amax(2).sum(1), apart.amax(1).sum(1))
-    large = (extent > side / 4) & (extent > 3 * thickness) & lines.spanning
-    return ((sides >= 4) | ((sides >= 3) & large)) & (thickness < side / 4)
+    cores = p.padded(p.each(_line_core, (signal, level, steep), ()), -1, -1, height + 2, width + 2)
+    thickness = pen_width(p.sums(_total, (cores,), ())[0], p.outline(cores))
+    rows = p.sums(_counted, (p.row_sums(_off_lines, (own, level, steep), ()),), ())[0]
+    columns = p.sums(_counted, (p.column_sums(_off_lines, (own, level, steep), ()),), ())[0]
+    p.release(own, start)
+    extent, quarter = m.minimum(rows, columns), m.minimum(height, width) * 0.25
+    large = (extent > quarter) & (extent > 3 * thickness) & spanning
+    return ((sides >= 4) | ((sides >= 3) & large)) & (thickness < quarter)
 
 
-def _is_ruled_text(x: Tensor, own: Tensor, lines: _Lines) -> Tensor:
+@formula
+def _pen_strength(own: Number, signal: Number) -> tuple[Number, Number]:
+    return own * signal, own * signal * signal
+
+
+@chain
+def _is_ruled_text(own: Plane, lines: Lines) -> Flag:
     """Whether this is a word on lines that are too faint to be its own pen's."""
-    if x.shape[2] < 2 * x.shape[1]:
-        return torch.zeros_like(x[:, 0, 0], dtype=torch.bool)
-    pen = safe_divide((x * x * own).sum(_IMAGE), (x * own).sum(_IMAGE))
-    return (own.amax(1).mean(1) > 0.25) & (lines.strength.amax(_IMAGE) < pen)
+    height, width = p.size(own)
+    covered = p.sums(_counted, (p.column_sums(same, (own,), ()),), ())[0]
+    weight, power = p.sums(_pen_strength, (own, lines.signal), ())
+    strongest = m.maximum(p.survey(lines.level).high, p.survey(lines.steep).high)
+    return (4 * covered > width) & (strongest * weight < power) & (width >= 2 * height)
 
 
-def without_rules(signal: Tensor, certain: bool) -> Tensor:
-    """Which pixels (B, H, W) to keep, of marks measured in units of the noise floor.
+@formula
+def _kept(
+    around: Number, nearby: Number, own: Number, strokes: Number, signal: Number, level: Number,
+    steep: Number, least: Number, found: Number, loose: Number, ruled: Number,
+) -> Number:  # fmt: skip
+    """`around` is 1 near the character, and `nearby` is the strongest signal as near."""
+    unlined = 1 - _line_pixel(signal, level, steep)
+    # With no line to leave faint remains, only the slivers themselves need go.
+    alone = m.maximum(around * m.maximum(unlined, own), one_if(nearby <= least) * (1 - found))
+    return m.where(loose > 0, alone, m.maximum(m.maximum(unlined, strokes), 1 - ruled))
+
+
+@chain
+def _erase(
+    soft: Plane, signal: Plane, cell: int, least: Number, certain: bool, outside: Flag
+) -> Plane:
+    lines = _find_lines(signal, least, certain)
+    strokes = p.each(_stroke, (signal, lines.level, lines.steep), (least,))
+    if p.maybe(lines.found):
+        strokes = _mend_crossings(strokes, lines)
+    own = _own_strokes(strokes, lines)
+    others = p.sums(_total, (own,), ())[0] < p.sums(_total, (strokes,), ())[0]
+    if p.maybe(lines.found | others):
+        loose, ruled = outside, outside
+        if not certain:
+            loose, ruled = _is_loose(own, lines) & outside, _is_ruled_text(own, lines) & outside
+        if p.maybe(loose | ruled):
+            around, nearby = p.dilate(own, 2, 2), p.dilate(signal, 2, 2)
+            planes = around, nearby, own, strokes, signal, lines.level, lines.steep
+            keep = p.update(
+                _kept, planes, (least, one_if(lines.found), one_if(loose), one_if(ruled))
+            )
+            height, width = p.size(soft)
+            soft = p.update(times, (soft, p.repeat(keep, cell, cell, height, width)), ())
+    return soft
+
+
+@formula
+def _in_floors(mark: Number, floor: Number) -> Number:
+    return m.detach(mark / floor)
+
+
+@formula
+def _if_frame(
+    signal: Number, y: Number, x: Number, height: Number, width: Number, cell: Number
+) -> Number:
+    return m.where(_depth(y, x, height, width) < cell, signal, 0.0)
+
+
+@chain
+def without_rules(soft: Plane, floor: Number, certain: bool) -> Plane:
+    """The smoothed marks, with zeros where they belong to a line or a neighbour.
 
     Unless the caller is `certain` that there are rules, an image is left whole where they could be
     strokes.
     """
-    size, cell = (signal.shape[1], signal.shape[2]), -(-min(signal.shape[1:]) // FINE)
-    x = f.cell_means(signal, cell) if cell > 1 else signal
-    least = (WEAKEST * (x * _middle(x)).amax(_IMAGE, keepdim=True)).clamp(min=1)
-    marks, lines = _mask(x > least, x), _find_lines(x, FADE * least, certain)
-    strokes = _strokes(marks, lines)
-    own = _own_marks(strokes, lines)
-    keep = _spread(own, 2, 2) * torch.maximum(1 - lines.pixels, own)
-    if not certain:
-        # With no line to leave faint remains, only the slivers themselves need go.
-        keep = torch.where(lines.found, keep, torch.maximum(keep, 1 - _spread(marks, 2, 2)))
-        ruled = _is_ruled_text(x, own, lines)[:, None, None]
-        doubt = torch.where(ruled, torch.maximum(1 - lines.pixels, strokes), 1)
-        keep = torch.where(_is_loose(x, own, marks, lines)[:, None, None], keep, doubt)
-        # Lines and neighbours come from outside the image.
-        keep = torch.where(ring(signal, 0).amax(1)[:, None, None] > 1, keep, 1)
-    return f.enlarge(keep, cell, size, "nearest") if cell > 1 else keep
+    # Lines and neighbours come from outside the image.
+    outside = (p.border(soft, 0).high > floor) | certain
+    if p.maybe(outside):
+        (height, width), start = p.size(soft), p.mark(soft)
+        cell = cells_along(m.minimum(height, width), _FINE)
+        signal = p.update(_in_floors, (p.cell_means(soft, cell, cell),), (floor,))
+        rows, columns = p.size(signal)
+        side = m.minimum(rows, columns)
+        rim = side * _OUTSKIRTS // 10  # The middle of a word runs nearly its whole length.
+        middle = p.survey(p.crop(signal, rim, rim, rows - 2 * rim, columns - 2 * rim))
+        least = m.maximum(middle.high * _WEAKEST, 1.0)
+
+        # Most scans have neither a line on the frame nor a mark in the outermost coarse cells.
+        planes = signal, p.upright(p.steps(signal, rows)), p.steps(signal, columns)
+        outermost = p.maximum(_if_frame, planes, (rows, columns, cells_along(side, _COARSE)))
+        if p.maybe((p.border(signal, 0).high > least * _FADE) | (outermost > least) | certain):
+            soft = _erase(soft, signal, cell, least, certain, outside)
+        p.release(soft, start)
+    return soft

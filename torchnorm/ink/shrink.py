@@ -6,10 +6,10 @@ from typing import Any
 from torch import Tensor
 
 from .._numeric import working_dtype
-from ..kernels import accelerated, on_list
-from ..kernels.packing import Packed
+from ..dispatch import accelerated
+from ..dispatch.packing import Batch, Packed
+from ..formulas import p
 from ..reading.colours import LUMA, to_grey, weighted_sum
-from .filters import cell_means
 
 
 def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
@@ -21,29 +21,21 @@ def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
 def shrink(x: Tensor, *, cell: int, weights: Sequence[float]) -> Tensor:
     """(B, C, H, W) -> (B, 1, h, w): the weighted sum of the channels, averaged over cells."""
     grey = weighted_sum(x, weights)
-    return cell_means(grey, cell) if cell > 1 else grey
+    return p.cell_means(grey[:, 0], cell, cell)[:, None]
 
 
-def channel_sum(x: Tensor, cell: int) -> Tensor:
-    return shrink(x, cell=cell, weights=(1.0,) * x.shape[1])
+def grey_of(x: Batch, cell_of: Callable[[int, int], int] = lambda height, width: 1) -> Any:
+    """`to_grey` of a batch, averaged over cells whose side goes by each image's size.
 
-
-def grey_of(x: Tensor, cell: int = 1) -> Tensor:
-    """`to_grey` of a batch, averaged over cells. A grey one that needs neither keeps its dtype."""
-    x = x if x.shape[1] in (1, 3) else to_grey(x)
-    if cell == 1 and x.shape[1] == 1:
+    A grey batch that needs neither keeps its dtype. A packed list is grey or RGB, and stays packed.
+    """
+    if isinstance(x, Tensor):
+        x, cell = x if x.shape[1] in (1, 3) else to_grey(x), cell_of(x.shape[2], x.shape[3])
+        weights = LUMA if x.shape[1] == 3 else (1.0,)
+        return x if cell == len(weights) == 1 else shrink(x, cell=cell, weights=weights)
+    weights = LUMA if x.channels == 3 else (1.0,)
+    if len(weights) == max(cell_of(*size) for size in set(x.sizes)) == 1:
         return x
-    return shrink(x, cell=cell, weights=LUMA if x.shape[1] == 3 else (1.0,))
-
-
-def packed_grey(packed: Packed, cell_of: Callable[[int, int], int]) -> Packed | None:
-    """The same for a list of grey or RGB images, whose cells go by their sizes."""
-    weights = LUMA if packed.channels == 3 else (1.0,)
-    if len(weights) == max(cell_of(*size) for size in set(packed.sizes)) == 1:
-        return packed
-    cells = tuple(cell_of(*size) for size in packed.sizes)
-    grey = on_list(shrink, packed, cell=cells, weights=weights)
-    sizes = (
-        (-(-h // cell), -(-w // cell)) for (h, w), cell in zip(packed.sizes, cells, strict=True)
-    )
-    return None if grey is None else Packed(grey, tuple(sizes), 1)
+    cells = tuple(cell_of(*size) for size in x.sizes)
+    sizes = ((-(-h // cell), -(-w // cell)) for (h, w), cell in zip(x.sizes, cells, strict=True))
+    return Packed(shrink(x, cell=cells, weights=weights), tuple(sizes), 1)

@@ -1,5 +1,5 @@
-"""Fast twins of the reference operations, and the choice between them."""
+"""The back ends: numba in `cpu`, and Triton in `gpu`. Each is imported on first use.
 
-from .dispatch import accelerated, backend, cpu_kernel, is_plain_call, on_list, require_reference
-
-__all__ = ["accelerated", "backend", "cpu_kernel", "is_plain_call", "on_list", "require_reference"]
+A back end holds loops and no judgement. It has the primitives that chains call, and the drivers
+that take an image through formulas and chains. Its `KERNELS` table says which operations it serves.
+"""

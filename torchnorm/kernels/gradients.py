@@ -8,6 +8,7 @@ from torch import Tensor
 
 from .._inputs import fold
 from .._numeric import PIXEL_VARIANCE, safe_divide, steps
+from ..dispatch.autograd import pull_back
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..methods.solve import SOLVES
@@ -15,7 +16,6 @@ from ..moments.shape import Moments
 from ..warp.footprint import inverse_and_footprint
 from ..warp.matrices import Entries
 from ..warp.resample import limit_box
-from .autograd import pull_back
 
 
 class Sampled(NamedTuple):

@@ -33,7 +33,7 @@ def affine(ink: Moments, frame: Frame) -> Entries:
     )  # fmt: skip
 
 
-class AffineNorm(MatrixNormalizer):
+class AffineNorm(MatrixNormalizer, builtin=True):
     """Give every non-reflecting affine image of a shape the same form.
 
     Casey's transform W makes the moment matrix scalar, which leaves only a rotation free. The

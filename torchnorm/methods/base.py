@@ -1,7 +1,7 @@
-"""What every image normalizer shares: checks, batching, ink, fallback and resampling."""
+"""The base class of image normalizers."""
 
+import functools
 import inspect
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import torch
@@ -10,25 +10,41 @@ from torch import Tensor, nn
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import CheckedOptions, a_size, one_of, optional
+from ..dispatch import is_plain_call
+from ..dispatch.packing import Batch, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
-from ..kernels import is_plain_call
-from ..kernels.packing import Packed, pack
-from ..reading import Images, admit
+from ..reading import Images
 from ..warp import matrices
+from ..warp.fill import Fill
+from ..warp.maps import Map, Matrix
 from ..warp.resample import INTERPOLATIONS
-from ..warp.warp import Warp, concatenate
-
-# Shortcuts are kept for this many shapes, of these dtypes.
-_MOST_SHORTCUTS, _PLAIN = 1024, (torch.float32, torch.uint8)
+from ..warp.warp import Warp
+from ..warp.widths import Widths
+from . import runner
+from .runner import Call, Method
 
 
 class Normalizer(CheckedOptions, nn.Module):
-    """The base of image normalizers. A method supplies `_solve`, or is a `MatrixNormalizer`."""
+    """The base of image normalizers: estimate a `Warp` for each image, and resample through it.
 
-    #: Whether the output is ink, from 0 to 1, and not the input's own colours.
-    _returns_ink = False
-    size: tuple[int, int] | None
-    background: Background
+    A subclass that overrides `estimate` is followed by `forward`, `with_widths`, `Jitter` and the
+    transforms alike, so its `estimate` must not call the module. docs/architecture.md shows how to
+    add a method that runs in the kernels.
+
+    Args:
+        size: The output's side, its (height, width), or None for the input's.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
+
+    (..., C, H, W) -> (..., C, *size).
+
+    >>> class Mirror(Normalizer):
+    ...     def estimate(self, x):
+    ...         return Warp(torch.tensor([[-1.0, 0, 2], [0, 1, 0], [0, 0, 1]]), self.size)
+    >>> Mirror((1, 3))(torch.tensor([[1.0, 2.0, 3.0]])).tolist()
+    [[3.0, 2.0, 1.0]]
+    """
 
     _checks: ClassVar = {
         "size": optional(a_size),
@@ -36,9 +52,25 @@ class Normalizer(CheckedOptions, nn.Module):
         "interpolation": one_of(INTERPOLATIONS),
         "antialias": inputs.check_flag,
     }
+    size: tuple[int, int] | None
+    background: Background
+    #: Whether the class is torchnorm's own, so that its options follow from its attributes alone.
+    _is_builtin: ClassVar[bool] = True
+    #: Which of `estimate` and `_solve` come from a class that is not.
+    _overrides: ClassVar[frozenset[str]] = frozenset()
+
+    def __init_subclass__(cls, builtin: bool = False, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls._is_builtin = builtin
+        theirs = {name for c in cls.__mro__ if not vars(c).get("_is_builtin") for name in vars(c)}
+        cls._overrides = frozenset(theirs & {"estimate", "_solve"})
 
     def __init__(
-        self, size: Size | None, background: Colour, interpolation: str, antialias: bool
+        self,
+        size: Size | None,
+        background: Colour = "auto",
+        interpolation: str = "bilinear",
+        antialias: bool = True,
     ) -> None:
         super().__init__()
         self.size, self.background = size, background  # type: ignore[assignment]
@@ -49,23 +81,20 @@ class Normalizer(CheckedOptions, nn.Module):
 
         PIL images and NumPy arrays are taken as `torchnorm.read` gives them.
         """
-        if is_plain_call(x):
-            return self._normalize_plain(x)  # type: ignore[arg-type]
-        x = self._admit(x)
-        return self._normalize_list(x) if isinstance(x, list) else self._normalize_any(x)
+        if not (self._is_builtin and is_plain_call(x)):
+            return self._normalize(self._as_method(), x)
+        prepared = self.__dict__.setdefault("_prepared", {})
+        if kernel := prepared.get(key := (x.shape, x.dtype)):  # type: ignore[union-attr]
+            return kernel(x)
+        y = self._normalize(method := self._as_method(), x)
+        if key not in prepared:
+            runner.prepare(method, x, prepared)  # type: ignore[arg-type]
+        return y
 
     def estimate(self, x: Images) -> Warp:
         """The Warp that normalizes `x`, with one map for each image."""
-        x = self._admit(x)
-        if isinstance(x, list):
-            packed = self._pack(x)
-            if packed and (warp := self._estimate_packed(packed)) is not None:
-                return warp
-            stacks, order = inputs.by_size(x)
-            warps = [self._estimate_any(stack) for _, stack in stacks]
-            inputs.check_stackable([warp.size for warp in warps])
-            return concatenate(warps)[order]
-        return self._estimate_any(x)
+        method = self._as_method()
+        return runner.estimate(method, method.admit(x, self), self.size is not None)
 
     def extra_repr(self) -> str:
         shown = []
@@ -76,107 +105,100 @@ class Normalizer(CheckedOptions, nn.Module):
         return ", ".join(shown)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self.__dict__.pop("_shortcuts", None)
+        self.__dict__.pop("_prepared", None)
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in super().__getstate__().items() if key != "_shortcuts"}
+        return {key: value for key, value in super().__getstate__().items() if key != "_prepared"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._check_stored()
 
-    def _normalize_plain(self, x: Tensor) -> Tensor:
-        """Checks and dispatch take longer than a small image, so a shape meets them only once.
+    # A method supplies one of these two.
 
-        Between large batches they drop out of the caches, and take ten times as long again.
-        """
-        known, key = self.__dict__.setdefault("_shortcuts", {}), (x.shape, x.dtype)
-        if shortcut := known.get(key):
-            return shortcut(x)
-        y = self._normalize_any(self._admit(x))
-        # A subclass's options may depend on more than its attributes.
-        ours = type(self).__module__.startswith(__package__)
-        if ours and x.numel() and x.dtype in _PLAIN and is_plain_call(x):
-            if len(known) >= _MOST_SHORTCUTS:
-                known.clear()
-            known[key] = self._shortcut(x)
-        return y
-
-    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        """The CPU kernels for images like `x`, chained with no checks between them."""
-        return None
-
-    def _admit(self, x: Images) -> Any:
-        return admit(x, self)
-
-    def _through(self, x: Any, warp: Warp) -> Tensor:
-        """`self(x)` for admitted images, with `warp` in place of their own estimate."""
-        return warp._transform(x) if isinstance(x, Tensor) else warp(x)
+    def _describe(self) -> Method:
+        """How this normalizer admits, estimates and draws."""
+        return Method(_undescribed)
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        """Measure a (B, C, H, W) batch and return its warp, made by `_warp`."""
-        raise NotImplementedError
+        """Measure a (B, C, H, W) batch in torch, and return its warp, made by `_warp`."""
+        return self._describe().estimate(x)
 
-    def _normalize_any(self, x: Tensor) -> Tensor:
-        return inputs.unfold(self._normalize(inputs.fold(x)), x)
+    # It may call the rest.
 
-    def _normalize_list(self, images: list[Tensor]) -> Tensor:
-        packed = self._pack(images)
-        if packed and (y := self._normalize_packed(packed)) is not None:
-            return y[:, 0] if images[0].ndim == 2 else y
-        return inputs.map_images(self._normalize, images)
-
-    def _pack(self, images: list[Tensor]) -> Packed | None:
-        return pack(images) if self.size and self._packs(images) else None
-
-    def _packs(self, images: list[Tensor]) -> bool:
-        """Whether to try the two methods below, which may still give None."""
-        return False
-
-    def _normalize_packed(self, packed: Packed) -> Tensor | None:
-        return None
-
-    def _estimate_packed(self, packed: Packed) -> Warp | None:
-        return None
-
-    def _estimate_any(self, x: Tensor) -> Warp:
-        return self._estimate(inputs.fold(x))._reshape(x.shape[:-3])
-
-    def _estimate(self, x: Tensor) -> Warp:
-        return self._solve(x, find_paper(x, self.background))
-
-    def _normalize(self, x: Tensor) -> Tensor:
-        paper = find_paper(x, self.background)
-        return self._solve(x, paper)._render(x, paper.colour)
-
-    def _frame(self, x: Tensor) -> tuple[int, int]:
-        return self.size or (x.shape[-2], x.shape[-1])
+    def _frame(self, x: Batch) -> tuple[int, int]:
+        return self.size or sizes_of(x)[0]
 
     def _warp(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
         """The warp of `matrix`, or a plain resize where not `valid`."""
         resize = matrices.resize((x.shape[2], x.shape[3]), self._frame(x), matrix)
-        return self._wrap(x, torch.where(valid[:, None, None], matrix, resize), valid)
+        return self._wrap(x, valid, Matrix(torch.where(valid[:, None, None], matrix, resize)))
+
+    def _wrap(self, x: Batch, valid: Tensor, *maps: Map, widths: Tensor | None = None) -> Warp:
+        """The warp of these maps, with the normalizer's frame and defaults."""
+        sizes = sizes_of(x)
+        largest = max([size[0] for size in sizes]), max([size[1] for size in sizes])
+        size = self.size or largest
+        filled = None if widths is None else Widths(widths, size[0])
+        return Warp._of(
+            _maps=maps, valid=valid, size=size, input_size=largest, _fill=Fill(self.background),
+            _widths=filled, **self._sampling(),
+        )  # fmt: skip
 
     def _known_paper(self) -> tuple[float, ...]:
         """`background` as operations take it."""
         return () if self.background == "auto" else self.background
 
-    def _wrap(self, x: Tensor | Packed | list[Tensor], matrix: Tensor, valid: Tensor) -> Warp:
-        if isinstance(x, Packed):
-            sizes = x.sizes
-        else:
-            sizes = tuple((i.shape[-2], i.shape[-1]) for i in (x if isinstance(x, list) else [x]))
-        largest = max(size[0] for size in sizes), max(size[1] for size in sizes)
-        return Warp(
-            matrix,
-            self.size or largest,
-            input_size=largest,
-            valid=valid,
-            fill=self.background,
-            interpolation=self.interpolation,
-            antialias=self.antialias,
+    def _sampling(self) -> dict[str, Any]:
+        return {"interpolation": self.interpolation, "antialias": self.antialias}
+
+    def _as_method(self) -> Method:
+        """The description, with a subclass's own `_solve` in the place of the estimate."""
+        method = self._describe()
+        if "_solve" not in self._overrides:
+            return method
+        draw = None if method.draw_ink else functools.partial(_drawing_by_solve, self)
+        return method._replace(
+            estimate=functools.partial(_by_solve, self), draw=draw, any_layout=False
         )
+
+    def _normalize(self, method: Method, x: Images) -> Tensor:
+        images = method.admit(x, self)
+        if "estimate" in self._overrides:
+            return runner.draw_through(method, images, self.estimate(images))
+        return runner.normalize(method, images, self.size is not None)
+
+    def _through(self, x: Images, warp: Warp) -> Tensor:
+        """`self(x)`, with `warp` in the place of the images' own estimate."""
+        method = self._as_method()
+        return runner.draw_through(method, method.admit(x, self), warp)
+
+    def _with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
+        method = self._as_method()
+        warp = self.estimate(images := method.admit(x, self))
+        return runner.draw_through(method, images, warp), warp._columns_used()
+
+    @property
+    def _returns_ink(self) -> bool:
+        """Whether the output is ink, from 0 to 1, and not the input's own colours."""
+        return self._describe().draw_ink is not None
+
+
+def _undescribed(x: Batch) -> Warp:
+    raise NotImplementedError("a subclass of Normalizer must override estimate or _solve")
+
+
+def _by_solve(norm: Normalizer, x: Batch) -> Warp:
+    return norm._solve(x := one_size(x), find_paper(x, norm.background))
+
+
+def _drawing_by_solve(norm: Normalizer, x: Batch) -> Call:
+    def draw(x: Tensor) -> Tensor:
+        paper = find_paper(x, norm.background)
+        return norm._solve(x, paper)._render(x, paper.colour)
+
+    return Call(draw, one_size(x), {})
 
 
 def check_normalizer(name: str, value: Any) -> Normalizer:

@@ -20,7 +20,7 @@ def box(ink: Outline, frame: Frame, aspect: Number) -> Entries:
     return place(sx, 0.0, 0.0, sy, (left + right) / 2, (top + bottom) / 2, frame)
 
 
-class BoxNorm(MatrixNormalizer):
+class BoxNorm(MatrixNormalizer, builtin=True):
     """Fit the ink's bounding box to the frame: u = a (x - cx), v = b (y - cy).
 
     The box's longer side fills the frame, edge to edge, and `aspect` sets the other, as in

@@ -1,22 +1,19 @@
 """Nonlinear normalization: even density along each axis."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
-
-from torch import Tensor
 
 from .._inputs import Colour, Size, check_flag
 from .._options import a_size, one_of, up_to
-from ..ink.background import Paper
-from ..kernels import cpu_kernel, on_list
-from ..kernels.packing import Packed
+from ..dispatch.packing import Batch
 from ..warp import Warp
-from ..warp.warp import with_evening
+from ..warp.elastic import Elastic
+from ..warp.maps import Level
 from .base import Normalizer
-from .evening import even, even_out
+from .equalization import draw_equalized, equalize
+from .runner import Call, Method
 
 
-class DensityNorm(Normalizer):
+class DensityNorm(Normalizer, builtin=True):
     """After the moment step, spread the ink evenly along each axis (Liu and Marukawa 2005).
 
     With p the density's profile along x, summing to 1, a point moves to the cumulative sum of
@@ -57,35 +54,17 @@ class DensityNorm(Normalizer):
         super().__init__(size, background, interpolation, antialias)
         self.density, self.strength, self.shear = density, strength, shear
 
+    def _describe(self) -> Method:
+        # No kernel has bicubic interpolation.
+        return Method(self._estimate, None if self.interpolation == "bicubic" else self._draw)
+
     def _geometry(self) -> dict[str, Any]:
-        options = 0.0, float(self.shear), float(self.density == "edge"), self.strength
-        return {"size": self.size, "background": self._known_paper(), "options": options}
+        options = {"shear": self.shear, "edge": self.density == "edge", "strength": self.strength}
+        return {"size": self.size, "background": self._known_paper(), "glyph": False, **options}
 
-    def _drawing(self) -> dict[str, Any]:
-        return self._geometry() | {"interpolation": self.interpolation, "antialias": self.antialias}
+    def _estimate(self, x: Batch) -> Warp:
+        matrix, shifts, valid = equalize(x, **self._geometry())
+        return self._wrap(x, valid, Level(matrix), Elastic(shifts, self.size))
 
-    def _solve(self, x: Tensor, paper: Paper | None = None) -> Warp:
-        matrix, shifts, valid = even(x, **self._geometry())
-        return with_evening(self._wrap(x, matrix, valid), shifts)
-
-    def _is_fusable(self) -> bool:
-        return type(self)._solve is DensityNorm._solve and self.interpolation != "bicubic"
-
-    def _estimate(self, x: Tensor) -> Warp:
-        return self._solve(x) if self._is_fusable() else super()._estimate(x)
-
-    def _normalize(self, x: Tensor) -> Tensor:
-        return even_out(x, **self._drawing()) if self._is_fusable() else super()._normalize(x)
-
-    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        return cpu_kernel(even_out, x, self._drawing()) if self._is_fusable() else None
-
-    def _packs(self, images: list[Tensor]) -> bool:
-        return self._is_fusable()
-
-    def _normalize_packed(self, packed: Packed) -> Tensor | None:
-        return on_list(even_out, packed, **self._drawing())
-
-    def _estimate_packed(self, packed: Packed) -> Warp | None:
-        found = on_list(even, packed, **self._geometry())
-        return found and with_evening(self._wrap(packed, found[0], found[2]), found[1])
+    def _draw(self, x: Batch) -> Call:
+        return Call(draw_equalized, x, self._geometry() | self._sampling())

@@ -1,20 +1,12 @@
 """The last steps of `GlyphNorm`: one pen, and a blur."""
 
-from typing import Any
-
-import torch
-import torch.nn.functional as F
-from torch import Tensor
-
-from .._numeric import safe_divide
-from ..formulas import Number, formula, m
-from ..ink import filters
-from ..ink.background import find_paper
-from ..ink.stroke_width import WIDEST, redraw
-from ..kernels import accelerated
+from ..dispatch.chains import fuse
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import pen_width, quotient
+from ..ink.stroke_width import redraw
 from ..moments.guards import fade
-from ..moments.shape import Moments, measure_shape
-from .evening import pen_of, solidity
+from ..moments.shape import Moments, of_squares
+from .equalization import solidity
 
 # Ink becomes a filled shape between these widths of its "pen", as shares of the glyph's side, and
 # between these solidities.
@@ -24,38 +16,53 @@ _SLIM, _FILLED, _HOLLOW, _MASSIVE = 0.25, 0.27, 0.66, 0.7
 @formula
 def share_of_pen(ink: Moments, mass: Number, outline: Number, side: Number) -> Number:
     """1 for strokes, which are drawn again. A filled shape has none, and stays as it is."""
-    slim = fade(pen_of(mass, outline) / side, _SLIM, _FILLED)
+    slim = fade(pen_width(mass, outline) / side, _SLIM, _FILLED)
     return m.maximum(slim, fade(solidity(ink, mass), _HOLLOW, _MASSIVE))
 
 
-def at_full_strength(ink: Tensor) -> Tensor:
-    return safe_divide(ink, ink.amax((2, 3), keepdim=True)).clamp(min=0)
+@formula
+def _mass_and_place(ink: Number, y: Number, x: Number) -> tuple[Number, Number, Number]:
+    return ink, ink * x, ink * y
 
 
-def _finish(x: Tensor, pen: float, zoom: int) -> Tensor:
-    plain = at_full_strength(x)
-    if pen:
-        shape = measure_shape(plain, find_paper(plain, (0.0,))).numbers()
-        mass, outline = (t.flatten() for t in filters.area_and_outline(plain))
-        share = share_of_pen(shape, mass, outline, min(x.shape[2:]))
-        plain = torch.lerp(plain, redraw(x, pen), share[:, None, None, None])
-    return filters.smooth(F.avg_pool2d(plain, zoom))
+@formula
+def _spread(ink: Number, y: Number, x: Number, cx: Number, cy: Number) -> tuple[Number, ...]:
+    by_x, dy = ink * (x - cx), y - cy
+    return by_x * (x - cx), by_x * dy, ink * (dy * dy)
 
 
-def _shapes(x: Tensor, zoom: int, **_: Any) -> Tensor:
-    return x.new_empty(x.shape[0], 1, x.shape[2] // zoom, x.shape[3] // zoom)
+@chain
+def _share_redrawn(ink: Plane) -> Number:
+    height, width = p.size(ink)
+    planes = ink, p.upright(p.steps(ink, height)), p.steps(ink, width)
+    mass, cx, cy = p.sums(_mass_and_place, planes, ())
+    scale = quotient(1.0, mass)
+    xx, xy, yy = p.sums(_spread, planes, (cx * scale, cy * scale))
+    shape = of_squares(cx * scale, cy * scale, xx * scale, xy * scale, yy * scale, 0.0)
+    return share_of_pen(shape, mass, p.outline(ink), 1.0 * m.minimum(height, width))
 
 
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x[:1, :, :12, :10],), {"pen": 2.6, "zoom": 2}
+@formula
+def _at_strength(ink: Number, scale: Number) -> Number:
+    return m.maximum(ink * scale, 0.0)
 
 
-@accelerated(_shapes, _example, backward=False)
-def finish(x: Tensor, *, pen: float, zoom: int) -> Tensor:
-    """(B, 1, H, W) ink with a `pen` in pixels, or 0 for its own, made 1 or 2 times smaller."""
-    return _finish(x, pen, zoom)
+@formula
+def _blend(plain: Number, redrawn: Number, share: Number) -> Number:
+    return plain + (redrawn - plain) * share
 
 
-def finished(x: Tensor, pen: float, zoom: int) -> Tensor:
-    """`finish` for any pen. A wide one is drawn on a coarser grid, which no kernel does."""
-    return finish(x, pen=pen, zoom=zoom) if pen <= WIDEST else _finish(x, pen, zoom)
+@chain
+def finish_glyph(ink: Plane, pen: Number, zoom: int) -> Plane:
+    """Ink at full strength, with a `pen` in pixels or 0 for its own, made `zoom` times smaller."""
+    ink = p.update(_at_strength, (ink,), (quotient(1.0, p.survey(ink).high),))
+    if pen > 0:
+        ink = p.update(_blend, (ink, redraw(ink, pen)), (_share_redrawn(ink),))
+    return p.smooth(p.cell_means(ink, zoom, zoom))
+
+
+finish = fuse(
+    finish_glyph,
+    size=lambda height, width, pen, zoom: (height // zoom, width // zoom),
+    example=lambda x: (x[:1, :, :12, :10],),
+)

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
+from ..dispatch import accelerated
 from ..ink.background import find_paper
-from ..kernels import accelerated
 from ..warp.resample import through_matrix
 from .solve import SOLVES
 

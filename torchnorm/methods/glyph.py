@@ -1,6 +1,6 @@
 """The recommended chain for scans and photos."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import torch
@@ -8,21 +8,23 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._numeric import constant
+from .._numeric import constant, safe_divide
 from .._options import a_size, one_of, optional, up_to
+from ..dispatch import accelerated
+from ..dispatch.packing import Batch, one_size, sizes_of
 from ..ink.background import density, find_paper
-from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
-from ..ink.shrink import grey_of, packed_grey
-from ..ink.stroke_width import WIDEST, pen_in_pixels
-from ..kernels import accelerated, cpu_kernel, on_list
-from ..kernels.packing import Packed
-from ..reading import Images, admit_grey
+from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options
+from ..ink.shrink import grey_of
+from ..ink.stroke_width import pen_in_pixels
+from ..reading import admit_grey
 from ..warp import Warp, matrices
+from ..warp.elastic import Elastic
+from ..warp.maps import Level
 from ..warp.matrices import Frame
-from ..warp.warp import with_evening
 from .base import Normalizer
-from .evening import even, even_out
-from .finishing import at_full_strength, finish, finished
+from .equalization import draw_equalized, equalize
+from .finishing import finish
+from .runner import Call, Method
 
 # Photos are first averaged down to at most this many pixels a side. A glyph needs no more.
 _LARGEST = 1024
@@ -54,19 +56,34 @@ def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, A
     return (x,), options | small | ink_options("auto", "auto")
 
 
+def glyph_geometry(shear: bool) -> dict[str, Any]:
+    """The options of `equalize` for ink, but for the size."""
+    return {
+        "background": (0.0,),
+        "glyph": True,
+        "shear": shear,
+        "edge": True,
+        "strength": _STRENGTH,
+    }
+
+
 @accelerated(_shapes, _example, backward=False)
 def draw_glyph(
-    x: Tensor, *, sign: float, rules: bool, certain: bool, size: Sequence[int],
-    options: Sequence[float], interpolation: str, antialias: bool, pen: float, zoom: int,
+    x: Tensor, *, sign: float, rules: bool, certain: bool, size: Sequence[int], shear: bool,
+    interpolation: str, antialias: bool, pen: float, zoom: int,
 ) -> Tensor:  # fmt: skip
-    """The whole chain on grey (B, 1, H, W), with the options of its three operations."""
+    """All the steps on grey (B, 1, H, W). `size` is `zoom` times that of the result."""
     ink = extract_ink(x, sign=sign, rules=rules, certain=certain)
-    sampling: dict[str, Any] = {"interpolation": interpolation, "antialias": antialias}
-    glyph = even_out(ink, size=size, background=(0.0,), options=options, **sampling)
-    return finish(glyph, pen=pen, zoom=zoom)
+    drawing = {"size": size, "interpolation": interpolation, "antialias": antialias}
+    return _draw_ink(ink, shear=shear, pen=pen, zoom=zoom, **drawing)
 
 
-class GlyphNorm(Normalizer):
+def _draw_ink(ink: Tensor, *, shear: bool, pen: float, zoom: int, **drawing: Any) -> Tensor:
+    """The steps after the ink."""
+    return finish(draw_equalized(ink, **glyph_geometry(shear), **drawing), pen=pen, zoom=zoom)
+
+
+class GlyphNorm(Normalizer, builtin=True):
     """Any scan or photo of one character as a clean light-on-dark glyph.
 
     The chain is `Ink(polarity=, rules=)`, the geometry of `DensityNorm`, `StrokeWidth(width)` and a
@@ -88,7 +105,6 @@ class GlyphNorm(Normalizer):
     (torch.Size([1, 28, 28]), 0.0)
     """
 
-    _returns_ink = True
     # Modules that 0.1.0 pickled have none of these.
     polarity: str = "auto"
     rules: Rules = "auto"
@@ -128,104 +144,49 @@ class GlyphNorm(Normalizer):
                 )
         super().__setattr__(name, value)
 
-    def _admit(self, x: Images) -> Any:
-        return admit_grey(x, self)
+    def _describe(self) -> Method:
+        draw = None if self.interpolation == "bicubic" else self._draw  # No kernel has that.
+        return Method(self._estimate, draw, admit_grey, self._draw_through)
 
-    def _ink_options(self) -> dict[str, Any]:
-        return ink_options(self.polarity, self.rules)
-
-    def _ink(self, x: Tensor) -> tuple[Tensor, int]:
-        """The ink, and its `_cell`."""
-        cell = _cell(x.shape[2], x.shape[3])
-        grey = grey_of(x, cell)
+    def _ink(self, x: Batch) -> Any:
+        """The ink, averaged over cells of `_cell`."""
         if self.background == "auto":
-            return extract_ink(grey, **self._ink_options()), cell
+            return extract_ink(grey_of(x, _cell), **ink_options(self.polarity, self.rules))
+        grey = grey_of(one_size(x), _cell)
         levels = find_paper(grey, self.background).levels
         if self.polarity != "auto":
-            levels = (
-                constant([1, self.background[0]], levels).expand_as(levels) * SIGNS[self.polarity]
-            )
-        return at_full_strength(density(grey, levels, clip=True)[:, None]), cell
+            given = constant([1, self.background[0]], levels)
+            levels = given.expand_as(levels) * SIGNS[self.polarity]
+        ink = density(grey, levels, clip=True)[:, None]
+        return safe_divide(ink, ink.amax((2, 3), keepdim=True))
 
-    def _geometry(self, size: tuple[int, int]) -> dict[str, Any]:
-        return {
-            "size": size,
-            "background": (0.0,),
-            "options": (1.0, float(self.shear), 1.0, _STRENGTH),
-        }
-
-    def _chain(self) -> dict[str, Any] | None:
-        """The options of `draw_glyph`, unless the steps must go one by one."""
-        size, pen, zoom = self._drawing(self.size)
-        if self.background != "auto" or self.interpolation == "bicubic" or pen > WIDEST:
-            return None
-        drawing = {
-            "size": size,
-            "options": self._geometry(size)["options"],
-            "pen": pen,
-            "zoom": zoom,
-        }
-        sampling = {"interpolation": self.interpolation, "antialias": self.antialias}
-        return self._ink_options() | drawing | sampling
-
-    def _drawing(self, size: Any) -> tuple[tuple[int, int], float, int]:
-        """The size that a glyph is drawn at, the pen there in pixels, and the zoom."""
+    def _pen(self, size: tuple[int, int]) -> tuple[tuple[int, int], dict[str, Any]]:
+        """The size that a glyph is drawn at, and the options of `finish` there."""
         if self.width is None:
-            return size, 0.0, 1
+            return size, {"pen": 0.0, "zoom": 1}
         zoom = 2 if _COARSE_PEN[0] < self.width * min(size) < _COARSE_PEN[1] else 1
         large = zoom * size[0], zoom * size[1]
-        return large, pen_in_pixels(self.width, large), zoom
+        return large, {"pen": pen_in_pixels(self.width, large), "zoom": zoom}
 
-    def _estimate(self, x: Tensor) -> Warp:
-        ink, cell = self._ink(x)
-        matrix, shifts, valid = even(ink, **self._geometry(self._frame(x)))
-        if cell > 1:
-            matrix = matrices.product(matrix, matrices.resize((cell, cell), (1, 1), matrix))
-        return with_evening(self._wrap(x, matrix, valid), shifts)
-
-    def _normalize(self, x: Tensor) -> Tensor:
-        if chain := self._chain():
-            return like_input(draw_glyph(grey_of(x, _cell(x.shape[2], x.shape[3])), **chain), x)
-        ink, (size, pen, zoom) = self._ink(x)[0], self._drawing(self.size)
-        matrix, shifts, _ = even(ink, **self._geometry(size))
-        warp = Warp(matrix, size, interpolation=self.interpolation, antialias=self.antialias)
-        return like_input(finished(with_evening(warp, shifts)._transform(ink), pen, zoom), x)
-
-    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        chain, grey = self._chain(), x.ndim == 2 or x.shape[-3] == 1
-        return (
-            cpu_kernel(draw_glyph, x, chain)
-            if chain and grey and max(x.shape[-2:]) <= _LARGEST
-            else None
-        )
-
-    def _packs(self, images: list[Tensor]) -> bool:
-        return self._chain() is not None
-
-    def _normalize_packed(self, packed: Packed) -> Tensor | None:
-        grey = packed_grey(packed, _cell)
-        glyph = grey and on_list(draw_glyph, grey, **self._chain() or {})
-        return None if glyph is None else like_input(glyph, packed.like)
-
-    def _estimate_packed(self, packed: Packed) -> Warp | None:
-        grey = packed_grey(packed, _cell)
-        if grey is None or (ink := on_list(extract_ink, grey, **self._ink_options())) is None:
-            return None
-        found = on_list(even, grey._replace(values=ink), **self._geometry(self._frame(ink)))
-        if found is None:
-            return None
-        (matrix, shifts, valid), cells = found, [_cell(*size) for size in packed.sizes]
-        if max(cells) > 1:
+    def _estimate(self, x: Batch) -> Warp:
+        geometry = glyph_geometry(self.shear)
+        matrix, shifts, valid = equalize(self._ink(x), size=self.size, **geometry)
+        if max(cells := [_cell(*size) for size in sizes_of(x)]) > 1:
             shrinking = constant([matrices.stretch(Frame(c, c, 1, 1)) for c in cells], matrix)
             matrix = matrices.product(matrix, shrinking.view(-1, 3, 3))
-        return with_evening(self._wrap(packed, matrix, valid), shifts)
+        return self._wrap(x, valid, Level(matrix), Elastic(shifts, self.size))
 
-    def _through(self, x: Any, warp: Warp) -> Tensor:
-        if isinstance(x, list):
-            stacks, order = inputs.by_size(x)
-            return inputs.restack([self._through(s, warp[at]) for at, s in stacks], order, x)
-        (ink, cell), (size, pen, zoom) = self._ink(inputs.fold(x)), self._drawing(warp.size)
+    def _draw(self, x: Batch) -> Call:
+        size, pen = self._pen(self._frame(x))
+        options = {"size": size, "shear": self.shear, **self._sampling(), **pen}
+        if self.background != "auto":
+            return Call(_draw_ink, self._ink(x), options)
+        return Call(draw_glyph, grey_of(x, _cell), options | ink_options(self.polarity, self.rules))
+
+    def _draw_through(self, x: Tensor, warp: Warp) -> Tensor:
+        ink, cell, (size, pen) = self._ink(x), _cell(x.shape[2], x.shape[3]), self._pen(warp.size)
         before = Warp(matrices.resize((1, 1), (cell, cell), ink), x.shape[-2:])
-        warp = Warp(matrices.resize(warp.size, size, ink), size) @ warp._reshape((-1,)) @ before
-        glyph = warp._with_defaults(self.interpolation, 0, self.antialias)._render(ink)
-        return inputs.unfold(like_input(finished(glyph, pen, zoom), x), x)
+        warp = Warp(matrices.resize(warp.size, size, ink), size) @ warp @ before
+        return finish(
+            warp._with_defaults(self.interpolation, 0, self.antialias)._render(ink), **pen
+        )

@@ -9,8 +9,10 @@ from torch import Tensor, nn
 from .._options import optional
 from ..reading import Images
 from ..warp import Warp, matrices
+from . import runner
 from .base import Normalizer, check_normalizer
 from .page import PageNorm
+from .runner import Method
 from .text import TextNormalizer
 
 
@@ -68,7 +70,7 @@ def _of_norm(name: str) -> Any:
     )
 
 
-class Jitter(Normalizer):
+class Jitter(Normalizer, builtin=True):
     """Normalize, then augment: in training the map is A W, for `norm`'s W and a random A.
 
     The original is resampled once, so nothing is blurred twice, and ink that W alone would leave
@@ -88,8 +90,8 @@ class Jitter(Normalizer):
     """
 
     _checks: ClassVar = {"norm": check_normalizer, "augmentation": optional(_check_augmentation)}
-    size, background, interpolation, antialias, _returns_ink = map(
-        _of_norm, ("size", "background", "interpolation", "antialias", "_returns_ink")
+    size, background, interpolation, antialias = map(
+        _of_norm, ("size", "background", "interpolation", "antialias")
     )
 
     def __init__(self, norm: Normalizer, augmentation: nn.Module | None = None) -> None:
@@ -98,10 +100,10 @@ class Jitter(Normalizer):
 
     def forward(self, x: Images) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        if not self.training:
+        if not self.training and "estimate" not in self._overrides:
             return self.norm(x)
-        x = self.norm._admit(x)
-        return self._through(x, self.estimate(x))
+        method = self._describe()
+        return runner.draw_through(method, x := method.admit(x, self.norm), self.estimate(x))
 
     def estimate(self, x: Images) -> Warp:
         """`norm`'s warp, and in training a random one after it. Each call draws anew."""
@@ -112,13 +114,7 @@ class Jitter(Normalizer):
         """As that of `WordNorm` or `LineNorm`. The widths follow the random warp."""
         if not isinstance(self.norm, TextNormalizer):
             raise TypeError(f"only words and lines have widths; norm is {self.norm!r}")
-        if not self.training:
-            return self.norm.with_widths(x)
-        x = self.norm._admit(x)
-        warp, widths = self.norm._place_any(x)
-        after, zero = self._draw(warp), torch.zeros_like(widths)
-        used = after.boxes(torch.stack([zero, zero, widths, zero + warp.size[0]], -1)[..., None, :])
-        return self._through(x, after @ warp), used[..., 0, 2].ceil().long().clamp(1, after.size[1])
+        return self._with_widths(x)
 
     def _check_stored(self) -> None:
         """Older pickles hold copies of `norm`'s options, which nothing reads."""
@@ -126,8 +122,8 @@ class Jitter(Normalizer):
     def extra_repr(self) -> str:
         return ""
 
-    def _through(self, x: Any, warp: Warp) -> Tensor:
-        return self.norm._through(x, warp)
+    def _describe(self) -> Method:
+        return self.norm._as_method()
 
     def _draw(self, warp: Warp) -> Warp:
         device, size = warp.valid.device, warp.size

@@ -1,22 +1,19 @@
 """A line of text, straightened and of one height."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
-
-from torch import Tensor
+from typing import ClassVar
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import a_size
-from ..kernels.packing import Packed
+from ..dispatch.packing import Batch
 from ..warp import Warp
 from ..warp.ribbon import Ribbon
-from ..warp.warp import with_maps
-from .line_placing import place_line, place_lines
-from .text import Placed, TextNormalizer
+from .line_placing import place_line
+from .runner import Method
+from .text import TextNormalizer
 
 
-class LineNorm(TextNormalizer):
+class LineNorm(TextNormalizer, builtin=True):
     """Straighten a line of text, and give it one height.
 
     A smooth curve c(x) is fitted to the middle of the core band. The line turns by the curve's mean
@@ -53,12 +50,10 @@ class LineNorm(TextNormalizer):
         super().__init__(size, background, interpolation, antialias)
         self.shear = shear
 
-    def _placing(self) -> tuple[Callable[..., Placed], dict[str, Any]]:
-        return place_line, {"size": self.size, "shear": self.shear}
+    def _describe(self) -> Method:
+        return Method(self._estimate)
 
-    def _place_batches(self, batches: list[Tensor]) -> Placed:
-        return place_lines(batches, **self._placing()[1])
-
-    def _wrap(self, x: Tensor | Packed | list[Tensor], data: Tensor, valid: Tensor) -> Warp:
-        # A Warp is made from matrices, which the ribbon then replaces.
-        return with_maps(super()._wrap(x, data.new_empty(data.shape[0], 3, 3), valid), Ribbon(data))
+    def _estimate(self, x: Batch) -> Warp:
+        rows, columns = self._frame(x)
+        data, widths, valid = place_line(x, rows=rows, columns=columns, shear=self.shear)
+        return self._wrap(x, valid > 0, Ribbon(data[:, 0, 0]), widths=widths)

@@ -1,22 +1,17 @@
 """The geometry of `LineNorm`: the `Ribbon` that brings a text's centre line into the frame."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import torch
-from torch import Tensor
-
-from .._numeric import safe_sqrt, steps, to_float
-from ..formulas import Number, formula, m
-from ..geometry.centre_line import Text, example_text, find_text
-from ..geometry.hough import dominant_slant
-from ..ink import filters
-from ..ink.edges import CELLS, Grid, coarsened, corner_steps, find_edges
-from ..kernels import accelerated
+from ..dispatch.chains import fuse
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import one_if, plus
+from ..geometry.centre_line import Text, follow
+from ..geometry.slant import dominant_slant, length_of
+from ..ink.edges import CELLS, Grid, corner_steps, corners, find_edges, text_cell
 from ..moments.guards import fade
-from ..warp.matrices import Entries, Frame
-from ..warp.ribbon import HEAD, Ribbon
-from .text import Placed, columns_used, placed_shapes, span
+from ..warp.matrices import Frame
+from ..warp.ribbon import HEAD
+from .text import columns_used, example_text, span
 
 # In units of the text's size: the frame goes this far above the curve and below it, or further to
 # hold the ink, with this to spare, but no further than this.
@@ -28,8 +23,12 @@ _LEAST_TEXT, _LEAST_PIXELS = 0.15, 4.0
 # A line is in place already if no part would move up or down by this share of the height. That
 # fades out at the second value. The same goes for this many times as much along it.
 _IN_PLACE, _ASTRAY, _ALONG = 0.08, 0.11, 5
-#: Its movement is tried at the ends of this many stretches.
-STRETCHES = 8
+# Its movement is tried at the ends of this many stretches.
+_STRETCHES = 8
+
+
+#: What comes before the slides in the data of a `Ribbon`.
+Head = tuple[Number, Number, Number, Number, Number, Number, Number, Number]
 
 
 class Course(NamedTuple):
@@ -46,7 +45,7 @@ class Course(NamedTuple):
 
 
 @formula
-def _room(reach: Number, unit: Number, usual: Number) -> Number:
+def _clearance(reach: Number, unit: Number, usual: Number) -> Number:
     return m.clamp(reach + unit * _SPARE, unit * usual, unit * _FARTHEST)
 
 
@@ -56,8 +55,8 @@ def course_of(text: Text, grid: Grid, frame: Frame, slant: Number, shear: bool) 
     cos, lean = 1 / m.sqrt(1 + tan * tan), 0 * tan
     if shear:  # Slant is measured in the image, where the line's tilt is part of it.
         lean = m.clamp(m.tan(m.atan(slant) + m.atan(tan)), -2.0, 2.0)
-    above = _room(text.above, text.unit, _ABOVE) * grid.tall * cos
-    height = above + _room(text.below, text.unit, _BELOW) * grid.tall * cos
+    above = _clearance(text.above, text.unit, _ABOVE) * grid.tall * cos
+    height = above + _clearance(text.below, text.unit, _BELOW) * grid.tall * cos
     step = height / frame.rows
 
     # The ends of a tilted or sheared text reach a little further along it than along x.
@@ -82,7 +81,7 @@ def middle_column(grid: Grid, course: Course) -> Number:
 
 
 @formula
-def head_of(grid: Grid, course: Course, offset: Number) -> Entries:
+def head_of(grid: Grid, course: Course, offset: Number) -> Head:
     """The start of the ribbon's data, for a course that is moved across by `offset`."""
     tan, cos, lean, step, row, left, scale, _ = course
     sin = tan * cos
@@ -94,13 +93,13 @@ def head_of(grid: Grid, course: Course, offset: Number) -> Entries:
 
 
 @formula
-def resizing(head: Entries, sx: Number, sy: Number) -> Entries:
+def resizing(head: Head, sx: Number, sy: Number) -> Head:
     """The head that only stretches, by so many input pixels an output pixel."""
     return (sx - 1) / 2, (sy - 1) / 2, sx, 0 * sx, 0 * sy, sy, head[6], head[7]
 
 
 @formula
-def movement(head: Entries, u: Number, slide: Number, frame: Frame) -> Number:
+def movement(u: Number, slide: Number, head: Head, frame: Frame) -> Number:
     """How far the ribbon would move column u."""
     x, y, _, along_y, down_x, down_y, _, _ = head
     top, last = y + u * along_y + slide * down_y, frame.rows - 1
@@ -111,12 +110,11 @@ def movement(head: Entries, u: Number, slide: Number, frame: Frame) -> Number:
 
 @formula
 def left_in_place(moved: Number, used: Number, grid: Grid, frame: Frame) -> tuple[Number, Number]:
-    """1 for a line that has the frame's height and would hardly move, and the columns it uses.
+    """For a line of the frame's height: 1 if it would hardly move, and the columns it uses.
 
     Leaving it saves a blur, and keeps a second pass from changing the first one's result.
     """
-    fits = (grid.height == frame.rows) & (grid.width <= frame.columns)
-    still = m.where(fits, fade(moved / frame.rows, _IN_PLACE, _ASTRAY), 0.0)
+    still = m.where(grid.width <= frame.columns, fade(moved / frame.rows, _IN_PLACE, _ASTRAY), 0.0)
     return still, used + (grid.last + frame.rows * _MARGIN - used) * still
 
 
@@ -125,48 +123,82 @@ def has_text(text: Text, grid: Grid) -> Number:
     return text.strokes > m.maximum(grid.height * _LEAST_TEXT, _LEAST_PIXELS)
 
 
-def _stroke_slant(x: Tensor) -> Tensor:
-    """(B,): the strokes' commonest dx/dy. The gradient, turned a quarter, runs along them."""
-    grey = to_float(coarsened(x)).sum(1).nan_to_num(0, 0, 0)
+@formula
+def _tangent(a: Number, b: Number, c: Number, d: Number, x: Number, y: Number) -> Number:
+    """The gradient, turned a quarter, runs along the strokes. This is its part along (x, y)."""
+    across, down = corner_steps(a, b, c, d)
+    return across * y - down * x
+
+
+@chain
+def _stroke_slant(grey: Plane) -> Number:
     # Differences of a hairline say little about its direction until it is blurred.
-    across, down = (step.flatten(1) for step in corner_steps(filters.smooth(grey)))
-    return dominant_slant(-down, across, safe_sqrt(across * across + down * down))
+    planes = corners(p.smooth(grey))
+    dx, dy = p.each(_tangent, planes, (1.0, 0.0)), p.each(_tangent, planes, (0.0, 1.0))
+    return dominant_slant(dx, dy, p.each(length_of, (dx, dy), ()))
 
 
-def _data(head: Entries, slides: Tensor) -> Tensor:
-    return torch.cat([torch.stack(head, 1), slides], 1)
+@formula
+def _slide(offset: Number, middle: Number, step: Number) -> Number:
+    return (offset - middle) / step
 
 
-def place_lines(batches: list[Tensor], *, size: Sequence[int], shear: bool) -> Placed:
-    """`place_line` for batches of any sizes, one after another."""
-    rows, text, grid = find_text(find_edges(batches))
-    frame, valid = Frame(grid.height, grid.width, size[0], size[1]), has_text(text, grid)
-    slant = torch.cat([_stroke_slant(x) for x in batches]) if shear else None
+@formula
+def _on_axis(i: Number, first: Number, spacing: Number) -> Number:
+    return first + i * spacing
+
+
+@formula
+def _chosen(data: Number, kept: Number, plain: Number, still: Number, valid: Number) -> Number:
+    return m.where(valid > 0, kept + (data - kept) * (1 - still), plain)
+
+
+@chain
+def _ribbon_head(like: Plane, head: Head) -> Plane:
+    return p.padded(p.vector(like, head), 0, 0, 1, HEAD + CELLS)
+
+
+@chain
+def fit_ribbon(
+    grey: Plane, height: int, width: int, cell: int, rows: int, columns: int, shear: bool
+) -> tuple[Plane, Number, Number]:
+    """The data of the `Ribbon`, the columns that it fills, and 1 if there is any text."""
+    cells, grid = find_edges(grey, height, width, cell)
+    curve, text = follow(cells, grid)
+    frame, slant = Frame(grid.height, grid.width, 1.0 * rows, 1.0 * columns), 0 * text.slope
+    if shear:
+        slant = _stroke_slant(grey)
     course = course_of(text, grid, frame, slant, shear)
-
-    offsets = offset_of(steps(CELLS, rows)[:, None], rows.T, grid, course)
-    middle = offsets.gather(0, middle_column(grid, course).long()[None])[0]
-    head, used, flat = head_of(grid, course, middle), course.used, torch.zeros_like(rows)
-    data = _data(head, ((offsets - middle) / course.step).T)
-
-    if any(x.shape[2] == size[0] for x in batches):
-        u, one = used * (steps(STRETCHES + 1, used)[:, None] / STRETCHES), torch.ones_like(used)
-        moved = movement(head, u, Ribbon(data).slide(u.T).T, frame).amax(0)
-        still, used = left_in_place(moved, used, grid, frame)
-        data = torch.lerp(data, _data(resizing(head, one, one), flat), still[:, None])
-    plain = _data(resizing(head, grid.width / size[1], grid.height / size[0]), flat)
-    return (
-        torch.where(valid[:, None], data, plain),
-        columns_used(used, valid, size[1]).long(),
-        valid,
+    offsets = p.each(offset_of, (p.steps(curve, CELLS), curve), (grid, course))
+    middle = p.item(offsets, 0, middle_column(grid, course))
+    head, slides = (
+        head_of(grid, course, middle),
+        p.update(_slide, (offsets,), (middle, course.step)),
     )
 
+    still, used = 0 * middle, course.used
+    if height == rows:
+        u = p.each(_on_axis, (p.steps(curve, _STRETCHES + 1),), (0.0, used / _STRETCHES))
+        slid = p.interpolate(slides, p.each(_slide, (u,), (head[6], head[7])))
+        still, used = left_in_place(
+            p.maximum(movement, (u, slid), (head, frame)), used, grid, frame
+        )
 
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (example_text(x),), {"size": (16, 90), "shear": True}
+    data = p.update(
+        plus, (_ribbon_head(grey, head), p.padded(slides, 0, -HEAD, 1, HEAD + CELLS)), ()
+    )
+    kept = _ribbon_head(grey, resizing(head, 1.0, 1.0))
+    plain = _ribbon_head(
+        grey, resizing(head, frame.width / frame.columns, frame.height / frame.rows)
+    )
+    valid = has_text(text, grid)
+    data = p.update(_chosen, (data, kept, plain), (still, one_if(valid)))
+    return data, columns_used(used, valid, frame.columns), one_if(valid)
 
 
-@accelerated(lambda x, **_: placed_shapes(x, HEAD + CELLS), _example, backward=False)
-def place_line(x: Tensor, *, size: Sequence[int], shear: bool) -> tuple[Tensor, Tensor, Tensor]:
-    """For (B, C, H, W): the data of the `Ribbon`, the columns that it fills, and validity."""
-    return place_lines([x], size=size, shear=shear)
+place_line = fuse(
+    fit_ribbon,
+    size=lambda *_: (1, HEAD + CELLS),
+    cell=text_cell,
+    example=lambda x: (example_text(x),),
+)

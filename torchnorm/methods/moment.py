@@ -9,11 +9,12 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import safe_sqrt
 from .._options import a_size
+from ..dispatch.lists import map_images
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..moments.guards import fade, fade_gradient
 from ..moments.shape import EXTENT, LEAST_VARIANCE, Moments, measure_shape, upright
-from ..reading import Images
+from ..reading import Images, admit
 from ..warp.aspect import Aspect, as_option, check_aspect, fit, share_exponent
 from ..warp.matrices import Entries, Frame, place
 from .matrix import MatrixNormalizer
@@ -117,7 +118,7 @@ def deskew(ink: Moments, frame: Frame) -> Entries:
     return place(scale, -scale * slant, 0.0, scale, ink.cx, ink.cy, frame)
 
 
-class _Casey(MatrixNormalizer):
+class _Casey(MatrixNormalizer, builtin=True):
     def _guard(self) -> float:
         return 1.0
 
@@ -128,8 +129,8 @@ class _Casey(MatrixNormalizer):
         the slant dx/dy, and the least eigenvalue of the covariance, with which Casey tells a 1
         from other digits. Units are input pixels. An invalid sample gives zeros.
         """
-        images = self._admit(x)
-        row = inputs.map_images(self._features, images)[..., 0, :]
+        images = admit(x, self)
+        row = map_images(self._features, images)[..., 0, :]
         return (
             row
             if (images if isinstance(images, Tensor) else images[0]).ndim == 2
@@ -147,7 +148,7 @@ class _Casey(MatrixNormalizer):
         return torch.where(shape.valid[:, None], table, 0)[:, None, None]
 
 
-class MomentNorm(_Casey):
+class MomentNorm(_Casey, builtin=True):
     """Remove position, slant and size with the ink's first and second moments (Casey 1970).
 
     With centroid (cx, cy), covariance (vx, vxy, vy) and slant s = vxy / vy,
@@ -196,7 +197,7 @@ class MomentNorm(_Casey):
         return casey, (as_option(self.aspect), float(self.shear), self.extent, self._guard())
 
 
-class Deskew(_Casey):
+class Deskew(_Casey, builtin=True):
     """Centre the ink and shear it upright: u = x - cx - s (y - cy), v = y - cy.
 
     The ink keeps its size in relation to the frame. With a `size`, the whole frame is scaled, by

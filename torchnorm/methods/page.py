@@ -1,27 +1,26 @@
 """A page, turned level."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
-from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant
 from .._options import up_to
-from ..formulas import Number, formula, m
-from ..geometry.centre_line import example_text
-from ..geometry.skew import find_skew
-from ..kernels import accelerated, on_list
-from ..kernels.packing import pack
-from ..reading import Images
+from ..dispatch.chains import fuse
+from ..dispatch.packing import Batch, Packed
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import one_if
+from ..geometry.skew import find_skew, page_cell
 from ..warp import Warp, matrices
+from ..warp.fill import Fill
 from ..warp.maps import Matrix
 from ..warp.matrices import Entries, Frame, place
-from ..warp.warp import as_page, concatenate, with_maps
 from .base import Normalizer
+from .runner import Method
+from .text import example_text
 
 # Rounding alone must not add a row or a column to an expanded frame.
 _SLACK = 0.01
@@ -32,37 +31,40 @@ def levelled(angle: Number, clear: Number, most: Number, frame: Frame) -> tuple[
     """The matrix that turns a page by an `angle` that is `clear`, up to `most`, and validity."""
     valid = clear & (m.abs(angle) <= most + 1e-6)
     scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
-    cos, sin = scale * m.cos(angle * valid), scale * m.sin(angle * valid)
+    turn = m.where(valid, angle, 0.0)
+    cos, sin = scale * m.cos(turn), scale * m.sin(turn)
     return place(cos, sin, -sin, cos, (frame.width - 1) / 2, (frame.height - 1) / 2, frame), valid
 
 
-def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
-    count = x.shape[0]
-    return x.new_empty(count, 3, 3, dtype=torch.float32), x.new_empty(count, dtype=torch.bool)
+@chain
+def level_page(
+    grey: Plane, height: int, width: int, cell: int, rows: int, columns: int, most: Number
+) -> tuple[Plane, Number]:
+    """The entries of the matrix, and 1 if it is valid. With no `rows`, a page keeps its frame."""
+    frame = Frame(
+        1.0 * height, 1.0 * width,
+        1.0 * m.where(rows > 0, rows, height), 1.0 * m.where(rows > 0, columns, width),
+    )  # fmt: skip
+    angle, clear = find_skew(grey)
+    matrix, valid = levelled(angle, clear, most, frame)
+    return p.vector(grey, matrix), one_if(valid)
 
 
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (example_text(x[1:]).repeat(1, 1, 2, 2),), {"size": (40, 50), "most": 0.7}
+place_page = fuse(
+    level_page, size=lambda *_: (1, 9), cell=page_cell,
+    example=lambda x: (example_text(x[1:]).repeat(1, 1, 2, 2),),
+)  # fmt: skip
 
 
-@accelerated(_shapes, _example, backward=False)
-def place_page(x: Tensor, *, size: Sequence[int], most: float) -> tuple[Tensor, Tensor]:
-    """Matrices (B, 3, 3) and validity (B,). With no `size`, a page keeps its frame."""
-    angle, clear = find_skew(x)
-    matrix, valid = levelled(angle, clear, most, Frame(*x.shape[2:], *(size or x.shape[2:])))
-    return matrices.stack(matrix, angle), valid
-
-
-def _with_corners(warp: Warp, x: Tensor | list[Tensor], size: tuple[int, int] | None) -> Warp:
+def _with_corners(warp: Warp, x: Batch, size: tuple[int, int] | None) -> Warp:
     """The same turn of `x`, with each whole page shrunk into `size`, or in a frame grown for it."""
     if not warp.valid.numel():
         return warp
     a, b, _, c, d, *_ = matrices.entries(warp.matrix)
     height: Number
     width: Number
-    if isinstance(x, list):
-        sides = constant([tuple(page.shape[-2:]) for page in x], a)
-        height, width = sides.view(len(x), *[1] * (a.ndim - 1), 2).unbind(-1)
+    if isinstance(x, Packed):
+        height, width = constant(x.sizes, a).unbind(1)
     else:
         height, width = x.shape[-2:]
     rows, columns = c.abs() * width + d.abs() * height, a.abs() * width + b.abs() * height
@@ -73,12 +75,10 @@ def _with_corners(warp: Warp, x: Tensor | list[Tensor], size: tuple[int, int] | 
         frame = Frame(height, width, (rows - _SLACK).ceil(), (columns - _SLACK).ceil())
         size = int(frame.rows.max()), int(frame.columns.max())
     matrix = place(a, b, c, d, (width - 1) / 2, (height - 1) / 2, frame)
-    warp = with_maps(warp, Matrix(matrices.stack(matrix, a)))
-    warp.size = size
-    return warp
+    return warp._with(_maps=(Matrix(matrices.stack(matrix, a)),), size=size)
 
 
-class PageNorm(Normalizer):
+class PageNorm(Normalizer, builtin=True):
     """Turn a page of handwriting, print or a form about its centre, until its lines are level.
 
     The angle is the one along which the page's thin marks give the sharpest projection profile.
@@ -122,30 +122,13 @@ class PageNorm(Normalizer):
         super().__init__(size, background, interpolation, antialias)
         self.expand, self.max_angle = expand, max_angle
 
-    def forward(self, x: Images) -> Tensor:
-        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        x = self._admit(x)
-        return self._through(x, self.estimate(x))
+    def _describe(self) -> Method:
+        return Method(self._estimate, pads=True)
 
-    def estimate(self, x: Images) -> Warp:
-        """The Warp that normalizes `x`, with one map for each image."""
-        pages = self._admit(x)
-        warp = self._level(pages)
-        return _with_corners(warp, pages, self.size) if self.expand else warp
-
-    def _level(self, x: Tensor | list[Tensor]) -> Warp:
-        if not isinstance(x, list):
-            return self._estimate_any(x)
-        packed = pack(x, place_page)
-        if packed and (found := on_list(place_page, packed, **self._options())):
-            return as_page(self._wrap(packed, *found))
-        stacks, order = inputs.by_size(x)
-        warp = concatenate([self._estimate_any(stack) for _, stack in stacks])[order]
-        warp.size = self.size or inputs.check_size(warp.input_size)
-        return warp
-
-    def _options(self) -> dict[str, Any]:
-        return {"size": self.size or (), "most": math.radians(self.max_angle)}
-
-    def _estimate(self, x: Tensor) -> Warp:
-        return as_page(self._wrap(x, *place_page(x.detach(), **self._options())))
+    def _estimate(self, x: Batch) -> Warp:
+        (rows, columns), most = self.size or (0, 0), math.radians(self.max_angle)
+        pages = x if isinstance(x, Packed) else x.detach()
+        matrix, valid = place_page(pages, rows=rows, columns=columns, most=most)
+        warp = self._wrap(x, valid > 0, Matrix(matrix.reshape(matrix.shape[0], 3, 3)))
+        warp = warp._with(_fill=Fill(self.background, of_page=True))
+        return _with_corners(warp, x, self.size) if self.expand else warp

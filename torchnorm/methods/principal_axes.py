@@ -26,7 +26,7 @@ def principal_axes(ink: Moments, frame: Frame, limit: Number) -> Entries:
     return place(cos * scale, sin * scale, -sin * scale, cos * scale, ink.cx, ink.cy, frame)
 
 
-class PrincipalAxesNorm(MatrixNormalizer):
+class PrincipalAxesNorm(MatrixNormalizer, builtin=True):
     """Remove position, size and rotation (Hu 1962, IV-B).
 
     The ink turns by t, with tan 2t = 2 mu11 / (mu20 - mu02), so that its long axis lies along x

@@ -1,21 +1,17 @@
 """Nagy and Tuong's projective normalization."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
-
-from torch import Tensor
 
 from .._inputs import Colour, Size
 from .._options import a_size, one_of
 from ..formulas import Number, formula
 from ..geometry.hull import Four, circumscribe, corner_areas, inscribed_corners, slope_corners
 from ..ink.outline import Outline
-from ..kernels.packing import Packed
 from ..warp import Warp
 from ..warp.matrices import Entries, Frame, inverse
 from ..warp.quadrilateral import Bilinear, bilinear_data
-from ..warp.warp import with_maps
 from .matrix import MatrixNormalizer
+from .runner import Method
 from .solve import Solve, solve
 
 
@@ -56,7 +52,11 @@ def on_inscribed(ink: Outline, frame: Frame) -> Entries:
 _CORNERS = {"slope": on_slopes, "inscribed": on_inscribed}
 
 
-class ProjectiveNorm(MatrixNormalizer):
+def _as_bilinear(warp: Warp) -> Warp:
+    return warp._with(_maps=(Bilinear(bilinear_data(warp.matrix, size=warp.size)),))
+
+
+class ProjectiveNorm(MatrixNormalizer, builtin=True):
     """Map a quadrilateral about the ink onto the frame (Nagy and Tuong 1970).
 
     `corners="slope"` takes the ink's extremes along the four diagonals, and `"inscribed"` the
@@ -96,27 +96,8 @@ class ProjectiveNorm(MatrixNormalizer):
     def _method(self) -> tuple[Solve, tuple[Any, ...]]:
         return _CORNERS[self.corners], ()
 
-    def _mapped(self, warp: Warp) -> Warp:
+    def _as_method(self) -> Method:
+        method = super()._as_method()
         if self.mapping == "projective":
-            return warp
-        return with_maps(warp, Bilinear(bilinear_data(warp.matrix, size=warp.size)))
-
-    def _estimate_any(self, x: Tensor) -> Warp:
-        return self._mapped(super()._estimate_any(x))
-
-    def _estimate_packed(self, packed: Packed) -> Warp | None:
-        warp = super()._estimate_packed(packed)
-        return None if warp is None else self._mapped(warp)
-
-    def _shortcut(self, x: Tensor) -> Callable[[Tensor], Tensor] | None:
-        return super()._shortcut(x) if self.mapping == "projective" else None
-
-    def _normalize(self, x: Tensor) -> Tensor:
-        if self.mapping == "projective":
-            return super()._normalize(x)
-        return self._estimate_any(x)._transform(x)
-
-    def _normalize_list(self, images: list[Tensor]) -> Tensor:
-        if self.mapping == "projective":
-            return super()._normalize_list(images)
-        return self.estimate(images)(images)
+            return method
+        return method._replace(estimate=lambda x: _as_bilinear(method.estimate(x)), draw=None)

@@ -1,16 +1,19 @@
 """Baseline, core height and slant of word images."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import a_size, up_to
-from .text import Placed, TextNormalizer
+from ..dispatch.packing import Batch
+from ..warp import Warp
+from ..warp.maps import Matrix
+from .runner import Method
+from .text import TextNormalizer
 from .word_placing import place_word
 
 
-class WordNorm(TextNormalizer):
+class WordNorm(TextNormalizer, builtin=True):
     """Level a word image, fix its core band and remove its slant.
 
     The tops and bottoms of the ink vote for the baseline and the core line, as in
@@ -48,6 +51,10 @@ class WordNorm(TextNormalizer):
         super().__init__(size, background, interpolation, antialias)
         self.core, self.shear = core, shear
 
-    def _placing(self) -> tuple[Callable[..., Placed], dict[str, Any]]:
+    def _describe(self) -> Method:
+        return Method(self._estimate)
+
+    def _estimate(self, x: Batch) -> Warp:
         options = {"size": self.size, "background": self._known_paper()}
-        return place_word, options | {"core": self.core, "shear": self.shear}
+        matrix, widths, valid = place_word(x, **options, core=self.core, shear=self.shear)
+        return self._wrap(x, valid, Matrix(matrix), widths=widths)

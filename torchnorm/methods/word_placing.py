@@ -1,26 +1,39 @@
-"""The geometry of `WordNorm`: the core band, checked, given room and brought into the frame."""
+"""The geometry of `WordNorm`: the core band, checked, and brought into the frame with all ink."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
-from .._numeric import steps, to_float
-from ..formulas import Number, formula, m
-from ..geometry.band import ACROSS, ALONG, Band, extent, find_band, onto_view, view_of
-from ..geometry.centre_line import TRACE, Text, example_text, find_text
+from .._numeric import constant, to_float
+from ..dispatch import accelerated
+from ..dispatch.chains import fuse
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import same
+from ..geometry.band import (
+    VIEW_BREADTH,
+    VIEW_LENGTH,
+    Band,
+    Voted,
+    band_of,
+    extent,
+    onto_view,
+    read_band,
+    view_of,
+)
+from ..geometry.centre_line import TRACE, Text, follow
 from ..geometry.hough import turn
-from ..ink.background import density, find_paper
-from ..ink.edges import CELLS, Grid, find_edges
+from ..ink.background import find_paper
+from ..ink.edges import CELLS, Grid, find_edges, text_cell
 from ..ink.outline import measure_outline
-from ..kernels import accelerated
 from ..moments.guards import fade
 from ..moments.shape import Moments, measure_shape
 from ..warp import matrices
 from ..warp.matrices import Entries, Frame, or_stretch, place
 from ..warp.resample import transform
-from .text import columns_used, placed_shapes, span
+from .text import columns_used, example_text, span
 
 # Between these lengths, in the text's own size, the strokes take over from the tops and bottoms.
 _SHORT, _LONG = 9.0, 15.0
@@ -72,7 +85,7 @@ def checked(band: Band, ink: Moments, text: Text, grid: Grid, cell: Entries) -> 
 
 
 @formula
-def with_room(band: Band, reach: Reach, core: Number) -> Band:
+def with_clearance(band: Band, reach: Reach, core: Number) -> Band:
     """Ink that would be cut first moves the band off centre, and then makes it smaller."""
     middle = (band.top + band.base) / 2
     above = m.where(reach.known, middle - reach.top, 0.0)
@@ -98,11 +111,59 @@ def fitted(
     return place(sx * dx, sx * dy, -sy * sin, sy * cos, x + ink.cx, y + ink.cy, frame), used
 
 
-def _mean_cell(cells: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-    """The column and the row (B,) of the centre line's mean, weighted by its strokes."""
-    mass = cells.sum(1) + TRACE
-    share = mass / mass.sum(1, keepdim=True)
-    return (share * steps(CELLS, share)).sum(1), (share * rows).sum(1)
+@formula
+def place_band(
+    outline: Any, ink: Moments, band: Band, text: Text, grid: Grid, cell: Entries, frame: Frame,
+    valid: Number, core: Number,
+) -> tuple[Entries, Number]:  # fmt: skip
+    """The word's matrix, and the columns that it fills."""
+    held, reach = checked(band, ink, text, grid, cell)
+    matrix, used = fitted(with_clearance(held, reach, core), outline, ink, frame, core)
+    return or_stretch(matrix, valid, frame), columns_used(used, valid, frame.columns)
+
+
+@formula
+def _weighted_place(strokes: Number, column: Number, row: Number) -> tuple[Number, Number, Number]:
+    mass = strokes + TRACE
+    return mass, mass * column, mass * row
+
+
+@chain
+def read_text(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, Number, Number]:
+    """A vector of the fields of `Text` and `Grid`, and the mean cell of the centre line."""
+    cells, grid = find_edges(grey, height, width, cell)
+    curve, text = follow(cells, grid)
+    planes = p.column_sums(same, (cells,), ()), p.steps(curve, CELLS), curve
+    mass, column, row = p.sums(_weighted_place, planes, ())
+    slope, unit, above, below, strokes = text
+    wide, tall, first, last, _, _ = grid
+    facts = slope, unit, above, below, strokes, wide, tall, first, last, grid.width, grid.height
+    return p.vector(grey, facts), column / mass, row / mass
+
+
+def _band_example(x: Tensor) -> tuple[Tensor, Tensor]:
+    seen = F.interpolate(
+        example_text(x[:1]).float().mT, (VIEW_LENGTH, VIEW_BREADTH), mode="bilinear"
+    )
+    return seen, constant([[1, 0, 0.1, 3.1, -31, 0.49, 0.41]], seen)
+
+
+find_band = fuse(
+    read_band, size=lambda *_: (1, len(Voted._fields) - 1), given=7, example=_band_example
+)
+find_text = fuse(
+    read_text, size=lambda *_: (1, len(Text._fields + Grid._fields)), cell=text_cell,
+    example=lambda x: (example_text(x),),
+)  # fmt: skip
+
+
+def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor, Tensor]:
+    widths = x.new_empty(x.shape[0], dtype=torch.float32)
+    return (
+        widths.new_empty(x.shape[0], 3, 3),
+        widths,
+        widths.new_empty(x.shape[0], dtype=torch.bool),
+    )
 
 
 def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
@@ -110,7 +171,7 @@ def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
     return (example_text(x),), settings | {"background": ()}
 
 
-@accelerated(lambda x, **_: placed_shapes(x, 3, 3), _example, backward=False)
+@accelerated(_shapes, _example, backward=False)
 def place_word(
     x: Tensor, *, size: Sequence[int], background: Sequence[float], core: float, shear: bool
 ) -> tuple[Tensor, Tensor, Tensor]:
@@ -121,14 +182,18 @@ def place_word(
 
     view = view_of(outline, ink)
     to_view = matrices.stack(onto_view(view, ink), ink.cx)
-    sampling: dict = {"size": (ALONG, ACROSS), "interpolation": "bilinear", "antialias": True}
+    sampling: dict = {
+        "size": (VIEW_LENGTH, VIEW_BREADTH),
+        "interpolation": "bilinear",
+        "antialias": True,
+    }
     seen = transform(to_float(x), to_view, background=tuple(background), **sampling)
-    seen = torch.where(valid[:, None, None], density(seen, paper.levels, paper.clip), 0)
-    band = find_band(seen, outline, ink, view, shear)
+    given = torch.cat([torch.where(valid[:, None], paper.levels, 0), torch.stack(view, 1)], 1)
+    lines, voted = find_band(seen, given, clip=paper.clip, shear=shear)
+    band = band_of(outline, ink, view, Voted(*lines.flatten(1).unbind(1), voted))  # type: ignore[call-arg]
 
-    edges, frame = find_edges([x]), Frame(x.shape[2], x.shape[3], size[0], size[1])
-    rows, text, grid = find_text(edges)
-    band = with_room(*checked(band, ink, text, grid, _mean_cell(edges.cells, rows)), core)
-    matrix, used = fitted(band, outline, ink, frame, core)
-    matrix = or_stretch(matrix, valid, frame)
-    return matrices.stack(matrix, used), columns_used(used, valid, size[1]).long(), valid
+    facts, *cell = find_text(x)
+    facts, frame = facts.flatten(1).unbind(1), Frame(x.shape[2], x.shape[3], size[0], size[1])
+    text, grid = Text(*facts[:5]), Grid(*facts[5:])
+    matrix, used = place_band(outline, ink, band, text, grid, tuple(cell), frame, valid, core)
+    return matrices.stack(matrix, used), used, valid

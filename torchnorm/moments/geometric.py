@@ -17,8 +17,8 @@ from .._numeric import (
     widest,
     working_dtype,
 )
+from ..dispatch import accelerated
 from ..ink.background import density
-from ..kernels import accelerated
 from ..reading import is_foreign, read
 
 

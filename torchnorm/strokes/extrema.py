@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .._numeric import steps
-from ..geometry.hough import SLOTS, compact
+from ..geometry.hough import SLOTS
 
 # A word is followed at this many even steps, whatever the tablet's rate.
 SAMPLES = 384
@@ -16,6 +16,15 @@ _SMALL, _LIGATURE = 0.5, 0.35
 _BULGE, _CUSP = 0.06, 0.85
 # A turn has its full vote once it is this many units deep. A lead-in stroke starts anywhere.
 _DEEP, _LEAD_IN = 1.1, 0.2
+
+
+def compact(chosen: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The positions of the first `count` True values along the last axis, and which exist."""
+    rank = chosen.long().cumsum(-1)
+    slot = torch.where(chosen, rank, 0).clamp(max=count + 1)
+    places = steps(chosen.shape[-1], rank).expand_as(rank)
+    found = rank.new_zeros(*rank.shape[:-1], count + 2).scatter(-1, slot, places)[..., 1:-1]
+    return found, steps(count, rank) < rank[..., -1:]
 
 
 def even_points(length: Tensor, stroke: Tensor) -> Tensor:

@@ -8,18 +8,11 @@ from torch import Tensor, nn
 from .._inputs import check_flag
 from .._numeric import steps
 from .._options import CheckedOptions, one_of, up_to
-from ..geometry.hough import (
-    SMOOTHINGS,
-    WINDOW,
-    Lines,
-    dominant_slant,
-    fit_lines,
-    is_word,
-    rough_frame,
-    turned,
-)
+from ..geometry.hough import SMOOTHINGS, WINDOW, is_word, rough_frame
+from ..geometry.slant import dominant_slant
 from ..warp import matrices
 from .batch import Strokes, check_strokes, moved
+from .boundaries import Lines, fit_lines, turned
 from .curve import Curve, bounds, trace
 from .extrema import SAMPLES, even_points, pattern_points
 
@@ -148,7 +141,7 @@ class HoughNorm(CheckedOptions, nn.Module):
         if not self.shear:
             return torch.zeros_like(x[:, 0])
         downstroke = (y.diff() > 0) & (length > 0)
-        return dominant_slant(x.diff(), y.diff(), downstroke.to(x.dtype))
+        return dominant_slant(x.diff()[:, None], y.diff()[:, None], downstroke.to(x.dtype)[:, None])
 
     def extra_repr(self) -> str:
         names = "y_up", "shear", "smoothing", "window"

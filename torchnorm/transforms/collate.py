@@ -75,7 +75,7 @@ class Collate(CheckedOptions):
                 "dataset Canonicalize(norm) as its transform instead"
             )
         moved = [
-            mover.norm._through(mover.norm._admit(mover.sheet.pixels), mover.warp)
+            mover.norm._through(mover.sheet.pixels, mover.warp)
             if role == "measured"
             else _collatable(mover.move(leaf, role), role)
             for leaf, role in zip(leaves, roles, strict=True)

@@ -61,7 +61,7 @@ class Mover:
     def _normalized(self) -> Any:
         given, pixels = self.stored or self.image, self.sheet.pixels
         shared = not self.is_alone or self.sheet.cover is not None
-        y = self.norm._through(self.norm._admit(pixels), self.warp) if shared else self.norm(pixels)
+        y = self.norm._through(pixels, self.warp) if shared else self.norm(pixels)
         if not self.norm._returns_ink or isinstance(given, Tensor):
             return _like(given, _moved(self.sheet, y, lambda: self.warp))
         if self.stored:

@@ -1,5 +1,6 @@
 """A monotone map of a frame onto itself that stretches each axis piecewise linearly."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,18 +8,12 @@ import torch
 from torch import Tensor
 
 from .._numeric import constant, steps
-from ..kernels import accelerated
+from ..dispatch import accelerated
 from .maps import XY, Map, Matrix
 from .resample import drawn_shapes, example_options, through_map
 
 #: How many knots the tables of `bend` have.
 KNOTS = 25
-
-
-def strip_weights(position: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Three overlapping strips' shares, which sum to 1, at positions 0 to 1 across the frame."""
-    side = (2 * position - 1).clamp(-1, 1)
-    return (-side).relu(), 1 - side.abs(), side.relu()
 
 
 def _share(table: Tensor, at: Tensor) -> Tensor:
@@ -54,6 +49,7 @@ def _solve(table: Tensor, position: Tensor, source: Tensor) -> Tensor:
     return result + (source - start).relu()
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
 class Elastic(Map):
     """The source of output (u, v) is y = v + Y(v; u), then x = u + X(u; y).
 
@@ -62,6 +58,9 @@ class Elastic(Map):
     (..., 2, 4, n): for x and for y, the evenly spaced knots and then each strip's shifts, which
     are 0 at both ends and beyond.
     """
+
+    #: The frame that its knots span, where that is known.
+    frame: tuple[int, int] | None = None
 
     def backward(self, x: Tensor, y: Tensor) -> XY:
         across, down = self.data.unbind(-3)

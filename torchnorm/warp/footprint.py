@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from .._numeric import constant, widest
+from ..dispatch import accelerated
 from ..formulas import Number, formula, m
-from ..kernels import accelerated
 from . import matrices
 from .matrices import Entries, Frame
 

@@ -63,7 +63,11 @@ class Matrix(Map):
         return self.inverse().forward(x, y)
 
     def inverse(self) -> Map:
-        return Matrix(matrices.invert(self.data))
+        return type(self)(matrices.invert(self.data))
+
+
+class Level(Matrix):
+    """An affine matrix that keeps rows horizontal, which spares the samplers work."""
 
 
 def chain(maps: tuple[Map, ...]) -> tuple[Map, ...]:
@@ -71,7 +75,8 @@ def chain(maps: tuple[Map, ...]) -> tuple[Map, ...]:
     merged = [maps[0]]
     for step in maps[1:]:
         if isinstance(step, Matrix) and isinstance(merged[-1], Matrix):
-            step = Matrix(matrices.product(step.data, merged.pop().data))
+            kind = Level if isinstance(step, Level) and isinstance(merged[-1], Level) else Matrix
+            step = kind(matrices.product(step.data, merged.pop().data))
         merged.append(step)
     return tuple(merged)
 

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from .._numeric import constant, cross, safe_divide, safe_sqrt, steps, widest
+from ..dispatch import accelerated
 from ..formulas import Number, formula
-from ..kernels import accelerated
 from . import matrices
 from .maps import XY, Map
 from .matrices import Entries, inverse

@@ -13,8 +13,8 @@ from torch import Tensor
 
 from .._inputs import fold, unfold
 from .._numeric import constant
+from ..dispatch import accelerated, require_reference
 from ..ink.background import page_colour, paper_colour
-from ..kernels import accelerated, require_reference
 from .footprint import box_ceiling, box_limits, footprint, plan
 from .maps import Map, pull_back
 from .matrices import Frame

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .._numeric import constant, steps
-from ..kernels import accelerated
+from ..dispatch import accelerated
 from .maps import XY, Map
 from .resample import drawn_shapes, example_options, through_map
 

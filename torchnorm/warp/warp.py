@@ -1,6 +1,5 @@
 """Warp: a batch of geometric maps that moves images, masks, points and boxes alike."""
 
-import copy
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
@@ -11,16 +10,18 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import indices, steps, to_float, working_dtype
 from .._options import CheckedOptions, a_size, one_of, optional
-from ..ink.background import Background, page_colour, paper_colour
-from ..kernels import on_list
-from ..kernels.packing import pack
+from ..dispatch.lists import Places, draw_list
+from ..dispatch.packing import Batch, NeedsOneSizeError, Packed, like
+from ..ink.background import Background
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .elastic import Elastic, bend
+from .fill import Fill
 from .quadrilateral import Bilinear, square_up
 from .resample import INTERPOLATIONS, through_matrix, through_points, transform, transform_page
 from .ribbon import Ribbon, straighten
 from .sampler import LEVEL
+from .widths import Widths
 
 # Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
 _EDGE_POINTS = 17
@@ -44,10 +45,8 @@ class Warp(CheckedOptions):
     """
 
     size: tuple[int, int]
-    fill: Background
-    _is_level = False  # Whether it is known to be a matrix that keeps rows horizontal.
-    _is_evening = False  # Whether it is as `with_evening` made it.
-    _is_page = False  # Whether "auto" reads the paper from the middle, and not from the border.
+    _fill = Fill((0.0,))
+    _widths: Widths | None = None
 
     _checks: ClassVar = {
         "size": a_size,
@@ -81,6 +80,32 @@ class Warp(CheckedOptions):
         self.valid = valid.bool()
         self.size, self.input_size, self.fill = size, input_size, fill  # type: ignore[assignment]
         self.interpolation, self.antialias = interpolation, antialias
+
+    @staticmethod
+    def _of(**attributes: Any) -> "Warp":
+        """A warp with these attributes, which need no checks."""
+        warp = object.__new__(Warp)
+        warp.__dict__.update(attributes)
+        return warp
+
+    def _with(self, **attributes: Any) -> "Warp":
+        """A copy with other attributes, which need no checks."""
+        warp = object.__new__(type(self))
+        warp.__dict__.update({**self.__dict__, **attributes})
+        return warp
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state if "_fill" in state else _migrated(dict(state)))
+        self._check_stored()
+
+    @property
+    def fill(self) -> Background:
+        """What a call puts beyond the image's edges: "auto" for its paper, or a colour."""
+        return self._fill.colour
+
+    @fill.setter
+    def fill(self, colour: Background) -> None:
+        self._fill = Fill(colour, self._fill.of_page)
 
     @property
     def shape(self) -> torch.Size:
@@ -161,11 +186,9 @@ class Warp(CheckedOptions):
 
         After a list of different sizes there is no one such frame; the default then covers all.
         """
-        warp = copy.copy(self)
-        warp._maps = tuple(step.inverse() for step in reversed(self._maps))
-        warp.size = inputs.check_size((self.input_size or self.size) if size is None else size)
-        warp.input_size, warp._is_evening = self.size, False
-        return warp
+        maps = tuple(step.inverse() for step in reversed(self._maps))
+        frame = inputs.check_size((self.input_size or self.size) if size is None else size)
+        return self._with(_maps=maps, size=frame, input_size=self.size, _widths=None)
 
     def to(self, device: torch.device | str) -> "Warp":
         """The same warp on another device."""
@@ -177,11 +200,11 @@ class Warp(CheckedOptions):
             return NotImplemented
         shape = self._broadcast("the other warp", first.shape)
         second, warp = self._expand(shape), first._expand(shape)
-        warp._maps = planar.chain(warp._maps + second._maps)
-        warp._is_evening = False
-        warp._is_level = first._is_level and self._is_level
-        warp.valid, warp.size = warp.valid & second.valid, self.size
-        return warp
+        widths = second._widths
+        if widths is None and warp._widths is not None:
+            widths = warp._widths._replace(later=warp._widths.later + second._maps)
+        maps, valid = planar.chain(warp._maps + second._maps), warp.valid & second.valid
+        return warp._with(_maps=maps, valid=valid, size=self.size, _widths=widths)
 
     def __getitem__(self, index: Any) -> "Warp":
         """Index the batch as one would a tensor of its shape."""
@@ -209,7 +232,7 @@ class Warp(CheckedOptions):
     ) -> "Warp":
         if interpolation is None and fill is None and antialias is None:
             return self
-        warp = copy.copy(self)
+        warp = self._with()
         if interpolation is not None:
             warp.interpolation = interpolation
         if fill is not None:
@@ -219,10 +242,22 @@ class Warp(CheckedOptions):
         return warp
 
     def _change(self, function: Callable[[Tensor], Tensor]) -> "Warp":
-        warp = copy.copy(self)
-        warp._maps = tuple(step.change(function) for step in self._maps)
-        warp.valid = function(self.valid)
-        return warp
+        return self._with(
+            _maps=tuple([step.change(function) for step in self._maps]),
+            valid=function(self.valid),
+            _widths=None if self._widths is None else self._widths.change(function),
+        )
+
+    def _columns_used(self) -> Tensor:
+        """How many columns (...,) each text fills, or all of them if no text was measured."""
+        if self._widths is None:
+            return torch.full_like(self.valid, self.size[1], dtype=torch.long)
+        columns, rows, later = self._widths
+        if later:
+            zero, after = torch.zeros_like(columns), self._with(_maps=planar.chain(later))
+            box = after.boxes(torch.stack([zero, zero, columns, zero + rows], -1)[..., None, :])
+            columns = box[..., 0, 2].ceil().clamp(1, self.size[1])
+        return columns.long()
 
     def _reshape(self, shape: Sequence[int]) -> "Warp":
         if shape == self.shape:
@@ -256,39 +291,40 @@ class Warp(CheckedOptions):
     def _call_list(self, images: list[Tensor]) -> Tensor:
         if self.shape and self.shape[0] != len(images):
             raise ValueError(f"x must hold {self.shape[0]} images, one a warp; got {len(images)}")
-        if (y := self._call_packed(images)) is not None:
-            return y[:, 0] if images[0].ndim == 2 else y
-        stacks, order = inputs.by_size(images)
-        results = [(self[at] if self.shape else self)(x) for at, x in stacks]
-        return inputs.restack(results, order, images)
 
-    def _call_packed(self, images: list[Tensor]) -> Tensor | None:
-        operation = self._operation()
-        if operation is None or len(self.shape) > 1 or (packed := pack(images, operation)) is None:
-            return None
-        warp = self._expand((len(images),))
-        return on_list(operation, packed, *warp._data(images[0]), **self._options())
+        def draw(batch: Batch, places: Places) -> Tensor:
+            if not isinstance(batch, Packed):
+                return (self[places] if self.shape else self)(batch)
+            if (operation := self._operation()) is None:
+                raise NeedsOneSizeError
+            warp = self._expand((len(images),))
+            return operation(batch, *warp._data(like(batch)), **self._options())
+
+        return draw_list(images, draw, packs=len(self.shape) < 2)
 
     def _operation(self) -> Callable | None:
         """The one operation that draws this warp, if there is one."""
+        first, last = self._maps[0], self._maps[-1]
         if self.interpolation == "bicubic":
             return None
         if self._is_matrix():
-            return transform_page if self._is_page else transform
-        if self._is_page:
+            return transform_page if self._fill.of_page else transform
+        if self._fill.of_page or len(self._maps) > 2:
             return None
         if len(self._maps) == 1:
-            return _DRAWN_BY.get(type(self._maps[0]))
-        return bend if self._is_evening and len(self._maps) == 2 else None
+            return _DRAWN_BY.get(type(first))
+        framed = isinstance(last, Elastic) and last.frame == self.size
+        return bend if framed and isinstance(first, planar.Level) else None
 
     def _data(self, x: Tensor) -> list[Tensor]:
         return [step.data.to(x.device, working_dtype(x)) for step in self._maps]
 
     def _options(self) -> dict[str, Any]:
-        level = self._is_level and self.interpolation == "bilinear"
+        level = self._is_matrix() and isinstance(self._maps[0], planar.Level)
+        level = level and self.interpolation == "bilinear"
         return {
             "size": self.size,
-            "background": () if self.fill == "auto" else self.fill,
+            "background": self._fill.option(),
             "interpolation": LEVEL if level else self.interpolation,
             "antialias": self.antialias,
         }
@@ -310,43 +346,44 @@ class Warp(CheckedOptions):
         """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""
         dtype = working_dtype(x)
         maps = tuple(step.change(lambda t: t.to(x.device, dtype)) for step in self._maps)
-        if colour is None:
-            page = self._is_page and self.fill == "auto"
-            colour = page_colour(x) if page else paper_colour(x, self.fill)
+        colour = self._fill.of(x) if colour is None else colour
         sampling = colour, self.size, self.interpolation, self.antialias
         if self._is_matrix():
             return through_matrix(x, maps[0].data, *sampling)
         return through_points(x, planar.pull_back(maps, self.size), *sampling)
 
 
-def with_maps(warp: Warp, *maps: planar.Map) -> Warp:
-    """`warp` with its frames and defaults, and other maps."""
-    warp = copy.copy(warp)
-    warp._maps, warp._is_level = maps, False
-    return warp
-
-
-def as_page(warp: Warp) -> Warp:
-    warp = copy.copy(warp)
-    warp._is_page = True
-    return warp
-
-
-def with_evening(warp: Warp, shifts: Tensor) -> Warp:
-    """`warp`, an affine one, and after it the `Elastic` that `bend` takes."""
-    warp = with_maps(warp, *warp._maps, Elastic(shifts))
-    warp._is_evening = True
-    return warp
+def _migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a warp that 0.1.0 or 0.2.0 pickled. The latter had three flags."""
+    state["_fill"] = Fill(
+        inputs.check_colour("fill", state.pop("fill")), state.pop("_is_page", False)
+    )
+    first, last = state["_maps"][0], state["_maps"][-1]
+    if state.pop("_is_level", False):
+        state["_maps"] = (planar.Level(first.data),)
+    if state.pop("_is_evening", False):
+        state["_maps"] = planar.Level(first.data), Elastic(last.data, state["size"])
+    return state
 
 
 def concatenate(warps: Sequence[Warp]) -> Warp:
-    """Join like warps along their first dimension."""
-    warp = copy.copy(warps[0])
-    warp.valid = torch.cat([w.valid for w in warps])
-    warp._maps = tuple(
-        type(column[0])(torch.cat([step.data for step in column]))
-        for column in zip(*(w._maps for w in warps), strict=True)
+    """Join like warps along their first dimension. The frames become the largest of theirs."""
+
+    def largest(sizes: list) -> tuple[int, int]:
+        return max(size[0] for size in sizes), max(size[1] for size in sizes)
+
+    def joined(column: Sequence[planar.Map]) -> planar.Map:
+        return column[0].change(lambda _: torch.cat([step.data for step in column]))
+
+    texts = [w._widths for w in warps if w._widths is not None]
+    widths = None
+    if texts:
+        later = tuple(map(joined, zip(*(text.later for text in texts), strict=True)))
+        widths = Widths(torch.cat([text.columns for text in texts]), texts[0].rows, later)
+    return warps[0]._with(
+        _maps=tuple(map(joined, zip(*(w._maps for w in warps), strict=True))),
+        valid=torch.cat([w.valid for w in warps]),
+        size=largest([w.size for w in warps]),
+        input_size=largest([w.input_size or w.size for w in warps]),
+        _widths=widths,
     )
-    sizes = [inputs.check_size(w.input_size) for w in warps]
-    warp.input_size = max(size[0] for size in sizes), max(size[1] for size in sizes)
-    return warp

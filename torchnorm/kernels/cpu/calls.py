@@ -15,37 +15,51 @@ from torch import Tensor, from_numpy
 
 from ..._inputs import per_channel
 from ..._numeric import to_dtype
-from ...ink.lighting import paper_grid
+from ...dispatch import Kernel
+from ...dispatch.chains import CHAINS
+from ...dispatch.packing import Sizes
+from ...methods.glyph import glyph_geometry
 from ...methods.solve import SOLVES
 from ...warp.elastic import KNOTS
 from ...warp.footprint import box_limits
-from ..packing import Sizes
 from .arrays import aligned, empty, fits, floats
+from .chains import chain_kernel, entry_of
 from .density import density_kernel, density_scratch
 from .driver import drive, drive_scratch
-from .glyph import glyph_kernel, glyph_scratch
-from .ink import ink_kernel, ink_scratch
-from .jit import LANES, Array, new_scratch, share_out
+from .glyph import glyph_kernel
+from .jit import LANES, Array
 from .job import JOB, ROW
-from .rules import rules_address
+from .planes import plane_size
 from .solver import gradient_address, solve_address
+from .threads import share_out, with_scratch
 
 Size = tuple[int, int]
 Numbers = tuple[float, ...]
 Pixels = Tensor | list[Tensor]
-# To find the ink of a pixel takes about as long as to resample this many.
+# A chain takes about as long over a pixel as it takes to resample this many.
 _SLOW = 8
 # To align the output pays from this many images on.
 _FEW = 32
 # The planes of a strip narrower than a vector are mostly margin. Torch needs less for a long one.
 _LONGEST_STRIP = 2**14
 _NO_MATRICES, _NO_SHIFTS, _NO_FLAGS = empty(0, 9), empty(0, 2, 4, KNOTS), empty(0, dtype=np.bool_)
+# A chain's scratch starts with so many planes of the image's size, and so many floats more.
+_PLANES, _SMALL_PLANES = 4, 2**18
+
+
+def _chain_scratch(height: int, width: int, *_: int) -> int:
+    return _PLANES * plane_size(height, width) + _SMALL_PLANES
+
+
 # For each driver: its scratch, from the sides of both frames, and its `idle` arrays.
 _DRIVERS: dict[Any, tuple[Callable[..., int], tuple[Array, ...]]] = {
     drive: (drive_scratch, (_NO_MATRICES, _NO_FLAGS)),
-    density_kernel: (density_scratch, (_NO_MATRICES, _NO_SHIFTS, _NO_FLAGS)),
-    ink_kernel: (ink_scratch, ()),
-    glyph_kernel: (glyph_scratch, ()),
+    density_kernel: (
+        lambda *sides: density_scratch(*sides) + _SMALL_PLANES,
+        (_NO_MATRICES, _NO_SHIFTS, _NO_FLAGS),
+    ),
+    chain_kernel: (_chain_scratch, ()),
+    glyph_kernel: (_chain_scratch, ()),
 }
 
 
@@ -78,8 +92,7 @@ class Call(NamedTuple):
             share_out(functools.partial(self._part, shared), self.count, self.pixels)
 
     def _part(self, shared: tuple, first: int, last: int) -> None:
-        while (first := self.driver(first, last, new_scratch(self.scratch), *shared)) < last:
-            self.job["remove_rules"] = rules_address()  # They wait until an image needs them.
+        with_scratch(self.driver, (first, last), self.scratch, shared)
 
     def draw(self, x: Pixels, *arrays: Array) -> Tensor:
         new, dtype = aligned if self.count > _FEW else np.empty, self.dtype
@@ -106,13 +119,8 @@ def _readable_list(images: list[Tensor]) -> list[Tensor]:
     return images if plain and _readable(images[0]) is images[0] else list(map(_readable, images))
 
 
-@functools.lru_cache(4096)
-def _row(height: int, width: int) -> tuple[int, ...]:
-    return 0, 0, height, width, *paper_grid(height, width)
-
-
-def _table(sizes: Sequence[Size], pixel_bytes: int) -> Array:
-    table = np.array([_row(*size) for size in sizes], ROW)
+def _table(sizes: Sequence[Size], pixel_bytes: int, cells: dict[Size, int]) -> Array:
+    table = np.array([(0, 0, *size, cells[size]) for size in sizes], ROW)
     table["start"][1:] = (table["height"] * table["width"])[:-1].cumsum()
     table["offset"] = table["start"] * pixel_bytes
     return table
@@ -126,7 +134,7 @@ def _need(scratch: Callable[..., int], *sides: int) -> int:
 
 def _call(
     driver: Any, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
-    background: Numbers, options: Numbers = (), **fields: Any,
+    background: Numbers, options: Numbers = (), cell: Callable | None = None, **fields: Any,
 ) -> Call | None:  # fmt: skip
     """For images of any layout, unless they are too large."""
     scratch, idle = _DRIVERS[driver]
@@ -139,7 +147,7 @@ def _call(
         channels = math.prod(shape[-3:-2])
     else:
         channels = shape[0] // area if len(shape) == 1 else shape[0]
-    name = "background" if "solve" in fields or "measures" in fields else "fill"
+    name = "background" if "solve" in fields or fields.get("measures") else "fill"
     colour = background and per_channel(name, background, channels)
     job, kept = np.zeros(1, JOB), (np.array(colour, np.float32), np.array(options, np.float64))
     fields |= {
@@ -152,8 +160,9 @@ def _call(
     for name, value in (fields | {"options": kept[1].ctypes.data}).items():
         job[name] = value
     out = (count, channels, *size) if sizes else (*shape[:-2], *size)
-    table = _table(sizes or list(distinct), channels * (1 if dtype is torch.uint8 else 4))
-    need = max(_need(scratch, *one, *size) for one in distinct)
+    cells = {one: cell(*one) if cell else 1 for one in distinct}
+    table = _table(sizes or list(distinct), channels * (1 if dtype is torch.uint8 else 4), cells)
+    need = max(_need(scratch, -(-h // c), -(-w // c), *size) for (h, w), c in cells.items())
     pixels = area * channels + math.prod(out)
     return Call(driver, idle, table, job, kept, need, count, pixels, batch, out, dtype)
 
@@ -161,10 +170,6 @@ def _call(
 def _sampling(interpolation: str, antialias: bool) -> dict[str, Any]:
     least, most = box_limits(interpolation, antialias)
     return {"least": least, "most": most, "nearest": interpolation == "nearest"}
-
-
-def _evening(options: Numbers) -> dict[str, Any]:
-    return dict(zip(("glyph", "shear", "edge", "strength"), options, strict=True), measures=True)
 
 
 @functools.lru_cache(256)
@@ -188,52 +193,65 @@ def prepare(
 
 
 @functools.lru_cache(256)
-def _prepare_density(
+def prepare_density(
     shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
-    options: Numbers = (), interpolation: str = "bilinear", antialias: bool = True,
-    sizes: Sizes = (),
+    interpolation: str = "bilinear", antialias: bool = True, sizes: Sizes = (), **geometry: Any,
 ) -> Call | None:  # fmt: skip
-    fields = _sampling(interpolation, antialias) | (_evening(options) if options else {})
+    fields: dict = _sampling(interpolation, antialias) | geometry | {"measures": bool(geometry)}
     return _call(density_kernel, shape, dtype, sizes, size, background, **fields)
 
 
 @functools.lru_cache(256)
-def _prepare_ink(
-    shape: Sequence[int], dtype: torch.dtype, sizes: Sizes = (), **fields: Any
-) -> Call | None:
-    if any(min(size) < LANES and max(size) > _LONGEST_STRIP for size in sizes or [shape[-2:]]):
-        return None
-    if (call := _call(ink_kernel, shape, dtype, sizes, (0, 0), (), **fields)) is None:
-        return None
-    out = (call.pixels,) if sizes else tuple(shape)
-    return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
-
-
-@functools.lru_cache(256)
-def _prepare_glyph(
-    shape: Sequence[int], dtype: torch.dtype, size: Size, options: Numbers, interpolation: str,
+def prepare_glyph(
+    shape: Sequence[int], dtype: torch.dtype, size: Size, shear: bool, interpolation: str,
     antialias: bool, sizes: Sizes = (), **fields: Any,
 ) -> Call | None:  # fmt: skip
-    fields |= _sampling(interpolation, antialias) | _evening(options)
-    if (call := _call(glyph_kernel, shape, dtype, sizes, size, (), **fields)) is None:
+    fields |= _sampling(interpolation, antialias) | glyph_geometry(shear)
+    if (call := _call(glyph_kernel, shape, dtype, sizes, size, **fields)) is None:
         return None
     out = *call.out[:-2], *(side // fields["zoom"] for side in size)
     return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
 
-def _drawing(prepare: Callable[..., Call | None]) -> Callable[..., Tensor | None]:
-    """The kernel of an operation from images to images. `cpu_kernel` skips to the call itself."""
+@functools.lru_cache(256)
+def _prepare_chain(
+    shape: Sequence[int], dtype: torch.dtype, method: str, options: Numbers, sizes: Sizes = ()
+) -> Call | None:
+    fused, each = CHAINS[method], sizes or [(shape[-2], shape[-1])]
+    if any(width < LANES and height > _LONGEST_STRIP for height, width in each):
+        return None
+    size = fused.size_for(*each[0], options) if fused.size else (0, 0)
+    entry = entry_of(fused).address()
+    call = _call(chain_kernel, shape, dtype, sizes, size, (), options, fused.cell, entry=entry)
+    if call is None:
+        return None
+    out: tuple[int, ...] = (call.count, 1, *fused.size_for(*each[0], options))
+    if sizes and not fused.size:
+        out = (sum(map(math.prod, sizes)),)
+    return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
-    def kernel(x: Pixels, **options: Any) -> Tensor | None:
+
+def drawing(prepare: Callable[..., Call | None], backward: Callable | None = None) -> Kernel:
+    """The kernel of an operation from images to images."""
+
+    def prepared(shape: Sequence[int], dtype: torch.dtype, **options: Any) -> Callable | None:
+        call = prepare(shape, dtype, **options)
+        return call and call.draw
+
+    def forward(x: Pixels, **options: Any) -> Tensor | None:
         call = prepare(*_kind(x), **options)
         return call and call.draw(x)
 
-    kernel.prepare = prepare  # type: ignore[attr-defined]
-    return kernel
+    return Kernel(forward, backward, lists=True, prepare=prepared)
 
 
-normalize, even_out = _drawing(prepare), _drawing(_prepare_density)
-extract_ink, draw_glyph = _drawing(_prepare_ink), _drawing(_prepare_glyph)
+def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
+    if (call := _prepare_chain(*_kind(x), **options)) is None:
+        return None
+    numbers = empty(call.count, CHAINS[options["method"]].numbers)
+    return call.draw(x, floats(given) if given.ndim == 2 else _NO_MATRICES, numbers), from_numpy(
+        numbers
+    )
 
 
 def transform(x: Pixels, matrix: Tensor, **options: Any) -> Tensor | None:
@@ -242,7 +260,7 @@ def transform(x: Pixels, matrix: Tensor, **options: Any) -> Tensor | None:
 
 
 def bend(x: Pixels, matrix: Tensor, shifts: Tensor, **options: Any) -> Tensor | None:
-    call = _prepare_density(*_kind(x), **options)
+    call = prepare_density(*_kind(x), **options)
     return call and call.draw(x, floats(matrix).reshape(-1, 9), floats(shifts), _NO_FLAGS)
 
 
@@ -254,8 +272,8 @@ def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:
     return from_numpy(matrices.reshape(*call.batch, 3, 3)), from_numpy(valid.reshape(call.batch))
 
 
-def even(x: Pixels, **options: Any) -> tuple[Tensor, Tensor, Tensor] | None:
-    if (call := _prepare_density(*_kind(x), **options)) is None:
+def equalize(x: Pixels, **options: Any) -> tuple[Tensor, Tensor, Tensor] | None:
+    if (call := prepare_density(*_kind(x), **options)) is None:
         return None
     count = call.count
     matrices, shifts, valid = empty(count, 9), empty(count, 2, 4, KNOTS), np.empty(count, np.bool_)

@@ -7,7 +7,7 @@ from numpy import float32
 
 from ...moments.orientation import ORDER
 from .inverse import plan
-from .jit import Array, chapter, kernel
+from .jit import Array, inline_source, kernel
 from .job import (
     Job,
     Work,
@@ -35,7 +35,7 @@ from .memory import (
 from .moments import Sums, second_moments, sums_size
 from .outline import outline_size
 from .paper import NO_LEVELS, Levels, peak_of, to_density
-from .planes import channel, poison, room_of, stage
+from .planes import channel, poison, scratch_of, stage
 from .rows import band_size, keeps_rows, sample_by_rows, take_band
 from .sampling import gather
 from .solver import TABLE_SIZE, call_solve
@@ -60,7 +60,7 @@ def drive_scratch(height: int, width: int, rows: int, columns: int) -> int:
     return work_size(height, width, rows, columns) + band_size(width) + measuring
 
 
-@chapter
+@inline_source
 def look(
     x: Image, in_place: bool, matrices: Plane, b: int, work: Work, spare: Plane, job: Job
 ) -> Look:
@@ -91,18 +91,23 @@ def look(
 def drive(
     first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
     matrices: Array, valid: Array,
-) -> int:  # fmt: skip
+) -> None:  # fmt: skip
     """Solve or read the (B, 9) `matrices`, and sample if there is a `target`.
 
     A solve's results go to `matrices` and `valid`, unless those are empty.
     """
-    job, room, given = jobs[0], room_of(scratch), as_plane(matrices)
-    work, band, spare, none = Work(room, room, room, room), room, room, view(room, 0, 0, 0, 0)
+    job, memory, given = jobs[0], scratch_of(scratch), as_plane(matrices)
+    work, band, spare, none = (
+        Work(memory, memory, memory, memory),
+        memory,
+        memory,
+        view(memory, 0, 0, 0, 0),
+    )
     for b in range(first, last):
         row, start = row_of(table, b)
         x, in_place = image_at(source, row, start, job), job.in_place
         if b == first or len(table) > 1:
-            work = carve(room, row, job)
+            work = carve(memory, row, job)
             band, spare = take_band(work.spare, row.width)
         while True:
             found = look(x, in_place, given, b, work, spare, job)
@@ -127,4 +132,3 @@ def drive(
             else:
                 gather(work.plane, found.inverse, none, none, found.box, job.nearest, fill, out)
             deliver(out, target, b, c, job)
-    return last

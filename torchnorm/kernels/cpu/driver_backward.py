@@ -10,7 +10,7 @@ from .job import carve, channel_fill, frame_of
 from .memory import Plane, as_plane, doubles, entries, image_of, load, read, store, view, within
 from .moments import Sums
 from .paper_backward import add_plane, add_threshold, add_to_ring
-from .planes import channel, room_of, stage, unstage
+from .planes import channel, scratch_of, stage, unstage
 from .sampling_backward import plane_backward, take_planes
 from .solver import call_gradient
 from .vector import LANES, lanes, splat, total, where
@@ -50,8 +50,11 @@ def drive_backward(
 
     Matrices are (B, 9), and `g_inverse` comes as zeros.
     """
-    job, (plane, sink, lines, room) = jobs[0], take_planes(room_of(scratch), x.shape[2], x.shape[3])
-    work, none = carve(room, table[0], job), view(room, 0, 0, 0, 0)
+    job, (plane, sink, lines, memory) = (
+        jobs[0],
+        take_planes(scratch_of(scratch), x.shape[2], x.shape[3]),
+    )
+    work, none = carve(memory, table[0], job), view(memory, 0, 0, 0, 0)
     for b in range(len(x)):
         image, pulled, wider, taller = image_of(x, b), as_plane(g_inverse[b]), 0.0, 0.0
         found = look(image, False, as_plane(matrices), b, work, work.spare, job)

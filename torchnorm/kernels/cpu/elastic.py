@@ -4,34 +4,33 @@ from numpy import float32
 
 from ...warp import footprint
 from ...warp.elastic import KNOTS
+from .demand import on_demand
 from .formulas import bind
 from .inverse import invert
-from .jit import chapter, helper
+from .jit import inline_source
 from .job import Job
-from .memory import Plane, gather_pairs, load, peek, store, view
-from .planes import layer, plane_size, take
+from .memory import Doubles, Plane, gather_pairs, load, peek, store, view
+from .scratch import new_plane
 from .vector import LANES, clamp, floor, lanes, larger, lesser, limit, to_int, where
 
 box_of = bind(footprint.footprint)
 
 
-def bend_scratch(rows: int, columns: int) -> int:
-    return 2 * plane_size(rows, columns) + plane_size(3, rows) + plane_size(3, columns)
-
-
-@helper
+@on_demand
 def _interpolate(table: Plane, strips: Plane) -> None:
     """Each strip's shift at every pixel of an axis."""
     for x in range(0, strips.width, LANES):
         place = (lanes() + (x + 0.5)) * ((KNOTS - 1) / strips.width)
         knot = lesser(floor(place), KNOTS - 2)
         for strip in range(3):
-            low, high = gather_pairs(table, to_int(knot) + (strip + 1) * KNOTS)
+            low, high = gather_pairs(table, to_int(knot) + (strip + 1) * table.pitch)
             store(strips, strip, x, low + (high - low) * (place - knot))
 
 
-@helper
-def _points(inverse: tuple, across: Plane, down: Plane, xs: Plane, ys: Plane) -> tuple:
+@on_demand
+def _points(
+    inverse: Doubles, across: Plane, down: Plane, xs: Plane, ys: Plane
+) -> tuple[float, float]:
     """Set the source points, and return their footprint."""
     (a, b, c, d, e, f, _, _, _), rows, columns = inverse, xs.height, xs.width
     for u in range(0, columns, LANES):
@@ -56,12 +55,11 @@ def _points(inverse: tuple, across: Plane, down: Plane, xs: Plane, ys: Plane) ->
     return box_of(by_u * p, by_v * q, down_u * p, down_v * q)
 
 
-@chapter
-def source_points(matrix: tuple, tables: Plane, scratch: Plane, job: Job) -> tuple:
+@inline_source
+def source_points(matrix: tuple, tables: Plane, arena: Plane, job: Job) -> tuple:
     """The x and y that each output pixel comes from, and the sampling box."""
-    xs, rest = take(scratch, job.rows, job.columns, 2)
-    across, rest = take(rest, 3, job.columns, 1)
-    down, ys = take(rest, 3, job.rows, 1)[0], layer(xs, 1)
+    xs, ys = new_plane(arena, job.rows, job.columns), new_plane(arena, job.rows, job.columns)
+    across, down = new_plane(arena, 3, job.columns), new_plane(arena, 3, job.rows)
     _interpolate(tables, across)
     _interpolate(view(tables, 4, 0, 4, KNOTS), down)
     wide, tall = _points(invert(matrix), across, down, xs, ys)

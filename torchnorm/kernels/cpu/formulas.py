@@ -1,15 +1,19 @@
-"""Formulas as functions that numba kernels call. They compute in float64."""
+"""Formulas and chains as functions that numba kernels call.
+
+Numbers are float64, and the pixels of a plane come to a formula as float32 vectors.
+"""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
-from ...formulas.binding import rebind
-from . import arithmetic
-from .jit import jitable
+from ...formulas.binding import Dialect, rebind
+from . import arithmetic, primitives
+from .demand import on_demand
+from .jit import python_too
 
 
 @functools.cache
-def bind(function: Callable) -> Any:
+def bind(function: Any) -> Any:
     # A cache entry imports the module of each function in it, and a user's may be gone by then.
-    return jitable(rebind(function, arithmetic, bind, __name__=__name__))
+    twin = rebind(function, Dialect(arithmetic, primitives, bind), __name__=__name__)
+    return on_demand(twin) if function.is_chain else python_too(twin)

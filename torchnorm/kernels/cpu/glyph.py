@@ -1,57 +1,48 @@
-"""`GlyphNorm` in one visit: the twin of `draw_glyph` in methods/glyph.py."""
+"""`draw_glyph` of methods/glyph.py on numba: all of `GlyphNorm` in one visit to each image."""
 
-from numpy import float32
-
-from ...warp.elastic import KNOTS
-from .elastic import bend_scratch, source_points
-from .evening import evening_scratch, find_shifts, place_ink
-from .ink import BROKEN, STOPPED, find_ink, ink_scratch
+from ...ink import extract
+from ...methods import finishing
+from .chains import stage_grey
+from .elastic import source_points
+from .equalization import find_shifts, place_ink
+from .formulas import bind
 from .jit import Array, kernel
 from .job import image_at, row_of
-from .memory import laid, plane_at, singles
+from .memory import plane_at, singles
 from .moments import sums_size
-from .pen import PEN_PLANES, finish_glyph, pen_scratch
-from .planes import plane_size, poison, room_of, take_fenced, take_line, whole_vectors
+from .planes import fence, poison, scratch_of, unstage
+from .primitives import outline
 from .sampling import gather
+from .scratch import empty_arena, mark, new_plane, release
 
-
-def glyph_scratch(height: int, width: int, rows: int, columns: int) -> int:
-    drawing = pen_scratch(rows, columns) + bend_scratch(rows, columns)
-    passes = sums_size(height, width, 1), evening_scratch(width), drawing
-    later = plane_size(height, width) + whole_vectors(8 * KNOTS) + max(passes)
-    return max(ink_scratch(height, width), later)
+find_ink, finish_glyph = bind(extract.find_ink), bind(finishing.finish_glyph)
 
 
 @kernel
 def glyph_kernel(
     first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array
-) -> int:
+) -> None:
     """The job's frame is the one that a glyph is drawn in, before the zoom is undone."""
     job = jobs[0]
     rows, columns = job.rows // job.zoom, job.columns // job.zoom
     for b in range(first, last):
-        (row, start), out = (
-            row_of(table, b),
-            plane_at(target + 4 * b * rows * columns, rows, columns),
-        )
-        state, ink, outline, room = find_ink(
-            image_at(source, row, start, job), row, job, room_of(scratch)
-        )
-        if state == STOPPED:
-            return b
-        if state == BROKEN:
+        (row, start), arena = row_of(table, b), empty_arena(scratch_of(scratch))
+        out = plane_at(target + 4 * b * rows * columns, rows, columns)
+        grey, sound = stage_grey(image_at(source, row, start, job), 1, arena)
+        if not sound:
             poison(out)
             continue
+        ink = find_ink(grey, job.sign, job.rules, job.certain)
+        fence(ink)
+
         row, start = row_of(table, b + 1)
-        following = image_at(source, row, start, job).address
-        line, room = take_line(room, 8 * KNOTS)
-        tables, (matrix, _, gain) = (
-            laid(line, 0, 8, KNOTS, KNOTS),
-            place_ink(ink, outline, following, room, job),
-        )
-        find_shifts(ink, matrix, gain, 1.0, 0.0, room, job, tables)
-        drawn, room = take_fenced(room, job.rows, job.columns, PEN_PLANES)
-        xs, ys, box = source_points(matrix, tables, room, job)
-        gather(ink, singles(matrix), xs, ys, box, job.nearest, float32(0), drawn)
-        finish_glyph(drawn, room, job.pen, out)
-    return last
+        following, free = image_at(source, row, start, job).address, mark(arena)
+        sums = new_plane(arena, 1, sums_size(ink.height, ink.width, 1))
+        matrix, _, gain = place_ink(ink, outline(ink), following, sums, job)
+        release(arena, free)
+        drawn, free = new_plane(arena, job.rows, job.columns), mark(arena)
+        tables = find_shifts(ink, matrix, gain, 1.0, 0.0, arena, job)
+        xs, ys, box = source_points(matrix, tables, arena, job)
+        gather(ink, singles(matrix), xs, ys, box, job.nearest, 0, drawn)
+        release(arena, free)
+        unstage(finish_glyph(drawn, job.pen, job.zoom), out)

@@ -1,4 +1,4 @@
-"""How kernels are compiled, cached and spread over threads.
+"""How kernels are compiled and cached.
 
 Compiled code allocates nothing, so it counts no references: scratch space is an argument.
 """
@@ -7,19 +7,16 @@ import contextlib
 import functools
 import gc
 import hashlib
-import math
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
-import numpy as np
-import torch
 from filelock import FileLock
 from numba.core import event
 from numba.core.errors import NumbaError
@@ -28,6 +25,12 @@ from numba.extending import register_jitable
 from ...formulas.binding import with_globals
 
 Array = Any
+#: Its `error` is why the thread's kernel has raised `NotCompiledError`.
+failure = threading.local()
+
+
+class NotCompiledError(Exception):
+    """A running kernel has reached a function that would not compile."""
 
 
 def _without_reference_counts() -> dict[str, bool]:
@@ -53,47 +56,40 @@ HAS_AVX2 = "+avx2" in _FEATURES
 LANES = 16 if {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")} <= _FEATURES else 8
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
-# About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
-_LEAST_SHARE = 200_000
 
 if numba.config.DISABLE_JIT:
     raise RuntimeError("NUMBA_DISABLE_JIT is set, and vector code cannot be interpreted")
 
 
 def helper(function: Callable) -> Any:
-    """A function that kernels call."""
+    """A function that kernels call, and that is compiled with each of them."""
     return numba.njit(function, forceinline=False, **_INNER)
 
 
 def inline(function: Callable) -> Any:
-    """A helper for inner loops."""
+    """A helper for inner loops, which LLVM inlines."""
     return numba.njit(function, forceinline=True, **_INNER)
 
 
-def chapter(function: Callable) -> Any:
-    """A stretch of a kernel that calls many helpers, and is compiled as a part of that kernel.
+def inline_source(function: Callable) -> Any:
+    """A stretch of a kernel that calls many helpers, which numba inlines before it compiles.
 
     A helper's callees are optimized again with it, so each level of helpers costs their time again.
     """
     return numba.njit(function, inline="always", **_INNER)
 
 
-def anywhere(function: Callable) -> Any:
-    """A small function that Python calls too, such as the size of a scratch array."""
+def python_too(function: Callable) -> Any:
+    """An inlined function that Python can call as well, such as the size of a scratch array."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def jitable(function: Callable) -> Any:
-    """A helper that is not compiled again for each whole number written in a call to it."""
-    return register_jitable(**_OPTIONS)(function)
-
-
 @functools.cache
-def _edition() -> str:
-    """A digest of the kernels, and of all the formulas and figures that they could use."""
+def _cache_key() -> str:
+    """A digest of the kernels, and of all the formulas and constants that they could use."""
     package = Path(__file__).parents[2]
     folders = "kernels/cpu", "formulas", "geometry", "ink", "methods", "moments", "warp"
-    files = [file for name in folders for file in sorted((package / name).glob("*.py"))]
+    files = [file for name in folders for file in sorted((package / name).rglob("*.py"))]
     files += [package / "_numeric.py", package / "kernels" / "gradients.py"]
     source = b"".join(file.read_bytes() for file in files if file.exists())
     settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, HAS_AVX2, LANES, _OPTIONS
@@ -103,9 +99,9 @@ def _edition() -> str:
 def _cached(function: Any, compile: Callable[[Any, bool], Any]) -> Any:
     """`compile(function, cache)` with a cache on disk, where some folder is writable.
 
-    numba's cache notices changes to the function's own file only, so each edition has its own name.
+    numba's cache notices changes to the function's own file only, so the name holds a digest.
     """
-    twin = with_globals(function, {}, _edition())
+    twin = with_globals(function, {}, _cache_key())
     with _first_use():
         try:
             return compile(twin, True)
@@ -149,6 +145,18 @@ def _first_use() -> Iterator[None]:
         yield
 
 
+def compiled_for(function: Any, signature: Any, entry_point: bool = False) -> Any:
+    """numba's dispatcher of a function, compiled for this signature or read from the cache."""
+    options = {"nogil": True, **_OPTIONS} if entry_point else _INNER
+
+    def compile(twin: Any, cache: bool) -> Any:
+        dispatcher = numba.njit(twin, cache=cache, **options)
+        dispatcher.compile(signature)
+        return dispatcher
+
+    return _cached(function, compile)
+
+
 def kernel(function: Any) -> Any:
     """An entry point, which releases the GIL. Its arguments always have the same types."""
     compiled = None
@@ -156,15 +164,11 @@ def kernel(function: Any) -> Any:
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            kinds = tuple(map(numba.typeof, arguments))
-
-            def compile(twin: Any, cache: bool) -> Any:
-                fresh = numba.njit(twin, cache=cache, nogil=True, **_OPTIONS)
-                fresh.compile(kinds)
-                return fresh
-
-            compiled = _cached(function, compile)
-        return compiled(*arguments)
+            compiled = compiled_for(function, tuple(map(numba.typeof, arguments)), True)
+        try:
+            return compiled(*arguments)
+        except NotCompiledError:
+            raise vars(failure).pop("error") from None
 
     return call
 
@@ -175,48 +179,3 @@ def callback(function: Any, signature: Any) -> Any:
     return _cached(
         function, lambda twin, cache: numba.cfunc(signature, cache=cache, **options)(twin)
     )
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has its own, started as they are needed."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="torchnorm")
-
-
-def share_out(run: Callable[[int, int], None], count: int, pixels: int) -> None:
-    """Call `run(first, last)` on parts of a batch, one for each thread."""
-    parts = min(torch.get_num_threads(), count, pixels // _LEAST_SHARE)
-    if parts < 2 or torch.utils.data.get_worker_info() is not None:
-        run(0, count)
-        return
-    ends, others = [count * part // parts for part in range(parts + 1)], []
-    # A pool takes no more work once the main thread has ended. What is left is then done here.
-    with contextlib.suppress(RuntimeError):
-        while len(ends) > 2:
-            others.append(_pool(os.getpid()).submit(run, *ends[-2:]))
-            ends.pop()
-    try:
-        run(0, ends[-1])
-    finally:
-        wait(others)  # They write to memory that the caller may free.
-    for other in others:
-        other.result()
-
-
-def new_scratch(size: int) -> Array:
-    """Kernels clear what they need to. Under the bounds check, NaN shows where one has not."""
-    if numba.config.BOUNDSCHECK:
-        return np.full(size + LANES, np.nan, np.float32)
-    return np.empty(size + LANES, np.float32)
-
-
-def launch(function: Any, batched: Sequence[Array], scratch: int, *shared: Any) -> None:
-    """Call `function(*batched, scratch, *shared)` on parts of the batch, each with its scratch."""
-    if len(batched[0]) == 1:
-        function(*batched, new_scratch(scratch), *shared)
-        return
-
-    def run(first: int, last: int) -> None:
-        function(*[array[first:last] for array in batched], new_scratch(scratch), *shared)
-
-    share_out(run, len(batched[0]), sum(math.prod(array.shape[:4]) for array in batched))

@@ -5,7 +5,7 @@ in packed lists of different sizes. Its arguments are always
 
     first, last, scratch, source, target, table, jobs
 
-and then arrays of its own. It does the images from `first` up to `last`, and returns its end.
+and then arrays of its own. It does the images from `first` up to `last`.
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +14,8 @@ import numpy as np
 from numpy import float32, float64, intp
 
 from ...warp.matrices import Frame
-from .jit import Array, chapter, helper, inline
+from .demand import on_demand
+from .jit import Array, inline, inline_source
 from .memory import Image, Plane, laid, peek, plane_at, put_bytes, read
 from .paper import Levels, find_levels, ring_colour, ring_size, sign_on, take_ring
 from .planes import Seen, plane_size, take_fenced, take_line, whole_vectors
@@ -41,28 +42,27 @@ JOB = np.dtype(
         ("options", np.intp),
         ("needs_moments", np.bool_),
         ("in_place", np.bool_),  # Whether images can be their own density, and need no staging.
-        # The options of `extract_ink`, and the address of the rules once they are compiled.
+        # The address of a fused chain's entry. Its options are at the address above.
+        ("entry", np.intp),
+        # The options of `find_ink`.
         ("sign", np.float64),
         ("rules", np.bool_),
         ("certain", np.bool_),
-        ("remove_rules", np.intp),
-        # Those of `even`, if it is to run.
+        # Those of `equalize`, if it is to run.
         ("measures", np.bool_),
         ("glyph", np.float64),
         ("shear", np.float64),
         ("edge", np.bool_),
         ("strength", np.float64),
-        # Those of `finish`.
+        # Those of `finish_glyph`.
         ("pen", np.float64),
         ("zoom", np.intp),
     ],
     align=True,
 )
-#: A row of the table: an image's bytes past the source, and the pixels of a channel before it.
-#: Images past the last row follow that row's, and have its size.
-ROW = np.dtype(
-    [(name, np.intp) for name in ("offset", "start", "height", "width", "cell", "radius")]
-)
+#: A row of the table: an image's bytes past the source, the pixels of a channel before it, its size
+#: and the side of a chain's cells. Images past the last row follow that row's, and have its size.
+ROW = np.dtype([(name, np.intp) for name in ("offset", "start", "height", "width", "cell")])
 Job = Any
 Row = Any
 
@@ -78,15 +78,15 @@ def work_size(height: int, width: int, rows: int, columns: int) -> int:
     return plane_size(height, width) + ring_size(height, width) + whole_vectors(rows * columns)
 
 
-@chapter
-def carve(room: Plane, row: Row, job: Job) -> Work:
-    plane, rest = take_fenced(room, row.height, row.width, 1)
+@inline_source
+def carve(memory: Plane, row: Row, job: Job) -> Work:
+    plane, rest = take_fenced(memory, row.height, row.width, 1)
     ring, rest = take_ring(rest, plane)
     line, rest = take_line(rest, job.rows * job.columns)
     return Work(plane, ring, laid(line, 0, job.rows, job.columns, job.columns), rest)
 
 
-@chapter
+@inline_source
 def row_of(table: Array, b: int) -> tuple:
     """Image b's row, and how many pixels of one channel come before that image."""
     index = smaller(b, len(table) - 1)
@@ -107,7 +107,7 @@ def frame_of(plane: Plane, job: Job) -> Frame:
     )
 
 
-@chapter
+@inline_source
 def levels_of(seen: Seen, work: Work, job: Job) -> Levels:
     if job.auto:
         return find_levels(work.plane, seen, work.ring)
@@ -115,7 +115,7 @@ def levels_of(seen: Seen, work: Work, job: Job) -> Levels:
     return Levels(sign, float32(sign * job.grey), float32(job.grey), float32(0), float32(0))
 
 
-@chapter
+@inline_source
 def channel_fill(x: Image, c: int, levels: Levels, work: Work, job: Job) -> float32:
     if not job.auto:
         return peek(plane_at(job.colours, 1, x.channels), 0, c)
@@ -129,14 +129,14 @@ def canvas(target: int, b: int, c: int, job: Job, work: Work) -> Plane:
     return work.canvas if job.bytes else plane_at(place, job.rows, job.columns)
 
 
-@helper
+@on_demand
 def round_into(drawn: Plane, address: int) -> None:
-    out = Image(address, intp(1), drawn.height, drawn.width, intp(1))
+    out = Image(address, intp(1), drawn.height, drawn.width, intp(1))  # type: ignore[arg-type]
     for i in range(0, drawn.height * drawn.width, LANES):
         put_bytes(out, i, clamp(read(drawn, 0, i), 0, 255))
 
 
-@chapter
+@inline_source
 def deliver(drawn: Plane, target: int, b: int, c: int, job: Job) -> None:
     """Put a `canvas` in its place."""
     if job.bytes:

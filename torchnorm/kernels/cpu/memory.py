@@ -6,13 +6,14 @@ array does, and its indices may reach into margins, so a negative one does not w
 
 import collections
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
+from numpy import float32
 
 from .jit import LANES
 from .vector import (
@@ -27,44 +28,50 @@ from .vector import (
     whole_lanes,
 )
 
-_FIELDS = ["address", "height", "width", "pitch", *(["start", "end"] if config.BOUNDSCHECK else [])]
-Plane = Any
-#: `pitch` is the step between rows. Under the bounds check, it knows where its memory ends.
+_FIELDS = ["address", "height", "width", "pitch", "arena"] + ["start", "end"] * bool(
+    config.BOUNDSCHECK
+)
+Plane: TypeAlias = Annotated[Any, "plane"]
+#: `pitch` is the step between rows, and `arena` is where a chain takes new planes from. Under the
+#: bounds check, a plane knows where its memory ends.
 _Plane = collections.namedtuple("_Plane", _FIELDS)  # type: ignore[misc]
+#: The entries of a matrix in either precision, and the sides of a sampling box.
+Singles: TypeAlias = tuple[(float32,) * 9]  # type: ignore[misc, valid-type]
+Doubles: TypeAlias = tuple[(float,) * 9]  # type: ignore[misc, valid-type]
+Box: TypeAlias = tuple[float32, float32]
 
 
 class Image(NamedTuple):
     """The caller's (C, H, W) pixels."""
 
     address: int
-    channels: Any
+    channels: int
     height: int
     width: int
-    bytes: Any  # Whether they are uint8, and not float32.
+    bytes: int  # Whether they are uint8, and not float32.
 
 
 _INT, _BYTE, _FLOAT = types.intp, ir.IntType(8), ir.FloatType()
-_WORD = ir.IntType(_INT.bitwidth)
+WORD = ir.IntType(_INT.bitwidth)
 PLANE, _IMAGE = types.NamedUniTuple(_INT, len(_FIELDS), _Plane), types.NamedUniTuple(_INT, 5, Image)
 _DOUBLES, _SINGLES = types.UniTuple(types.float64, 9), types.UniTuple(types.float32, 9)
 
 
-def _fields(b: Any, plane: Any) -> Any:
+def fields_of(b: Any, plane: Any) -> Any:
     return _Plane(*cgutils.unpack_tuple(b, plane))
 
 
-def _past(b: Any, address: Any, floats: Any) -> Any:
-    return b.add(address, b.mul(floats, _WORD(4)))
+def past(b: Any, address: Any, floats: Any) -> Any:
+    return b.add(address, b.mul(floats, WORD(4)))
 
 
-def _plane(b: Any, *fields: Any) -> Any:
+def pack_plane(b: Any, *fields: Any) -> Any:
     return cgutils.pack_array(b, fields[: len(_FIELDS)])
 
 
 def _whole(b: Any, address: Any, height: Any, width: Any) -> Any:
-    return _plane(
-        b, address, height, width, width, address, _past(b, address, b.mul(height, width))
-    )
+    end = past(b, address, b.mul(height, width))
+    return pack_plane(b, address, height, width, width, WORD(0), address, end)
 
 
 def _check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
@@ -75,17 +82,17 @@ def _check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
         )
 
 
-def _index(b: Any, plane: Any, y: Any, x: Any) -> Any:
-    return b.add(b.mul(y, _fields(b, plane).pitch), x)
+def flat_index(b: Any, plane: Any, y: Any, x: Any) -> Any:
+    return b.add(b.mul(y, fields_of(b, plane).pitch), x)
 
 
-def _pointer(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
+def pointer_to(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
     """To a value of this `kind`, which is `count` floats long."""
     keep_small(b.function)
     address = b.extract_value(plane, 0)
     if config.BOUNDSCHECK:
-        start, (low, high) = _past(b, address, index), _fields(b, plane)[4:]
-        _check(b, low, start, _past(b, start, _WORD(count)), high)
+        start, (low, high) = past(b, address, index), fields_of(b, plane)[5:]
+        _check(b, low, start, past(b, start, WORD(count)), high)
     return b.bitcast(b.gep(b.inttoptr(address, _FLOAT.as_pointer()), [index]), kind.as_pointer())
 
 
@@ -101,10 +108,10 @@ def as_plane(_: Any, array: Any) -> Any:
     def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
         parts = context.make_array(array)(context, b, args[0])
         *others, width = cgutils.unpack_tuple(b, parts.shape)
-        height = _WORD(1)
+        height = WORD(1)
         for side in others:
             height = b.mul(height, side)
-        return _whole(b, b.ptrtoint(parts.data, _WORD), height, width)
+        return _whole(b, b.ptrtoint(parts.data, WORD), height, width)
 
     return (PLANE(array), emit) if array.dtype == types.float32 else None
 
@@ -117,34 +124,36 @@ def image_of(_: Any, batch: Any, index: Any) -> Any:
         parts = context.make_array(batch)(context, b, args[0])
         _, channels, height, width, size = cgutils.unpack_tuple(b, parts.shape)
         step = b.mul(b.mul(channels, size), b.mul(height, width))
-        start = b.ptrtoint(b.gep(parts.data, [b.mul(args[1], step)]), _WORD)
-        fields = start, channels, height, width, b.and_(size, _WORD(1))
+        start = b.ptrtoint(b.gep(parts.data, [b.mul(args[1], step)]), WORD)
+        fields = start, channels, height, width, b.and_(size, WORD(1))
         return context.make_tuple(b, _IMAGE, fields)
 
     return _IMAGE(batch, _INT), emit
 
 
 @instruction(PLANE, PLANE, _INT, _INT)
-def part(b: Any, room: Any, first: Any, count: Any) -> Any:
+def part(b: Any, memory: Any, first: Any, count: Any) -> Any:
     """A line of `count` values, which may reach nothing else."""
-    start = _past(b, b.extract_value(room, 0), first)
+    start = past(b, b.extract_value(memory, 0), first)
     if config.BOUNDSCHECK:
-        low, high = _fields(b, room)[4:]
-        _check(b, low, start, _past(b, start, count), high)
-    return _whole(b, start, _WORD(1), count)
+        low, high = fields_of(b, memory)[5:]
+        _check(b, low, start, past(b, start, count), high)
+    return _whole(b, start, WORD(1), count)
 
 
 @instruction(PLANE, PLANE, _INT, _INT, _INT, _INT)
-def laid(b: Any, room: Any, first: Any, height: Any, width: Any, pitch: Any) -> Any:
+def laid(b: Any, memory: Any, first: Any, height: Any, width: Any, pitch: Any) -> Any:
     """The same memory as other rows, from its `first` value on."""
-    old = _fields(b, room)
-    return _plane(b, _past(b, old.address, first), height, width, pitch, *old[4:])
+    old = fields_of(b, memory)
+    return pack_plane(b, past(b, old.address, first), height, width, pitch, *old[4:])
 
 
 @instruction(PLANE, PLANE, _INT, _INT, _INT, _INT)
 def view(b: Any, plane: Any, top: Any, left: Any, height: Any, width: Any) -> Any:
-    old = _fields(b, plane)
-    return _plane(b, _past(b, old.address, _index(b, plane, top, left)), height, width, *old[3:])
+    old = fields_of(b, plane)
+    return pack_plane(
+        b, past(b, old.address, flat_index(b, plane, top, left)), height, width, *old[3:]
+    )
 
 
 @instruction(MASK, PLANE, _INT)
@@ -156,33 +165,35 @@ def within(b: Any, plane: Any, x: Any) -> Any:
 
 @instruction(types.float32, PLANE, _INT, _INT)
 def peek(b: Any, plane: Any, y: Any, x: Any) -> Any:
-    return b.load(_pointer(b, plane, _index(b, plane, y, x), _FLOAT, 1))
+    return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), _FLOAT, 1))
 
 
 @instruction(types.void, PLANE, _INT, _INT, types.float32)
 def poke(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
-    b.store(value, _pointer(b, plane, _index(b, plane, y, x), _FLOAT, 1))
+    b.store(value, pointer_to(b, plane, flat_index(b, plane, y, x), _FLOAT, 1))
 
 
 @instruction(FLOATS, PLANE, _INT, _INT)
 def load(b: Any, plane: Any, y: Any, x: Any) -> Any:
-    return b.load(_pointer(b, plane, _index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
+    return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
 
 
 @instruction(types.void, PLANE, _INT, _INT, FLOATS)
 def store(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
-    b.store(value, _pointer(b, plane, _index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
+    b.store(value, pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
 
 
 @instruction(types.void, PLANE, _INT, INTS)
 def note_places(b: Any, plane: Any, y: Any, places: Any) -> None:
     """Store whole numbers in a row, for `place` to read back with no conversion."""
-    b.store(places, _pointer(b, plane, _index(b, plane, y, _WORD(0)), INTS.llvm, LANES), align=4)
+    b.store(
+        places, pointer_to(b, plane, flat_index(b, plane, y, WORD(0)), INTS.llvm, LANES), align=4
+    )
 
 
 @instruction(_INT, PLANE, _INT, _INT)
 def place(b: Any, plane: Any, y: Any, x: Any) -> Any:
-    return b.sext(b.load(_pointer(b, plane, _index(b, plane, y, x), I32, 1)), _WORD)
+    return b.sext(b.load(pointer_to(b, plane, flat_index(b, plane, y, x), I32, 1)), WORD)
 
 
 def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
@@ -190,7 +201,7 @@ def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
     vector = pointer.type.pointee
     name = f"v{LANES}{'i8' if vector.element == _BYTE else 'f32'}.p0"
     result = cgutils.alloca_once(b, vector) if value is None else None
-    with b.if_else(b.icmp_signed(">=", left, _WORD(LANES)), likely=True) as (whole, tail):
+    with b.if_else(b.icmp_signed(">=", left, WORD(LANES)), likely=True) as (whole, tail):
         with whole:
             if value is None:
                 b.store(b.load(pointer, align=1), result)
@@ -211,9 +222,9 @@ def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
 
 
 def _to_end(b: Any, plane: Any, y: Any, x: Any, value: Any = None) -> Any:
-    fields, index = _fields(b, plane), _index(b, plane, y, x)
+    fields, index = fields_of(b, plane), flat_index(b, plane, y, x)
     left = b.sub(b.mul(fields.height, fields.pitch), index)
-    return _up_to(b, left, _pointer(b, plane, index, FLOATS.llvm, 1), value)
+    return _up_to(b, left, pointer_to(b, plane, index, FLOATS.llvm, 1), value)
 
 
 @instruction(FLOATS, PLANE, _INT, _INT)
@@ -233,7 +244,7 @@ def _pixel_pointer(b: Any, image: Any, index: Any, element: Any) -> tuple[Any, A
     address, channels, height, width, _ = cgutils.unpack_tuple(b, image)
     size = b.mul(channels, b.mul(height, width))
     if config.BOUNDSCHECK:
-        _check(b, _WORD(0), index, b.add(index, _WORD(1)), size)
+        _check(b, WORD(0), index, b.add(index, WORD(1)), size)
     start = b.gep(b.inttoptr(address, element.as_pointer()), [index])
     return b.sub(size, index), b.bitcast(start, ir.VectorType(element, LANES).as_pointer())
 
@@ -284,15 +295,15 @@ def first_lane(b: Any, x: Any) -> Any:
 @instruction(_DOUBLES, PLANE, _INT)
 def entries(b: Any, matrices: Any, y: Any) -> Any:
     """A row of nine values, as a formula takes a matrix."""
-    places = (_index(b, matrices, y, _WORD(i)) for i in range(9))
-    values = [b.load(_pointer(b, matrices, index, _FLOAT, 1)) for index in places]
+    places = (flat_index(b, matrices, y, WORD(i)) for i in range(9))
+    values = [b.load(pointer_to(b, matrices, index, _FLOAT, 1)) for index in places]
     return cgutils.pack_array(b, [b.fpext(value, ir.DoubleType()) for value in values])
 
 
 @instruction(types.void, PLANE, _INT, _SINGLES)
 def put_entries(b: Any, matrices: Any, y: Any, matrix: Any) -> None:
     for i, value in enumerate(cgutils.unpack_tuple(b, matrix)):
-        b.store(value, _pointer(b, matrices, _index(b, matrices, y, _WORD(i)), _FLOAT, 1))
+        b.store(value, pointer_to(b, matrices, flat_index(b, matrices, y, WORD(i)), _FLOAT, 1))
 
 
 #: A matrix's entries as float32, and as float64.
@@ -312,21 +323,21 @@ def prefetch(b: Any, address: Any) -> Any:
     Memory is idle while an image is measured and drawn, so each pass asks for some of the next.
     """
     _fetch(b, address)
-    return b.add(address, _WORD(4 * LANES))
+    return b.add(address, WORD(4 * LANES))
 
 
 @instruction(types.void, PLANE, _INT, _INT)
 def expect(b: Any, plane: Any, y: Any, x: Any) -> None:
     """Ask for a place that will be written, which may lie in the next image of the batch."""
-    _fetch(b, _past(b, b.extract_value(plane, 0), _index(b, plane, y, x)))
+    _fetch(b, past(b, b.extract_value(plane, 0), flat_index(b, plane, y, x)))
 
 
 @instruction(types.void, PLANE, _INT, _INT)
 def draw_near(b: Any, plane: Any, y: Any, x: Any) -> None:
     """Bring four vectors to the first cache. The CPU does not foresee reads of several rows."""
-    start = _past(b, b.extract_value(plane, 0), _index(b, plane, y, x))
+    start = past(b, b.extract_value(plane, 0), flat_index(b, plane, y, x))
     for offset in range(0, 16 * LANES, 64):
-        _fetch(b, b.add(start, _WORD(offset)), cache=1)
+        _fetch(b, b.add(start, WORD(offset)), cache=1)
 
 
 def _lane_pointers(b: Any, plane: Any, index: Any, kind: Any, count: int) -> list[Any]:
@@ -334,7 +345,7 @@ def _lane_pointers(b: Any, plane: Any, index: Any, kind: Any, count: int) -> lis
     LLVM from undoing that."""
     slots = b.bitcast(cgutils.alloca_once_value(b, index), I32.as_pointer())
     places = (b.load_atomic(b.gep(slots, [I32(lane)]), "monotonic", 4) for lane in range(LANES))
-    return [_pointer(b, plane, b.sext(place, _WORD), kind, count) for place in places]
+    return [pointer_to(b, plane, b.sext(place, WORD), kind, count) for place in places]
 
 
 @instruction(types.UniTuple(FLOATS, 2), PLANE, INTS)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numeric import LEAST_MASS
-from .jit import Array, anywhere, helper, kernel
+from .demand import on_demand
+from .jit import Array, kernel, python_too
 from .memory import Plane, as_plane, draw_near, laid, load, peek, poke, prefetch, store, within
 from .paper import stage_ink
-from .planes import room_of, take_fenced, unstage, whole_vectors
+from .planes import scratch_of, take_fenced, unstage, whole_vectors
 from .vector import LANES, any_lane, lanes, smaller, splat, total, where
 
 _ROWS = 16
@@ -25,16 +26,17 @@ class Sums(NamedTuple):
     yy: float
 
 
-@anywhere
+@python_too
 def _whole_fours(count: int) -> int:
     return (count + 3) & -4
 
 
+@python_too
 def sums_size(height: int, width: int, order: int) -> int:
     return _whole_fours(order + 1) * whole_vectors(width) + (height + 4) * LANES
 
 
-@helper
+@on_demand
 def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     """One pass, four rows at a time, takes the column sums of ink and of ink * y, and the row sums.
     These are then summed about the pixel nearest the centroid, so that nothing large cancels.
@@ -92,7 +94,7 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     return Sums(mass, ox + rx, cy, xx - rx * rx, xy - rx * ry, yy - ry * ry)
 
 
-@helper
+@on_demand
 def moment_table(plane: Plane, cx: float, cy: float, scratch: Plane, mu: Plane) -> None:
     """Central moments from the column sums of ink * dy^q."""
     height, width, count = plane.height, plane.width, mu.width
@@ -130,7 +132,7 @@ def moment_table(plane: Plane, cx: float, cy: float, scratch: Plane, mu: Plane) 
 def moments_kernel(
     x: Array, levels: Array, centre: Array, mu: Array, scratch: Array, clip: bool
 ) -> None:
-    plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
+    plane, rest = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
         found = second_moments(plane, rest, plane.address)
@@ -144,7 +146,10 @@ def moments_backward_kernel(
     clip: bool,
 ) -> None:  # fmt: skip
     """`grad` (B, 1, H, W) becomes the polynomial `table` on the ink, and `sums` (B,) its sum."""
-    (plane, row), count = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1), table.shape[1]
+    (plane, row), count = (
+        take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1),
+        table.shape[1],
+    )
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
         whole = splat(0)

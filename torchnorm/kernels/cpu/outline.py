@@ -1,21 +1,23 @@
 """The twin of ink/outline.py."""
 
-import numpy as np
 from numpy import float32
 
-from ..._numeric import LEAST_MASS
-from ...ink.outline import OUTLINE_LEVEL
-from .jit import Array, anywhere, helper, kernel
+from ...ink import outline
+from .demand import on_demand
+from .formulas import bind
+from .jit import Array, helper, kernel, python_too
 from .memory import Plane, as_plane, load, peek, poke
 from .paper import peak_of, stage_ink
-from .planes import room_of, take_fenced, whole_vectors
+from .planes import scratch_of, take_fenced, whole_vectors
 from .vector import LANES, any_lane, greater, lanes, least, lesser, most, splat, where
 
+strong_level = bind(outline.strong_level)
 
-@helper
+
+@on_demand
 def _spans(plane: Plane, peak: float, spans: Plane) -> None:
     """Set the rows' left ends, and after them their right ends."""
-    level = float32(OUTLINE_LEVEL) * float32(peak) if peak > LEAST_MASS else float32(np.inf)
+    level = float32(strong_level(peak))
     for y in range(plane.height):
         first, last, column = splat(plane.width), splat(-1), lanes()
         for x in range(0, plane.width, LANES):
@@ -29,7 +31,7 @@ def _spans(plane: Plane, peak: float, spans: Plane) -> None:
         poke(spans, 0, plane.height + y, right)
 
 
-@anywhere
+@python_too
 def outline_size(height: int) -> int:
     return whole_vectors(2 * height)
 
@@ -58,7 +60,7 @@ def outline_points(plane: Plane, peak: float, xs: Plane, ys: Plane) -> bool:
 
 @kernel
 def spans_kernel(x: Array, levels: Array, spans: Array, scratch: Array, clip: bool) -> None:
-    plane = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)[0]
+    plane = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)[0]
     for b in range(len(x)):
         peak = peak_of(stage_ink(x, b, levels, clip, plane), levels[b, 0], levels[b, 1])
         _spans(plane, peak, as_plane(spans[b]))

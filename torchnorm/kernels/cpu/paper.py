@@ -3,14 +3,15 @@
 A `ring` has three rows: the border's greys, those one pixel further in, and each one's weight.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, float64, intp
 
 from ...ink import background
+from .demand import on_demand
 from .formulas import bind
-from .jit import Array, anywhere, chapter, helper, inline, kernel
+from .jit import Array, helper, inline, inline_source, kernel, python_too
 from .memory import (
     Image,
     Plane,
@@ -23,7 +24,7 @@ from .memory import (
     store,
     within,
 )
-from .planes import Seen, room_of, stage, take_fenced, take_line, whole_vectors
+from .planes import Seen, scratch_of, stage, take_fenced, take_line, whole_vectors
 from .vector import (
     LANES,
     any_lane,
@@ -46,24 +47,24 @@ EDGE, INNER, WEIGHT = range(3)
 
 
 class Levels(NamedTuple):
-    sign: Any  # All are float32.
-    threshold: Any
-    grey: Any  # The paper's.
-    by_peak: Any  # These two are the threshold's `floor_gradient`.
-    by_variance: Any
+    sign: float32
+    threshold: float32
+    grey: float32  # The paper's.
+    by_peak: float32  # These two are the threshold's `floor_gradient`.
+    by_variance: float32
 
 
 NO_LEVELS = Levels(*map(float32, (1, 0, 0, 0, 0)))
 
 
-@anywhere
+@python_too
 def ring_size(height: int, width: int) -> int:
     return 3 * whole_vectors(2 * (height + width) + LANES)
 
 
 @inline
-def take_ring(room: Plane, plane: Plane) -> tuple[Plane, Plane]:
-    line, rest = take_line(room, ring_size(plane.height, plane.width))
+def take_ring(memory: Plane, plane: Plane) -> tuple[Plane, Plane]:
+    line, rest = take_line(memory, ring_size(plane.height, plane.width))
     return laid(line, 0, 3, 2 * (plane.height + plane.width), line.width // 3), rest
 
 
@@ -94,7 +95,7 @@ def _is_bare(plane: Plane, grey: float32) -> bool:
     return not any_lane(level | (left & (lanes() < 1)) | right)
 
 
-@helper
+@on_demand
 def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
     """The paper of a staged plane. Also sets the `ring`."""
     (low, high, whole), count, corner = seen, ring.width, peek(plane, 0, 0)
@@ -174,7 +175,7 @@ def ring_pixel(i: int, height: int, width: int) -> int:
     return j * width if j < height else (j - height + 1) * width - 1
 
 
-@helper
+@on_demand
 def ring_colour(x: Image, c: int, ring: Plane) -> float32:
     """A channel's mean over the border pixels that `find_levels` took for paper."""
     chosen = mean = 0.0
@@ -186,8 +187,8 @@ def ring_colour(x: Image, c: int, ring: Plane) -> float32:
     return float32(mean / larger(chosen, 1))
 
 
-@helper
-def to_density(plane: Plane, sign: float, threshold: float, clip: bool, low: float) -> bool:
+@on_demand
+def to_density(plane: Plane, sign: float32, threshold: float32, clip: bool, low: float) -> bool:
     """Turn grey, whose least value is `low`, into ink density. False if they are the same."""
     if sign == 1 and threshold == 0 and (low >= 0 or not clip):
         return False
@@ -199,7 +200,7 @@ def to_density(plane: Plane, sign: float, threshold: float, clip: bool, low: flo
     return True
 
 
-@chapter
+@inline_source
 def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Plane) -> Seen:
     """Put the density of sample b in `plane`. Returns what `stage` saw of its grey."""
     seen = stage(image_of(x, b), float32(0), plane)
@@ -209,7 +210,7 @@ def stage_ink(x: Array, b: int, levels: Array, clip: bool, plane: Plane) -> Seen
 
 @kernel
 def paper_kernel(x: Array, colour: Array, levels: Array, scratch: Array) -> None:
-    plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
+    plane, rest = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)
     ring = take_ring(rest, plane)[0]
     for b in range(len(x)):
         image = image_of(x, b)

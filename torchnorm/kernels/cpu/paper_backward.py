@@ -3,10 +3,10 @@
 import numpy as np
 from numpy import float32
 
-from .jit import Array, chapter, helper, kernel
+from .jit import Array, helper, inline_source, kernel
 from .memory import Plane, as_plane, image_of, load, peek, poke, read, store, within, write
 from .paper import EDGE, WEIGHT, Levels, find_levels, ring_pixel, take_ring, to_density
-from .planes import clear, layer, room_of, stage, take_fenced
+from .planes import clear, layer, scratch_of, stage, take_fenced
 from .vector import LANES, greater, larger, most, splat, total, where
 
 
@@ -45,7 +45,7 @@ def add_plane(plane: Plane, sign: float, out: Plane) -> None:
             write(out, y, x, read(out, y, x) + where(within(out, x), load(plane, y, x) * sign, 0))
 
 
-@chapter
+@inline_source
 def add_threshold(
     ink: Plane, sink: Plane, ring: Plane, levels: Levels, g: float, grad: Array
 ) -> None:
@@ -63,7 +63,7 @@ def paper_backward_kernel(
     x: Array, g_colour: Array, g_levels: Array, grad: Array, scratch: Array
 ) -> None:
     """`grad` comes as zeros."""
-    ink, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 2)
+    ink, rest = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 2)
     sink, ring = layer(ink, 1), take_ring(rest, ink)[0]
     for b in range(len(x)):
         seen = stage(image_of(x, b), float32(0), ink)

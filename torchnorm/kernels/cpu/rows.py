@@ -4,9 +4,11 @@ import numpy as np
 from numpy import float32, intp
 
 from ...warp.footprint import FAR
-from .jit import anywhere, chapter, helper, inline
+from .demand import on_demand
+from .jit import inline, inline_source, python_too
 from .memory import (
     Plane,
+    Singles,
     expect,
     laid,
     load,
@@ -50,14 +52,14 @@ _BAND = LANES
 _NOTES = 6
 
 
-@anywhere
+@python_too
 def band_size(width: int) -> int:
     return _BAND * (whole_vectors(width) + _MARGIN) + _MARGIN + _NOTES * LANES
 
 
 @inline
-def take_band(room: Plane, width: int) -> tuple[Plane, Plane]:
-    line, rest = take_line(room, band_size(width))
+def take_band(memory: Plane, width: int) -> tuple[Plane, Plane]:
+    line, rest = take_line(memory, band_size(width))
     clear(line)
     return laid(line, _MARGIN, _BAND, width, whole_vectors(width) + _MARGIN), rest
 
@@ -82,8 +84,10 @@ def _blend(plane: Plane, band: Plane, notes: Plane, three: bool, more: bool, ahe
     return ahead
 
 
-@helper
-def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane, ahead: int) -> int:
+@on_demand
+def _blend_rows(
+    plane: Plane, y: Vector, box: float32, band: Plane, notes: Plane, ahead: int
+) -> int:
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
     height, scale, taps = plane.height, float32(1) / box, tap_count(box, plane.height)
     row, y = first_tap(y, box, height)
@@ -106,8 +110,8 @@ def _blend_rows(plane: Plane, y: Vector, box: float, band: Plane, notes: Plane, 
     return ahead
 
 
-@helper
-def _in_registers(plane: Plane, m: tuple, fill: float, out: Plane, ahead: int) -> None:
+@on_demand
+def _in_registers(plane: Plane, m: Singles, fill: float32, out: Plane, ahead: int) -> None:
     """Bilinear sampling of a fenced plane whose rows are two vectors, such as a digit."""
     ramp, last = lanes() * m[0], float32(plane.height)
     for v in range(out.height):
@@ -155,9 +159,9 @@ def _boxed(
     return value
 
 
-@helper
+@on_demand
 def _permuted(
-    band: Plane, step: float, x: Vector, box: float, fill: float, out: Plane, ahead: int
+    band: Plane, step: float32, x: Vector, box: float32, fill: float32, out: Plane, ahead: int
 ) -> int:
     """Sample the rows of `out`, which start at lanes `x`, for short steps.
 
@@ -190,9 +194,9 @@ def _permuted(
     return ahead
 
 
-@helper
+@on_demand
 def sample_lines(
-    band: Plane, step: float, x: float, shear: float, box: float, fill: float, out: Plane
+    band: Plane, step: float32, x: float32, shear: float32, box: float32, fill: float32, out: Plane
 ) -> None:
     """Sample the rows of `out`, of which the first starts at `x`, for any step.
 
@@ -231,7 +235,7 @@ def _columns_reached(plane: Plane, m: tuple, box: float, v: int, rows: Plane) ->
     return left, intp(limit(most(x) + larger(along, 0) + box + 2, left, plane.width)) - left
 
 
-@chapter
+@inline_source
 def sample_by_rows(
     plane: Plane, m: tuple, box: tuple, fill: float, out: Plane, band: Plane, ahead: int
 ) -> None:

@@ -3,10 +3,13 @@
 import numpy as np
 from numpy import float32, intp
 
-from .jit import Array, helper, inline, kernel
+from .demand import on_demand
+from .jit import Array, inline, kernel
 from .job import round_into
 from .memory import (
+    Box,
     Plane,
+    Singles,
     as_plane,
     entries,
     first_lane,
@@ -21,7 +24,7 @@ from .memory import (
     within,
     write,
 )
-from .planes import channel, poison, room_of, stage, take_fenced, take_line
+from .planes import channel, poison, scratch_of, stage, take_fenced, take_line
 from .rows import keeps_rows, sample_by_rows, take_band
 from .taps import overlap, tap_count
 from .vector import (
@@ -65,9 +68,16 @@ def pixel_index(plane: Plane, x: Vector, y: Vector) -> Vector:
     return to_int(y) * plane.pitch + to_int(x)
 
 
-@helper
+@on_demand
 def gather(
-    plane: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple, nearest: bool, fill: float, out: Plane
+    plane: Plane,
+    m: Singles,
+    xs: Plane,
+    ys: Plane,
+    box: Box,
+    nearest: bool,
+    fill: float32,
+    out: Plane,
 ) -> None:
     (wide, tall), height, width = box, plane.height, plane.width
     across, down, scale = (
@@ -150,7 +160,7 @@ def sample_kernel(
     x: Array, source: Array, box: Array, fill: Array, out: Array, scratch: Array, points: bool,
     nearest: bool,
 ) -> None:  # fmt: skip
-    plane, rest = take_fenced(room_of(scratch), x.shape[2], x.shape[3], 1)
+    plane, rest = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)
     (band, rest), (rows, columns) = take_band(rest, plane.width), out.shape[2:4]
     canvas = laid(take_line(rest, rows * columns)[0], 0, rows, columns, columns)
     for b in range(len(x)):

@@ -18,7 +18,7 @@ from .memory import (
     within,
     write,
 )
-from .planes import channel, clear, layer, plane_size, room_of, stage, take_fenced, unstage
+from .planes import channel, clear, layer, plane_size, scratch_of, stage, take_fenced, unstage
 from .rows import keeps_rows
 from .sampling import pixel_index, source_of, source_points
 from .taps import first_tap, overlap, tap_count
@@ -45,8 +45,8 @@ def backward_scratch(height: int, width: int) -> int:
 
 
 @inline
-def take_planes(room: Plane, height: int, width: int) -> tuple:
-    plane, rest = take_fenced(room, height, width, 2)
+def take_planes(memory: Plane, height: int, width: int) -> tuple:
+    plane, rest = take_fenced(memory, height, width, 2)
     lines, rest = take_fenced(rest, 2, width, 1)
     clear(lines)
     return plane, layer(plane, 1), lines, rest
@@ -166,7 +166,7 @@ def sample_backward_kernel(
     x: Array, source: Array, box: Array, fill: Array, grad: Array, grad_x: Array,
     grad_source: Array, grad_box: Array, scratch: Array, points: bool,
 ) -> None:  # fmt: skip
-    plane, sink, lines, _ = take_planes(room_of(scratch), x.shape[2], x.shape[3])
+    plane, sink, lines, _ = take_planes(scratch_of(scratch), x.shape[2], x.shape[3])
     rows, columns = grad.shape[2:]
     for b in range(len(x)):
         (m, xs, ys), sides = source_of(source, b, rows, columns, points), (box[b, 0], box[b, 1])

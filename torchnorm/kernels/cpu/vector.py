@@ -8,7 +8,7 @@ Scalars broadcast.
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -24,7 +24,7 @@ from numba.extending import (
 
 from .jit import HAS_AVX2, LANES
 
-Vector = Any
+Vector: TypeAlias = Annotated[Any, "vector"]
 
 
 class VectorType(types.Type):
@@ -127,7 +127,7 @@ def _comparison(sign: str) -> Callable:
     return lambda b, real, x, y: (b.fcmp_ordered if real else b.icmp_signed)(sign, x, y)
 
 
-def _extreme(sign: str) -> Callable:
+def extreme(sign: str) -> Callable:
     return lambda b, real, x, y: b.select(_comparison(sign)(b, real, x, y), x, y)
 
 
@@ -144,15 +144,22 @@ def greater(x: Vector, y: Vector) -> Vector:
 _operator([operator.add, operator.iadd], _arithmetic("add"))
 _operator([operator.sub, operator.isub], _arithmetic("sub"))
 _operator([operator.mul, operator.imul], _arithmetic("mul"))
-_operator([operator.truediv], _arithmetic("div"))
+# A divisor that stays the same through a loop becomes a factor.
+_operator([operator.truediv], lambda b, _, x, y: b.fdiv(x, y, flags=["arcp"]))
 _operator([operator.and_, operator.iand], lambda b, _, x, y: b.and_(x, y))
 _operator([operator.or_, operator.ior], lambda b, _, x, y: b.or_(x, y))
 _operator([operator.lt], _comparison("<"), MASK)
 _operator([operator.gt], _comparison(">"), MASK)
 _operator([operator.ge], _comparison(">="), MASK)
+_operator([operator.le], _comparison("<="), MASK)
+_operator([operator.eq], _comparison("=="), MASK)
 _operator([operator.ne], lambda b, _, x, y: b.fcmp_unordered("!=", x, y), MASK)
-_operator([lesser], _extreme("<"))
-_operator([greater], _extreme(">"))
+_operator([lesser], extreme("<"))
+_operator([greater], extreme(">"))
+
+for _symbol, _emit in (operator.neg, ir.IRBuilder.fneg), (operator.invert, ir.IRBuilder.not_):
+    type_callable(_symbol)(lambda _: lambda x: _kind(x))
+    lower_builtin(_symbol, VectorType)(lambda _, b, __, args, emit=_emit: emit(b, *args))
 
 
 def _unary(result: Any, emit: Callable) -> Any:
@@ -162,7 +169,7 @@ def _unary(result: Any, emit: Callable) -> Any:
     return intrinsic(typer)
 
 
-def _fold(combine: Callable) -> Callable:
+def fold_lanes(combine: Callable) -> Callable:
     def emit(b: Any, x: Any) -> Any:
         keep_small(b.function)
         for step in (8, 4, 2, 1)[LANES == 8 :]:
@@ -178,9 +185,9 @@ magnitude = _unary(FLOATS, lambda b, x: call_llvm(b, f"llvm.fabs.v{LANES}f32", x
 root = _unary(FLOATS, lambda b, x: call_llvm(b, f"llvm.sqrt.v{LANES}f32", x.type, x))
 #: Truncate lanes, which must be in int32's range.
 to_int = _unary(INTS, lambda b, x: b.fptosi(x, INTS.llvm))
-total = _unary(types.float32, _fold(_arithmetic("add")))
-least = _unary(types.float32, _fold(_extreme("<")))
-most = _unary(types.float32, _fold(_extreme(">")))
+total = _unary(types.float32, fold_lanes(_arithmetic("add")))
+least = _unary(types.float32, fold_lanes(extreme("<")))
+most = _unary(types.float32, fold_lanes(extreme(">")))
 any_lane = _unary(types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, _BITS), _BITS(0)))
 
 
@@ -190,7 +197,7 @@ def _scalar_extreme(sign: str) -> Any:
     def typer(typing: Any, x: Any, y: Any) -> Any:
         kind = types.unliteral(x) if isinstance(y, types.Integer) else typing.unify_types(x, y)
         real = isinstance(kind, types.Float)
-        return kind(kind, kind), lambda context, b, _, args: _extreme(sign)(b, real, *args)
+        return kind(kind, kind), lambda context, b, _, args: extreme(sign)(b, real, *args)
 
     return intrinsic(typer)
 
@@ -217,13 +224,13 @@ def where(b: Any, mask: Any, x: Any, y: Any) -> Any:
 @instruction(FLOATS, FLOATS, FLOATS, FLOATS)
 def clamp(b: Any, x: Any, low: Any, high: Any) -> Any:
     """NaN becomes `low`, so the result is always safe as an index."""
-    return _extreme("<")(b, True, _extreme(">")(b, True, x, low), high)
+    return extreme("<")(b, True, extreme(">")(b, True, x, low), high)
 
 
 @instruction(types.float64, types.float64, types.float64, types.float64)
 def limit(b: Any, x: Any, low: Any, high: Any) -> Any:
     """The same for a number."""
-    return _extreme("<")(b, True, _extreme(">")(b, True, x, low), high)
+    return extreme("<")(b, True, extreme(">")(b, True, x, low), high)
 
 
 def _permute(b: Any, x: Any, index: Any) -> Any:

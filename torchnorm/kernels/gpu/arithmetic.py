@@ -1,4 +1,4 @@
-"""`m` for Triton, on scalars. formulas/arithmetic.py says what each function does."""
+"""`m` for Triton, on numbers and on blocks. formulas/arithmetic.py says what each function does."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from .outline import farthest, reach
 __all__ = ["farthest", "reach"]
 
 _PI = tl.constexpr(math.pi)
-_TRITONS_OWN = "abs", "cos", "exp", "log", "maximum", "minimum", "sin", "sqrt", "where"
+_TRITONS_OWN = "abs", "cos", "exp", "floor", "log", "maximum", "minimum", "sin", "sqrt", "where"
 
 
 def __getattr__(name: str) -> Any:
@@ -25,6 +25,11 @@ def __getattr__(name: str) -> Any:
 def clamp(x: tl.tensor, low: tl.tensor, high: tl.tensor) -> tl.tensor:
     """NaN becomes `low`, so the result is always safe as an index."""
     return tl.where(x > low, tl.where(x < high, x, high), low)
+
+
+@triton.jit
+def whole(x: tl.tensor) -> tl.tensor:
+    return x.to(tl.int32)
 
 
 @triton.jit

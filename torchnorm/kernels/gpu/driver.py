@@ -10,6 +10,7 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
+from ...ink import outline
 from ...moments import shape
 from ...warp import footprint, matrices
 from ...warp.matrices import Frame
@@ -30,6 +31,7 @@ of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 stretch, or_stretch, box_of = map(
     bind, (matrices.stretch, matrices.or_stretch, footprint.footprint)
 )
+strong_level = bind(outline.strong_level)
 _SIDE = tl.constexpr(128)
 
 
@@ -193,7 +195,7 @@ def drive(
         if ORDER > 0:
             part_moments(image, paper.sign, paper.threshold, measures, AUTO, ORDER, SIDE)
         else:
-            find_spans(image, paper.sign, paper.threshold, paper.peak, measures)
+            find_spans(image, paper.sign, paper.threshold, strong_level(paper.peak), measures)
         tl.debug_barrier()
 
     if STAGE == "finish" or STAGE == "all":

@@ -1,4 +1,4 @@
-"""Formulas as functions that Triton kernels call. They compute in float32."""
+"""Formulas and chains as functions that Triton kernels call. They compute in float32."""
 
 import ast
 import functools
@@ -11,8 +11,8 @@ from typing import Any
 import triton
 import triton.language as tl
 
-from ...formulas.binding import rebind
-from . import arithmetic
+from ...formulas.binding import Dialect, rebind
+from . import arithmetic, primitives
 
 
 def _constant(value: float) -> Any:
@@ -36,4 +36,8 @@ def _without_annotations(function: Any) -> Callable:
 
 @functools.cache
 def bind(function: Callable) -> Any:
-    return triton.jit(_without_annotations(rebind(function, arithmetic, bind, _constant, tl=tl)))
+    return triton.jit(
+        _without_annotations(
+            rebind(function, Dialect(arithmetic, primitives, bind, _constant), tl=tl)
+        )
+    )

@@ -10,9 +10,9 @@ from torch import Tensor
 
 from ..._inputs import per_channel
 from ..._numeric import constant
+from ...dispatch.packing import Sizes, starts
 from ...methods.solve import SOLVES
 from ...warp.footprint import box_limits
-from ..packing import Sizes, starts
 from . import launch as device
 from .driver import drive
 from .formulas import bind

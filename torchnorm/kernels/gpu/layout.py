@@ -10,11 +10,7 @@ import triton.language as tl
 from torch import Tensor
 
 from ..._numeric import constant
-from ..packing import Sizes, starts
-from .planes import Size, area
-
-#: For an image's height and width: the side of its cells, a radius, and the scratch that it needs.
-Describe = Callable[[int, int], tuple[int, int, int]]
+from ...dispatch.packing import Sizes, starts
 
 
 class Layout(NamedTuple):
@@ -22,16 +18,17 @@ class Layout(NamedTuple):
 
     images: Tensor
     scratch: Tensor
-    table: Tensor  # Each row has an image's start, height, width, cell, radius and scratch start.
+    table: Tensor  # Each row has an image's start, height, width, cell and scratch start.
     listed: int
     stride: int
+    channels: int
 
 
 class Place(NamedTuple):
     start: tl.tensor  # Within one channel.
-    size: Size
+    height: tl.tensor
+    width: tl.tensor
     cell: tl.tensor
-    radius: tl.tensor
     scratch: tl.tensor
 
 
@@ -43,26 +40,23 @@ def count_images(x: Tensor, sizes: Sizes) -> int:
     return len(sizes) or len(x)
 
 
-def count_channels(x: Tensor, sizes: Sizes) -> int:
-    return x.numel() // sum(map(math.prod, sizes)) if sizes else x.shape[1]
-
-
-def lay_out(x: Tensor, sizes: Sizes, describe: Describe) -> Layout:
+def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, int]]) -> Layout:
+    """`describe` takes an image's height and width, and gives its cells' side and its scratch."""
     each, rows, used = each_size(x, sizes), [], 0
     for start, size in zip(starts(each), each, strict=True):
-        cell, radius, need = describe(*size)
-        rows.append((start, *size, cell, radius, used))
+        cell, need = describe(*size)
+        rows.append((start, *size, cell, used))
         used += need
     scratch = x.new_empty(used + (count_images(x, sizes) - len(rows)) * need, dtype=torch.float32)
-    return Layout(x.contiguous(), scratch, constant(rows, x, torch.long), len(rows), need)
+    channels = x.numel() // sum(map(math.prod, sizes)) if sizes else x.shape[1]
+    return Layout(x.contiguous(), scratch, constant(rows, x, torch.long), len(rows), need, channels)
 
 
 @triton.jit
 def place_of(
     b: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor
 ) -> Place:
-    row, later = table + 6 * tl.minimum(b, listed - 1), tl.maximum(b - listed + 1, 0)
-    size = Size(tl.load(row + 1).to(tl.int32), tl.load(row + 2).to(tl.int32))
-    cell, radius = tl.load(row + 3).to(tl.int32), tl.load(row + 4).to(tl.int32)
-    start, own = tl.load(row) + later * area(size), scratch + tl.load(row + 5) + later * stride
-    return Place(start, size, cell, radius, own)
+    row, later = table + 5 * tl.minimum(b, listed - 1), tl.maximum(b - listed + 1, 0)
+    height, width = tl.load(row + 1).to(tl.int32), tl.load(row + 2).to(tl.int32)
+    start, own = tl.load(row) + later * height * width, scratch + tl.load(row + 4) + later * stride
+    return Place(start, height, width, tl.load(row + 3).to(tl.int32), own)

@@ -7,9 +7,11 @@ common centroid, so that nothing large cancels. Tables are SIDE x SIDE, a power 
 import triton
 import triton.language as tl
 
+from ... import _numeric
 from . import arithmetic as m
 from .images import SIZES, TILE, Image, ink_tile, own_image, tile_count
-from .outline import LEAST_MASS
+
+LEAST_MASS = tl.constexpr(_numeric.LEAST_MASS)
 
 
 def table_side(order: int) -> int:

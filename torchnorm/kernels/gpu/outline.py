@@ -5,11 +5,8 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
-from ... import _numeric
-from ...ink import outline
-from .images import INF, TILE, Image, ink_tile
+from .images import TILE, Image, ink_tile
 
-LEAST_MASS, OUTLINE_LEVEL = tl.constexpr(_numeric.LEAST_MASS), tl.constexpr(outline.OUTLINE_LEVEL)
 _POINTS = tl.constexpr(128)
 
 
@@ -22,10 +19,9 @@ class Outline(NamedTuple):
 
 @triton.jit
 def find_spans(
-    image: Image, sign: tl.tensor, threshold: tl.tensor, peak: tl.tensor, spans: tl.tensor
+    image: Image, sign: tl.tensor, threshold: tl.tensor, level: tl.tensor, spans: tl.tensor
 ) -> None:
-    """Set `spans` for this part's bands of rows."""
-    level = tl.where(peak > LEAST_MASS, peak * OUTLINE_LEVEL, INF)
+    """Set `spans` for this part's bands of rows. Ink counts above `level`."""
     across, band = (image.width + (TILE - 1)) // TILE, image.part
     while band * TILE < image.height:
         last = tl.full((TILE, TILE), -1, tl.int32)

@@ -1,71 +1,52 @@
-"""The twins of `place_page` in methods/page.py and of `page_colour` in ink/background.py."""
+"""`page_colour` of ink/background.py on Triton, and pages drawn with it."""
 
 import triton
 import triton.language as tl
+from torch import Tensor
 
 from ...ink import background
-from ...methods import page
-from ...warp.matrices import Frame
+from . import launch as device
+from .chains import make_finite
 from .formulas import bind
-from .images import INF, SIZES, image_at, plane_start
-from .layout import place_of
-from .planes import SPAN, Size, area, get, sort_down, spots
-from .sampling import store_entries
-from .skew import SCORES, read_skew
+from .images import SIZES, image_at, plane_start
+from .job import Job
+from .primitives.loops import WARPS, fill, open_arena
+from .sizing import scratch_for
 
-levelled = bind(page.levelled)
-STEPS, RIM = tl.constexpr(background.PAGE_STEPS), tl.constexpr(background.PAGE_RIM)
-#: The most values that a channel's colour is found from.
-SAMPLES = tl.constexpr(background.PAGE_STEPS**2)
+commonest, page_samples = bind(background.commonest), bind(background.page_samples)
 
 
-@triton.jit(do_not_specialize=SIZES)
-def page_kernel(
-    scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor, scores: tl.tensor,
-    found: tl.tensor, flags: tl.tensor, rows: tl.tensor, columns: tl.tensor, most: tl.tensor,
-) -> None:  # fmt: skip
-    """With no `rows`, a page keeps its frame."""
-    b = tl.program_id(0).to(tl.int64)
-    height, width = place_of(b, scratch, table, listed, stride).size
-    rows, columns = tl.where(rows > 0, rows, height), tl.where(rows > 0, columns, width)
-    angle, clear = read_skew(scores + b * (3 * SCORES))
-    frame = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
-    matrix, valid = levelled(angle, clear, most, frame)
-    store_entries(found + 9 * b, matrix)
-    tl.store(flags + b, valid)
+def page_colours(job: Job) -> Tensor:
+    """(B, C)."""
+    need = scratch_for(background.commonest, background.PAGE_STEPS, background.PAGE_STEPS, ())
+    scratch, colours = job.empty(job.channels, need), job.empty(job.channels)
+    device.launch(
+        colour_kernel, job.count * job.channels, job.images, job.shapes, scratch, colours, need,
+        job.channels, job.height, job.width, RAGGED=job.ragged, num_warps=WARPS,
+    )  # fmt: skip
+    return colours
+
+
+@triton.jit
+def _sample(
+    y: tl.tensor, x: tl.tensor, first: tl.tensor, down: tl.tensor, across: tl.tensor
+) -> tl.tensor:
+    return tl.load(first + y.to(tl.int64) * down + x * across).to(tl.float32)
 
 
 @triton.jit(do_not_specialize=SIZES)
 def colour_kernel(
-    images: tl.tensor, shapes: tl.tensor, room: tl.tensor, colours: tl.tensor, channels: tl.tensor,
-    height: tl.tensor, width: tl.tensor, RAGGED: tl.constexpr,
+    images: tl.tensor, shapes: tl.tensor, scratch: tl.tensor, colours: tl.tensor, stride: tl.tensor,
+    channels: tl.tensor, height: tl.tensor, width: tl.tensor, RAGGED: tl.constexpr,
 ) -> None:  # fmt: skip
     """One program for each channel of each image."""
     index = tl.program_id(0).to(tl.int64)
     image = image_at(images, shapes, index // channels, 0, 1, channels, height, width, RAGGED)
-    plane, values = (
-        image.pixels + plane_start(image, index % channels),
-        room + index * (2 * SAMPLES),
+    top, left, down, across = page_samples(image.height, image.width)
+    rows, columns = tl.cdiv(image.height - 2 * top, down), tl.cdiv(image.width - 2 * left, across)
+    first = (
+        image.pixels + plane_start(image, index % channels) + top.to(tl.int64) * image.width + left
     )
-    top, left = image.height // RIM, image.width // RIM
-    down, across = 1 + image.height // STEPS, 1 + image.width // STEPS
-    grid = Size(tl.cdiv(image.height - 2 * top, down), tl.cdiv(image.width - 2 * left, across))
-    first = 0
-    while first < area(grid):
-        i, y, x, live = spots(first, grid)
-        offset = (top + y * down).to(tl.int64) * image.width + left + x * across
-        tl.store(values + i, get(plane, offset, live), mask=live)
-        first += SPAN
-    tl.debug_barrier()
-    sort_down(values, values + SAMPLES, area(grid))
-
-    reach, narrowest, best, first = area(grid) // 5, 1.0 * INF, 0, 0
-    while first < area(grid) - 2 * reach:
-        i = tl.arange(0, SPAN) + first
-        live = i < area(grid) - 2 * reach
-        spans = get(values + SAMPLES, i, live) - get(values + SAMPLES, i + 2 * reach, live)
-        spans = tl.where(live & (spans < INF), spans, INF)
-        best = tl.where(tl.min(spans) < narrowest, tl.argmin(spans, 0) + first, best)
-        narrowest = tl.minimum(tl.min(spans), narrowest)
-        first += SPAN
-    tl.store(colours + index, tl.load(values + SAMPLES + best + reach))
+    samples = open_arena(scratch + index * stride, rows, columns)
+    make_finite(fill(samples, _sample, (first, down * image.width, across)))
+    tl.store(colours + index, commonest(samples))

@@ -1,58 +1,64 @@
-"""The twin of ink/shrink.py, which also gives the passes for text their grey planes."""
+"""`shrink` of ink/shrink.py on Triton: a large image as a small grey one, by many programs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from ..._numeric import constant
-from ..packing import Sizes
+from ...dispatch.packing import Sizes
 from . import launch as device
 from .images import SIZES
-from .layout import Layout, count_channels, count_images, each_size, lay_out, place_of
-from .planes import SPAN, area, in_cells, peek, spots
+from .layout import Layout, count_images, each_size, lay_out, place_of
+from .primitives.loops import BLOCK, block
 
 
 def are_indexable(x: Tensor, sizes: Sizes) -> bool:
-    """Planes are indexed with int32, and a kernel's scratch may hold a few."""
+    """An image's pixels are indexed with int32."""
     return max(map(math.prod, each_size(x, sizes))) < 2**29
 
 
-def shrunk(
-    x: Tensor, sizes: Sizes, cell_of: Callable[[int, int], int], weights: Sequence[float] = (),
-    room: Callable[[int, int], int] = lambda height, width: height * width,
-) -> Layout:  # fmt: skip
-    """Each image's scratch starts with its small grey plane, and is as large as `room` for that."""
+def shrink_into(
+    layout: Layout, count: int, most: int, weights: Sequence[float], offset: int
+) -> None:
+    """Put each image's cells, of which it has at `most` so many, this far into its scratch."""
+    parts, table = triton.cdiv(most, BLOCK.value), constant(weights, layout.scratch)
+    device.launch(shrink_kernel, count * parts, *layout, table, parts, OFFSET=offset)
 
-    def grid(height: int, width: int) -> list[int]:
-        return [triton.cdiv(side, cell_of(height, width)) for side in (height, width)]
 
-    layout = lay_out(x, sizes, lambda *size: (cell_of(*size), 0, room(*grid(*size))))
-    parts = triton.cdiv(max(math.prod(grid(*size)) for size in each_size(x, sizes)), SPAN.value)
-    channels = count_channels(x, sizes)
-    table = constant(weights or [1.0] * channels, layout.scratch)
-    device.launch(shrink_kernel, count_images(x, sizes) * parts, *layout, table, channels, parts)
-    return layout
+def shrink(x: Tensor, *, cell: Any, weights: Sequence[float], sizes: Sizes = ()) -> Tensor | None:
+    """A list has a `cell` for each image."""
+    if not are_indexable(x, sizes):
+        return None
+    cells = dict(zip(each_size(x, sizes), cell if sizes else [cell], strict=True))
+    grids = {size: [triton.cdiv(side, own) for side in size] for size, own in cells.items()}
+    layout = lay_out(x, sizes, lambda *size: (cells[size], math.prod(grids[size])))
+    shrink_into(layout, count_images(x, sizes), max(map(math.prod, grids.values())), weights, 0)
+    return (
+        layout.scratch if sizes else layout.scratch.view(len(x), 1, *grids[x.shape[2], x.shape[3]])
+    )
 
 
 @triton.jit(do_not_specialize=SIZES)
 def shrink_kernel(
     images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
-    weights: tl.tensor, channels: tl.tensor, parts: tl.tensor,
+    channels: tl.tensor, weights: tl.tensor, parts: tl.tensor, OFFSET: tl.constexpr,
 ) -> None:  # fmt: skip
-    place = place_of((tl.program_id(0) // parts).to(tl.int64), scratch, table, listed, stride)
-    size, cell, first = place.size, place.cell, tl.program_id(0) % parts * SPAN
-    grid = in_cells(size, cell)
-    i, y, x, live = spots(first, grid)
-    tall, wide = tl.minimum(cell, size.height), tl.minimum(cell, size.width)
-    total, k = tl.zeros((SPAN,), tl.float32), 0
-    while k < tl.where(first < area(grid), channels * tall * wide, 0):
+    b, first = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts * BLOCK
+    start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
+    rows, columns = tl.cdiv(height, cell), tl.cdiv(width, cell)
+    y, x, real = block(first, rows, columns)
+    tall, wide = tl.minimum(cell, height), tl.minimum(cell, width)
+    total, k = tl.zeros((BLOCK,), tl.float32), 0
+    while k < tl.where(first < rows * columns, channels * tall * wide, 0):
         c, tap = k // (tall * wide), k % (tall * wide)
-        plane = images + place.start * channels + area(size).to(tl.int64) * c
-        value = peek(plane, y * cell + tap // wide, x * cell + tap % wide, size, 0.0)
-        total += value * tl.load(weights + c)
+        plane = images + start * channels + height.to(tl.int64) * width * c
+        v, u = y * cell + tap // wide, x * cell + tap % wide
+        value = tl.load(plane + (v * width + u), mask=(v < height) & (u < width), other=0)
+        total += value.to(tl.float32) * tl.load(weights + c)
         k += 1
-    count = tl.minimum(size.height - y * cell, cell) * tl.minimum(size.width - x * cell, cell)
-    tl.store(place.scratch + i, total / tl.maximum(count, 1), mask=live)
+    count = tl.minimum(height - y * cell, cell) * tl.minimum(width - x * cell, cell)
+    tl.store(own + OFFSET + (y * columns + x), total / count, mask=real)

@@ -1,37 +1,71 @@
-"""The twin of methods/word_placing.py. The driver measures first, and samples between the two."""
+"""`place_word` of methods/word_placing.py on Triton: the driver, two chains and the formulas."""
+
+from collections.abc import Sequence
 
 import triton
 import triton.language as tl
+from torch import Tensor
 
+from ...dispatch.packing import Sizes
 from ...geometry import band
-from ...methods import word_placing as k
+from ...geometry.band import VIEW_BREADTH, VIEW_LENGTH, Voted
+from ...geometry.centre_line import Text
+from ...ink.edges import Grid
+from ...methods import word_placing
+from ...methods.word_placing import find_band, find_text
 from ...moments.shape import Moments
 from ...warp.matrices import Frame
-from .band import ACROSS, ALONG, ROOM, find_band
-from .centre_line import TRACE, cells_at, load_text
+from . import launch as device
+from .chains import run_chain
 from .driver import measured_ink, or_stretch
-from .edges import CELLS, load_grid
 from .formulas import bind
-from .images import SIZES, Image, image_at, load_grey
-from .lines import columns_used
+from .images import SIZES, image_at
+from .job import Job, takes
 from .outline import read_outline
-from .planes import SPAN, Size, area, spots
 from .sampling import store_entries
 
-view_of, onto_view = bind(band.view_of), bind(band.onto_view)
-checked, with_room, fitted = map(bind, (k.checked, k.with_room, k.fitted))
-#: The ink's five moments, then its sign and threshold.
-NOTES = tl.constexpr(7)
+view_of, onto_view, band_of = map(bind, (band.view_of, band.onto_view, band.band_of))
+place_band = bind(word_placing.place_band)
+_LENGTH, _BREADTH = tl.constexpr(VIEW_LENGTH), tl.constexpr(VIEW_BREADTH)
+
+
+def place_word(
+    x: Tensor, *, size: Sequence[int], background: tuple[float, ...], core: float, shear: bool,
+    sizes: Sizes = (),
+) -> tuple[Tensor, Tensor, Tensor] | None:  # fmt: skip
+    if not takes(background):
+        return None
+    job = Job(
+        x, None, size=(VIEW_LENGTH, VIEW_BREADTH), background=background, sizes=sizes, order=2
+    )
+    if (text := run_chain(job.images, job.empty(), **find_text.arguments(), sizes=sizes)) is None:
+        return None
+    job.run(None, stages=("survey", "measure"))
+    spans, moments, given = job.find_spans(), job.empty(5), job.empty(7)
+    device.launch(
+        view_kernel, job.count, job.images, job.shapes, *job.tables, spans, job.matrix, job.valid,
+        moments, given, job.channels, job.height, job.width, job.parts, job.measured,
+        float(sum(job.colour)), AUTO=not job.colour, **job.constants,
+    )  # fmt: skip
+    job.run("image", views := job.empty(job.channels, *job.size), stages=("finish",))
+    lines = run_chain(views, given, **find_band.arguments(clip=not job.colour, shear=shear))
+    matrix, widths = job.empty(3, 3), job.empty()
+    device.launch(
+        word_kernel, job.count, moments, spans, *lines or (), *text, job.valid, matrix, widths,
+        job.height, *size, float(core),
+    )  # fmt: skip
+    return matrix, widths, job.valid
 
 
 @triton.jit(do_not_specialize=SIZES)
 def view_kernel(
     images: tl.tensor, shapes: tl.tensor, surveys: tl.tensor, measures: tl.tensor,
-    tables: tl.tensor, spans: tl.tensor, to_view: tl.tensor, flags: tl.tensor, notes: tl.tensor,
-    channels: tl.tensor, height: tl.tensor, width: tl.tensor, parts: tl.tensor,
+    tables: tl.tensor, spans: tl.tensor, to_view: tl.tensor, flags: tl.tensor, moments: tl.tensor,
+    given: tl.tensor, channels: tl.tensor, height: tl.tensor, width: tl.tensor, parts: tl.tensor,
     measured: tl.tensor, grey: tl.tensor,
     AUTO: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr,
 ) -> None:  # fmt: skip
+    """`given` gets what `read_band` takes of each image."""
     b = tl.program_id(0).to(tl.int64)
     image = image_at(images, shapes, b, 0 * parts, parts, channels, height, width, RAGGED)
     paper, ink, _, valid = measured_ink(
@@ -39,54 +73,41 @@ def view_kernel(
     )
     outline = read_outline(spans + 2 * b * height, image.height)
     valid &= outline.spare_x >= 0
-    frame = Frame(image.height * 1.0, image.width * 1.0, ALONG * 1.0, ACROSS * 1.0)
-    store_entries(to_view + 9 * b, or_stretch(onto_view(view_of(outline, ink), ink), valid, frame))
+    view = view_of(outline, ink)
+    frame = Frame(image.height * 1.0, image.width * 1.0, _LENGTH * 1.0, _BREADTH * 1.0)
+    store_entries(to_view + 9 * b, or_stretch(onto_view(view, ink), valid, frame))
     tl.store(flags + b, valid)
-    known = ink.cx, ink.cy, ink.xx, ink.xy, ink.yy, paper.sign, paper.threshold
-    store_entries(notes + b * NOTES, known)
+    store_entries(moments + 5 * b, (ink.cx, ink.cy, ink.xx, ink.xy, ink.yy))
+    store_entries(
+        given + 7 * b, (tl.where(valid, paper.sign, 0.0), tl.where(valid, paper.threshold, 0.0))
+    )
+    store_entries(given + 7 * b + 2, view)
 
 
 @triton.jit
-def _to_density(seen: Image, notes: tl.tensor, CLIP: tl.constexpr) -> None:
-    """In the first channel."""
-    size, first = Size(seen.height, seen.width), 0
-    while first < area(size):
-        i, _, _, live = spots(first, size)
-        ink = load_grey(seen, i, live) * tl.load(notes + 5) - tl.load(notes + 6)
-        tl.store(seen.pixels + i, tl.maximum(ink, 0.0) if CLIP else ink, mask=live)
-        first += SPAN
-    tl.debug_barrier()
+def _read(at: tl.tensor, COUNT: tl.constexpr) -> tuple:
+    values = (tl.load(at),)
+    for i in tl.static_range(1, COUNT):
+        values = values + (tl.load(at + i),)  # type: ignore  # noqa: RUF005
+    return values
 
 
 @triton.jit(do_not_specialize=SIZES)
 def word_kernel(
-    views: tl.tensor, room: tl.tensor, notes: tl.tensor, spans: tl.tensor, cells: tl.tensor,
-    grids: tl.tensor, curves: tl.tensor, facts: tl.tensor, flags: tl.tensor, found: tl.tensor,
-    widths: tl.tensor, channels: tl.tensor, height: tl.tensor, rows: tl.tensor, columns: tl.tensor,
-    core: tl.tensor, CLIP: tl.constexpr, SHEAR: tl.constexpr,
+    moments: tl.tensor, spans: tl.tensor, lines: tl.tensor, voted: tl.tensor, facts: tl.tensor,
+    cells: tl.tensor, flags: tl.tensor, found: tl.tensor, widths: tl.tensor, height: tl.tensor,
+    rows: tl.tensor, columns: tl.tensor, core: tl.tensor,
 ) -> None:  # fmt: skip
     """`height` is that of the tallest image."""
-    b, none = tl.program_id(0).to(tl.int64), 0 * rows
-    grid, notes, size = (
-        load_grid(grids + 6 * b),
-        notes + b * NOTES,
-        Size(none + ALONG, none + ACROSS),
-    )
-    seen = views + b * channels * area(size)
-    _to_density(Image(seen, channels, size.height, size.width, none, none + 1), notes, CLIP)
-    ink = Moments(
-        tl.load(notes), tl.load(notes + 1), tl.load(notes + 2), tl.load(notes + 3),
-        tl.load(notes + 4), none,
-    )  # fmt: skip
+    b = tl.program_id(0).to(tl.int64)
+    text, grid = Text(*_read(facts + 11 * b, 5)), Grid(*_read(facts + 11 * b + 5, 6))
+    ink = Moments(*_read(moments + 5 * b, 5), 0 * rows)  # type: ignore[call-arg]
     outline = read_outline(spans + 2 * b * height, grid.height.to(tl.int32))
-    voted = find_band(seen, room + b * ROOM, size, outline, ink, view_of(outline, ink), SHEAR)
-
-    i = tl.arange(0, CELLS)
-    mass = tl.sum(cells_at(cells + b * (CELLS * CELLS), i[:, None]), 0) + TRACE
-    share = mass / tl.sum(mass)
-    middle = tl.sum(share * i), tl.sum(share * tl.load(curves + b * CELLS + i))
-    held, reach = checked(voted, ink, load_text(facts + 5 * b), grid, middle)
+    lined = Voted(*_read(lines + 7 * b, 7), tl.load(voted + b))  # type: ignore[call-arg]
+    held = band_of(outline, ink, view_of(outline, ink), lined)
     frame, valid = Frame(grid.height, grid.width, rows * 1.0, columns * 1.0), tl.load(flags + b)
-    matrix, used = fitted(with_room(held, reach, core), outline, ink, frame, core)
-    store_entries(found + 9 * b, or_stretch(matrix, valid, frame))
-    tl.store(widths + b, columns_used(used, valid, frame.columns).to(tl.int64))
+    matrix, used = place_band(
+        outline, ink, held, text, grid, _read(cells + 2 * b, 2), frame, valid, core
+    )
+    store_entries(found + 9 * b, matrix)
+    tl.store(widths + b, used)

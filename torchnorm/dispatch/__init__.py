@@ -1,0 +1,12 @@
+"""Operations, and the choice between their reference in torch and a back end's kernel."""
+
+from .choice import Kernel, accelerated, backend, is_plain_call, prepared_kernel, require_reference
+
+__all__ = [
+    "Kernel",
+    "accelerated",
+    "backend",
+    "is_plain_call",
+    "prepared_kernel",
+    "require_reference",
+]

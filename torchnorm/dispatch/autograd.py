@@ -1,0 +1,59 @@
+"""Autograd for kernels: a kernel's first derivative, and the reference for all else."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+Grads = Sequence[Tensor | None]
+
+
+class WithGradients(torch.autograd.Function):
+    """Attach a backward pass, (grads, tensors, needed) -> grads, to a kernel's result."""
+
+    @staticmethod
+    def forward(ctx: Any, call: tuple, *tensors: Tensor) -> Any:
+        result, ctx.gradients = call
+        ctx.save_for_backward(*tensors)
+        return result
+
+    @staticmethod
+    def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
+        return None, *ctx.gradients(grads, ctx.saved_tensors, ctx.needs_input_grad[1:])
+
+
+def is_first_order(grads: Grads) -> bool:
+    """Whether a kernel can take these: no graph is being built, and they have storage to read.
+
+    Vectorized Jacobians send gradients that have none.
+    """
+    stored = all(grad is None or torch._C._has_storage(grad) for grad in grads)
+    return stored and not (torch.is_grad_enabled() or torch._C._are_functorch_transforms_active())
+
+
+def pull_back(
+    function: Callable, grads: Grads, tensors: Sequence[Tensor], needed: Sequence[bool]
+) -> Grads:
+    """Run `function` again under autograd, for the gradients of the `needed` tensors."""
+    graph = torch.is_grad_enabled()
+    with torch.enable_grad():
+        # One argument may depend on another; aliases keep these derivatives partial.
+        tensors = [t.view_as(t) for t in tensors]
+        result = function(*tensors)
+    outputs = result if isinstance(result, tuple) else (result,)
+    pairs = [
+        (y, g) for y, g in zip(outputs, grads, strict=True) if y.requires_grad and g is not None
+    ]
+    if not pairs:
+        return [None] * len(tensors)
+    found = iter(
+        torch.autograd.grad(
+            [y for y, _ in pairs],
+            [t for t, need in zip(tensors, needed, strict=True) if need],
+            [g for _, g in pairs],
+            create_graph=graph,
+            allow_unused=True,
+        )
+    )
+    return [next(found) if need else None for need in needed]

@@ -1,0 +1,125 @@
+"""The driver of any fused chain: stage an image, run the chain, and hand over its results."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy import float32
+
+from ...dispatch.chains import FusedChain
+from ...formulas.binding import fingerprint, with_globals
+from .demand import Slot, call_address, numba_type, on_demand
+from .formulas import bind
+from .jit import Array, kernel
+from .job import image_at, row_of
+from .memory import PLANE, WORD, Image, Plane, as_plane, plane_at, view
+from .planes import clear, poison, scratch_of, stage, unstage
+from .primitives import survey
+from .scratch import empty_arena, new_plane
+from .shrink import shrink_into
+
+# Each chain has its own copy of `_entry`, in which this is bound.
+call_chain: Any = None
+_ENTRY = PLANE(PLANE, *[types.intp] * 3, PLANE, types.intp, PLANE)
+
+
+def _entry(
+    grey: Plane, height: int, width: int, cell: int, given: Plane, options: int, numbers: Plane
+) -> Plane:
+    """One signature for every chain, so that the driver is compiled once."""
+    return call_chain(grey, (height, width, cell), given, options, numbers)
+
+
+def _caller(fused: FusedChain) -> Any:
+    """Reads the chain's arguments from memory, calls it, and writes its numbers."""
+    chain, double = bind(fused.chain), types.float64
+    *wanted, result = map(numba_type, fused.chain.__annotations__.values())
+
+    @intrinsic
+    def call(typing: Any, grey: Any, source: Any, given: Any, options: Any, numbers: Any) -> Any:
+        signature = typing.resolve_function_type(typing.resolve_value_type(chain), wanted, {})
+
+        def emit(context: Any, b: Any, _: Any, arguments: Any) -> Any:
+            def places(address: Any, kind: Any, count: int) -> list[Any]:
+                first = b.inttoptr(address, context.get_value_type(kind).as_pointer())
+                return [b.gep(first, [WORD(i)]) for i in range(count)]
+
+            grey, source, given, options, numbers = arguments
+            values = [(grey, PLANE)]
+            values += [(n, types.intp) for n in cgutils.unpack_tuple(b, source) if fused.cell]
+            count = len(wanted) - len(values) - len(fused.options)
+            values += [
+                (b.load(at), types.float32)
+                for at in places(b.extract_value(given, 0), types.float32, count)
+            ]
+            values += [(b.load(at), double) for at in places(options, double, len(fused.options))]
+            cast = [
+                context.cast(b, *value, kind) for value, kind in zip(values, wanted, strict=True)
+            ]
+            found = context.get_function(typing.resolve_value_type(chain), signature)(b, cast)
+            for i, at in enumerate(
+                places(b.extract_value(numbers, 0), types.float32, fused.numbers), 1
+            ):
+                b.store(context.cast(b, b.extract_value(found, i), result[i], types.float32), at)
+            return b.extract_value(found, 0) if fused.numbers else found
+
+        return PLANE(grey, source, given, options, numbers), emit
+
+    return call
+
+
+@functools.cache
+def entry_of(fused: FusedChain) -> Slot:
+    kind = (
+        f"{fused.chain.__name__}_{fingerprint(fused.chain)}_{bool(fused.cell)}_{len(fused.options)}"
+    )
+    return Slot(with_globals(_entry, {"call_chain": _caller(fused)}, kind))
+
+
+@intrinsic
+def _call_entry(_: Any, address: Any, arguments: Any) -> Any:
+    def emit(context: Any, b: Any, _: Any, given: Any) -> Any:
+        return call_address(context, b, given[0], _ENTRY, cgutils.unpack_tuple(b, given[1]))
+
+    return PLANE(types.intp, types.Tuple(_ENTRY.args)), emit
+
+
+@on_demand
+def stage_grey(image: Image, cell: int, arena: Plane) -> tuple[Plane, bool]:
+    """The sum of the channels, averaged over cells, and whether it is finite. If not it is 0."""
+    grey = new_plane(arena, (image.height + cell - 1) // cell, (image.width + cell - 1) // cell)
+    if cell > 1:
+        shrink_into(image, view(grey, 0, 0, 0, 0), cell, arena, grey)
+        low, high, whole = survey(grey)
+    else:
+        low, high, whole = stage(image, 0, grey)
+    sound = np.isfinite(whole + float32(high - low))
+    if not sound:
+        clear(grey)
+    return grey, sound
+
+
+@kernel
+def chain_kernel(
+    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
+    given: Array, numbers: Array,
+) -> None:  # fmt: skip
+    """The job's frame is that of the chain's plane, or has no rows if that is the image's own."""
+    job = jobs[0]
+    for b in range(first, last):
+        row, start = row_of(table, b)
+        image, arena = image_at(source, row, start, job), empty_arena(scratch_of(scratch))
+        grey, sound = stage_grey(image, row.cell, arena)
+        if job.rows:
+            out = plane_at(target + 4 * b * job.rows * job.columns, job.rows, job.columns)
+        else:
+            out = plane_at(target + 4 * start, row.height, row.width)
+        if sound or numbers.shape[1]:
+            own, found = view(as_plane(given), b, 0, 1, 0), view(as_plane(numbers), b, 0, 1, 0)
+            arguments = grey, row.height, row.width, row.cell, own, job.options, found
+            unstage(_call_entry(job.entry, arguments), out)
+        else:
+            poison(out)

@@ -1,0 +1,65 @@
+"""The arena: scratch memory from which a chain takes each new plane, as from a stack.
+
+Its first two words are the address of its free memory, and that of its end.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+
+from .jit import LANES
+from .memory import PLANE, WORD, fields_of, pack_plane, past
+from .vector import instruction
+
+_INT = types.intp
+
+
+class ScratchFullError(Exception):
+    """A chain needs more scratch memory than its kernel was given."""
+
+
+def _word(b: Any, plane: Any, index: int) -> Any:
+    return b.gep(b.inttoptr(fields_of(b, plane).arena, WORD.as_pointer()), [WORD(index)])
+
+
+@instruction(PLANE, PLANE)
+def empty_arena(b: Any, memory: Any) -> Any:
+    """Make an arena of a line of memory. The result is only good to take planes with."""
+    old = fields_of(b, memory)
+    arena = pack_plane(b, *old[:4], old.address, *old[5:])
+    b.store(past(b, old.address, WORD(LANES)), _word(b, arena, 0))
+    b.store(past(b, old.address, old.width), _word(b, arena, 1))
+    return arena
+
+
+def take_plane(b: Any, like: Any, height: Any, width: Any) -> Any:
+    """Write the taking of a plane, which is laid out as planes.py describes."""
+    pitch = b.and_(b.add(width, WORD(LANES + 1)), WORD(-LANES))
+    start = b.load(_word(b, like, 0))
+    end = past(b, start, b.add(b.mul(b.add(height, WORD(5)), pitch), WORD(2 * LANES)))
+    with b.if_then(b.icmp_unsigned(">", end, b.load(_word(b, like, 1))), likely=False):
+        cpu_target.target_context.call_conv.return_user_exc(b, ScratchFullError, ())
+    b.store(end, _word(b, like, 0))
+    first = past(b, start, b.add(b.add(pitch, pitch), WORD(LANES)))
+    return pack_plane(b, first, height, width, pitch, fields_of(b, like).arena, start, end)
+
+
+#: new_plane(like, height, width), from the arena of `like`. It may hold anything.
+new_plane = instruction(PLANE, PLANE, _INT, _INT)(take_plane)
+
+
+@instruction(_INT, PLANE)
+def mark(b: Any, plane: Any) -> Any:
+    return b.load(_word(b, plane, 0))
+
+
+@instruction(types.void, PLANE, _INT)
+def release(b: Any, plane: Any, mark: Any) -> None:
+    if config.BOUNDSCHECK:  # NaN then shows where a chain uses a plane that it has released.
+        used = b.sub(b.load(_word(b, plane, 0)), mark)
+        bytes_at = b.inttoptr(mark, ir.IntType(8).as_pointer())
+        cgutils.memset(b, bytes_at, used, 255)
+    b.store(mark, _word(b, plane, 0))

@@ -1,0 +1,39 @@
+"""`shrink` of ink/shrink.py on numba: a large image as a small grey one, in one pass."""
+
+from .demand import on_demand
+from .jit import Array, kernel
+from .memory import Image, Plane, as_plane, image_of, peek, pixels, store, view
+from .planes import scratch_of, unstage
+from .primitives.cells import sum_across
+from .scratch import empty_arena, mark, new_plane, release
+from .vector import LANES, smaller, splat
+
+
+@on_demand
+def shrink_into(image: Image, weights: Plane, cell: int, arena: Plane, out: Plane) -> None:
+    """`weights` has one for each channel, or none if all are 1."""
+    height, width, wide, start = image.height, image.width, smaller(cell, image.width), mark(arena)
+    line = cells = view(new_plane(arena, 1, width + wide), 0, 0, 1, width)
+    if wide > 1:
+        cells = new_plane(arena, 1, out.width)
+    for row in range(out.height):
+        top, end = row * cell, smaller((row + 1) * cell, height)
+        for x in range(0, width, LANES):
+            grey = splat(0)
+            for c in range(image.channels):
+                column = splat(0)
+                for y in range(top, end):
+                    column += pixels(image, (c * height + y) * width + x)
+                grey += column * peek(weights, 0, c) if weights.width else column
+            store(line, 0, x, grey * (1 / (end - top)))
+        if wide > 1:
+            sum_across(line, wide, True, cells)
+        unstage(cells, view(out, row, 0, 1, out.width))
+    release(arena, start)
+
+
+@kernel
+def shrink_kernel(x: Array, out: Array, scratch: Array, weights: Array, cell: int) -> None:
+    arena = empty_arena(scratch_of(scratch))
+    for b in range(len(x)):
+        shrink_into(image_of(x, b), as_plane(weights), cell, arena, as_plane(out[b]))

@@ -1,0 +1,126 @@
+"""The driver of any fused chain. One program stages an image, runs the chain and hands it over."""
+
+import math
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from ..._numeric import constant
+from ...dispatch.chains import CHAINS
+from ...dispatch.packing import Sizes
+from . import launch as device
+from .arithmetic import isfinite
+from .formulas import bind
+from .images import SIZES, Image, load_grey
+from .layout import count_images, each_size, lay_out, place_of
+from .primitives.loops import BLOCK, HEADER, WARPS, Plane, block, fill, open_arena, pixel, survey_of
+from .shrink import are_indexable, shrink_into
+from .sizing import scratch_for
+
+# One program takes a plane of up to this many pixels. Torch is left the larger ones.
+_MOST_PIXELS = 2**22
+# What the kernel is told of each option. A flag is its own value, so that it prunes the code.
+_NUMBER, _WHOLE = tl.constexpr(-1), tl.constexpr(-2)
+
+
+def _code(kind: type, value: float) -> int:
+    return int(value) if kind is bool else (_WHOLE if kind is int else _NUMBER).value
+
+
+def run_chain(
+    x: Tensor, given: Tensor, *, method: str, options: tuple[float, ...], sizes: Sizes = ()
+) -> tuple[Tensor, Tensor] | None:
+    fused, count = CHAINS[method], count_images(x, sizes)
+    own = given.shape[1] if given.ndim == 2 else 0
+    cells = {size: fused.cell(*size) if fused.cell else 1 for size in each_size(x, sizes)}
+    grids = {size: [triton.cdiv(side, cell) for side in size] for size, cell in cells.items()}
+    most, typed = max(map(math.prod, grids.values())), fused.typed(options)
+    if most > _MOST_PIXELS or not are_indexable(x, sizes):
+        return None
+
+    def describe(*size: int) -> tuple[int, int]:
+        source = (*size, cells[size]) if fused.cell else ()  # type: ignore[index]
+        return cells[size], scratch_for(fused.chain, *grids[size], (*source, *[None] * own, *typed))  # type: ignore[index]
+
+    layout, shrunk = lay_out(x, sizes, describe), max(cells.values()) > 1
+    if shrunk:
+        shrink_into(layout, count, most, [1.0] * layout.channels, HEADER.value)
+    shape = (count, 1, *fused.size_for(*each_size(x, sizes)[0], options))
+    out = layout.scratch.new_empty(
+        x.numel() // layout.channels if sizes and not fused.size else shape
+    )
+    numbers = out.new_empty(count, fused.numbers)
+    codes = [_code(*option) for option in zip(fused.options.values(), typed, strict=True)]
+    device.launch(
+        chain_kernel, count, *layout, out, numbers if fused.numbers else out,
+        device.floats(given) if own else out, constant([*options, shrunk], out, torch.float32),
+        CHAIN=bind(fused.chain), SOURCE=bool(fused.cell), GIVEN=own, OPTIONS=tuple(codes),
+        COUNT=len(codes), NUMBERS=fused.numbers, SIZED=bool(fused.size), num_warps=WARPS,
+    )  # fmt: skip
+    return out, numbers
+
+
+@triton.jit
+def _grey(y: tl.tensor, x: tl.tensor, image: Image) -> tl.tensor:
+    return load_grey(image, y * image.width + x, y >= 0)
+
+
+@triton.jit
+def _zero(y: tl.tensor, x: tl.tensor) -> tl.tensor:
+    return tl.zeros((BLOCK,), tl.float32)
+
+
+@triton.jit
+def make_finite(plane: Plane) -> tl.tensor:
+    """Whether it is finite. If it is not, it becomes zeros."""
+    low, high, total = survey_of(plane.height, plane.width, pixel, (plane,))
+    sound = isfinite(total + (high - low))
+    if not sound:
+        fill(plane, _zero, ())
+    return sound
+
+
+@triton.jit(do_not_specialize=SIZES)
+def chain_kernel(
+    images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
+    channels: tl.tensor, out: tl.tensor, numbers: tl.tensor, given: tl.tensor, values: tl.tensor,
+    CHAIN: tl.constexpr, SOURCE: tl.constexpr, GIVEN: tl.constexpr, OPTIONS: tl.constexpr,
+    COUNT: tl.constexpr, NUMBERS: tl.constexpr, SIZED: tl.constexpr,
+) -> None:  # fmt: skip
+    """`values` has the COUNT options, and then 1 if the grey is in the scratch already."""
+    b = tl.program_id(0).to(tl.int64)
+    start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
+    grey = open_arena(own, tl.cdiv(height, cell), tl.cdiv(width, cell))
+    if tl.load(values + COUNT) == 0:
+        fill(grey, _grey, (Image(images + start * channels, channels, height, width, cell, cell),))
+    sound, arguments = make_finite(grey), (grey, height, width, cell) if SOURCE else (grey,)
+    for i in tl.static_range(GIVEN):
+        arguments = arguments + (tl.load(given + b * GIVEN + i),)  # noqa: RUF005
+    for i in tl.static_range(COUNT):
+        arguments = arguments + (_option(values + i, OPTIONS[i]),)  # noqa: RUF005
+
+    if NUMBERS > 0:
+        found = CHAIN(*arguments)
+        plane, missing = found[0], 0.0
+        for i in tl.static_range(NUMBERS):
+            tl.store(numbers + b * NUMBERS + i, found[i + 1])
+    else:
+        plane, missing = CHAIN(*arguments), tl.where(sound, 0.0, float("nan"))
+    out, first = out + (b * plane.height * plane.width if SIZED else start), 0
+    while first < plane.height * plane.width:
+        y, x, real = block(first, plane.height, plane.width)
+        tl.store(out + (y * plane.width + x), pixel(y, x, plane) + missing, mask=real)
+        first += BLOCK
+
+
+@triton.jit
+def _option(at: tl.tensor, CODE: tl.constexpr) -> tl.tensor:
+    if CODE == _NUMBER:
+        value = tl.load(at)
+    elif CODE == _WHOLE:
+        value = tl.load(at).to(tl.int32)
+    else:
+        value = tl.full((), CODE, tl.int1)
+    return value

@@ -1,0 +1,47 @@
+"""`p` for Triton. formulas/primitives says what each function does.
+
+One program works through an image, a block at a time. Each primitive ends with a barrier, and none
+reads beside the pixel that it writes in the same plane, so no chain can race.
+"""
+
+from .cells import cell_means, cell_minima, cell_slopes, cell_sums, enlarge, repeat
+from .filters import border, dilate, erode, outline, smooth, survey, window_sums
+from .growth import bridge, flood, octagon, octagon_distance, octagon_within, path_opening
+from .pixels import column_sums, each, maximum, row_maxima, row_sums, sums, update
+from .planes import (
+    crop,
+    extended,
+    item,
+    mark,
+    maybe,
+    padded,
+    release,
+    row,
+    size,
+    stack,
+    steps,
+    transpose,
+    upright,
+    vector,
+)
+from .rows import (
+    argmax,
+    histogram,
+    interpolate,
+    product,
+    quantiles,
+    running_minimum,
+    running_sum,
+    slanted_sums,
+    sort,
+)
+
+__all__ = [
+    "argmax", "border", "bridge", "cell_means", "cell_minima", "cell_slopes",
+    "cell_sums", "column_sums", "crop", "dilate", "each", "enlarge", "erode", "extended", "flood",
+    "histogram", "interpolate", "item", "mark", "maximum", "maybe", "octagon", "octagon_distance",
+    "octagon_within", "outline", "padded", "path_opening", "product", "quantiles", "release",
+    "repeat", "row", "row_maxima", "row_sums", "running_minimum", "running_sum", "size",
+    "slanted_sums", "smooth", "sort", "stack", "steps", "sums", "survey", "transpose", "update",
+    "upright", "vector", "window_sums",
+]  # fmt: skip

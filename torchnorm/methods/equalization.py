@@ -1,0 +1,203 @@
+"""The geometry of `DensityNorm` and `GlyphNorm`: a moment step, then density equalization."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .._numeric import constant, to_float
+from ..dispatch import accelerated
+from ..dispatch.chains import fuse
+from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas.common import pen_width, quotient, same, times
+from ..ink.background import find_paper
+from ..moments.guards import bareness, dashness, fade, roundness
+from ..moments.shape import EXTENT, Moments, measure_shape, upright
+from ..warp import matrices
+from ..warp.aspect import SINE, fit_in_part
+from ..warp.elastic import KNOTS, bend
+from ..warp.matrices import Entries, Frame, place
+from ..warp.resample import drawn_shapes, through_matrix
+from ..warp.sampler import LEVEL
+from .moment import casey_slant
+
+# The density is measured on a square of this many cells, whatever the sizes in and out.
+CELLS = KNOTS - 1
+# A little of everything keeps an empty strip regular.
+_REGULAR, _TRACE = 1e-3, 1e-9
+# Upright ink is one stroke, however fat, and then more, at these widths in pens.
+_ONE_PEN, _MORE_PENS = 1.4, 1.9
+# A bare stroke is a slanted 1, and then a slash, at these slants.
+_SLANTED, _SLASH = 0.45, 0.7
+# A dot is solid, is round, and covers little of its image. Each holds between two values.
+_LOOSE, _SOLID, _OVAL, _ROUND, _LITTLE, _MUCH = 0.9, 0.95, 0.35, 0.42, 0.08, 0.16
+# So is any such mark with this radius in pixels, which is too little to draw a character with.
+_TINY, _SMALL = 2.0, 2.6
+# A dot is drawn this many times smaller.
+_DOT = 4.0
+# A bar of width w has a standard deviation of w / sqrt(12) across it.
+_BAR, _PI = math.sqrt(12), math.pi
+
+
+@formula
+def solidity(ink: Moments, mass: Number) -> Number:
+    """The ink's area over that of the ellipse with its moments."""
+    return mass / (roundness(ink.xx, ink.xy, ink.yy) * (ink.xx + ink.yy) * (4 * _PI))
+
+
+@formula
+def _dotness(ink: Moments, frame: Frame, mass: Number) -> Number:
+    solid = 1 - fade(solidity(ink, mass), _LOOSE, _SOLID)
+    disc = solid * (1 - fade(roundness(ink.xx, ink.xy, ink.yy), _OVAL, _ROUND))
+    little = fade(mass / (frame.height * frame.width), _LITTLE, _MUCH)
+    return m.maximum(disc, fade(m.sqrt(ink.xx + ink.yy), _TINY, _SMALL)) * little
+
+
+@formula
+def placement(
+    ink: Moments, frame: Frame, mass: Number, outline: Number, glyph: Number, shear: Number
+) -> tuple[Entries, Number]:
+    """Casey's transform, and how far the ink is one stroke: that is not stretched or equalized.
+
+    For a `glyph` it also leaves out what would make a lump of a stroke or a dot.
+    """
+    slant, bare = casey_slant(ink.xx, ink.xy, ink.yy, 1.0), dashness(ink.xx, ink.xy, ink.yy)
+    extent = 0 * slant + EXTENT
+    if glyph > 0:
+        pens = upright(ink, slant)[0] * _BAR / m.maximum(pen_width(mass, outline), 1.0)
+        thin = bareness(ink.xx, ink.xy, ink.yy)
+        slant = slant * (1 - thin * (1 - fade(m.abs(ink.xy / ink.yy), _SLANTED, _SLASH)))
+        bare = m.maximum(thin, fade(pens, _ONE_PEN, _MORE_PENS))
+        extent = extent * (1 + _dotness(ink, frame, mass) * (_DOT - 1))
+    slant = slant * shear
+    width, height = upright(ink, slant)
+    sx, sy = fit_in_part(extent * width / frame.columns, extent * height / frame.rows, SINE, bare)
+    return place(sx, -sx * slant, 0.0, sy, ink.cx, ink.cy, frame), bare
+
+
+@formula
+def onto_grid(matrix: Entries, frame: Frame) -> Entries:
+    """An affine `matrix`, followed by the resize of its frame to the cells."""
+    a, b, c, d, e, f, g, h, i = matrix
+    sx, sy = CELLS / frame.columns, CELLS / frame.rows
+    return a * sx, b * sx, (c + 0.5) * sx - 0.5, d * sy, e * sy, (f + 0.5) * sy - 0.5, g, h, i
+
+
+@formula
+def _density(grey: Number, sign: Number, threshold: Number) -> Number:
+    return m.maximum(grey * sign - threshold, 0.0)
+
+
+@formula
+def _edges(left: Number, right: Number, ink: Number) -> Number:
+    return m.abs(ink - left) + m.abs(right - ink)
+
+
+@formula
+def _strip_weight(strip: Number, row: Number) -> Number:
+    """Three overlapping strips share each row, as an `Elastic` blends them."""
+    return m.maximum(1 - m.abs((2 * row + 1) / CELLS - strip), 0.0)
+
+
+@formula
+def _share(profile: Number, total: Number, least: Number, strength: Number) -> Number:
+    return (profile + least) / (total + least * CELLS) * strength + (1 - strength) / CELLS
+
+
+@formula
+def _table_entry(place: Number, row: Number, knot: Number, gain: Number, length: Number) -> Number:
+    even = knot / CELLS
+    shift = m.where((knot > 0) & (knot < CELLS), (place - even) * (gain * length), 0.0)
+    return m.where(row > 0, shift, even * length - 0.5)
+
+
+@chain
+def _axis_table(ink: Plane, edge: bool, strength: Number, gain: Number, length: Number) -> Plane:
+    """The knots along the rows of `ink`, and under them each strip's shifts."""
+    if edge:
+        beside = p.padded(ink, 0, -1, CELLS, CELLS), p.padded(ink, 0, 1, CELLS, CELLS), ink
+        ink = p.update(_edges, beside, ())
+    weights = p.each(_strip_weight, (p.upright(p.steps(ink, 3)), p.steps(ink, CELLS)), ())
+    strips = p.product(weights, ink)
+    totals = p.row_sums(same, (strips,), ())
+    least = p.survey(totals).mean * (_REGULAR / CELLS) + _TRACE
+    shares = p.update(_share, (strips, p.upright(totals)), (least, strength))
+    places = p.padded(p.quantiles(shares, CELLS), -1, 0, 4, KNOTS)
+    planes = places, p.upright(p.steps(ink, 4)), p.steps(ink, KNOTS)
+    return p.update(_table_entry, planes, (gain, length))
+
+
+@chain
+def equalizing_shifts(
+    grey: Plane, sign: Number, threshold: Number, gain: Number, rows: int, columns: int, edge: bool,
+    strength: Number,
+) -> tuple[Plane, Number]:  # fmt: skip
+    """The data of the `Elastic` as eight rows, and the mass, for an image drawn by `onto_grid`.
+
+    After the image come the levels of its `Paper`, and the share of the shifts to keep. With
+    `edge`, the strokes that cross each axis are spread evenly, and otherwise the ink.
+    """
+    ink = p.update(_density, (grey,), (sign, threshold))
+    mass = p.survey(ink).mean * (CELLS * CELLS)
+    ink = p.update(times, (ink,), (quotient(1.0, mass),))
+    across = _axis_table(ink, edge, strength, gain, 1.0 * columns)
+    return p.stack(across, _axis_table(p.transpose(ink), edge, strength, gain, 1.0 * rows)), mass
+
+
+def _shifts_example(x: Tensor) -> tuple[Tensor, Tensor]:
+    seen = torch.nn.functional.interpolate(x[:1].float(), CELLS, mode="bilinear")
+    return seen, constant([[1, 0, 0.9]], seen)
+
+
+find_shifts = fuse(equalizing_shifts, size=lambda *_: (8, KNOTS), given=3, example=_shifts_example)
+
+
+def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor, Tensor]:
+    empty, count = x.new_empty(0, dtype=torch.float32), x.shape[0]
+    return (
+        empty.new_empty(count, 3, 3),
+        empty.new_empty(count, 2, 4, KNOTS),
+        x.new_empty(count, dtype=torch.bool),
+    )
+
+
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (x,), options | {"size": (7, 9), "background": options["background"][:1]}
+
+
+@accelerated(_shapes, _example, backward=False)
+def equalize(
+    x: Tensor, *, size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool,
+    edge: bool, strength: float,
+) -> tuple[Tensor, Tensor, Tensor]:  # fmt: skip
+    """For (B, C, H, W): the moment step's matrices, the data of the `Elastic`, and validity."""
+    paper = find_paper(x, tuple(background) or "auto")
+    shape, frame = measure_shape(x, paper), Frame(x.shape[2], x.shape[3], size[0], size[1])
+    mass: Number = 0.0
+    outline: Number = 0.0
+    if glyph:
+        ink = x[:, 0].nan_to_num()
+        mass, outline = ink.sum((1, 2)), p.outline(ink)
+    placed, bare = placement(shape.numbers(), frame, mass, outline, 1.0 * glyph, 1.0 * shear)
+    placed = matrices.or_stretch(placed, shape.valid, frame)
+
+    to_grid = matrices.stack(onto_grid(placed, frame), bare)
+    seen = through_matrix(to_float(x), to_grid, paper.colour, (CELLS, CELLS), LEVEL, True)
+    given = torch.where(shape.valid[:, None], torch.cat([paper.levels, 1 - bare[:, None]], 1), 0)
+    shifts = find_shifts(seen, given, rows=size[0], columns=size[1], edge=edge, strength=strength)[
+        0
+    ]
+    return matrices.stack(placed, bare), shifts[:, 0].unflatten(1, (2, 4)), shape.valid
+
+
+@accelerated(drawn_shapes, _example, backward=False)
+def draw_equalized(
+    x: Tensor, *, size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool,
+    edge: bool, strength: float, interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """The images (B, C, H, W), drawn through the maps that `equalize` finds."""
+    frame: dict[str, Any] = {"size": size, "background": background}
+    matrix, shifts, _ = equalize(x, **frame, glyph=glyph, shear=shear, edge=edge, strength=strength)
+    return bend(x, matrix, shifts, **frame, interpolation=interpolation, antialias=antialias)

@@ -1,0 +1,108 @@
+"""The one way that images take through any normalizer.
+
+A normalizer describes itself as a `Method`. The runner then chooses among a prepared call, a
+tensor, a packed list and a list that goes size by size.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from .. import _inputs as inputs
+from ..dispatch import is_plain_call, prepared_kernel
+from ..dispatch.lists import draw_list, over_list
+from ..dispatch.packing import Batch, Packed, like
+from ..ink.extract import like_input
+from ..reading import admit
+from ..warp.warp import Warp, concatenate
+
+Admitted = Tensor | list[Tensor]
+# Calls are prepared for this many shapes, of these dtypes.
+_MOST_PREPARED, _PLAIN = 1024, (torch.float32, torch.uint8)
+
+
+class Call(NamedTuple):
+    """An operation, with its images and its options by name."""
+
+    operation: Callable[..., Tensor]
+    images: Batch
+    options: dict[str, Any]
+
+
+class Method(NamedTuple):
+    """What the runner needs to know of a normalizer."""
+
+    #: The warp of a batch.
+    estimate: Callable[[Batch], Warp]
+    #: The call that estimates and draws a batch at once, if there is one.
+    draw: Callable[[Batch], Call] | None = None
+    #: Checks and converts the caller's images.
+    admit: Callable[[Any, Any], Admitted] = admit
+    #: For a method that returns ink, from 0 to 1: that of a (B, C, H, W) batch, through any warp.
+    draw_ink: Callable[[Tensor, Warp], Tensor] | None = None
+    #: Whether a batch may have any layout. To fold one small image takes as long as its kernel.
+    any_layout: bool = False
+    #: Whether a list's frames may differ in size, and are padded to the largest.
+    pads: bool = False
+
+
+def estimate(method: Method, x: Admitted, sized: bool) -> Warp:
+    """The warp of admitted images. Unless the method is `sized`, each keeps its own frame."""
+
+    def of_batch(batch: Batch, _: Any = None) -> Warp:
+        if isinstance(batch, Packed) or method.any_layout:
+            return method.estimate(batch)
+        return method.estimate(inputs.fold(batch))._reshape(batch.shape[:-3])
+
+    def join(warps: list[Warp], order: list[int]) -> Warp:
+        if not method.pads:
+            inputs.check_stackable([warp.size for warp in warps])
+        return concatenate(warps)[order]
+
+    return (
+        over_list(x, of_batch, join, sized or method.pads) if isinstance(x, list) else of_batch(x)
+    )
+
+
+def draw_through(method: Method, x: Admitted, warp: Warp) -> Tensor:
+    """The method's output for admitted images, with `warp` in the place of their own estimate."""
+    if method.draw_ink is None:
+        own = isinstance(x, Tensor) and x.shape[:-3] == warp.shape
+        return warp._transform(x) if own else warp(x)  # type: ignore[arg-type]
+    if isinstance(x, list):
+        return draw_list(x, lambda stack, at: draw_through(method, stack, warp[at]), packs=False)  # type: ignore[arg-type]
+    ink = method.draw_ink(inputs.fold(x), warp._expand(x.shape[:-3])._reshape((-1,)))
+    return inputs.unfold(like_input(ink, x), x)
+
+
+def normalize(method: Method, x: Admitted, sized: bool) -> Tensor:
+    """The method's output for admitted images."""
+    draw = method.draw
+    if draw is None:
+        return draw_through(method, x, estimate(method, x, sized))
+
+    def of_batch(batch: Batch, _: Any = None) -> Tensor:
+        folds = isinstance(batch, Tensor) and not method.any_layout
+        operation, images, options = draw(inputs.fold(batch) if folds else batch)  # type: ignore[arg-type]
+        y = operation(images, **options)
+        y = like_input(y, like(batch)) if method.draw_ink else y
+        return inputs.unfold(y, like(batch)) if folds else y
+
+    return draw_list(x, of_batch, sized) if isinstance(x, list) else of_batch(x)
+
+
+def prepare(method: Method, x: Tensor, known: dict) -> None:
+    """Note in `known` the CPU kernel for images like `x`, if one takes them just as they are.
+
+    Checks and dispatch take longer than a small image does, so a shape meets them only once.
+    Between large batches they drop out of the caches, and take ten times as long again.
+    """
+    kernel = None
+    if method.draw and x.numel() and x.dtype in _PLAIN and is_plain_call(x):
+        operation, images, options = method.draw(batch := inputs.fold(x))
+        kernel = prepared_kernel(operation, x, options) if images is batch else None
+    if len(known) >= _MOST_PREPARED:
+        known.clear()
+    known[x.shape, x.dtype] = kernel

@@ -1,0 +1,21 @@
+"""What lies beyond the edges of an image that is resampled."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from ..ink.background import Background, page_colour, paper_colour
+
+
+class Fill(NamedTuple):
+    colour: Background
+    #: Whether "auto" reads the paper from the middle, as a page needs, and not from the border.
+    of_page: bool = False
+
+    def option(self) -> tuple[float, ...]:
+        """The `background` of an operation, which is empty for "auto"."""
+        return () if self.colour == "auto" else self.colour
+
+    def of(self, x: Tensor) -> Tensor:
+        """The colour (B, C) for a (B, C, H, W) batch."""
+        return page_colour(x) if self == ("auto", True) else paper_colour(x, self.colour)
