@@ -99,12 +99,12 @@ def _sharpness(
     rough_sin: Number,
 ) -> Number:  # fmt: skip
     """-1 / sigma^2, in bins."""
-    # Eq. 7 has the sinusoid's slope in bins for each angle step. In eq. 8, the normal's sine is
-    # the line's cosine.
-    slope = (m.detach(x) * cos + m.detach(y) * sin) * (_STEP / _BIN)
+    # In eq. 8, the normal's sine is the line's cosine.
     upright = m.maximum(cos * rough_cos - sin * rough_sin, 0.5)
-    square = m.where(smoothing == VERTICAL, upright * upright, 1.0)
-    square = m.where(smoothing == ISOTROPIC, 1 + slope * slope, square)
+    square = m.where(smoothing == VERTICAL, upright * upright, 1.0) + 0 * cos
+    if smoothing == ISOTROPIC:  # Eq. 7 has the sinusoid's slope in bins for each angle step.
+        slope = (m.detach(x) * cos + m.detach(y) * sin) * (_STEP / _BIN)
+        square = 1 + slope * slope
     return (_BIN * _BIN / -(_SIGMA * _SIGMA)) / square
 
 

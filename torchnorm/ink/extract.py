@@ -11,7 +11,7 @@ from ..dispatch.lists import map_images
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, one_if, pen_width, quotient, times
 from ..reading import Images, admit_grey
-from .lighting import model_paper, paper_grid
+from .lighting import model_paper, paper_grid, rescaled
 from .rules import without_rules
 from .shrink import grey_of
 
@@ -41,13 +41,8 @@ def check_rules(name: str, rules: Any) -> Rules:
 
 
 @formula
-def _rescaled(grey: Number, low: Number, scale: Number) -> Number:
-    return (grey - low) * scale
-
-
-@formula
-def _above_paper(grey: Number, paper: Number, sign: Number) -> Number:
-    return grey * sign - paper
+def _above_paper(grey: Number, paper: Number, low: Number, gain: Number) -> Number:
+    return rescaled(grey, low, gain) - paper
 
 
 @formula
@@ -126,16 +121,14 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     """
     (height, width), start = p.size(grey), p.mark(grey)
     cell, radius = paper_grid(height, width)
-    low, high, _ = p.survey(grey)
-    scale = quotient(1.0, high - low)
-    grey = p.update(_rescaled, (grey,), (low, scale))
-
-    cells, polarity = model_paper(grey, cell, radius, sign, certain)
+    seen = p.survey(grey)
+    scale = quotient(1.0, seen.high - seen.low)
+    cells, polarity = model_paper(grey, seen, cell, radius, sign, certain)
     # One more cell, so that the sharp edge of a shadow leaves no line.
     paper = p.enlarge(p.dilate(cells, 1, 1), cell, height, width)
-    marks = p.update(_above_paper, (grey, paper), (polarity,))
+    marks = p.update(_above_paper, (grey, paper), (seen.low, scale * polarity))
     soft, lighting = p.smooth(marks), p.survey(cells)
-    brightest = m.maximum(-low, high) * scale
+    brightest = m.maximum(-seen.low, seen.high) * scale
     floor = mark_floor(_grain(soft, cell), brightest, lighting.high - lighting.low)
     if rules:
         soft = without_rules(soft, floor, certain)

@@ -44,6 +44,11 @@ def paper_grid(height: int, width: int) -> tuple[int, int]:
 
 
 @formula
+def rescaled(grey: Number, low: Number, scale: Number) -> Number:
+    return (grey - low) * scale
+
+
+@formula
 def _light_part(cell: Number) -> tuple[Number, Number]:
     light = one_if(cell > 0.5 + TIE)  # A cell that is half ink counts as dark.
     return light, cell * light
@@ -58,16 +63,16 @@ def _tones(share: Number, upper: Number, mean: Number) -> Tones:
 
 
 @formula
-def _held_down(wide: Number, inside: Number, lowest: Number, highest: Number) -> Number:
+def _held_down(_: Number, wide: Number, inside: Number, lowest: Number, highest: Number) -> Number:
     return m.minimum(wide, m.maximum(3 * inside - 2 * lowest, highest))
 
 
 @chain
-def _opening(cells: Plane, radius: int, sign: Number) -> tuple[Plane, Number]:
+def _opening(cells: Plane, mean: Number, radius: int, sign: Number) -> tuple[Plane, Number]:
     """The paper under ink of this sign, and its cost. An opening removes what is narrower than its
     window. The better paper is the smoother one, and leaves less ink."""
     rows, columns = p.size(cells)
-    signed = p.each(times, (cells,), (sign,))
+    signed, start = p.each(times, (cells,), (sign,)), p.mark(cells)
     around = p.extended(signed, -radius, -radius, rows + 2 * radius, columns + 2 * radius)
     eroded = p.erode(around, radius, radius)
     inside = p.dilate(p.crop(eroded, radius, radius, rows, columns), radius, radius)
@@ -75,8 +80,9 @@ def _opening(cells: Plane, radius: int, sign: Number) -> tuple[Plane, Number]:
     # runs along the edge. So it may rise only as high, or as fast, as it does further in.
     wide = p.crop(p.dilate(eroded, radius, radius), radius, radius, rows, columns)
     lowest = p.erode(inside, 2 * radius, 2 * radius)
-    paper = p.update(_held_down, (wide, inside, lowest), (p.survey(inside).high,))
-    ink = (p.survey(signed).mean - p.survey(paper).mean) * (rows * columns)
+    paper = p.update(_held_down, (signed, wide, inside, lowest), (p.survey(inside).high,))
+    p.release(paper, start)
+    ink = (mean * sign - p.survey(paper).mean) * (rows * columns)
     return paper, p.outline(paper) * radius + ink
 
 
@@ -104,21 +110,24 @@ def _of_sign(light: Number, dark: Number, sign: Number) -> Number:
 
 @chain
 def _find_polarity(
-    grey: Plane, cells: Plane, radius: int, tones: Tones, ruled: bool
-) -> tuple[Plane, Number]:
+    grey: Plane, whole: p.Survey, cells: Plane, seen: p.Survey, radius: int, tones: Tones,
+    ruled: bool,
+) -> tuple[Plane, Number]:  # fmt: skip
     """The paper, and the sign that makes ink positive."""
     (height, width), (rows, columns) = p.size(grey), p.size(cells)
-    light, light_cost = _opening(cells, radius, 1.0)
-    dark, dark_cost = _opening(cells, radius, -1.0)
+    light, light_cost = _opening(cells, seen.mean, radius, 1.0)
+    dark, dark_cost = _opening(cells, seen.mean, radius, -1.0)
     top, left = rows // 4, columns // 4
     middle = p.survey(p.crop(cells, top, left, rows - 2 * top, columns - 2 * left))
-    marked, edge = m.where(ruled, 1.0, middle.high - middle.low), p.border(grey, 0).mean
+    low, scale = whole.low, quotient(1.0, whole.high - whole.low)
+    edge = rescaled(p.border(grey, 0).mean, low, scale)
+    marked = m.where(ruled, 1.0, middle.high - middle.low)
     vote = shading_vote(light_cost, dark_cost, tones, marked, edge)
 
     upper = p.item(grey, 0, 0) + p.item(grey, 0, width - 1)
     lower = p.item(grey, height - 1, 0) + p.item(grey, height - 1, width - 1)
-    mean, inner = p.survey(grey).mean, p.border(grey, 1).mean
-    sign = ink_sign(0.0, 1.0, mean, edge, inner, (upper + lower) / 4, vote)
+    mean, inner = rescaled(whole.mean, low, scale), rescaled(p.border(grey, 1).mean, low, scale)
+    sign = ink_sign(0.0, 1.0, mean, edge, inner, rescaled((upper + lower) / 4, low, scale), vote)
     return p.update(_of_sign, (light, dark), (sign,)), sign
 
 
@@ -149,20 +158,22 @@ def _at_most(value: Number, ceiling: Number) -> Number:
 
 @chain
 def model_paper(
-    grey: Plane, cell: int, radius: int, given: Number, ruled: bool
+    grey: Plane, whole: p.Survey, cell: int, radius: int, given: Number, ruled: bool
 ) -> tuple[Plane, Number]:
-    """For grey from 0 to 1: the paper's cells with the sign that makes ink positive, and that sign.
+    """The paper's cells with the sign that makes ink positive, and that sign.
 
-    A `given` sign of 0 is found out. In a `ruled` image even lines alone are ink.
+    The cells run from 0 to 1 over the range of the `whole` grey. A `given` sign of 0 is found out.
+    In a `ruled` image even lines alone are ink.
     """
-    cells = p.cell_means(grey, cell, cell)
+    unit = whole.low, quotient(1.0, whole.high - whole.low)
+    cells = p.update(rescaled, (p.cell_means(grey, cell, cell),), unit)
     (rows, columns), seen = p.size(cells), p.survey(cells)
     lights, upper = p.sums(_light_part, (cells,), ())
     tones = _tones(lights / (rows * columns), upper / (rows * columns), seen.mean)
     if given == 0:
-        paper, sign = _find_polarity(grey, cells, radius, tones, ruled)
+        paper, sign = _find_polarity(grey, whole, cells, seen, radius, tones, ruled)
     else:
-        paper, sign = _opening(cells, radius, given)[0], given + 0.0
+        paper, sign = _opening(cells, seen.mean, radius, given)[0], given + 0.0
     model, model_border = p.survey(paper).mean, p.border(paper, 0).mean
     ceiling = paper_ceiling(seen, p.border(cells, 0), model, model_border, tones, sign)
     return p.update(_at_most, (paper,), (ceiling,)), sign

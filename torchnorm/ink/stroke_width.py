@@ -26,12 +26,12 @@ def _at_least(x: Number) -> int:
 
 
 @formula
-def _positive_part(x: Number, sign: Number) -> Number:
-    return m.maximum(x * sign, 0.0)
+def _outside(_: Number, depth: Number) -> Number:
+    return m.maximum(-depth, 0.0)
 
 
 @formula
-def _sharpened(ink: Number, peak: Number, faintest: Number) -> Number:
+def _sharpened(peak: Number, ink: Number, faintest: Number) -> Number:
     """A blurred edge becomes a sharp one, and a faint stroke a full one."""
     return m.clamp(2 * quotient(ink, m.maximum(peak, faintest)) - 0.5, 0.0, 1.0)
 
@@ -42,13 +42,13 @@ def _paper(ink: Number) -> Number:
 
 
 @formula
-def _signed_distance(inside: Number, outside: Number, ink: Number) -> Number:
+def _signed_distance(outside: Number, inside: Number, ink: Number) -> Number:
     return inside - outside + (ink - 0.5)
 
 
 @formula
 def _masses(ink: Number, depth: Number) -> tuple[Number, Number]:
-    return ink, depth
+    return ink, m.maximum(depth, 0.0)
 
 
 @formula
@@ -57,23 +57,24 @@ def _inside_pen(depth: Number, ridge: Number, gap: Number, pen: Number, half: Nu
 
     The distance from the stroke's middle is ridge - depth. Ink takes at most half of any gap.
     """
-    return depth + m.minimum(pen / 2 - m.minimum(ridge, half), m.maximum(gap - 0.5, 0.0) / 2)
+    inner = m.minimum(m.maximum(ridge, 0.0), half)
+    return depth + m.minimum(pen / 2 - inner, m.maximum(gap - 0.5, 0.0) / 2)
 
 
 @chain
 def _pen_field(given: Plane, pen: Number) -> Plane:
     """How many pixels inside a stroke of width `pen` each pixel lies."""
-    reach, ink = 2 * _at_least(pen / 4 + 0.25), p.each(_positive_part, (given,), (1.0,))
-    faintest = p.survey(ink).high * _FAINTEST_STROKE
-    ink = p.update(_sharpened, (ink, p.octagon(ink, reach)), (faintest,))
+    reach, faintest = 2 * _at_least(pen / 4 + 0.25), p.survey(given).high * _FAINTEST_STROKE
+    ink = p.update(_sharpened, (p.octagon(given, reach), given), (m.maximum(faintest, 0.0),))
+    depth, start = p.octagon_distance(ink, reach + 1), p.mark(ink)
     inside = p.octagon_distance(p.each(_paper, (ink,), ()), _at_least(2 * pen))
-    depth = p.update(_signed_distance, (inside, p.octagon_distance(ink, reach + 1), ink), ())
+    depth = p.update(_signed_distance, (depth, inside, ink), ())
+    p.release(depth, start)
 
-    deep = p.each(_positive_part, (depth,), (1.0,))
-    area, volume = p.sums(_masses, (ink, deep), ())
+    area, volume = p.sums(_masses, (ink, depth), ())
     # A gap's width does not pass through ink, or a loop would take that of the open paper.
-    gap = p.octagon_within(p.each(_positive_part, (depth,), (-1.0,)), reach)
-    planes = depth, p.octagon(deep, reach), gap
+    gap = p.octagon_within(p.update(_outside, (ink, depth), ()), reach)
+    planes = depth, p.octagon(depth, reach), gap
     return p.update(_inside_pen, planes, (pen, quotient(2 * volume, area)))
 
 
@@ -86,7 +87,9 @@ def _covered(field: Number, cell: Number) -> Number:
 def redraw(ink: Plane, pen: Number) -> Plane:
     """A new plane of the ink, with strokes `pen` pixels wide."""
     (height, width), cell = p.size(ink), _at_least(pen / _WIDEST)
-    field = _pen_field(p.cell_means(ink, cell, cell), pen / cell)
+    if cell > 1:
+        ink = p.cell_means(ink, cell, cell)
+    field = _pen_field(ink, pen / cell)
     if cell > 1:
         field = p.enlarge(field, cell, height, width)
     return p.update(_covered, (field,), (cell,))

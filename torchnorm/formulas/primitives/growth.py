@@ -59,7 +59,10 @@ def _grow(plane: Plane, step: int) -> Plane:
 
 
 def octagon(plane: Plane, steps: int) -> Plane:
-    """Dilate by a cross and a square in turn, an even number of times. That is near a disc."""
+    """Dilate by a cross and a square in turn, an even number of times. That is near a disc.
+
+    Here the plane may have negative values. Where the result would have one, it may have 0.
+    """
     for step in range(steps):
         plane = _grow(plane, step)
     return plane

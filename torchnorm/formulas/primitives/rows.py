@@ -60,7 +60,7 @@ def quantiles(shares: Plane, count: int) -> Plane:
 def histogram(index: Plane, weights: Plane, bins: int) -> Plane:
     """For each row, the sum of the weights at each whole index from 0 to `bins` - 1."""
     index, weights = together(index, weights)
-    index = (index.detach().nan_to_num(-1).clamp(-1, bins) + 1).long()
+    index = index.detach().nan_to_num(-1).clamp(-1, bins).add_(1).long()
     return weights.new_zeros(*weights.shape[:2], bins + 2).scatter_add(2, index, weights)[..., 1:-1]
 
 

@@ -249,9 +249,8 @@ def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor]
     if (call := _prepare_chain(*_kind(x), **options)) is None:
         return None
     numbers = empty(call.count, CHAINS[options["method"]].numbers)
-    return call.draw(x, floats(given) if given.ndim == 2 else _NO_MATRICES, numbers), from_numpy(
-        numbers
-    )
+    own = floats(given) if given.ndim == 2 else _NO_MATRICES
+    return call.draw(x, own, numbers), from_numpy(numbers)
 
 
 def transform(x: Pixels, matrix: Tensor, **options: Any) -> Tensor | None:

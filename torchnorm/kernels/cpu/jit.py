@@ -18,7 +18,7 @@ from typing import Any
 import llvmlite.binding
 import numba
 from filelock import FileLock
-from numba.core import event
+from numba.core import compiler, event
 from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
@@ -51,10 +51,27 @@ def _features() -> set[str]:
     return set((features or "").split(","))
 
 
+class _Compiler(compiler.CompilerBase):
+    """numba's pipeline, less the passes for Python that no kernel uses. They take a tenth of it."""
+
+    unused = (
+        "WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "RewriteDynamicRaises",
+        "MakeFunctionToJitFunction", "FindLiterallyCalls", "LiteralUnroll", "InlineOverloads",
+        "LiteralPropagationSubPipelinePass", "NopythonRewrites", "DeadBranchPrune",
+    )  # fmt: skip
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in self.unused]
+        pipeline.finalize()
+        return [pipeline]
+
+
 _FEATURES = _features()
 HAS_AVX2 = "+avx2" in _FEATURES
 LANES = 16 if {f"+avx512{part}" for part in ("f", "bw", "dq", "vl")} <= _FEATURES else 8
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+_OPTIONS |= _without_reference_counts()
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 
 if numba.config.DISABLE_JIT:

@@ -89,36 +89,38 @@ def transpose(plane: Plane) -> Plane:
 
 
 @on_demand
-def _copy_window(plane: Plane, top: int, left: int, repeats: bool, out: Plane) -> None:
-    for y in range(out.height):
-        row = smaller(larger(top + y, 0), plane.height - 1)
-        before, after = peek(plane, row, 0), peek(plane, row, plane.width - 1)
-        for x in range(0, out.width, LANES):
-            at = smaller(larger(left + x, -LANES), plane.width)
-            outside = where(lanes() + at < 0, before, after) if repeats else splat(0)
-            inside = within(plane, at if repeats | (row == top + y) else -LANES)
-            store(out, y, x, where(inside, load(plane, row, at), outside))
+def _copy_window(plane: Plane, top: int, left: int, out: Plane) -> Plane:
+    for x in range(0, out.width, LANES):
+        at = smaller(larger(left + x, -LANES), plane.width)
+        for y in range(out.height):
+            value = load(plane, top + y, at) if 0 <= top + y < plane.height else splat(0)
+            store(out, y, x, where(within(plane, at), value, 0))
+    return out
 
 
 @on_demand
 def padded(plane: Plane, top: int, left: int, height: int, width: int) -> Plane:
-    out = new_plane(plane, height, width)
-    _copy_window(plane, top, left, False, out)
-    return out
+    return _copy_window(plane, top, left, new_plane(plane, height, width))
 
 
 @on_demand
 def extended(plane: Plane, top: int, left: int, height: int, width: int) -> Plane:
     out = new_plane(plane, height, width)
-    _copy_window(plane, top, left, True, out)
+    for y in range(height):
+        row = smaller(larger(top + y, 0), plane.height - 1)
+        before, after = peek(plane, row, 0), peek(plane, row, plane.width - 1)
+        for x in range(0, width, LANES):
+            at = smaller(larger(left + x, -LANES), plane.width)
+            outside = where(lanes() + at < 0, before, after)
+            store(out, y, x, where(within(plane, at), load(plane, row, at), outside))
     return out
 
 
 @on_demand
 def stack(upper: Plane, lower: Plane) -> Plane:
     out = new_plane(upper, upper.height + lower.height, upper.width)
-    _copy_window(upper, 0, 0, False, view(out, 0, 0, upper.height, out.width))
-    _copy_window(lower, 0, 0, False, view(out, upper.height, 0, lower.height, out.width))
+    _copy_window(upper, 0, 0, view(out, 0, 0, upper.height, out.width))
+    _copy_window(lower, 0, 0, view(out, upper.height, 0, lower.height, out.width))
     return out
 
 
