@@ -42,10 +42,10 @@ def _is_shared(value: Any) -> bool:
 def with_globals(function: Any, names: dict[str, Any], suffix: str) -> FunctionType:
     """A copy of `function` that sees `names`. Compilers key on its name, which gets the suffix."""
     scope = function.__globals__ | names
-    twin = FunctionType(function.__code__, scope, None, function.__defaults__)
-    twin.__qualname__ = f"{function.__qualname__}_{suffix}"
-    twin.__annotations__ = function.__annotations__
-    return twin
+    copy = FunctionType(function.__code__, scope, None, function.__defaults__)
+    copy.__qualname__ = f"{function.__qualname__}_{suffix}"
+    copy.__annotations__ = function.__annotations__
+    return copy
 
 
 def _used(function: Any) -> Iterator[tuple[str, Any]]:

@@ -58,7 +58,7 @@ def ink_sign(
 
 @formula
 def sign_on(paper: Number, mean: Number) -> Number:
-    """The same on known paper: ink lies on the side where the image's mean does."""
+    """The ink's sign on known paper: it lies on the side where the image's mean does."""
     return m.where(mean < paper, -1.0, 1.0)
 
 

@@ -129,7 +129,7 @@ def _lookup(x: Tensor, grid: Tensor, mode: str, corners: bool) -> Tensor:
 
 
 def _by_gather(x: Tensor, grid: Tensor, corners: bool) -> Tensor:
-    """The same by `gather`, whose gradient is deterministic on CUDA too."""
+    """Sample by `gather`, whose gradient is deterministic on CUDA too."""
     x = x if corners else F.pad(x, (1, 1, 1, 1))
     last = constant([x.shape[3] - 1, x.shape[2] - 1], grid)
     at = ((grid + 1) / 2 * last if corners else (grid + 1) / 2 * (last - 1) + 0.5).clamp(min=0)

@@ -15,5 +15,5 @@ from .jit import python_too
 @functools.cache
 def bind(function: Any) -> Any:
     # A cache entry imports the module of each function in it, and a user's may be gone by then.
-    twin = rebind(function, Dialect(arithmetic, primitives, bind), __name__=__name__)
-    return on_demand(twin) if function.is_chain else python_too(twin)
+    copy = rebind(function, Dialect(arithmetic, primitives, bind), __name__=__name__)
+    return on_demand(copy) if function.is_chain else python_too(copy)

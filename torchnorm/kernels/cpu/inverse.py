@@ -1,4 +1,4 @@
-"""The twin of `plan` in warp/footprint.py."""
+"""A matrix's inverse and its sampling box on numba: `plan` of warp/footprint.py."""
 
 from ...warp import footprint, matrices
 from ...warp.footprint import FAR, OVERLAP

@@ -43,7 +43,7 @@ def _without_reference_counts() -> dict[str, bool]:
 
 
 def _features() -> set[str]:
-    """Those of the CPU that numba compiles for."""
+    """The features of the CPU that numba compiles for."""
     features = numba.config.CPU_FEATURES
     if features is None and not numba.config.CPU_NAME and numba.config.ENABLE_AVX:
         with contextlib.suppress(RuntimeError):
@@ -118,17 +118,17 @@ def _cached(function: Any, compile: Callable[[Any, bool], Any]) -> Any:
 
     numba's cache notices changes to the function's own file only, so the name holds a digest.
     """
-    twin = with_globals(function, {}, _cache_key())
+    copy = with_globals(function, {}, _cache_key())
     with _first_use():
         try:
-            return compile(twin, True)
+            return compile(copy, True)
         except NumbaError:
             raise
         except Exception:  # An entry that will not load, or a folder that takes none.
             with contextlib.suppress(Exception):
-                numba.njit(twin, cache=True).recompile()  # This empties the function's index.
-                return compile(twin, True)
-            return compile(twin, False)
+                numba.njit(copy, cache=True).recompile()  # This empties the function's index.
+                return compile(copy, True)
+            return compile(copy, False)
 
 
 class _Notice(event.Listener):
@@ -166,8 +166,8 @@ def compiled_for(function: Any, signature: Any, entry_point: bool = False) -> An
     """numba's dispatcher of a function, compiled for this signature or read from the cache."""
     options = {"nogil": True, **_OPTIONS} if entry_point else _INNER
 
-    def compile(twin: Any, cache: bool) -> Any:
-        dispatcher = numba.njit(twin, cache=cache, **options)
+    def compile(copy: Any, cache: bool) -> Any:
+        dispatcher = numba.njit(copy, cache=cache, **options)
         dispatcher.compile(signature)
         return dispatcher
 
@@ -194,5 +194,5 @@ def callback(function: Any, signature: Any) -> Any:
     """A function that kernels call by its address."""
     options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
     return _cached(
-        function, lambda twin, cache: numba.cfunc(signature, cache=cache, **options)(twin)
+        function, lambda copy, cache: numba.cfunc(signature, cache=cache, **options)(copy)
     )

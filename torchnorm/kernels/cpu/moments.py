@@ -1,4 +1,4 @@
-"""The twin of moments/geometric.py, on a staged density plane."""
+"""The moments of a staged density plane on numba. moments/geometric.py has the reference."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The twin of ink/outline.py."""
+"""Each row's span of ink on numba. ink/outline.py has the reference."""
 
 from numpy import float32
 

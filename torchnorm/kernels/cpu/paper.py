@@ -1,4 +1,4 @@
-"""The twin of ink/background.py, on a staged grey plane.
+"""The paper's colour and noise floor on numba: `estimate_paper` of ink/background.py.
 
 A `ring` has three rows: the border's greys, those one pixel further in, and each one's weight.
 """

@@ -1,4 +1,4 @@
-"""The twin of `sample` in warp/resample.py, from a staged plane."""
+"""Sampling at any source points on numba, from a staged plane: `sample` of warp/resample.py."""
 
 import numpy as np
 from numpy import float32, intp

@@ -122,5 +122,5 @@ def solve_address(solve: Solve, options: int) -> int:
 
 
 def gradient_address(solve: Solve, options: int) -> int:
-    """Likewise for its derivative by hand, and 0 if it has none."""
+    """The address of a solve's derivative by hand, and 0 if it has none."""
     return _compiled(_gradient, solve.gradient, options, _GRADIENT).address if solve.gradient else 0

@@ -1,7 +1,7 @@
 """Vectors for numba: sixteen lanes with AVX-512, and eight on any other CPU.
 
 All but the permutes are target-independent LLVM IR. On x86 each operation becomes one or two
-instructions; elsewhere LLVM splits it into what there is, so the code is its own portable twin.
+instructions; elsewhere LLVM splits it into what there is, so one source serves every CPU.
 Scalars broadcast.
 """
 
@@ -229,7 +229,7 @@ def clamp(b: Any, x: Any, low: Any, high: Any) -> Any:
 
 @instruction(types.float64, types.float64, types.float64, types.float64)
 def limit(b: Any, x: Any, low: Any, high: Any) -> Any:
-    """The same for a number."""
+    """A number, held between two others as `clamp` holds a vector."""
     return extreme("<")(b, True, extreme(">")(b, True, x, low), high)
 
 
@@ -255,7 +255,7 @@ def permute(b: Any, x: Any, index: Any) -> Any:
 
 @instruction(FLOATS, FLOATS, FLOATS, INTS)
 def permute_pair(b: Any, low: Any, high: Any, index: Any) -> Any:
-    """The same for one vector followed by another."""
+    """The lanes at `index` of one vector followed by another."""
     if LANES == 16:
         return call_llvm(b, "llvm.x86.avx512.vpermi2var.ps.512", FLOATS.llvm, low, index, high)
     first = b.icmp_signed(

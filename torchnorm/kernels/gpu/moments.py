@@ -1,4 +1,4 @@
-"""The twin of moments/geometric.py.
+"""Moments on Triton. moments/geometric.py has the reference.
 
 Each part of an image takes its moments about a pixel amid its own ink. They are then shifted to the
 common centroid, so that nothing large cancels. Tables are SIDE x SIDE, a power of two over ORDER.

@@ -1,4 +1,4 @@
-"""The twin of ink/outline.py, and the two functions of `m` that read an outline."""
+"""Each row's span of ink on Triton, and the two functions of `m` that read an outline."""
 
 from typing import NamedTuple
 

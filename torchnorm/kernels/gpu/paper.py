@@ -1,4 +1,4 @@
-"""The twin of `estimate_paper` in ink/background.py, and of its gradient."""
+"""`estimate_paper` of ink/background.py on Triton, and its gradient."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The twins of warp/quadrilateral.py."""
+"""The source points of the bilinear map of warp/quadrilateral.py, on Triton."""
 
 import triton
 import triton.language as tl

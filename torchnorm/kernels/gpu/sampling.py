@@ -1,4 +1,4 @@
-"""The twin of warp/resample.py. Source points are computed as needed; no grid is stored."""
+"""`sample` of warp/resample.py on Triton. Source points are computed as needed, with no grid."""
 
 from typing import NamedTuple
 
