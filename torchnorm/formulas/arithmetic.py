@@ -70,7 +70,7 @@ def maximum(a: Number, b: Number) -> Number:
 
 def clamp(x: Number, low: Number, high: Number) -> Number:
     if isinstance(x, Tensor) and not isinstance(low, Tensor) and not isinstance(high, Tensor):
-        return x.clamp(low, high)
+        return x.clamp(1.0 * low, 1.0 * high)  # Export to ONNX fails on a float beside an int.
     return minimum(maximum(x, low), high)
 
 

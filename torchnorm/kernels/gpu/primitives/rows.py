@@ -21,9 +21,12 @@ def argmax(vector: Plane) -> tl.tensor:
 
 
 @triton.jit
-def _comes_before(y: tl.tensor, x: tl.tensor, k: tl.tensor, plane: Plane) -> tl.tensor:
-    value, rival = pixel(y, x, plane), pixel(k // plane.width, k % plane.width, plane)
-    return tl.where((rival > value) | ((rival == value) & (k < y * plane.width + x)), 1.0, 0.0)
+def _comes_before(
+    y: tl.tensor, x: tl.tensor, k: tl.tensor, plane: Plane, row: tl.tensor
+) -> tl.tensor:
+    value, rival = pixel(y, x, plane), pixel(row, k, plane)
+    earlier = k < (y - row) * plane.width + x
+    return tl.where((rival > value) | ((rival == value) & earlier), 1.0, 0.0)
 
 
 @triton.jit
@@ -33,7 +36,10 @@ def sort(plane: Plane) -> Plane:
     out, first = new_plane(plane, 1, count), 0
     while first < count:
         y, x, real = block(first, plane.height, plane.width)
-        rank = fold(y, x, count, _comes_before, (plane,), False)
+        rank, row = tl.zeros((BLOCK,), tl.float32), 0
+        while row < plane.height:
+            rank += fold(y, x, plane.width, _comes_before, (plane, row), False)
+            row += 1
         store(out.data + rank.to(tl.int32), pixel(y, x, plane), mask=real)
         first += BLOCK
     tl.debug_barrier()
