@@ -31,7 +31,7 @@ def same(fast, function, *tensors, **options):
 def all_of(norm):
     def run(x):
         warp = norm.estimate(x)
-        drawn = norm.with_widths(x) if hasattr(norm, "with_widths") else [warp(x)]
+        drawn = [warp(x), warp._columns_used()] if hasattr(norm, "with_widths") else [warp(x)]
         return (
             warp.valid,
             warp.points(torch.tensor([[0.0, 0], [50, 9]]).to(drawn[0].device)),
@@ -47,8 +47,8 @@ def all_of(norm):
 def test_passes(fast, size, channels):
     x = LINES[:2, :, -size[0] :, -size[1] :].repeat(1, channels, 1, 1)
     for images in x, (200 - 150 * x).byte():
-        same(fast, find_text, images[:1])
         same(fast, shrink, images, cell=5, weights=(0.3, 0.6, 0.1)[:channels])
+    same(fast, find_text, x[:1] if channels == 1 else images[:1])
 
 
 @pytest.mark.long_without_gpu

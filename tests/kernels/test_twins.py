@@ -267,10 +267,11 @@ def test_a_batch_past_65535(device):
 
 @pytest.mark.long_without_gpu
 @each(NORMALIZERS, *(name for name in NORMALIZERS if name != "glyph"))
-@pytest.mark.parametrize("bad", [torch.nan, torch.inf, -torch.inf])
-def test_a_broken_channel_spoils_no_other(fast, make, bad):
+def test_a_broken_channel_spoils_no_other(fast, make):
     x = papers(11, 13, 3)[2].repeat(4, 1, 1, 1).to(fast[1])
-    x[0, 1, 0, 0] = x[1, 1, 5, -1] = x[2, 1, 1, 4] = x[3, 1, 5, 6] = bad
+    x[0, 1, 0, 0] = x[1, 1, 5, -1] = x[2, 1, 1, 4] = x[3, 1, 5, 6] = torch.nan
+    x = torch.cat([x, x.nan_to_num(torch.inf), x.nan_to_num(-torch.inf)])
+    x = x[::5] if fast == ("triton", "cpu") else x  # The interpreter takes seconds an image.
     found = []
     for backend in fast[0], "reference":
         with tn.backend(backend):
