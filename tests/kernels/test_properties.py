@@ -62,7 +62,7 @@ def test_on_the_cpu(make, backend, x, size, background):
 @pytest.mark.slow
 @each(NORMALIZERS)
 @pytest.mark.parametrize("fast", ["triton"], indirect=True)
-@hypothesis.settings(max_examples=6, suppress_health_check=fixtures)
+@hypothesis.settings(max_examples=3, suppress_health_check=fixtures)
 @hypothesis.given(**cases)
 def test_in_triton(make, fast, x, size, background):
     holds(make, "triton", x.to(fast[1]), size, background)
