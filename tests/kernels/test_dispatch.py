@@ -44,7 +44,7 @@ def spoil(monkeypatch, backend, way, change=lambda y: y):
 
 
 def test_auto_takes_numba_where_it_can(monkeypatch):
-    calls = spy(monkeypatch, cpu.Call, "_part")
+    calls = spy(monkeypatch, cpu.Prepared, "_part")
     NORM(digits()), NORM((255 * digits()).byte())
     NORM(digits().double())
     with tn.backend("reference"):
@@ -82,7 +82,7 @@ def test_a_bad_call_does_not_retire_the_back_end():
 @pytest.mark.parametrize("threads", [1, 2, 3])
 def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
     x = digits(1000)
-    wanted, calls = NORM(x), spy(monkeypatch, cpu.Call, "_part")
+    wanted, calls = NORM(x), spy(monkeypatch, cpu.Prepared, "_part")
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     assert torch.equal(NORM(x), wanted)
     assert len(calls) == threads and calls.count(threading.current_thread()) == 1
@@ -98,7 +98,7 @@ def test_a_backward_kernel_that_fails_falls_back(monkeypatch):
 
 @pytest.mark.parametrize("name", ["reference", "numba"])
 def test_a_checkpoint_recomputes_on_the_same_back_end(name, monkeypatch):
-    x, calls = digits(2).requires_grad_(), spy(monkeypatch, cpu.Call, "_part")
+    x, calls = digits(2).requires_grad_(), spy(monkeypatch, cpu.Prepared, "_part")
     with tn.backend(name):
         y = torch.utils.checkpoint.checkpoint(NORM, x, use_reentrant=False).square().sum()
     thread = threading.Thread(target=y.backward)

@@ -231,7 +231,7 @@ def test_the_table_is_whole():
 def test_each_back_end_has_them_all(fast):
     package = {"numba": "cpu", "triton": "gpu"}[fast[0]]
     own = importlib.import_module(f"torchnorm.kernels.{package}.primitives")
-    assert set(p.__all__) - set(own.__all__) <= {"Plane", "Survey"}
+    assert set(p.__all__) - set(vars(own)) <= {"Plane", "Survey"}
 
 
 def test_the_references_are_scipys():

@@ -1,6 +1,7 @@
 """Images of different sizes as one batch, which kernels take in one call."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from torch import Tensor
@@ -44,6 +45,11 @@ def like(x: Batch) -> Tensor:
 def sizes_of(x: Batch) -> Sizes:
     """Each image's height and width, or the one size that a tensor's images share."""
     return x.sizes if isinstance(x, Packed) else ((x.shape[-2], x.shape[-1]),)
+
+
+def largest(sizes: Sequence[tuple[int, int]]) -> tuple[int, int]:
+    """The least height and width that hold each of these."""
+    return max([size[0] for size in sizes]), max([size[1] for size in sizes])
 
 
 def starts(sizes: Sizes) -> list[int]:

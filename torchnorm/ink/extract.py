@@ -11,7 +11,7 @@ from ..dispatch.lists import map_images
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, one_if, pen_width, quotient, times
 from ..reading import Images, admit_grey
-from .lighting import model_paper, paper_grid, rescaled
+from .lighting import model_paper, paper_grid, rescaled, unit_of
 from .rules import without_rules
 from .shrink import grey_of
 
@@ -122,13 +122,13 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     (height, width), start = p.size(grey), p.mark(grey)
     cell, radius = paper_grid(height, width)
     seen = p.survey(grey)
-    scale = quotient(1.0, seen.high - seen.low)
-    cells, polarity = model_paper(grey, seen, cell, radius, sign, certain)
+    unit = unit_of(seen)
+    cells, polarity = model_paper(grey, unit, cell, radius, sign, certain)
     # One more cell, so that the sharp edge of a shadow leaves no line.
     paper = p.enlarge(p.dilate(cells, 1, 1), cell, height, width)
-    marks = p.update(_above_paper, (grey, paper), (seen.low, scale * polarity))
+    marks = p.update(_above_paper, (grey, paper), (unit.low, unit.scale * polarity))
     soft, lighting = p.smooth(marks), p.survey(cells)
-    brightest = m.maximum(-seen.low, seen.high) * scale
+    brightest = m.maximum(-seen.low, seen.high) * unit.scale
     floor = mark_floor(_grain(soft, cell), brightest, lighting.high - lighting.low)
     if rules:
         soft = without_rules(soft, floor, certain)

@@ -12,6 +12,8 @@ _PAPER_CELLS, _STROKES_A_SIDE = 24, 3
 _MOST_CELLS = 4096
 # A border is level if its range is under this share of the image's.
 _LEVEL_BORDER = 0.1
+# It is clean paper if it is within this share of the image's lightest or darkest tone.
+_CLEAN_BORDER = 1e-5
 # A shadow covers at least this share of the border, and explains this share of its tone.
 _SHADED_BORDER, _EXPLAINED = 0.3, 0.9
 # An image has two tones if its darker and lighter cells differ by this share of its range.
@@ -28,6 +30,20 @@ class Tones(NamedTuple):
     dark: Number
     light: Number
     light_share: Number
+
+
+class Unit(NamedTuple):
+    """What brings an image's grey to the range from 0 to 1, and its mean there."""
+
+    low: Number
+    scale: Number
+    mean: Number
+
+
+@formula
+def unit_of(seen: p.Survey) -> Unit:
+    scale = quotient(1.0, seen.high - seen.low)
+    return Unit(seen.low, scale, (seen.mean - seen.low) * scale)
 
 
 @formula
@@ -110,24 +126,25 @@ def _of_sign(light: Number, dark: Number, sign: Number) -> Number:
 
 @chain
 def _find_polarity(
-    grey: Plane, whole: p.Survey, cells: Plane, seen: p.Survey, radius: int, tones: Tones,
-    ruled: bool,
+    grey: Plane, unit: Unit, cells: Plane, seen: p.Survey, radius: int, tones: Tones, ruled: bool,
+    known: Number,
 ) -> tuple[Plane, Number]:  # fmt: skip
-    """The paper, and the sign that makes ink positive."""
+    """The paper, and the sign that makes ink positive. That is the `known` one, unless it is 0."""
     (height, width), (rows, columns) = p.size(grey), p.size(cells)
     light, light_cost = _opening(cells, seen.mean, radius, 1.0)
     dark, dark_cost = _opening(cells, seen.mean, radius, -1.0)
     top, left = rows // 4, columns // 4
     middle = p.survey(p.crop(cells, top, left, rows - 2 * top, columns - 2 * left))
-    low, scale = whole.low, quotient(1.0, whole.high - whole.low)
+    low, scale, mean = unit
     edge = rescaled(p.border(grey, 0).mean, low, scale)
     marked = m.where(ruled, 1.0, middle.high - middle.low)
     vote = shading_vote(light_cost, dark_cost, tones, marked, edge)
 
     upper = p.item(grey, 0, 0) + p.item(grey, 0, width - 1)
     lower = p.item(grey, height - 1, 0) + p.item(grey, height - 1, width - 1)
-    mean, inner = rescaled(whole.mean, low, scale), rescaled(p.border(grey, 1).mean, low, scale)
+    inner = rescaled(p.border(grey, 1).mean, low, scale)
     sign = ink_sign(0.0, 1.0, mean, edge, inner, rescaled((upper + lower) / 4, low, scale), vote)
+    sign = m.where(known == 0, sign, known)
     return p.update(_of_sign, (light, dark), (sign,)), sign
 
 
@@ -156,24 +173,36 @@ def _at_most(value: Number, ceiling: Number) -> Number:
     return m.minimum(value, ceiling)
 
 
+@formula
+def sign_on_clean(cells: p.Survey, border: p.Survey) -> Number:
+    """The ink's sign if one extreme tone has all the `border` and most `cells`, or else 0."""
+    dark = (border.high < cells.low + _CLEAN_BORDER) & (cells.mean < 0.5 - TIE)
+    light = (border.low > cells.high - _CLEAN_BORDER) & (cells.mean > 0.5 + TIE)
+    return one_if(dark) - one_if(light)
+
+
 @chain
 def model_paper(
-    grey: Plane, whole: p.Survey, cell: int, radius: int, given: Number, ruled: bool
+    grey: Plane, unit: Unit, cell: int, radius: int, given: Number, ruled: bool
 ) -> tuple[Plane, Number]:
     """The paper's cells with the sign that makes ink positive, and that sign.
 
-    The cells run from 0 to 1 over the range of the `whole` grey. A `given` sign of 0 is found out.
-    In a `ruled` image even lines alone are ink.
+    The cells run from 0 to 1 over the grey's range. A `given` sign of 0 is found out. In a `ruled`
+    image even lines alone are ink.
     """
-    unit = whole.low, quotient(1.0, whole.high - whole.low)
-    cells = p.update(rescaled, (p.cell_means(grey, cell, cell),), unit)
-    (rows, columns), seen = p.size(cells), p.survey(cells)
+    cells = p.update(rescaled, (p.cell_means(grey, cell, cell),), (unit.low, unit.scale))
+    (rows, columns), seen, border = p.size(cells), p.survey(cells), p.border(cells, 0)
     lights, upper = p.sums(_light_part, (cells,), ())
     tones = _tones(lights / (rows * columns), upper / (rows * columns), seen.mean)
-    if given == 0:
-        paper, sign = _find_polarity(grey, whole, cells, seen, radius, tones, ruled)
-    else:
-        paper, sign = _opening(cells, seen.mean, radius, given)[0], given + 0.0
+    clean = sign_on_clean(seen, border)
+    sign = m.where(given == 0, clean, given + 0 * clean)
+    # The ceiling alone makes clean paper flat.
+    paper = p.each(times, (cells,), (sign,))
+    if p.maybe(sign * clean <= 0):
+        if given == 0:
+            paper, sign = _find_polarity(grey, unit, cells, seen, radius, tones, ruled, clean)
+        else:
+            paper = _opening(cells, seen.mean, radius, given)[0]
     model, model_border = p.survey(paper).mean, p.border(paper, 0).mean
-    ceiling = paper_ceiling(seen, p.border(cells, 0), model, model_border, tones, sign)
+    ceiling = paper_ceiling(seen, border, model, model_border, tones, sign)
     return p.update(_at_most, (paper,), (ceiling,)), sign

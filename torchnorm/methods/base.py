@@ -11,13 +11,13 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import CheckedOptions, a_size, one_of, optional
 from ..dispatch import is_plain_call
-from ..dispatch.packing import Batch, one_size, sizes_of
+from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
 from ..reading import Images
 from ..warp import matrices
 from ..warp.fill import Fill
 from ..warp.maps import Map, Matrix
-from ..warp.resample import INTERPOLATIONS
+from ..warp.resample import IN_KERNELS, INTERPOLATIONS
 from ..warp.warp import Warp
 from ..warp.widths import Widths
 from . import runner
@@ -137,31 +137,31 @@ class Normalizer(CheckedOptions, nn.Module):
 
     def _wrap(self, x: Batch, valid: Tensor, *maps: Map, widths: Tensor | None = None) -> Warp:
         """The warp of these maps, with the normalizer's frame and defaults."""
-        sizes = sizes_of(x)
-        largest = max([size[0] for size in sizes]), max([size[1] for size in sizes])
-        size = self.size or largest
+        given = largest(sizes_of(x))
+        size = self.size or given
         filled = None if widths is None else Widths(widths, size[0])
         return Warp._of(
-            _maps=maps, valid=valid, size=size, input_size=largest, _fill=Fill(self.background),
+            _maps=maps, valid=valid, size=size, input_size=given, _fill=Fill(self.background),
             _widths=filled, **self._sampling(),
         )  # fmt: skip
 
     def _known_paper(self) -> tuple[float, ...]:
         """`background` as operations take it."""
-        return () if self.background == "auto" else self.background
+        return Fill(self.background).option()
 
     def _sampling(self) -> dict[str, Any]:
         return {"interpolation": self.interpolation, "antialias": self.antialias}
 
+    def _estimate_by_solve(self, x: Batch) -> Warp:
+        return self._solve(x := one_size(x), find_paper(x, self.background))
+
     def _as_method(self) -> Method:
-        """The description, with a subclass's own `_solve` in the place of the estimate."""
+        """The description, less a drawing that no kernel has, and with a subclass's `_solve`."""
         method = self._describe()
         if "_solve" not in self._overrides:
-            return method
+            return method if self.interpolation in IN_KERNELS else method._replace(draw=None)
         draw = None if method.draw_ink else functools.partial(_drawing_by_solve, self)
-        return method._replace(
-            estimate=functools.partial(_by_solve, self), draw=draw, any_layout=False
-        )
+        return method._replace(estimate=self._estimate_by_solve, draw=draw, any_layout=False)
 
     def _normalize(self, method: Method, x: Images) -> Tensor:
         images = method.admit(x, self)
@@ -187,10 +187,6 @@ class Normalizer(CheckedOptions, nn.Module):
 
 def _undescribed(x: Batch) -> Warp:
     raise NotImplementedError("a subclass of Normalizer must override estimate or _solve")
-
-
-def _by_solve(norm: Normalizer, x: Batch) -> Warp:
-    return norm._solve(x := one_size(x), find_paper(x, norm.background))
 
 
 def _drawing_by_solve(norm: Normalizer, x: Batch) -> Call:

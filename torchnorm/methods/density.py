@@ -55,8 +55,7 @@ class DensityNorm(Normalizer, builtin=True):
         self.density, self.strength, self.shear = density, strength, shear
 
     def _describe(self) -> Method:
-        # No kernel has bicubic interpolation.
-        return Method(self._estimate, None if self.interpolation == "bicubic" else self._draw)
+        return Method(self._estimate, self._draw)
 
     def _geometry(self) -> dict[str, Any]:
         options = {"shear": self.shear, "edge": self.density == "edge", "strength": self.strength}

@@ -145,8 +145,7 @@ class GlyphNorm(Normalizer, builtin=True):
         super().__setattr__(name, value)
 
     def _describe(self) -> Method:
-        draw = None if self.interpolation == "bicubic" else self._draw  # No kernel has that.
-        return Method(self._estimate, draw, admit_grey, self._draw_through)
+        return Method(self._estimate, self._draw, admit_grey, self._draw_through)
 
     def _ink(self, x: Batch) -> Any:
         """The ink, averaged over cells of `_cell`."""

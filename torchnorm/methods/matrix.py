@@ -5,8 +5,8 @@ from typing import Any
 
 from torch import Tensor
 
-from ..dispatch.packing import Batch, Packed, one_size
-from ..ink.background import Paper, find_paper
+from ..dispatch.packing import Batch, Packed
+from ..ink.background import Paper
 from ..warp import Warp
 from ..warp.maps import Level, Matrix
 from ..warp.sampler import LEVEL
@@ -24,19 +24,15 @@ class MatrixNormalizer(Normalizer, builtin=True):
         raise NotImplementedError
 
     def _describe(self) -> Method:
-        # Kernels take plain numbers, and have no bicubic interpolation.
+        # Kernels take plain numbers.
         if not all([isinstance(number, (float, int, Real)) for number in self._method()[1]]):
-            return Method(self._estimate_in_torch)
-        draw = None if self.interpolation == "bicubic" else self._draw
-        return Method(self._estimate, draw, any_layout=True)
+            return Method(self._estimate_by_solve)
+        return Method(self._estimate, self._draw, any_layout=True)
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         solve, numbers = self._method()
         matrix, valid = solve(x, paper, self._frame(x), numbers)
         return self._wrap(x, valid, Matrix(matrix))
-
-    def _estimate_in_torch(self, x: Batch) -> Warp:
-        return self._solve(x := one_size(x), find_paper(x, self.background))
 
     def _options(self, x: Batch) -> tuple[Solve, dict[str, Any]]:
         solve, numbers = self._method()
@@ -52,6 +48,4 @@ class MatrixNormalizer(Normalizer, builtin=True):
     def _draw(self, x: Batch) -> Call:
         solve, options = self._options(x)
         mode = LEVEL if solve.level and self.interpolation == "bilinear" else self.interpolation
-        return Call(
-            fused.normalize, x, {**options, "interpolation": mode, "antialias": self.antialias}
-        )
+        return Call(fused.normalize, x, options | self._sampling() | {"interpolation": mode})

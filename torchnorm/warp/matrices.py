@@ -81,8 +81,11 @@ def product(a: Tensor, b: Tensor) -> Tensor:
 
 
 def invert(matrix: Tensor) -> Tensor:
-    found = inverse(entries(matrix.to(widest(matrix))))
-    return stack(found, found[0]).to(matrix.dtype)
+    """`inverse` on whole matrices, which takes a fifth of the operations."""
+    wide = matrix.to(widest(matrix))
+    a, b = wide.roll(-1, -2), wide.roll(1, -2)
+    cofactors = a.roll(-1, -1) * b.roll(1, -1) - a.roll(1, -1) * b.roll(-1, -1)
+    return (cofactors.mT / (wide * cofactors)[..., :1, :].sum(-1, True)).to(matrix.dtype)
 
 
 def apply(matrix: Tensor, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:

@@ -20,6 +20,8 @@ from .maps import Map, pull_back
 from .matrices import Frame
 from .sampler import LEVEL, draw
 
+#: The interpolations that kernels have, and all that there are.
+IN_KERNELS = ("nearest", "bilinear", "area")
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
 
 

@@ -11,14 +11,21 @@ from .._inputs import Colour, Size
 from .._numeric import indices, steps, to_float, working_dtype
 from .._options import CheckedOptions, a_size, one_of, optional
 from ..dispatch.lists import Places, draw_list
-from ..dispatch.packing import Batch, NeedsOneSizeError, Packed, like
+from ..dispatch.packing import Batch, NeedsOneSizeError, Packed, largest, like
 from ..ink.background import Background
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .elastic import Elastic, bend
 from .fill import Fill
 from .quadrilateral import Bilinear, square_up
-from .resample import INTERPOLATIONS, through_matrix, through_points, transform, transform_page
+from .resample import (
+    IN_KERNELS,
+    INTERPOLATIONS,
+    through_matrix,
+    through_points,
+    transform,
+    transform_page,
+)
 from .ribbon import Ribbon, straighten
 from .sampler import LEVEL
 from .widths import Widths
@@ -305,7 +312,7 @@ class Warp(CheckedOptions):
     def _operation(self) -> Callable | None:
         """The one operation that draws this warp, if there is one."""
         first, last = self._maps[0], self._maps[-1]
-        if self.interpolation == "bicubic":
+        if self.interpolation not in IN_KERNELS:
             return None
         if self._is_matrix():
             return transform_page if self._fill.of_page else transform
@@ -368,9 +375,6 @@ def _migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 def concatenate(warps: Sequence[Warp]) -> Warp:
     """Join like warps along their first dimension. The frames become the largest of theirs."""
-
-    def largest(sizes: list) -> tuple[int, int]:
-        return max(size[0] for size in sizes), max(size[1] for size in sizes)
 
     def joined(column: Sequence[planar.Map]) -> planar.Map:
         return column[0].change(lambda _: torch.cat([step.data for step in column]))

@@ -66,11 +66,19 @@ def _window_maxima(x: Tensor, radius: int, dim: int) -> Tensor:
     return x
 
 
+def _unfolded_maxima(x: Tensor, radius: int, dim: int) -> Tensor:
+    if not radius:
+        return x
+    wide = F.pad(x, (0, 0) * (2 - dim) + (radius, radius), value=-torch.inf)
+    return wide.unfold(dim, 2 * radius + 1, 1).amax(3)
+
+
 def dilate(plane: Plane, down: int, across: int) -> Plane:
     """The maximum over the part of a window, reaching this far each way, that is in the plane."""
-    # Pooling would give the whole gradient to the first of equal pixels, and slices share it.
-    if is_eager_cpu(plane) or plane.requires_grad:
+    if is_eager_cpu(plane):
         return _window_maxima(_window_maxima(plane, across, 2), down, 1)
+    if plane.requires_grad:  # Pooling would give the whole gradient to the first of equal pixels.
+        return _unfolded_maxima(_unfolded_maxima(plane, across, 2), down, 1)
     return F.max_pool2d(plane[:, None], (2 * down + 1, 2 * across + 1), 1, (down, across))[:, 0]
 
 

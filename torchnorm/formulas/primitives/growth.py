@@ -70,9 +70,9 @@ def octagon(plane: Plane, steps: int) -> Plane:
 
 def octagon_within(plane: Plane, steps: int) -> Plane:
     """`octagon`, in which values pass only through the pixels that were positive at the start."""
-    grown = plane
+    grown, region = plane, (plane > 0).to(plane.dtype)
     for step in range(steps):
-        grown = _grow(torch.where(plane > 0, grown, 0), step)
+        grown = _grow(grown * region, step)
     return grown
 
 

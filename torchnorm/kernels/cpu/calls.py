@@ -63,7 +63,7 @@ _DRIVERS: dict[Any, tuple[Callable[..., int], tuple[Array, ...]]] = {
 }
 
 
-class Call(NamedTuple):
+class Prepared(NamedTuple):
     """All that a call can know before it sees the pixels."""
 
     driver: Any
@@ -135,7 +135,7 @@ def _need(scratch: Callable[..., int], *sides: int) -> int:
 def _call(
     driver: Any, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
     background: Numbers, options: Numbers = (), cell: Callable | None = None, **fields: Any,
-) -> Call | None:  # fmt: skip
+) -> Prepared | None:  # fmt: skip
     """For images of any layout, unless they are too large."""
     scratch, idle = _DRIVERS[driver]
     shape, count = tuple(shape), len(sizes) or math.prod(shape[:-3])
@@ -164,7 +164,7 @@ def _call(
     table = _table(sizes or list(distinct), channels * (1 if dtype is torch.uint8 else 4), cells)
     need = max(_need(scratch, -(-h // c), -(-w // c), *size) for (h, w), c in cells.items())
     pixels = area * channels + math.prod(out)
-    return Call(driver, idle, table, job, kept, need, count, pixels, batch, out, dtype)
+    return Prepared(driver, idle, table, job, kept, need, count, pixels, batch, out, dtype)
 
 
 def _sampling(interpolation: str, antialias: bool) -> dict[str, Any]:
@@ -177,7 +177,7 @@ def prepare(
     shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
     interpolation: str = "bilinear", antialias: bool = True, method: str | None = None,
     options: Numbers = (), sizes: Sizes = (), backward: bool = False,
-) -> Call | None:  # fmt: skip
+) -> Prepared | None:  # fmt: skip
     """For `drive`."""
     fields, solve = _sampling(interpolation, antialias), SOLVES[method] if method else None
     if solve:
@@ -196,7 +196,7 @@ def prepare(
 def prepare_density(
     shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
     interpolation: str = "bilinear", antialias: bool = True, sizes: Sizes = (), **geometry: Any,
-) -> Call | None:  # fmt: skip
+) -> Prepared | None:  # fmt: skip
     fields: dict = _sampling(interpolation, antialias) | geometry | {"measures": bool(geometry)}
     return _call(density_kernel, shape, dtype, sizes, size, background, **fields)
 
@@ -205,7 +205,7 @@ def prepare_density(
 def prepare_glyph(
     shape: Sequence[int], dtype: torch.dtype, size: Size, shear: bool, interpolation: str,
     antialias: bool, sizes: Sizes = (), **fields: Any,
-) -> Call | None:  # fmt: skip
+) -> Prepared | None:  # fmt: skip
     fields |= _sampling(interpolation, antialias) | glyph_geometry(shear)
     if (call := _call(glyph_kernel, shape, dtype, sizes, size, **fields)) is None:
         return None
@@ -216,7 +216,7 @@ def prepare_glyph(
 @functools.lru_cache(256)
 def _prepare_chain(
     shape: Sequence[int], dtype: torch.dtype, method: str, options: Numbers, sizes: Sizes = ()
-) -> Call | None:
+) -> Prepared | None:
     fused, each = CHAINS[method], sizes or [(shape[-2], shape[-1])]
     if any(width < LANES and height > _LONGEST_STRIP for height, width in each):
         return None
@@ -231,7 +231,7 @@ def _prepare_chain(
     return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
 
-def drawing(prepare: Callable[..., Call | None], backward: Callable | None = None) -> Kernel:
+def drawing(prepare: Callable[..., Prepared | None], backward: Callable | None = None) -> Kernel:
     """The kernel of an operation from images to images."""
 
     def prepared(shape: Sequence[int], dtype: torch.dtype, **options: Any) -> Callable | None:

@@ -3,6 +3,7 @@
 Rows are read and written as whole vectors, and the lanes past a row may hold anything.
 """
 
+# ruff: noqa: F401
 from .cells import cell_means, cell_minima, cell_slopes, cell_sums, enlarge, repeat
 from .filters import border, dilate, erode, outline, smooth, survey, window_sums
 from .growth import bridge, flood, octagon, octagon_distance, octagon_within, path_opening
@@ -34,13 +35,3 @@ from .rows import (
     slanted_sums,
     sort,
 )
-
-__all__ = [
-    "argmax", "border", "bridge", "cell_means", "cell_minima", "cell_slopes",
-    "cell_sums", "column_sums", "crop", "dilate", "each", "enlarge", "erode", "extended", "flood",
-    "histogram", "interpolate", "item", "mark", "maximum", "maybe", "octagon", "octagon_distance",
-    "octagon_within", "outline", "padded", "path_opening", "product", "quantiles", "release",
-    "repeat", "row", "row_maxima", "row_sums", "running_minimum", "running_sum", "size",
-    "slanted_sums", "smooth", "sort", "stack", "steps", "sums", "survey", "transpose", "update",
-    "upright", "vector", "window_sums",
-]  # fmt: skip

@@ -4,6 +4,7 @@ One program works through an image, a block at a time. Each primitive ends with 
 reads beside the pixel that it writes in the same plane, so no chain can race.
 """
 
+# ruff: noqa: F401
 from .cells import cell_means, cell_minima, cell_slopes, cell_sums, enlarge, repeat
 from .filters import border, dilate, erode, outline, smooth, survey, window_sums
 from .growth import bridge, flood, octagon, octagon_distance, octagon_within, path_opening
@@ -35,13 +36,3 @@ from .rows import (
     slanted_sums,
     sort,
 )
-
-__all__ = [
-    "argmax", "border", "bridge", "cell_means", "cell_minima", "cell_slopes",
-    "cell_sums", "column_sums", "crop", "dilate", "each", "enlarge", "erode", "extended", "flood",
-    "histogram", "interpolate", "item", "mark", "maximum", "maybe", "octagon", "octagon_distance",
-    "octagon_within", "outline", "padded", "path_opening", "product", "quantiles", "release",
-    "repeat", "row", "row_maxima", "row_sums", "running_minimum", "running_sum", "size",
-    "slanted_sums", "smooth", "sort", "stack", "steps", "sums", "survey", "transpose", "update",
-    "upright", "vector", "window_sums",
-]  # fmt: skip
