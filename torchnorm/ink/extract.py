@@ -11,9 +11,10 @@ from ..dispatch.lists import map_images
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, one_if, pen_width, quotient, times
 from ..reading import Images, admit_grey
-from .lighting import model_paper, paper_grid, rescaled, unit_of
+from .lighting import character_side, model_paper, paper_grid, rescaled, unit_of
 from .rules import without_rules
 from .shrink import grey_of
+from .stains import Detail, fine_cell, read_detail, with_stains
 
 Rules = bool | Literal["auto"]
 SIGNS = {"auto": 0.0, "dark": -1.0, "light": 1.0}
@@ -22,6 +23,11 @@ SIGNS = {"auto": 0.0, "dark": -1.0, "light": 1.0}
 DEEPEST_SHADOW = 0.35
 # The floor for marks: multiples of the grain, the brightest value and the paper's range.
 GRAIN_MARGIN, FAINTEST_INK, UNEVEN_MARGIN = 2.5, 0.03, 0.1
+# Smoothed noise has a mean slope under this share of its own range. What is steeper is strokes, in
+# a crop so small that no cell is free of them.
+COARSEST_GRAIN = 0.07
+# In a crop of under this many pixels, what seems uneven paper is mostly blurred ink.
+_SHOWS_SHADING = 600
 # Paper is blank if the typical mark clears the floor by under this share, and whole at twice it.
 BLANK_MARGIN = 0.4
 # If no ink reaches this, what there is of it is a trace, and the paper is blank too.
@@ -66,9 +72,14 @@ def _grain(soft: Plane, cell: int) -> Number:
 
 
 @formula
-def mark_floor(grain: Number, brightest: Number, uneven: Number) -> Number:
-    """What a mark must exceed, from the paper's grain and range, and the brightest value."""
-    return m.maximum(grain * GRAIN_MARGIN + brightest * FAINTEST_INK + uneven * UNEVEN_MARGIN, 1e-6)
+def mark_floor(grain: Number, brightest: Number, uneven: Number, page: Number) -> Number:
+    """What a mark must exceed, from the paper's grain and range, and the brightest value.
+
+    A `page` has its paper followed closely, and its many strokes vouch for faint ones.
+    """
+    faintest = brightest * FAINTEST_INK * (1 - page / 2)
+    rough = m.minimum(grain, COARSEST_GRAIN) * GRAIN_MARGIN
+    return m.maximum(rough + faintest + uneven * UNEVEN_MARGIN * (1 - page), 1e-6)
 
 
 @formula
@@ -123,13 +134,23 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     cell, radius = paper_grid(height, width)
     seen = p.survey(grey)
     unit = unit_of(seen)
-    cells, polarity = model_paper(grey, unit, cell, radius, sign, certain)
+    fine, means = fine_cell(character_side(height, width)), p.crop(grey, 0, 0, 1, 1)
+    detail = Detail(0 * unit.scale, 0 * unit.scale)
+    if fine > 0:
+        means = p.cell_means(grey, fine, fine)
+        detail = read_detail(grey, means, fine, unit.scale)
+    cells, polarity = model_paper(grey, unit, cell, radius, sign, certain, detail.sign)
     # One more cell, so that the sharp edge of a shadow leaves no line.
     paper = p.enlarge(p.dilate(cells, 1, 1), cell, height, width)
+    page = m.maximum(detail.sign * polarity, 0.0)
+    if fine > 0:
+        paper = with_stains(paper, means, fine, unit.low, unit.scale * polarity, page, detail)
     marks = p.update(_above_paper, (grey, paper), (unit.low, unit.scale * polarity))
     soft, lighting = p.smooth(marks), p.survey(cells)
     brightest = m.maximum(-seen.low, seen.high) * unit.scale
-    floor = mark_floor(_grain(soft, cell), brightest, lighting.high - lighting.low)
+    grain = _grain(soft, m.where(fine > 0, fine, cell))
+    uneven = (lighting.high - lighting.low) * m.minimum(height * width / _SHOWS_SHADING, 1.0)
+    floor = mark_floor(grain, brightest, uneven, page)
     if rules:
         soft = without_rules(soft, floor, certain)
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..formulas import Number, Plane, chain, formula, m, p
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, one_if, quotient, rounded_ratio, times
 from .background import ink_sign
 
@@ -22,6 +22,10 @@ _TWO_TONES = 0.65
 _SCARCE, _MARKED = 0.25, 0.25
 # If it has this share of the border it may be a whole box, which takes up more.
 _WHOLE_BOX, _SCARCE_IN_BOX = 0.85, 0.33
+# So do the lines of a dense character, of which a row or a column crosses this many edges.
+_DENSE, _SCARCE_IN_LINES = 6.0, 0.46
+# Thin strokes outvote any border.
+_THIN_VOTE = 3.0
 
 
 class Tones(NamedTuple):
@@ -47,14 +51,19 @@ def unit_of(seen: p.Survey) -> Unit:
 
 
 @formula
-def paper_grid(height: int, width: int) -> tuple[int, int]:
-    """A cell's side in pixels, and the radius in cells of a window wider than any stroke.
+def character_side(height: int, width: int) -> int:
+    """A character is as large as the shorter side allows, however long a word or a line is.
 
-    A pen suits its characters, and those are as large as the shorter side allows, however long a
-    word or a line is. A tight crop of one stroke is narrower than that, and counts as wider.
+    A tight crop of one stroke is narrower than that, and counts as wider.
     """
-    longer = m.maximum(height, width)
-    side = m.minimum(longer, 2 * m.maximum(m.minimum(height, width), _PAPER_CELLS))
+    shorter = m.maximum(m.minimum(height, width), _PAPER_CELLS)
+    return m.minimum(m.maximum(height, width), 2 * shorter)
+
+
+@formula
+def paper_grid(height: int, width: int) -> tuple[int, int]:
+    """A cell's side in pixels, and the radius in cells of a window wider than any stroke."""
+    side, longer = character_side(height, width), m.maximum(height, width)
     cell = m.maximum(m.maximum(rounded_ratio(side, _PAPER_CELLS), longer // _MOST_CELLS), 1)
     return cell, m.maximum(rounded_ratio(side, cell * (2 * _STROKES_A_SIDE)), 1)
 
@@ -104,16 +113,19 @@ def _opening(cells: Plane, mean: Number, radius: int, sign: Number) -> tuple[Pla
 
 @formula
 def shading_vote(
-    light_cost: Number, dark_cost: Number, tones: Tones, middle: Number, edge: Number
+    light_cost: Number, dark_cost: Number, tones: Tones, middle: Number, edge: Number,
+    lined: Flag,
 ) -> Number:
     """Evidence for dark ink, from what each polarity's paper costs.
 
     Shadows and box lines fool the border, but not this. Bold strokes and filled shapes fool this,
     so in an image of two `tones` it counts only where one of them is scarce and yet marks the
-    `middle`, which is the range there. `edge` is the border's mean.
+    `middle`, which is the range there. `edge` is the border's mean. Ink that is known to be
+    many thin lines, or `lined`, need hardly be scarce.
     """
     lead, share = (light_cost - dark_cost) / m.maximum(light_cost + dark_cost, 1e-6), tones[2]
     scarce = m.where(m.abs(edge - m.round(share)) > _WHOLE_BOX, _SCARCE_IN_BOX, _SCARCE)
+    scarce = m.where(lined, _SCARCE_IN_LINES, scarce)
     boxed = (m.abs(share - 0.5) > 0.5 - scarce) & (middle > _MARKED)
     apart = tones.light - tones.dark
     return 2 * lead * m.where(boxed, 1.0, m.clamp((_TWO_TONES - apart) * 10, 0.0, 1.0))
@@ -127,7 +139,7 @@ def _of_sign(light: Number, dark: Number, sign: Number) -> Number:
 @chain
 def _find_polarity(
     grey: Plane, unit: Unit, cells: Plane, seen: p.Survey, radius: int, tones: Tones, ruled: bool,
-    known: Number,
+    known: Number, strokes: Number,
 ) -> tuple[Plane, Number]:  # fmt: skip
     """The paper, and the sign that makes ink positive. That is the `known` one, unless it is 0."""
     (height, width), (rows, columns) = p.size(grey), p.size(cells)
@@ -138,7 +150,8 @@ def _find_polarity(
     low, scale, mean = unit
     edge = rescaled(p.border(grey, 0).mean, low, scale)
     marked = m.where(ruled, 1.0, middle.high - middle.low)
-    vote = shading_vote(light_cost, dark_cost, tones, marked, edge)
+    lined = (p.outline(cells) > (rows + columns) * (_DENSE / 2)) | ruled
+    vote = shading_vote(light_cost, dark_cost, tones, marked, edge, lined) - strokes * _THIN_VOTE
 
     upper = p.item(grey, 0, 0) + p.item(grey, 0, width - 1)
     lower = p.item(grey, height - 1, 0) + p.item(grey, height - 1, width - 1)
@@ -183,12 +196,13 @@ def sign_on_clean(cells: p.Survey, border: p.Survey) -> Number:
 
 @chain
 def model_paper(
-    grey: Plane, unit: Unit, cell: int, radius: int, given: Number, ruled: bool
+    grey: Plane, unit: Unit, cell: int, radius: int, given: Number, ruled: bool,
+    strokes: Number,
 ) -> tuple[Plane, Number]:
     """The paper's cells with the sign that makes ink positive, and that sign.
 
     The cells run from 0 to 1 over the grey's range. A `given` sign of 0 is found out. In a `ruled`
-    image even lines alone are ink.
+    image even lines alone are ink. `strokes` is the sign of the thin ones, as far as they have one.
     """
     cells = p.update(rescaled, (p.cell_means(grey, cell, cell),), (unit.low, unit.scale))
     (rows, columns), seen, border = p.size(cells), p.survey(cells), p.border(cells, 0)
@@ -200,7 +214,7 @@ def model_paper(
     paper = p.each(times, (cells,), (sign,))
     if p.maybe(sign * clean <= 0):
         if given == 0:
-            paper, sign = _find_polarity(grey, unit, cells, seen, radius, tones, ruled, clean)
+            paper, sign = _find_polarity(grey, unit, cells, seen, radius, tones, ruled, clean, strokes)
         else:
             paper = _opening(cells, seen.mean, radius, given)[0]
     model, model_border = p.survey(paper).mean, p.border(paper, 0).mean

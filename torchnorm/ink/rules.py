@@ -18,6 +18,8 @@ _STRAIGHT = 10
 _LONG = 3
 # This share of the side is beside the frame, and this many tenths are outside the middle.
 _RIM, _OUTSKIRTS = 0.2, 3
+# Marks are close within one part in this many of the side.
+_CLOSE = 7
 # Marks count from this share of the strongest in the middle, and a line may fade to this of that.
 _WEAKEST, _FADE = 0.3, 0.6
 # Ink this many times as strong as a line is not part of it.
@@ -152,6 +154,11 @@ def _is_seed(
     return (near < 1) & (((framed < 1) & (depth >= rim)) | (depth >= outskirts))
 
 
+@formula
+def _is_free(near: Number, found: Number) -> Flag:
+    return near < found
+
+
 @chain
 def _own_strokes(strokes: Plane, lines: Lines) -> Plane:
     """`strokes` less those that stay outside the middle and touch the frame or cling to a line."""
@@ -172,6 +179,11 @@ def _own_strokes(strokes: Plane, lines: Lines) -> Plane:
     rim = m.where(lines.found & (width < 2 * height), m.minimum(2 * pen, side * _RIM), 0.0)
     outskirts = side * _OUTSKIRTS // 10
     seeds = p.update(_is_seed, (framed, near, y, x), (rows, columns, rim, outskirts))
+    if p.maybe(lines.found):
+        # Within a box, what lies close to the character is a part of it, as in a dense one.
+        free = p.update(_is_free, (near,), (one_if(lines.found),))
+        beside = p.flood(p.each(times, (seeds, marks), ()), free, side // _CLOSE)
+        seeds = p.update(_greater, (seeds, beside), ())
     kept = p.repeat(p.flood(seeds, marks, side // 2), cell, cell, height, width)
     own = p.update(times, (own, kept), ())
     p.release(own, start)

@@ -37,6 +37,11 @@ _LOOSE, _SOLID, _OVAL, _ROUND, _LITTLE, _MUCH = 0.9, 0.95, 0.35, 0.42, 0.08, 0.1
 _TINY, _SMALL = 2.0, 2.6
 # A dot is drawn this many times smaller.
 _DOT = 4.0
+# Ink is strokes, and then a filled shape, at these solidities.
+HOLLOW, MASSIVE = 0.66, 0.7
+# Print is bold and cut to its box as it covers these shares of its image, unless x and y correlate
+# this much. Its standard deviations are then about this share of the image's sides.
+_LIGHT, _BOLD, _ERECT, _LEANING, _BOX_SPREAD = 0.33, 0.42, 0.15, 0.25, 0.275
 # A bar of width w has a standard deviation of w / sqrt(12) across it.
 _BAR, _PI = math.sqrt(12), math.pi
 
@@ -56,6 +61,14 @@ def _dotness(ink: Moments, frame: Frame, mass: Number) -> Number:
 
 
 @formula
+def _boxedness(ink: Moments, frame: Frame, mass: Number) -> Number:
+    """1 for bold upright print that is cut to its box. The box then says more than the moments."""
+    bold = 1 - fade(mass / (frame.height * frame.width), _LIGHT, _BOLD)
+    erect = fade(m.abs(ink.xy) / m.sqrt(ink.xx * ink.yy), _ERECT, _LEANING)
+    return bold * erect * fade(solidity(ink, mass), HOLLOW, MASSIVE)
+
+
+@formula
 def placement(
     ink: Moments, frame: Frame, mass: Number, outline: Number, glyph: Number, shear: Number
 ) -> tuple[Entries, Number]:
@@ -64,17 +77,22 @@ def placement(
     For a `glyph` it also leaves out what would make a lump of a stroke or a dot.
     """
     slant, bare = casey_slant(ink.xx, ink.xy, ink.yy, 1.0), dashness(ink.xx, ink.xy, ink.yy)
-    extent = 0 * slant + EXTENT
+    extent, boxed = 0 * slant + EXTENT, 0 * slant
     if glyph > 0:
         pens = upright(ink, slant)[0] * _BAR / m.maximum(pen_width(mass, outline), 1.0)
         thin = bareness(ink.xx, ink.xy, ink.yy)
         slant = slant * (1 - thin * (1 - fade(m.abs(ink.xy / ink.yy), _SLANTED, _SLASH)))
         bare = m.maximum(thin, fade(pens, _ONE_PEN, _MORE_PENS))
         extent = extent * (1 + _dotness(ink, frame, mass) * (_DOT - 1))
-    slant = slant * shear
+        boxed = _boxedness(ink, frame, mass) * (1 - bare)
+    slant = slant * shear * (1 - boxed)
     width, height = upright(ink, slant)
+    width = width + (frame.width * _BOX_SPREAD - width) * boxed
+    height = height + (frame.height * _BOX_SPREAD - height) * boxed
+    cx = ink.cx + ((frame.width - 1) / 2 - ink.cx) * boxed
+    cy = ink.cy + ((frame.height - 1) / 2 - ink.cy) * boxed
     sx, sy = fit_in_part(extent * width / frame.columns, extent * height / frame.rows, SINE, bare)
-    return place(sx, -sx * slant, 0.0, sy, ink.cx, ink.cy, frame), bare
+    return place(sx, -sx * slant, 0.0, sy, cx, cy, frame), bare + boxed
 
 
 @formula

@@ -6,18 +6,17 @@ from ..formulas.common import pen_width, quotient
 from ..ink.stroke_width import redraw
 from ..moments.guards import fade
 from ..moments.shape import Moments, of_squares
-from .equalization import solidity
+from .equalization import HOLLOW, MASSIVE, solidity
 
-# Ink becomes a filled shape between these widths of its "pen", as shares of the glyph's side, and
-# between these solidities.
-_SLIM, _FILLED, _HOLLOW, _MASSIVE = 0.25, 0.27, 0.66, 0.7
+# Ink becomes a filled shape between these widths of its "pen", as shares of the glyph's side.
+_SLIM, _FILLED = 0.25, 0.27
 
 
 @formula
 def share_of_pen(ink: Moments, mass: Number, outline: Number, side: Number) -> Number:
     """1 for strokes, which are drawn again. A filled shape has none, and stays as it is."""
     slim = fade(pen_width(mass, outline) / side, _SLIM, _FILLED)
-    return m.maximum(slim, fade(solidity(ink, mass), _HOLLOW, _MASSIVE))
+    return m.maximum(slim, fade(solidity(ink, mass), HOLLOW, MASSIVE))
 
 
 @formula

@@ -25,7 +25,7 @@ from .paper import Paper, find_paper, known_paper, paper_colour
 from .plans import make_plan
 from .quadrilateral import blended
 from .ribbon import slid
-from .sampling import Plan, load_matrix, project, sample_pixels, store_entries
+from .sampling import Plan, load_entries, project, sample_pixels, store_entries
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 stretch, or_stretch, box_of = map(
@@ -204,7 +204,7 @@ def drive(
             matrix = stretch(frame)  # A plan needs one, but only the map is read.
         elif SOLVE is None:
             # A user's matrix may have any scale, and its determinant underflow float32.
-            matrix = load_matrix(found + 9 * b, tl.float64)
+            matrix = load_entries(found + 9 * b, 9, tl.float64)
         else:
             if ORDER > 0:
                 mu = tables + b * (SIDE * SIDE)

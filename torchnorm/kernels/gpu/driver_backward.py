@@ -9,7 +9,7 @@ from .. import gradients
 from .formulas import bind
 from .images import TILE, Image, ink_tile, plane_start, tile_count
 from .paper import Paper, add_to_border
-from .sampling import BLOCK, Plan, box_mean_backward, load_matrix, matrix_gradient, project
+from .sampling import BLOCK, Plan, box_mean_backward, load_entries, matrix_gradient, project
 
 unless_limited, polynomial = bind(gradients.unless_limited), bind(gradients.second_order_polynomial)
 
@@ -89,7 +89,7 @@ def add_ink_gradient(
         moments,
         frame,
         plan.inverse,
-        load_matrix(pull, tl.float32),
+        load_entries(pull, 9),
         (wider, taller),
         *tl.tuple(OPTIONS),
     )

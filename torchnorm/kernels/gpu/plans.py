@@ -8,7 +8,7 @@ from ...warp.matrices import Frame
 from .arithmetic import clamp
 from .formulas import bind
 from .images import SIZES
-from .sampling import FAR, Plan, load_matrix, store_entries
+from .sampling import FAR, Plan, load_entries, store_entries
 
 invert, central_footprint = bind(matrices.inverse), bind(footprint.central_footprint)
 box_ceiling, boxes_on_image = bind(footprint.box_ceiling), bind(footprint.boxes_on_image)
@@ -39,7 +39,7 @@ def plan_kernel(
     rows: tl.tensor, columns: tl.tensor,
 ) -> None:  # fmt: skip
     b = tl.program_id(0).to(tl.int64)
-    matrix = load_matrix(matrices + 9 * b, tl.float64)
+    matrix = load_entries(matrices + 9 * b, 9, tl.float64)
     plan = make_plan(matrix, height, width, rows, columns, 0.0, FAR)
     store_entries(inverses + 9 * b, plan.inverse)
     store_entries(boxes + 2 * b, (plan.wide, plan.tall))

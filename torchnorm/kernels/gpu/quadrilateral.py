@@ -6,7 +6,7 @@ import triton.language as tl
 from ...warp import quadrilateral
 from .formulas import bind
 from .images import SIZES
-from .sampling import load_matrix, store_entries
+from .sampling import load_entries, store_entries
 
 same_corners = bind(quadrilateral.same_corners)
 
@@ -14,7 +14,7 @@ same_corners = bind(quadrilateral.same_corners)
 @triton.jit(do_not_specialize=SIZES)
 def bilinear_kernel(found: tl.tensor, data: tl.tensor, rows: tl.tensor, columns: tl.tensor) -> None:
     b = tl.program_id(0).to(tl.int64)
-    matrix = load_matrix(found + 9 * b, tl.float64)
+    matrix = load_entries(found + 9 * b, 9, tl.float64)
     store_entries(data + 10 * b, same_corners(matrix, rows * 1.0, columns * 1.0))
 
 

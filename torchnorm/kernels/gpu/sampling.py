@@ -29,12 +29,11 @@ class Plan(NamedTuple):
 
 
 @triton.jit
-def load_matrix(at: tl.tensor, dtype: tl.constexpr) -> tuple:
-    return (
-        tl.load(at).to(dtype), tl.load(at + 1).to(dtype), tl.load(at + 2).to(dtype),
-        tl.load(at + 3).to(dtype), tl.load(at + 4).to(dtype), tl.load(at + 5).to(dtype),
-        tl.load(at + 6).to(dtype), tl.load(at + 7).to(dtype), tl.load(at + 8).to(dtype),
-    )  # fmt: skip
+def load_entries(at: tl.tensor, COUNT: tl.constexpr, dtype: tl.constexpr = tl.float32) -> tuple:
+    values = (tl.load(at).to(dtype),)
+    for i in tl.static_range(1, COUNT):
+        values = values + (tl.load(at + i).to(dtype),)  # type: ignore  # noqa: RUF005
+    return values
 
 
 @triton.jit
@@ -233,7 +232,7 @@ def _block(
     pixel = tl.program_id(0) % blocks * COUNT + tl.arange(0, COUNT)
     live = pixel < count
     if MATRIX:
-        u, v, x, y, scale = project(load_matrix(source + b * 9, tl.float32), pixel, columns)
+        u, v, x, y, scale = project(load_entries(source + b * 9, 9), pixel, columns)
     else:
         x = tl.load(source + 2 * b * count + pixel, mask=live, other=0)
         y = tl.load(source + (2 * b + 1) * count + pixel, mask=live, other=0)

@@ -98,14 +98,20 @@ def interpolate(vector: Plane, places: Plane) -> Plane:
 
 @on_demand
 def quantiles(shares: Plane, count: int) -> Plane:
+    """Two vectors go at once, since each step waits for the one before."""
     out = new_plane(shares, shares.height, count + 1)
+    apart, mean = float32(LANES / count), float32(1 / shares.width)
     for y in range(out.height):
-        for x in range(0, out.width, LANES):
-            left, passed = (lanes() + x) * (1 / count), splat(0)
+        for x in range(0, out.width, 2 * LANES):
+            left, first, second = (lanes() + x) * (1 / count), splat(0), splat(0)
             for i in range(shares.width):
                 share = peek(shares, y, i)
-                passed, left = passed + clamp(left * (float32(1) / share), 0, 1), left - share
-            store(out, y, x, passed * (1 / shares.width))
+                first += clamp(left * (float32(1) / share), 0, 1)
+                second += clamp((left + apart) * (float32(1) / share), 0, 1)
+                left -= share
+            store(out, y, x, first * mean)
+            if x + LANES < out.width:
+                store(out, y, x + LANES, second * mean)
     return out
 
 
