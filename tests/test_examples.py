@@ -87,10 +87,11 @@ def test_the_demo(tmp_path):
         *(f"speed/{name}" for name in ("memory", "table", "throughput")),
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),
         pytest.param("accuracy/text", marks=[needs_data, needs_recognizer]),
+        pytest.param("accuracy/harm", marks=[needs_data, needs_recognizer]),
     ],
 )
 def test_benchmarks_in_quick_mode(name, tmp_path):
-    data = ["--data", DATA] if name in (*ON_REAL_DATA, "accuracy/text") else []
+    data = ["--data", DATA] if name in (*ON_REAL_DATA, "accuracy/text", "accuracy/harm") else []
     python("benchmarks", name, "--quick", "--out", tmp_path, *data)
     reports = [
         json.loads(p.read_text()) for p in tmp_path.glob("*.json") if "journal" not in p.name

@@ -30,7 +30,13 @@ def field_crops(folder: Path, stride: int) -> Iterator[Finding]:
         plain = crops.misses(crops.resized(found.images), found)[0]
         ours, misses = crops.misses(y := _glyphs(found.images, **options), found)
         worst = [(found.images[i], y[i], y[j]) for i, j in misses]
-        yield Finding(f"{name}, 1-NN error, %", "GlyphNorm" + ", rules=True" * len(options), plain, ours, worst)
+        yield Finding(
+            f"{name}, 1-NN error, %",
+            "GlyphNorm" + ", rules=True" * len(options),
+            plain,
+            ours,
+            worst,
+        )
 
 
 def blanks(folder: Path, stride: int) -> Iterator[Finding]:
@@ -54,7 +60,10 @@ def _photos(path: Path, stride: int) -> data.Split:
     found = data.indexed(path, slice(0, None, stride))
     labels = np.unique([row["label"] for _, row in found], return_inverse=True)[1]
     train = np.array([row["split"] == "train" for _, row in found])
-    parts = [([found[i][0] for i in np.flatnonzero(at)], torch.tensor(labels[at])) for at in (train, ~train)]
+    parts = [
+        ([found[i][0] for i in np.flatnonzero(at)], torch.tensor(labels[at]))
+        for at in (train, ~train)
+    ]
     return data.Split(*parts[0], *parts[1])
 
 

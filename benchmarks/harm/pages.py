@@ -35,15 +35,19 @@ def on_side(form: np.ndarray, turn: float) -> np.ndarray:
 
 
 def forms(folder: Path, stride: int) -> Iterator[Finding]:
-    """A form is levelled if it comes within half a degree of where its upright scan does."""
+    """They are turned by 3 to 12 degrees, and should come out as their upright scans do."""
     scans = [x for x, _ in data.indexed(folder / "pages/forms.zip", slice(0, None, stride))]
     rng = np.random.default_rng(0)
     for case, spoil in ("on a dark desk", on_desk), ("lying on their side", on_side):
         turns = rng.uniform(3, 12, len(scans)) * rng.choice([-1, 1], len(scans))
         pages = list(map(spoil, scans, turns))
-        errors = np.abs([degrees(page) - degrees(scan) for page, scan in zip(pages, scans, strict=True)] - turns)
-        worst = [(pages[i], NORM(pages[i])) for i in np.argsort(-errors) if errors[i] > 0.5]
-        yield Finding(f"forms levelled {case}, of {len(scans)}", "PageNorm", 0, len(scans) - len(worst), worst)
+        errors = np.abs(
+            [degrees(page) - degrees(scan) for page, scan in zip(pages, scans, strict=True)] - turns
+        )
+        for most in 1, 0.5:
+            worst = [(pages[i], NORM(pages[i])) for i in np.argsort(-errors) if errors[i] > most]
+            title = f"forms {case}, levelled within {most}°, of {len(scans)}"
+            yield Finding(title, "PageNorm", 0, len(scans) - len(worst), worst)
 
 
 def f_measure(found: np.ndarray, truth: np.ndarray) -> float:

@@ -17,7 +17,7 @@ from . import Finding, percent
 SIZE = 32, 128
 NORMS = {
     "WordNorm": tn.WordNorm(SIZE),
-    #"WordNorm, core=None": tn.WordNorm(SIZE, core=None),
+    "WordNorm, core=None": tn.WordNorm(SIZE, core=None),
     "LineNorm": tn.LineNorm(SIZE),
 }
 
@@ -63,7 +63,9 @@ def lost_characters(folder: Path, stride: int) -> Iterator[Finding]:
             moved = warp.points(points) + 0.5
             if ((moved < 0) | (moved > torch.tensor(y.shape[::-1]))).any():
                 worst.append((x, y))
-        yield Finding(f"scene words that lose a character, of {len(rows)}", name, 0, len(worst), worst)
+        yield Finding(
+            f"scene words that lose a character, of {len(rows)}", name, 0, len(worst), worst
+        )
 
 
 def turns(norm: tn.Normalizer, images: list[np.ndarray]) -> np.ndarray:
@@ -74,11 +76,15 @@ def turns(norm: tn.Normalizer, images: list[np.ndarray]) -> np.ndarray:
 
 
 def receipt_tokens(folder: Path, stride: int) -> Iterator[Finding]:
-    images = [x for x, _ in data.indexed(folder / "text/receipt-tokens.zip", slice(0, None, stride))]
+    images = [
+        x for x, _ in data.indexed(folder / "text/receipt-tokens.zip", slice(0, None, stride))
+    ]
     for name, norm in NORMS.items():
         degrees, results = turns(norm, images), cropped(norm, images)
         worst = [(images[i], results[i]) for i in np.argsort(-degrees) if degrees[i] > 5]
-        yield Finding("level receipt tokens turned by over 5°, %", name, 0, percent(degrees > 5), worst)
+        yield Finding(
+            "level receipt tokens turned by over 5°, %", name, 0, percent(degrees > 5), worst
+        )
 
 
 def handwriting(folder: Path, stride: int) -> Iterator[Finding]:

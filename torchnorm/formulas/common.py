@@ -35,6 +35,18 @@ def plus(a: Number, b: Number) -> Number:
 
 
 @formula
+def with_square(x: Number) -> tuple[Number, Number]:
+    return x, x * x
+
+
+@formula
+def nearness(a: Number, b: Number, reach: Number) -> Number:
+    """A Gaussian of a - b with a peak of 1, kept from denormals, which are slow."""
+    x = (a - b) / reach
+    return m.exp(m.maximum(x * x * -0.5, -30.0))
+
+
+@formula
 def one_if(condition: Flag) -> Number:
     return m.where(condition, 1.0, 0.0)
 

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
-from ..formulas.common import one_if, same, second
+from ..formulas.common import one_if, quotient, same, second, with_square
 from ..ink.outline import strong_level
 from ..moments.shape import Moments
 from ..warp.matrices import Entries, Frame, place
@@ -56,6 +56,7 @@ class Voted(NamedTuple):
     first: Number
     last: Number
     slant: Number
+    cover: Number  # The share of a typical row that is ink.
     valid: Number  # 0 or 1
 
 
@@ -66,6 +67,8 @@ class Band(NamedTuple):
     top: Number
     base: Number
     slant: Number
+    cover: Number
+    support: Number
     found: Number
 
 
@@ -122,7 +125,8 @@ def band_of(outline: Any, ink: Moments, view: View, lines: Voted) -> Band:
     highest, lowest = extent(outline, ink, 0 * angle, 0 * angle + 1)
     return Band(
         m.where(found, angle, 0.0), m.where(found, top * view.unit, highest - 0.5),
-        m.where(found, base * view.unit, lowest + 0.5), m.where(found, lines.slant, 0.0), found,
+        m.where(found, base * view.unit, lowest + 0.5), m.where(found, lines.slant, 0.0),
+        lines.cover, lines.support, found,
     )  # fmt: skip
 
 
@@ -207,16 +211,24 @@ def _if_dense(ink: Number, row: Number, level: Number, way: Number, otherwise: N
     return m.where(ink > level, row * way, otherwise)
 
 
+@formula
+def _strong(ink: Number, peak: Number) -> tuple[Flag]:
+    return (ink > strong_level(peak),)
+
+
 @chain
-def _dense_rows(seen: Plane, view: View, tilt: Number) -> tuple[Number, Number]:
-    """The first and the last dense row, across lines at `tilt` to the view."""
+def _dense_rows(seen: Plane, view: View, tilt: Number) -> tuple[Number, Number, Number]:
+    """The first and the last dense row across lines at `tilt` to the view, and the ink's cover."""
     sunk = p.each(_sunk, (p.steps(seen, VIEW_LENGTH),), (view, m.tan(tilt)))
     profile = p.slanted_sums(
         p.extended(seen, 0, -VIEW_BREADTH, VIEW_LENGTH, 3 * VIEW_BREADTH), sunk, VIEW_BREADTH
     )
     planes, level = (profile, p.steps(seen, VIEW_BREADTH)), p.survey(profile).high * _DENSE
     first = -p.maximum(_if_dense, planes, (level, -1.0, -VIEW_BREADTH))
-    return first, p.maximum(_if_dense, planes, (level, 1.0, -1.0))
+    mass, power = p.sums(with_square, (profile,), ())
+    area = p.sums(_strong, (seen,), (p.survey(seen).high,))[0]
+    cover = quotient(area * power, mass * mass * VIEW_LENGTH)
+    return first, p.maximum(_if_dense, planes, (level, 1.0, -1.0)), cover
 
 
 @formula
@@ -273,8 +285,8 @@ def read_band(
         fit = regress(points, fit)
     valid = are_lines(p.survey(p.row_sums(same, (points.weight,), ())).low, fit)
 
-    (first, last), slant = _dense_rows(seen, view, fit.angle), 0 * fit.angle
+    (first, last, cover), slant = _dense_rows(seen, view, fit.angle), 0 * fit.angle
     if shear:
         slant = _slant(seen, view, fit.angle)
-    found = fit.angle, fit.top, fit.base, fit.support, first, last, slant
+    found = fit.angle, fit.top, fit.base, fit.support, first, last, slant, cover
     return p.vector(grey, found), one_if(valid)

@@ -7,8 +7,10 @@ through the steps.
 from typing import NamedTuple
 
 from ..formulas import Number, Plane, chain, formula, m, p
-from ..formulas.common import plus, quotient, same, second, times
+from ..formulas.common import nearness, plus, quotient, same, second, times
 from ..ink.edges import CELLS, Grid
+from .evidence import restrained
+from .profile import TRACE, one_line, profile_about, reach_of
 
 # The search is on strips of this many rows and columns.
 _ROWS, _COLUMNS = 2, 4
@@ -21,14 +23,12 @@ _PULL_ACROSS, _PULL_ALONG, _SHORT = 0.45, 2.7, 8.0
 _ROUNDS, _OVERSHOOT = 3, 1.5
 # Where there is under this share of the usual ink, as in a gap, the curve keeps to the parabola.
 _SPARSE = 0.12
-# The ink's reach leaves out this share of it on each side.
-_TAIL = 0.004
-# The profile of ordinary writing is this many cores wide, and it has this many strokes to a core.
-_PROFILE, _USUAL_STROKES = 1.5, 1.5
+# Ordinary writing has this many strokes to a core.
+_USUAL_STROKES = 1.5
 # The spacing of the strokes has this share of the say in the size, up to this factor from usual.
 _BY_SPACING, _MOST_SPACING = 0.4, 1.7
-# A column has at least this much ink, and the parabola goes on to this many half lengths.
-TRACE, _BEYOND = 1e-6, 1.2
+# The parabola goes on to this many half lengths.
+_BEYOND = 1.2
 
 
 class Text(NamedTuple):
@@ -37,6 +37,7 @@ class Text(NamedTuple):
     above: Number  # How far the ink reaches from the curve.
     below: Number
     strokes: Number  # Their total height in pixels.
+    steepest: Number  # The slope in pixels that they vouch for.
 
 
 @formula
@@ -45,12 +46,6 @@ def extent_of(grid: Grid) -> tuple[Number, Number, Number]:
     first, last = (grid.first + 0.5) / grid.wide - 0.5, (grid.last + 0.5) / grid.wide - 0.5
     half = m.maximum((last - first) / 2, 0.5)
     return (first + last) / 2, half, 2 * half * grid.wide / grid.tall
-
-
-@formula
-def bell(x: Number) -> Number:
-    """exp(-x^2 / 2), kept from denormals, which are slow."""
-    return m.exp(m.maximum(x * x * -0.5, -30.0))
 
 
 @formula
@@ -131,63 +126,8 @@ def _search(cells: Plane, along: Plane, length: Number) -> Plane:
 
 
 @formula
-def _split(row: Number) -> tuple[Number, Number]:
-    """The cell boundary just above a place on the curve, and how far past it that lies."""
-    place = m.clamp(row + 0.5, 0.0, CELLS - 1.0)
-    first = m.floor(m.detach(place))
-    return first, place - first
-
-
-@formula
-def _centring_shift(row: Number, further: Number) -> Number:
-    return _split(row)[0] + (further - CELLS)
-
-
-@formula
-def _share_of(crossings: Number, row: Number, further: Number) -> Number:
-    past = _split(row)[1]
-    return crossings * ((1 - further) + past * (2 * further - 1)) / 3
-
-
-@formula
-def _outward(side: Number, i: Number) -> Number:
-    return m.where(side > 0, i + CELLS, (CELLS - 1) - i)
-
-
-@formula
-def _with_square(x: Number) -> tuple[Number, Number]:
-    return x, x * x
-
-
-@chain
-def _profile(cells: Plane, curve: Plane) -> tuple[Plane, Number, Number]:
-    """The crossings above the curve and below it, as two rows from the curve outward. Then their
-    sum, and the core's height.
-
-    It never rises, since what rises again is a neighbouring line.
-    """
-    columns, at = p.transpose(cells), p.upright(curve)
-    upper, lower = (
-        p.each(_share_of, (columns, at), (0.0,)),
-        p.each(_share_of, (columns, at), (1.0,)),
-    )
-    upper = p.slanted_sums(upper, p.each(_centring_shift, (curve,), (0.0,)), 2 * CELLS)
-    lower = p.slanted_sums(lower, p.each(_centring_shift, (curve,), (1.0,)), 2 * CELLS)
-    whole = p.window_sums(p.update(plus, (upper, lower), ()), 0, 1)
-    places = p.each(_outward, (p.upright(p.steps(cells, 2)), p.steps(cells, CELLS)), ())
-    sides = p.running_minimum(p.interpolate(whole, places))
-    strokes, power = p.sums(_with_square, (sides,), ())
-    return sides, strokes, m.maximum(quotient(strokes * strokes, power), 2.0) / _PROFILE
-
-
-@formula
-def _nearness(a: Number, b: Number, reach: Number) -> Number:
-    return bell((a - b) / reach)
-
-
-@formula
 def _pull(crossings: Number, y: Number, curve: Number, window: Number) -> Number:
-    return crossings * _nearness(y, curve, window)
+    return crossings * nearness(y, curve, window)
 
 
 @formula
@@ -259,7 +199,7 @@ def _refine(
 def _neighbourhood(cells: Plane, core: Number, grid: Grid) -> Plane:
     """How much each column counts for each other one."""
     x, reach = p.steps(cells, CELLS), core * _PULL_ALONG * grid.tall / grid.wide
-    return p.each(_nearness, (p.upright(x), x), (m.maximum(reach, 1.0),))
+    return p.each(nearness, (p.upright(x), x), (m.maximum(reach, 1.0),))
 
 
 @formula
@@ -278,32 +218,26 @@ def _crowding(cells: Plane, curve: Plane, core: Number, grid: Grid) -> Number:
 
 
 @formula
-def _reached(profile: Number, nearer: Number, total: Number, strokes: Number) -> Number:
-    """How much of a row lies within the ink's reach. `nearer` is the sum up to and with it."""
-    tail = total - nearer + profile - strokes * _TAIL
-    faint = profile < TRACE
-    return m.where(faint, 0.0, m.clamp(tail / m.where(faint, 1.0, profile), 0.0, 1.0))
-
-
-@formula
 def _along(x: Number, middle: Number, half: Number) -> Number:
     return m.clamp((x - middle) / half, -_BEYOND, _BEYOND)
 
 
 @chain
-def follow(cells: Plane, grid: Grid) -> tuple[Plane, Text]:
-    """The middle of the core band in each column of the crossings, and the text about it."""
+def follow(cells: Plane, grid: Grid) -> tuple[Plane, Plane, Text]:
+    """The middle of the core band in each column of the crossings, their profile about that
+    curve, and the text."""
     middle, half, length = extent_of(grid)
     along = p.update(_along, (p.steps(cells, CELLS),), (middle, half))
     curve, start = _search(cells, along, length), p.mark(cells)
-    core = _profile(cells, curve)[2]
+    _, strokes, core = one_line(profile_about(cells, curve))
     near, slope = _neighbourhood(cells, core, grid), 0 * core
-    for _ in range(_ROUNDS):
+    for _round in range(_ROUNDS):
         curve, slope = _refine(cells, curve, along, near, core, length)
     p.release(curve, start)
+    curve, kept, steepest = restrained(cells, curve, strokes / (core * grid.tall), grid)
 
-    sides, strokes, core = _profile(cells, curve)
-    planes = sides, p.running_sum(sides), p.upright(p.row_sums(same, (sides,), ()))
-    reach = p.row_sums(_reached, planes, (strokes,))
+    profile = profile_about(cells, curve)
+    sides, strokes, core = one_line(profile)
+    above, below = reach_of(sides, strokes)
     unit = text_unit(core, _crowding(cells, curve, core, grid) * strokes / grid.wide)
-    return curve, Text(slope / half, unit, p.item(reach, 0, 0), p.item(reach, 0, 1), strokes)
+    return curve, profile, Text(slope * kept / half, unit, above, below, strokes, steepest)

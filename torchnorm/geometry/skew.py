@@ -15,7 +15,7 @@ _FAINTEST = 0.01
 # Blocks of this many cells are a picture, and no paper, at these shares of the range from paper.
 _BLOCK, _PAPER, _PICTURE = 16, 0.3, 0.45
 # The paper's tone is that which one block in this many reaches.
-_PALEST = 8
+_PALEST = 12
 # Blocks within this share have the same tone. A mark in a picture counts for this much.
 _SAME, _IN_PICTURE = 0.15, 0.02
 # The rough search tries this many angles each way, this far apart, in this many upright strips.
@@ -27,6 +27,8 @@ _STRONG = 0.125
 _TOP = 0.25
 # A page is doubtful unless its best rough score is this many times the mean of the worse half.
 _CLEAR = 2.4
+# Unless the rows are this clear, the columns are tried, and win if they are this much clearer.
+_SURE, _RATHER_ROWS = 12.0, 1.2
 # Rounding the angle to this leaves it piecewise constant, so that gradients are exact.
 _GRAIN = math.radians(0.01)
 
@@ -36,8 +38,12 @@ def page_cell(height: int, width: int) -> int:
 
 
 @formula
-def _tone_votes(block: Number, light: Number, dark: Number, scale: Number) -> tuple[Flag, Flag]:
-    return (light - block) * scale < _SAME, (block - dark) * scale < _SAME
+def _tone_votes(
+    block: Number, marks: Number, light: Number, dark: Number, scale: Number
+) -> tuple[Number, Number]:
+    """Writing stands out from its paper one way, and the grain of a desk or a photo both ways."""
+    on_light, on_dark = (light - block) * scale < _SAME, (block - dark) * scale < _SAME
+    return m.where(on_light, -marks, 0.0), m.where(on_dark, marks, 0.0)
 
 
 @formula
@@ -47,14 +53,16 @@ def _paper_weight(block: Number, paper: Number, scale: Number) -> Number:
 
 
 @chain
-def _on_paper(grey: Plane, span: Number) -> Plane:
-    """1 on paper and little in pictures. Paper is the commoner of the two extreme tones."""
+def _on_paper(grey: Plane, marks: Plane, span: Number) -> Plane:
+    """1 on paper and little in pictures. Paper is the extreme tone that bears more `marks`."""
     blocks, scale = p.cell_means(grey, _BLOCK, _BLOCK), quotient(1.0, span)
     tones = p.sort(blocks)
     count = p.size(tones)[1]
     rank = m.maximum(count // _PALEST, 1)
     light, dark = p.item(tones, 0, rank - 1), p.item(tones, 0, count - rank)
-    lights, darks = p.sums(_tone_votes, (blocks,), (light, dark, scale))
+    lights, darks = p.sums(
+        _tone_votes, (blocks, p.cell_sums(marks, _BLOCK, _BLOCK)), (light, dark, scale)
+    )
     paper = m.where(lights >= darks, light, dark), m.where(lights >= darks, scale, -scale)
     height, width = p.size(grey)
     weights = p.erode(p.update(_paper_weight, (blocks,), paper), 1, 1)
@@ -62,12 +70,10 @@ def _on_paper(grey: Plane, span: Number) -> Plane:
 
 
 @formula
-def _mark(
-    weight: Number, grey: Number, a: Number, b: Number, c: Number, d: Number, scale: Number
-) -> Number:
+def _mark(grey: Number, a: Number, b: Number, c: Number, d: Number, scale: Number) -> Number:
     """What is left after a median with each pair of neighbours. A border's step leaves 0."""
     thin = grey - m.clamp(grey, m.minimum(a, b), m.maximum(a, b))
-    return (thin + (grey - m.clamp(grey, m.minimum(c, d), m.maximum(c, d)))) * scale * weight
+    return (thin + (grey - m.clamp(grey, m.minimum(c, d), m.maximum(c, d)))) * scale
 
 
 @formula
@@ -90,14 +96,14 @@ def _marks(page: Plane) -> Plane:
     rows, columns = width - width // _RIM * 2, height - height // _RIM * 2
     grey = p.transpose(p.crop(page, height // _RIM, width // _RIM, columns, rows))
     low, high, _ = p.survey(grey)
-    weight = _on_paper(grey, high - low)
     wide = p.extended(grey, 0, -_THICK, rows, columns + 2 * _THICK)
     planes = (
-        weight, grey, p.crop(wide, 0, _THICK - _THIN, rows, columns),
+        grey, p.crop(wide, 0, _THICK - _THIN, rows, columns),
         p.crop(wide, 0, _THICK + _THIN, rows, columns),
         p.crop(wide, 0, 0, rows, columns), p.crop(wide, 0, 2 * _THICK, rows, columns),
     )  # fmt: skip
-    marks = p.update(_mark, planes, (quotient(1.0, m.maximum(-low, high)),))
+    marks = p.each(_mark, planes, (quotient(1.0, m.maximum(-low, high)),))
+    marks = p.update(times, (marks, _on_paper(grey, marks, high - low)), ())
 
     size, root = p.sums(_size_and_root, (marks,), ())
     typical, seen = quotient(size, root), p.survey(marks)
@@ -153,11 +159,9 @@ def _near_top(score: Number, i: Number, level: Number) -> tuple[Number, Number]:
 
 
 @chain
-def find_skew(page: Plane) -> tuple[Number, Flag]:
-    """The angle of the lines, from +x toward +y, and whether it is clear.
-
-    The page is grey, and averaged over cells of `page_cell`.
-    """
+def skew_of_rows(page: Plane) -> tuple[Number, Number]:
+    """The angle of lines that run nearly along the rows, and how many times it stands out."""
+    start = p.mark(page)
     marks = _marks(page)
     scores = _sharpness(p.cell_means(marks, 2, 2), 0.0, _ROUGH_STEP, _ROUGH, _STRIPS)
     ranked, rough = p.sort(scores), (p.argmax(scores) - _ROUGH) * _ROUGH_STEP
@@ -168,4 +172,20 @@ def find_skew(page: Plane) -> tuple[Number, Flag]:
     planes = scores, p.steps(marks, 2 * _FINE + 1)
     weight, moment = p.sums(_near_top, planes, (high - (high - low) * _TOP,))
     angle = quotient(weight * rough + moment * _FINE_STEP, weight)
-    return m.round(angle / _GRAIN) * _GRAIN, p.item(ranked, 0, 0) > worse * _CLEAR
+    clarity = quotient(p.item(ranked, 0, 0), worse)
+    p.release(page, start)
+    return m.round(angle / _GRAIN) * _GRAIN, clarity
+
+
+@chain
+def find_skew(page: Plane) -> tuple[Number, Flag]:
+    """The angle from +x toward +y of the lines, be they rows or columns, and whether it is clear.
+
+    The page is grey, and averaged over cells of `page_cell`.
+    """
+    angle, clarity = skew_of_rows(page)
+    if p.maybe(clarity < _SURE):
+        turned, down = skew_of_rows(p.transpose(page))
+        vertical = (clarity < _SURE) & (down > clarity * _RATHER_ROWS)
+        angle, clarity = m.where(vertical, -turned, angle), m.where(vertical, down, clarity)
+    return angle, clarity > _CLEAR

@@ -3,10 +3,11 @@
 That needs no polarity and no paper model. A row crosses no rule, and most in the core band.
 """
 
+import math
 from typing import NamedTuple
 
-from ..formulas import Number, Plane, chain, formula, m, p
-from ..formulas.common import cells_along, one_if, quotient, same
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import cells_along, nearness, one_if, quotient, same, with_square
 
 #: The grid has this many rows and columns. A cell is a whole number of pixels.
 CELLS = 64
@@ -23,6 +24,15 @@ _LEAST_EDGE = 0.015
 _NOISE = 2.1
 # A column holds ink, and not only grain, with this many crossings. A dot gives a half.
 _INKED = 0.3
+# The paper has a pattern, such as squares, if this share of the rows, above the text and below,
+# have the weakest row's edges within this factor, and those are under this share of the others'.
+_BARE_ROWS, _ALIKE, _PATTERN = 0.2, 1.4, 0.6
+# A stroke's edge exceeds the paper's by this factor.
+_ABOVE_PAPER = 1.2
+# Faded text has edges from this share of the typical one, and at least this share of the strokes
+# that the rest has on as long a stretch.
+_FADED, _DENSE = 0.04, 0.25
+_BELL_AREA = math.sqrt(2 * math.pi)
 
 
 class Grid(NamedTuple):
@@ -74,20 +84,91 @@ def _edge_powers(edge: Number, a: Number, b: Number, c: Number, d: Number) -> tu
 
 
 @formula
-def _saturated(edge: Number, gain: Number) -> Number:
+def _saturated(edge: Number, gain: Number, floor: Number) -> Number:
     """However blurred a stroke is, this goes to 1, to -1 and back to 0 across it."""
-    size = m.clamp((m.abs(edge) * gain - _FAINT) / (_FULL - _FAINT), 0.0, 1.0)
+    size = m.clamp((m.abs(edge) - floor) * gain, 0.0, 1.0)
     return m.where(edge < 0, -size, size)
 
 
 @formula
-def _crossings(before: Number, edge: Number, cell: Number) -> Number:
-    return m.abs(edge - before) * (cell / 4)
+def _crossings(before: Number, edge: Number, gain: Number, floor: Number, cell: Number) -> Number:
+    return m.abs(_saturated(edge, gain, floor) - _saturated(before, gain, floor)) * (cell / 4)
+
+
+@formula
+def _size(edge: Number) -> Number:
+    return m.abs(m.detach(edge))
+
+
+@formula
+def _written_row(edge: Number, busy: Number, level: Number) -> tuple[Number, ...]:
+    written = one_if(edge > level)
+    return written, written * edge, written * busy, busy
+
+
+@chain
+def _paper_edges(edge: Plane, typical: Number) -> tuple[Number, Number]:
+    """What an edge must exceed to be none of the paper's pattern, and none of its grain.
+
+    Both show in the rows that hold no text.
+    """
+    strongest = p.row_maxima(_size, (edge,), ())
+    grain, strongest = p.survey(strongest).low, p.dilate(strongest, 0, 2)
+    least = p.survey(strongest).low
+    planes, rows = (strongest, p.row_sums(_size, (edge,), ())), p.size(edge)[0]
+    written, total, in_written, in_all = p.sums(_written_row, planes, (least * _ALIKE,))
+    weak = (least * written < total * _PATTERN) & (least < typical)
+    outermost = m.maximum(p.item(strongest, 0, 0), p.item(strongest, 0, rows - 1))
+    around = (written < rows * (1 - _BARE_ROWS)) & (outermost <= least * _ALIKE)
+    # Text adds its edges to a pattern's. A row that only meets one strong edge has fewer.
+    adds = in_written * (rows - written) > (in_all - in_written) * written * _ALIKE
+    pattern = m.where(around & weak & adds, least, 0.0)
+    grain = m.maximum(m.minimum(grain, typical * (2 * _FADED)), pattern)
+    return pattern * _ABOVE_PAPER, grain * _ABOVE_PAPER
 
 
 @formula
 def _if_inked(count: Number, x: Number, way: Number, otherwise: Number, cell: Number) -> Number:
     return m.where(count > cell * _INKED, x * way, otherwise)
+
+
+@chain
+def _ends(count: Plane, cell: int) -> tuple[Number, Number]:
+    """The first and the last column that holds ink, from a vector of the columns' crossings."""
+    columns = p.size(count)[1]
+    planes = count, p.steps(count, columns)
+    first = -p.maximum(_if_inked, planes, (-1.0, -columns, cell))
+    return first, p.maximum(_if_inked, planes, (1.0, 0.0, cell))
+
+
+@formula
+def _if_beyond(strokes: Number, x: Number, first: Number, last: Number) -> Number:
+    return m.where((x < first) | (x > last), strokes, 0.0)
+
+
+@formula
+def _is_faded(around: Number, beyond: Number, least: Number) -> Flag:
+    return (around > least) & (beyond > 0)
+
+
+@chain
+def _faded_columns(
+    cells: Plane, faint: Plane, first: Number, last: Number, aspect: Number
+) -> Plane:
+    """1 in the columns before the `first` and after the `last` where `faint` crossings lie as close
+    as a text's. A cell's `aspect` is its height over its width."""
+    x = p.steps(cells, CELLS)
+    strokes, power = p.sums(with_square, (p.row_sums(same, (cells,), ()),), ())
+    reach = m.maximum(quotient(strokes * strokes, power) * aspect * 0.7, 1.0)
+    beyond = p.update(_if_beyond, (p.column_sums(same, (faint,), ()), x), (first, last))
+    around = p.product(beyond, p.each(nearness, (p.upright(x), x), (reach,)))
+    usual = strokes / m.maximum(last - first, 1.0) * (reach * _BELL_AREA)
+    return p.update(_is_faded, (around, beyond), (usual * _DENSE,))
+
+
+@formula
+def _or_faint(count: Number, faint: Number, faded: Number) -> Number:
+    return m.where(faded > 0, faint, count)
 
 
 @chain
@@ -102,16 +183,23 @@ def find_edges(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, 
     edge = p.each(_edge, (a, b, c, d), (scale,))
     squares, cubes, steps = p.sums(_edge_powers, (edge, a, b, c, d), ())
     typical = quotient(cubes, squares)
-    real = (typical > _LEAST_EDGE) & (typical > steps * scale / (rows * columns) * _NOISE)
-    edge = p.update(_saturated, (edge,), (quotient(one_if(real), typical),))
-    count = p.update(_crossings, (p.padded(edge, 0, -1, rows, columns), edge), (cell,))
+    real = one_if((typical > _LEAST_EDGE) & (typical > steps * scale / (rows * columns) * _NOISE))
+    (pattern, grain), before = _paper_edges(edge, typical), p.padded(edge, 0, -1, rows, columns)
+    gain, floor = quotient(real, typical * (_FULL - _FAINT)), m.maximum(typical * _FAINT, pattern)
+    count = p.each(_crossings, (before, edge), (gain, floor, cell))
+    floor = m.detach(m.maximum(m.maximum(typical * _FADED, grain), _LEAST_EDGE))
+    faint = p.update(_crossings, (before, edge), (real / floor, floor, cell))
 
-    inked = p.column_sums(same, (count,), ()), p.steps(grey, columns)
-    first = -p.maximum(_if_inked, inked, (-1.0, -columns, cell))
-    last = p.maximum(_if_inked, inked, (1.0, 0.0, cell))
     tall, wide = cells_along(rows, CELLS), cells_along(columns, CELLS)
+    cells = p.padded(p.cell_sums(count, tall, wide), 0, 0, CELLS, CELLS)
+    faint_cells = p.padded(p.cell_sums(faint, tall, wide), 0, 0, CELLS, CELLS)
+    inked = p.column_sums(same, (count,), ())
+    first, last = _ends(inked, cell)
+    faded = _faded_columns(cells, faint_cells, first / wide - 1, last / wide, tall / wide)
+    planes = inked, p.column_sums(same, (faint,), ()), p.repeat(faded, 1, wide, 1, columns)
+    first, last = _ends(p.update(_or_faint, planes, ()), cell)
     grid = Grid(
         1.0 * wide * cell, 1.0 * tall * cell, (first + 0.5) * cell - 0.5, (last + 0.5) * cell - 0.5,
         1.0 * width, 1.0 * height,
     )  # fmt: skip
-    return p.padded(p.cell_sums(count, tall, wide), 0, 0, CELLS, CELLS), grid
+    return p.update(_or_faint, (cells, faint_cells, faded), ()), grid

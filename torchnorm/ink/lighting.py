@@ -113,7 +113,11 @@ def _opening(cells: Plane, mean: Number, radius: int, sign: Number) -> tuple[Pla
 
 @formula
 def shading_vote(
-    light_cost: Number, dark_cost: Number, tones: Tones, middle: Number, edge: Number,
+    light_cost: Number,
+    dark_cost: Number,
+    tones: Tones,
+    middle: Number,
+    edge: Number,
     lined: Flag,
 ) -> Number:
     """Evidence for dark ink, from what each polarity's paper costs.
@@ -196,7 +200,12 @@ def sign_on_clean(cells: p.Survey, border: p.Survey) -> Number:
 
 @chain
 def model_paper(
-    grey: Plane, unit: Unit, cell: int, radius: int, given: Number, ruled: bool,
+    grey: Plane,
+    unit: Unit,
+    cell: int,
+    radius: int,
+    given: Number,
+    ruled: bool,
     strokes: Number,
 ) -> tuple[Plane, Number]:
     """The paper's cells with the sign that makes ink positive, and that sign.
@@ -214,7 +223,9 @@ def model_paper(
     paper = p.each(times, (cells,), (sign,))
     if p.maybe(sign * clean <= 0):
         if given == 0:
-            paper, sign = _find_polarity(grey, unit, cells, seen, radius, tones, ruled, clean, strokes)
+            paper, sign = _find_polarity(
+                grey, unit, cells, seen, radius, tones, ruled, clean, strokes
+            )
         else:
             paper = _opening(cells, seen.mean, radius, given)[0]
     model, model_border = p.survey(paper).mean, p.border(paper, 0).mean

@@ -4,7 +4,7 @@ than a character's, into stains and dark edges."""
 from typing import NamedTuple
 
 from ..formulas import Number, Plane, chain, formula, m, p
-from ..formulas.common import quotient, times
+from ..formulas.common import quotient
 from ..moments.guards import fade
 
 # An image may be a page from this side on. Its fine grid has this many cells to that side.
@@ -39,9 +39,11 @@ def _powers(mean: Number, grey: Number, scale: Number) -> tuple[Number, Number, 
 
 @chain
 def read_detail(grey: Plane, means: Plane, cell: int, scale: Number) -> Detail:
-    """An edge leaves as much above the `means` of its cells as below, and a thin stroke does not."""
+    """An edge leaves as much above the cells' `means` as below, and a thin stroke does not."""
     (height, width), start = p.size(grey), p.mark(grey)
-    squares, signed, cubes = p.sums(_powers, (p.enlarge(means, cell, height, width), grey), (scale,))
+    squares, signed, cubes = p.sums(
+        _powers, (p.enlarge(means, cell, height, width), grey), (scale,)
+    )
     p.release(grey, start)
     skew = quotient(signed, cubes)
     sign = fade(skew, -_STROKES, -_EDGES) * -1 + fade(-skew, -_STROKES, -_EDGES)

@@ -6,20 +6,21 @@ from ..dispatch.chains import fuse
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import one_if, plus
 from ..geometry.centre_line import Text, follow
+from ..geometry.profile import must_hold
 from ..geometry.slant import dominant_slant, length_of
 from ..ink.edges import CELLS, Grid, corner_steps, corners, find_edges, text_cell
 from ..moments.guards import fade
 from ..warp.matrices import Frame
 from ..warp.ribbon import HEAD
-from .text import columns_used, example_text, span
+from .text import columns_used, example_text, has_text, plain_frame, span
 
 # In units of the text's size: the frame goes this far above the curve and below it, or further to
-# hold the ink, with this to spare, but no further than this.
+# hold the ink, with this to spare, but for a flourish no further than this.
 _ABOVE, _BELOW, _SPARE, _FARTHEST = 1.55, 1.25, 0.02, 2.6
+# It goes only this share as far for a text that is short and flat. Each holds between two values.
+_CLOSE, _FEW, _MANY, _FLAT, _TALL = 0.7, 6.0, 9.0, 1.9, 2.3
 # The margin at each end, as a share of the height.
 _MARGIN = 0.2
-# A text has at least this much stroke, as a share of the image's height and in pixels.
-_LEAST_TEXT, _LEAST_PIXELS = 0.15, 4.0
 # A line is in place already if no part would move up or down by this share of the height. That
 # fades out at the second value. The same goes for this many times as much along it.
 _IN_PLACE, _ASTRAY, _ALONG = 0.08, 0.11, 5
@@ -45,18 +46,29 @@ class Course(NamedTuple):
 
 
 @formula
-def _clearance(reach: Number, unit: Number, usual: Number) -> Number:
-    return m.clamp(reach + unit * _SPARE, unit * usual, unit * _FARTHEST)
+def _clearance(reach: Number, held: Number, unit: Number, usual: Number) -> Number:
+    wanted = m.clamp(reach + unit * _SPARE, unit * usual, unit * _FARTHEST)
+    return m.maximum(wanted, held + unit * _SPARE)
 
 
 @formula
-def course_of(text: Text, grid: Grid, frame: Frame, slant: Number, shear: bool) -> Course:
+def _usual_share(text: Text, grid: Grid) -> Number:
+    """A few capitals or digits would be lost in a frame with room for ascenders."""
+    few = fade((grid.last - grid.first) / (text.unit * grid.tall), _FEW, _MANY)
+    return 1 - few * fade((text.above + text.below) / text.unit, _FLAT, _TALL) * (1 - _CLOSE)
+
+
+@formula
+def course_of(
+    text: Text, held: tuple[Number, Number], grid: Grid, frame: Frame, slant: Number, shear: bool
+) -> Course:
     tan = m.clamp(text.slope * grid.tall / grid.wide, -2.0, 2.0)
     cos, lean = 1 / m.sqrt(1 + tan * tan), 0 * tan
     if shear:  # Slant is measured in the image, where the line's tilt is part of it.
         lean = m.clamp(m.tan(m.atan(slant) + m.atan(tan)), -2.0, 2.0)
-    above = _clearance(text.above, text.unit, _ABOVE) * grid.tall * cos
-    height = above + _clearance(text.below, text.unit, _BELOW) * grid.tall * cos
+    usual = _usual_share(text, grid)
+    above = _clearance(text.above, held[0], text.unit, _ABOVE * usual) * grid.tall * cos
+    height = above + _clearance(text.below, held[1], text.unit, _BELOW * usual) * grid.tall * cos
     step = height / frame.rows
 
     # The ends of a tilted or sheared text reach a little further along it than along x.
@@ -119,11 +131,6 @@ def left_in_place(moved: Number, used: Number, grid: Grid, frame: Frame) -> tupl
 
 
 @formula
-def has_text(text: Text, grid: Grid) -> Number:
-    return text.strokes > m.maximum(grid.height * _LEAST_TEXT, _LEAST_PIXELS)
-
-
-@formula
 def _tangent(a: Number, b: Number, c: Number, d: Number, x: Number, y: Number) -> Number:
     """The gradient, turned a quarter, runs along the strokes. This is its part along (x, y)."""
     across, down = corner_steps(a, b, c, d)
@@ -164,11 +171,11 @@ def fit_ribbon(
 ) -> tuple[Plane, Number, Number]:
     """The data of the `Ribbon`, the columns that it fills, and 1 if there is any text."""
     cells, grid = find_edges(grey, height, width, cell)
-    curve, text = follow(cells, grid)
+    curve, profile, text = follow(cells, grid)
     frame, slant = Frame(grid.height, grid.width, 1.0 * rows, 1.0 * columns), 0 * text.slope
     if shear:
         slant = _stroke_slant(grey)
-    course = course_of(text, grid, frame, slant, shear)
+    course = course_of(text, must_hold(cells, profile, text.unit, grid), grid, frame, slant, shear)
     offsets = p.each(offset_of, (p.steps(curve, CELLS), curve), (grid, course))
     middle = p.item(offsets, 0, middle_column(grid, course))
     head, slides = (
@@ -189,11 +196,11 @@ def fit_ribbon(
     )
     kept = _ribbon_head(grey, resizing(head, 1.0, 1.0))
     plain = _ribbon_head(
-        grey, resizing(head, frame.width / frame.columns, frame.height / frame.rows)
+        grey, resizing(head, frame.width / plain_frame(frame).columns, frame.height / frame.rows)
     )
     valid = has_text(text, grid)
     data = p.update(_chosen, (data, kept, plain), (still, one_if(valid)))
-    return data, columns_used(used, valid, frame.columns), one_if(valid)
+    return data, columns_used(used, valid, frame), one_if(valid)
 
 
 place_line = fuse(

@@ -5,8 +5,14 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..formulas import Number, formula, m
+from ..geometry.centre_line import Text
+from ..ink.edges import Grid
 from ..reading import Images
+from ..warp.matrices import Frame
 from .base import Normalizer
+
+# A text has at least this much stroke, as a share of the image's height and in pixels.
+_LEAST_TEXT, _LEAST_PIXELS = 0.15, 4.0
 
 
 @formula
@@ -18,8 +24,21 @@ def span(length: Number, scale: Number, margin: Number, width: Number) -> tuple[
 
 
 @formula
-def columns_used(used: Number, valid: Number, width: Number) -> Number:
-    return m.clamp(m.where(valid, m.round(m.detach(used)), width), 1.0, width)
+def has_text(text: Text, grid: Grid) -> Number:
+    return text.strokes > m.maximum(grid.height * _LEAST_TEXT, _LEAST_PIXELS)
+
+
+@formula
+def plain_frame(frame: Frame) -> Frame:
+    """The part of the frame that an image with no text is resized to. It keeps its aspect."""
+    columns = m.clamp(m.round(frame.width * frame.rows / frame.height), 1.0, frame.columns)
+    return Frame(frame.height, frame.width, frame.rows, columns)
+
+
+@formula
+def columns_used(used: Number, valid: Number, frame: Frame) -> Number:
+    used = m.where(valid, m.round(m.detach(used)), plain_frame(frame).columns)
+    return m.clamp(used, 1.0, frame.columns)
 
 
 def example_text(x: Tensor) -> Tensor:

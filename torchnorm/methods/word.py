@@ -4,13 +4,13 @@ from typing import ClassVar
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._options import a_size, up_to
+from .._options import a_size, optional, up_to
 from ..dispatch.packing import Batch
 from ..warp import Warp
 from ..warp.maps import Matrix
 from .runner import Method
 from .text import TextNormalizer
-from .word_placing import place_word
+from .word_placing import CORE, place_word
 
 
 class WordNorm(TextNormalizer, builtin=True):
@@ -34,7 +34,7 @@ class WordNorm(TextNormalizer, builtin=True):
 
     _checks: ClassVar = {
         "size": a_size,
-        "core": up_to(1),
+        "core": optional(up_to(1)),
         "shear": inputs.check_flag,
     }
 
@@ -42,7 +42,7 @@ class WordNorm(TextNormalizer, builtin=True):
         self,
         size: Size,
         *,
-        core: float = 0.25,
+        core: float | None = CORE,
         shear: bool = True,
         background: Colour = "auto",
         interpolation: str = "bilinear",
@@ -56,5 +56,5 @@ class WordNorm(TextNormalizer, builtin=True):
 
     def _estimate(self, x: Batch) -> Warp:
         options = {"size": self.size, "background": self._known_paper()}
-        matrix, widths, valid = place_word(x, **options, core=self.core, shear=self.shear)
+        matrix, widths, valid = place_word(x, **options, core=self.core or 0.0, shear=self.shear)
         return self._wrap(x, valid, Matrix(matrix), widths=widths)

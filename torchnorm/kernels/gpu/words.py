@@ -12,7 +12,7 @@ from ...geometry.band import VIEW_BREADTH, VIEW_LENGTH, Voted
 from ...geometry.centre_line import Text
 from ...ink.edges import Grid
 from ...methods import word_placing
-from ...methods.word_placing import find_band, find_text
+from ...methods.word_placing import BAND_GIVEN, GRID_AT, MARKS_AT, Marks, find_band, find_text
 from ...moments.shape import Moments
 from ...warp.matrices import Frame
 from . import launch as device
@@ -22,11 +22,15 @@ from .formulas import bind
 from .images import SIZES, image_at
 from .job import Job, takes
 from .outline import read_outline
-from .sampling import store_entries
+from .sampling import load_entries, store_entries
 
 view_of, onto_view, band_of = map(bind, (band.view_of, band.onto_view, band.band_of))
 place_band = bind(word_placing.place_band)
 _LENGTH, _BREADTH = tl.constexpr(VIEW_LENGTH), tl.constexpr(VIEW_BREADTH)
+_GRID_AT, _MARKS_AT = tl.constexpr(GRID_AT), tl.constexpr(MARKS_AT)
+# All but the last field of each goes through one vector.
+_MARKS, _LINES, _MOMENTS = (tl.constexpr(len(kind._fields) - 1) for kind in (Marks, Voted, Moments))
+_GIVEN = tl.constexpr(BAND_GIVEN)
 
 
 def place_word(
@@ -41,7 +45,7 @@ def place_word(
     if (text := run_chain(job.images, job.empty(), **find_text.arguments(), sizes=sizes)) is None:
         return None
     job.run(None, stages=("survey", "measure"))
-    spans, moments, given = job.find_spans(), job.empty(5), job.empty(7)
+    spans, moments, given = job.find_spans(), job.empty(_MOMENTS.value), job.empty(BAND_GIVEN)
     device.launch(
         view_kernel, job.count, job.images, job.shapes, *job.tables, spans, job.matrix, job.valid,
         moments, given, job.channels, job.height, job.width, job.parts, job.measured,
@@ -77,37 +81,31 @@ def view_kernel(
     frame = Frame(image.height * 1.0, image.width * 1.0, _LENGTH * 1.0, _BREADTH * 1.0)
     store_entries(to_view + 9 * b, or_stretch(onto_view(view, ink), valid, frame))
     tl.store(flags + b, valid)
-    store_entries(moments + 5 * b, (ink.cx, ink.cy, ink.xx, ink.xy, ink.yy))
+    store_entries(moments + _MOMENTS * b, (ink.cx, ink.cy, ink.xx, ink.xy, ink.yy))
     store_entries(
-        given + 7 * b, (tl.where(valid, paper.sign, 0.0), tl.where(valid, paper.threshold, 0.0))
+        given + _GIVEN * b,
+        (tl.where(valid, paper.sign, 0.0), tl.where(valid, paper.threshold, 0.0)),
     )
-    store_entries(given + 7 * b + 2, view)
-
-
-@triton.jit
-def _read(at: tl.tensor, COUNT: tl.constexpr) -> tuple:
-    values = (tl.load(at),)
-    for i in tl.static_range(1, COUNT):
-        values = values + (tl.load(at + i),)  # type: ignore  # noqa: RUF005
-    return values
+    store_entries(given + _GIVEN * b + 2, view)
 
 
 @triton.jit(do_not_specialize=SIZES)
 def word_kernel(
     moments: tl.tensor, spans: tl.tensor, lines: tl.tensor, voted: tl.tensor, facts: tl.tensor,
-    cells: tl.tensor, flags: tl.tensor, found: tl.tensor, widths: tl.tensor, height: tl.tensor,
+    lowest: tl.tensor, flags: tl.tensor, found: tl.tensor, widths: tl.tensor, height: tl.tensor,
     rows: tl.tensor, columns: tl.tensor, core: tl.tensor,
 ) -> None:  # fmt: skip
     """`height` is that of the tallest image."""
     b = tl.program_id(0).to(tl.int64)
-    text, grid = Text(*_read(facts + 11 * b, 5)), Grid(*_read(facts + 11 * b + 5, 6))
-    ink = Moments(*_read(moments + 5 * b, 5), 0 * rows)  # type: ignore[call-arg]
+    at = facts + (_MARKS_AT + _MARKS) * b
+    text = Text(*load_entries(at, _GRID_AT))
+    grid = Grid(*load_entries(at + _GRID_AT, _MARKS_AT - _GRID_AT))
+    marks = Marks(*load_entries(at + _MARKS_AT, _MARKS), tl.load(lowest + b))  # type: ignore[call-arg]
+    ink = Moments(*load_entries(moments + _MOMENTS * b, _MOMENTS), 0 * rows)  # type: ignore[call-arg]
     outline = read_outline(spans + 2 * b * height, grid.height.to(tl.int32))
-    lined = Voted(*_read(lines + 7 * b, 7), tl.load(voted + b))  # type: ignore[call-arg]
+    lined = Voted(*load_entries(lines + _LINES * b, _LINES), tl.load(voted + b))  # type: ignore[call-arg]
     held = band_of(outline, ink, view_of(outline, ink), lined)
     frame, valid = Frame(grid.height, grid.width, rows * 1.0, columns * 1.0), tl.load(flags + b)
-    matrix, used = place_band(
-        outline, ink, held, text, grid, _read(cells + 2 * b, 2), frame, valid, core
-    )
+    matrix, used = place_band(outline, ink, held, text, grid, marks, frame, valid, core)
     store_entries(found + 9 * b, matrix)
     tl.store(widths + b, used)

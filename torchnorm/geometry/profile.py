@@ -1,0 +1,114 @@
+"""How a text's crossings lie across a curve: its size, its reach, and which marks are its own.
+
+Places are in cells of the grid of `ink/edges.py`, with cell centres on integers.
+"""
+
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import plus, quotient, same, with_square
+from ..ink.edges import CELLS, Grid
+
+#: A column has at least this much ink.
+TRACE = 1e-6
+# The profile of ordinary writing is this many cores wide.
+_PROFILE = 1.5
+# The ink's reach leaves out this share of it on each side. No frame may cut more than the second.
+_TAIL, _FLOURISH = 0.004, 0.03
+# Marks apart from the text are clear from this many of its strokes, and this share of them all.
+_LETTER, _WORD = 1.2, 0.05
+# They are whole if the image's edge crosses under this share of them in one unit of height.
+# Where it does, they are still a row of their own from this share of the text.
+_UNCUT, _ROW = 0.25, 0.6
+
+
+@formula
+def _split(row: Number) -> tuple[Number, Number]:
+    """The cell boundary just above a place on the curve, and how far past it that lies."""
+    place = m.clamp(row + 0.5, 0.0, CELLS - 1.0)
+    first = m.floor(m.detach(place))
+    return first, place - first
+
+
+@formula
+def _centring_shift(row: Number, further: Number) -> Number:
+    return _split(row)[0] + (further - CELLS)
+
+
+@formula
+def _share_of(crossings: Number, row: Number, further: Number) -> Number:
+    past = _split(row)[1]
+    return crossings * ((1 - further) + past * (2 * further - 1)) / 3
+
+
+@formula
+def _outward(side: Number, i: Number) -> Number:
+    return m.where(side > 0, i + CELLS, (CELLS - 1) - i)
+
+
+@chain
+def profile_about(cells: Plane, curve: Plane) -> Plane:
+    """The crossings above the curve and below it, as two rows from the curve outward."""
+    columns, at = p.transpose(cells), p.upright(curve)
+    upper = p.each(_share_of, (columns, at), (0.0,))
+    lower = p.each(_share_of, (columns, at), (1.0,))
+    upper = p.slanted_sums(upper, p.each(_centring_shift, (curve,), (0.0,)), 2 * CELLS)
+    lower = p.slanted_sums(lower, p.each(_centring_shift, (curve,), (1.0,)), 2 * CELLS)
+    whole = p.window_sums(p.update(plus, (upper, lower), ()), 0, 1)
+    places = p.each(_outward, (p.upright(p.steps(cells, 2)), p.steps(cells, CELLS)), ())
+    return p.interpolate(whole, places)
+
+
+@chain
+def one_line(profile: Plane) -> tuple[Plane, Number, Number]:
+    """The part of a profile that never rises, since what rises again is another line. Then its
+    sum, and the core's height."""
+    sides = p.running_minimum(profile)
+    strokes, power = p.sums(with_square, (sides,), ())
+    return sides, strokes, m.maximum(quotient(strokes * strokes, power), 2.0) / _PROFILE
+
+
+@formula
+def _reached(profile: Number, nearer: Number, total: Number, spared: Number) -> Number:
+    """How much of a row lies within the ink's reach. `nearer` is the sum up to and with it."""
+    tail = total - nearer + profile - spared
+    return m.clamp(tail / m.maximum(profile, TRACE), 0.0, 1.0)
+
+
+@chain
+def _reach(profile: Plane, spared: Number) -> tuple[Number, Number]:
+    planes = profile, p.running_sum(profile), p.upright(p.row_sums(same, (profile,), ()))
+    reach = p.row_sums(_reached, planes, (spared,))
+    return p.item(reach, 0, 0), p.item(reach, 0, 1)
+
+
+@chain
+def reach_of(profile: Plane, strokes: Number) -> tuple[Number, Number]:
+    """How many rows a profile reaches above its curve and below, for a text of so many strokes."""
+    return _reach(profile, strokes * _TAIL)
+
+
+@formula
+def _is_own(apart: Number, cut: Number, strokes: Number, unit: Number, grid: Grid) -> Flag:
+    """Whether marks that stand `apart` from the text belong to it, as a second row does.
+
+    A neighbour's sliver is `cut` by the image's edge, which crosses so many of its strokes.
+    """
+    clear = apart > m.maximum(unit * grid.tall * _LETTER, strokes * _WORD)
+    return clear & ((cut * unit < apart * _UNCUT) | (apart > strokes * _ROW))
+
+
+@formula
+def _minus(a: Number, b: Number) -> Number:
+    return a - b
+
+
+@chain
+def must_hold(cells: Plane, profile: Plane, unit: Number, grid: Grid) -> tuple[Number, Number]:
+    """How many rows above its curve and below any frame must go, so that no text is lost."""
+    sides, strokes, _ = one_line(profile)
+    apart, rows = p.row_sums(_minus, (profile, sides), ()), p.row_sums(same, (cells,), ())
+    top, bottom = p.item(rows, 0, 0), p.item(rows, 0, (grid.height + 0.5) / grid.tall - 1)
+    least, most = _reach(sides, strokes * _FLOURISH), reach_of(profile, strokes)
+    return (
+        m.where(_is_own(p.item(apart, 0, 0), top, strokes, unit, grid), most[0], least[0]),
+        m.where(_is_own(p.item(apart, 0, 1), bottom, strokes, unit, grid), most[1], least[1]),
+    )
