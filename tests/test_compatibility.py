@@ -71,7 +71,8 @@ def test_pickled_modules_still_work(stored):
     for module, x, wanted in stored["calls"]:
         found = module(x)
         if isinstance(module, tn.WordNorm):  # These are single letters, which 0.1.0 wrongly turned.
-            wanted = tn.WordNorm(module.size)(x)
+            del (fresh := tn.WordNorm(module.size))._enlarges
+            wanted = fresh(x)
         close(getattr(found, "points", found), wanted, 2e-3)
         assert repr(module)
 

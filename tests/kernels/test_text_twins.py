@@ -56,7 +56,7 @@ def test_passes(fast, size, channels):
     "norm",
     [
         tn.WordNorm((16, 40)),
-        tn.WordNorm((12, 70), core=0.4, shear=False, background=0),
+        tn.WordNorm((12, 70), core=None, shear=False, background=0),
         tn.LineNorm((16, 40)),
         tn.LineNorm((12, 70), shear=True, background=0, interpolation="area"),
     ],
@@ -91,7 +91,7 @@ def page(slope, height, width):
 
 @pytest.mark.long_without_gpu
 def test_pages(fast):
-    x = torch.stack([page(0.11, 50, 60), page(-0.4, 50, 60)])
+    x = torch.stack([page(0.11, 50, 60), page(-0.4, 60, 50).mT])
     assert same(fast, all_of(tn.PageNorm(30, max_angle=15)), x)[0].tolist() == [True, False]
 
 

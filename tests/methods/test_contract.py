@@ -180,7 +180,8 @@ def test_a_blank_or_broken_sample_keeps_to_itself(make, bad, device, either_path
     assert warp.valid.tolist() == [sound, False, sound]
     close(y[::2], wanted[::2], 1e-6)
     assert y[1].isfinite().all() if finite else y[1].isnan().all()
-    frame = [0, 0, 24, 20] if sound else [2, 0, 22, 20]
+    frames = {tn.PageNorm: [2, 0, 22, 20], tn.WordNorm: [0, 0, 20, 20], tn.LineNorm: [0, 0, 20, 20]}
+    frame = frames.get(type(norm), [0, 0, 24, 20])
     close(warp[1].boxes(x.new_tensor([0, 0, 28, 28])), frame, 1e-3)
     (grad,) = torch.autograd.grad(norm(x.requires_grad_()).square().sum(), x)
     assert grad[:: 1 if finite else 2].isfinite().all()

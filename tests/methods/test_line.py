@@ -97,8 +97,8 @@ def test_no_text_is_only_resized(either_path):
     x[1] += 6 * torch.randn(60, 700)
     x[2, :, 40:42] = x[3, :, 30, 300] = 20
     warp, (_, widths) = NORM.estimate(x), NORM.with_widths(x)
-    assert not warp.valid.any() and (widths == 1100).all()
-    close(warp.boxes(torch.tensor([0, 0, 700, 60])), [0, 0, 1100, 48], 0.01)
+    assert not warp.valid.any() and (widths == 560).all()
+    close(warp.boxes(torch.tensor([0, 0, 700, 60])), [0, 0, 560, 48], 0.01)
 
 
 def test_widths_cover_the_ink_and_a_long_line_is_squeezed():

@@ -164,7 +164,7 @@ def test_a_thick_pen_or_a_full_stop_keeps_the_scale(pen, stop):
     t = torch.linspace(0, 6.5, 40)
     rings = [torch.stack([x + 13 * t.cos(), 30 + 12 * t.sin()], 1).tolist() for x in (25, 58, 91)]
     scale = tn.WordNorm((48, 192)).estimate(drawn((140, 60), rings + stop, pen)).matrix[1, 1]
-    assert 9 < scale * (24 + pen) < 19
+    assert 9 < scale * (24 + pen) < 34  # They may be capitals, which get over half the height.
 
 
 @pytest.mark.parametrize("shape", [(1, 200_000), (200_000, 2)])

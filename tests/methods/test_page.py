@@ -50,6 +50,19 @@ def test_borders_and_photos_have_no_say_and_the_fill_is_paper(photo):
     assert tn.PageNorm()(x)[0, 0, 0] == tn.PageNorm()(x)[0, -1, -1] == 225
 
 
+@pytest.mark.parametrize("desk", [30, 90])
+@pytest.mark.parametrize("negative", [False, True])
+def test_a_desk_is_not_taken_for_the_paper(desk, negative, either_path):
+    x = np.random.default_rng(0).normal(desk, 4, (1900, 1500)).astype(np.uint8)
+    x[400:1500, 300:1150] = page(degrees=6)
+    assert angle(255 - x if negative else x) == (pytest.approx(6, abs=0.2), True)
+
+
+@pytest.mark.parametrize("kind", ["print", "form"])
+def test_columns_are_levelled_as_rows_are(kind, either_path):
+    assert angle(np.rot90(page(kind, -7.5)).copy()) == (pytest.approx(-7.5, abs=0.15), True)
+
+
 def test_blank_and_doubtful_pages_are_left_alone():
     noise = np.random.default_rng(0).normal(200, 9, (700, 500)).astype(np.uint8)
     framed = np.pad(np.full((600, 400), 230, np.uint8), 50)

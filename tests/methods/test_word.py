@@ -34,7 +34,7 @@ def test_widths_cover_the_ink_and_no_more():
     images = [drawn()[0], drawn()[0][..., :170], torch.zeros(1, 30, 40)]
     norm = tn.WordNorm((32, 200))
     y, widths = norm.with_widths(images)
-    assert torch.equal(y, norm(images)) and widths[2] == 200
+    assert torch.equal(y, norm(images)) and widths[2] == 43
     last = ((y[:2, 0].amax(1) > 0.1) * torch.arange(200)).amax(1)
     close(widths[:2] - last, 3, 2)
     assert widths[1] < 0.7 * widths[0]

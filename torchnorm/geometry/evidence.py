@@ -5,8 +5,11 @@ from ..formulas.common import quotient, root, same, with_square
 from ..ink.edges import CELLS, Grid
 from .profile import TRACE, profile_about
 
-# One letter has up to this many strokes, and says nothing of a baseline.
-_ONE_LETTER = 2.5
+# A letter or two have this many strokes, and say nothing of a baseline.
+_FEW = 3.5
+# A text counts for at most this many times the strokes that a level row crosses. Otherwise the
+# diagonal of a 7 would pass for a long, thin line.
+_BY_ROW = 3.0
 # Each further stroke allows this slope, times the share by which the curve sharpens the profile.
 # This share is granted, since a slight tilt hardly blurs it.
 _SLOPE, _GRANTED = 0.8, 0.008
@@ -42,7 +45,7 @@ def mean_cell(cells: Plane, curve: Plane) -> tuple[Number, Number]:
 def steepest(sharpness: Number, level: Number, count: Number) -> Number:
     """The slope that `count` strokes vouch for, from their profile's power with and without it."""
     gain = m.maximum(quotient(sharpness, level) - 1, 0.0)
-    return (gain + _GRANTED) * m.maximum(count - _ONE_LETTER, 0.0) * _SLOPE
+    return (gain + _GRANTED) * m.maximum(count - _FEW, 0.0) * _SLOPE
 
 
 @chain
@@ -56,7 +59,9 @@ def restrained(
     start, (column, row) = p.mark(cells), mean_cell(cells, curve)
     level = profile_about(cells, p.each(_toward, (curve,), (row, 0.0)))
     sharpness = p.sums(with_square, (profile_about(cells, curve),), ())[1]
-    most = steepest(sharpness, p.sums(with_square, (level,), ())[1], count)
+    strokes, power = p.sums(with_square, (level,), ())
+    count = m.minimum(count, quotient(power, strokes) / grid.tall * _BY_ROW)
+    most = steepest(sharpness, power, count)
     planes = p.column_sums(same, (cells,), ()), p.steps(curve, CELLS), curve
     xx, yy = p.sums(_spread, planes, (column, row))
     share = m.minimum(most / (root(quotient(yy, xx)) * grid.tall / grid.wide + TRACE), 1.0)

@@ -27,8 +27,10 @@ _INKED = 0.3
 # The paper has a pattern, such as squares, if this share of the rows, above the text and below,
 # have the weakest row's edges within this factor, and those are under this share of the others'.
 _BARE_ROWS, _ALIKE, _PATTERN = 0.2, 1.4, 0.6
-# A stroke's edge exceeds the paper's by this factor.
-_ABOVE_PAPER = 1.2
+# Such a row meets at least this many edges.
+_PATTERN_EDGES = 6
+# A stroke's edge exceeds a pattern's by this factor, and the calmest row's grain by this.
+_ABOVE_PATTERN, _ABOVE_GRAIN = 1.2, 2.2
 # Faded text has edges from this share of the typical one, and at least this share of the strokes
 # that the rest has on as long a stretch.
 _FADED, _DENSE = 0.04, 0.25
@@ -122,9 +124,11 @@ def _paper_edges(edge: Plane, typical: Number) -> tuple[Number, Number]:
     around = (written < rows * (1 - _BARE_ROWS)) & (outermost <= least * _ALIKE)
     # Text adds its edges to a pattern's. A row that only meets one strong edge has fewer.
     adds = in_written * (rows - written) > (in_all - in_written) * written * _ALIKE
-    pattern = m.where(around & weak & adds, least, 0.0)
-    grain = m.maximum(m.minimum(grain, typical * (2 * _FADED)), pattern)
-    return pattern * _ABOVE_PAPER, grain * _ABOVE_PAPER
+    several = in_all - in_written > (rows - written) * least * _PATTERN_EDGES
+    pattern = m.where(around & weak & adds & several, least, 0.0)
+    # In a tight crop even the calmest row holds text, and says nothing of the grain.
+    grain = m.where(grain < typical * _FAINT, grain * _ABOVE_GRAIN, 0.0)
+    return pattern * _ABOVE_PATTERN, m.maximum(grain, pattern * _ABOVE_PATTERN)
 
 
 @formula

@@ -24,6 +24,8 @@ _SCARCE, _MARKED = 0.25, 0.25
 _WHOLE_BOX, _SCARCE_IN_BOX = 0.85, 0.33
 # So do the lines of a dense character, of which a row or a column crosses this many edges.
 _DENSE, _SCARCE_IN_LINES = 6.0, 0.46
+# On fewer cells than this a blurred character is one blot, and the paper is taken to be flat.
+_SHOWS_PAPER = 80
 # Thin strokes outvote any border.
 _THIN_VOTE = 3.0
 
@@ -228,6 +230,7 @@ def model_paper(
             )
         else:
             paper = _opening(cells, seen.mean, radius, given)[0]
-    model, model_border = p.survey(paper).mean, p.border(paper, 0).mean
-    ceiling = paper_ceiling(seen, border, model, model_border, tones, sign)
+    model, model_border = p.survey(paper), p.border(paper, 0).mean
+    ceiling = paper_ceiling(seen, border, model.mean, model_border, tones, sign)
+    ceiling = m.where(rows * columns < _SHOWS_PAPER, m.minimum(ceiling, model.low), ceiling)
     return p.update(_at_most, (paper,), (ceiling,)), sign

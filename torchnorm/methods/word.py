@@ -38,6 +38,9 @@ class WordNorm(TextNormalizer, builtin=True):
         "shear": inputs.check_flag,
     }
 
+    # A module that was pickled without this may feed a model that knows print at its old size.
+    _enlarges = False
+
     def __init__(
         self,
         size: Size,
@@ -49,12 +52,14 @@ class WordNorm(TextNormalizer, builtin=True):
         antialias: bool = True,
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
-        self.core, self.shear = core, shear
+        self.core, self.shear, self._enlarges = core, shear, True
 
     def _describe(self) -> Method:
         return Method(self._estimate)
 
     def _estimate(self, x: Batch) -> Warp:
-        options = {"size": self.size, "background": self._known_paper()}
-        matrix, widths, valid = place_word(x, **options, core=self.core or 0.0, shear=self.shear)
+        matrix, widths, valid = place_word(
+            x, size=self.size, background=self._known_paper(), core=self.core or 0.0,
+            shear=self.shear, enlarge=self._enlarges,
+        )  # fmt: skip
         return self._wrap(x, valid, Matrix(matrix), widths=widths)

@@ -48,8 +48,9 @@ _SHORT_CORE, _LONG_CORE = 1.3, 0.86
 _LEAST_LONG = 0.78
 # Ink this long is a word even if its tops and bottoms do not line up, or miss its middle by this.
 _WORD, _ASTRAY = 5.0, 0.5
-# But not unless it varies this much more in x than in y, as a stroke at under 30 degrees does.
-_WIDE = 3.0
+# But not unless it varies this much more in x than in y, as a stroke at under 30 degrees does,
+# or its many strokes lie this much longer than high.
+_WIDE, _FLAT = 3.0, 2.5
 # So many tops and bottoms may line up by chance. Each further pair vouches for this slope, in a
 # word that has long loops: it is higher than print, between these many cores.
 _CHANCE, _BY_POINT, _PLAIN, _LOOPED = 2.5, 0.1, 2.2, 2.8
@@ -104,11 +105,11 @@ def line_of(ink: Moments, text: Text, grid: Grid, marks: Marks) -> Line:
 
 
 @formula
-def _takes_paper(ink: Moments, line: Line, text: Text) -> Number:
+def _takes_paper(ink: Moments, text: Text, marks: Marks, line: Line) -> Number:
     """Whether the ink lies far wider across the line than its strokes, as squared paper would."""
     cos, sin = m.cos(line.angle), m.sin(line.angle)
     across = ink.xx * sin * sin - 2 * ink.xy * sin * cos + ink.yy * cos * cos
-    height = (text.above + text.below) * line.row * _SCATTERED
+    height = (marks.highest + marks.lowest) * line.row * _SCATTERED
     return (across > height * height) & (text.strokes > line.unit * _LETTERS)
 
 
@@ -116,18 +117,26 @@ def _takes_paper(ink: Moments, line: Line, text: Text) -> Number:
 def _voted_slope(band: Band, text: Text, line: Line) -> Number:
     """The slope that the vote vouches for where long loops blur the profile, as in a short word."""
     height = (text.above + text.below) * line.row / (band.base - band.top)
-    return m.maximum(band.support - _CHANCE, 0.0) * _BY_POINT * (1 - fade(height, _PLAIN, _LOOPED))
+    looped = (1 - fade(height, _PLAIN, _LOOPED)) * fade(band.cover, _PEN, _PRINT)
+    return m.maximum(band.support - _CHANCE, 0.0) * _BY_POINT * looped
 
 
 @formula
-def checked(band: Band, ink: Moments, text: Text, line: Line) -> tuple[Band, Number]:
+def _slant_after(slant: Number, further: Number) -> Number:
+    """A slant that was measured, once the word is turned by a `further` angle."""
+    return m.where((slant == 0) | (further == 0), slant, m.tan(m.atan(slant) + further))
+
+
+@formula
+def checked(band: Band, ink: Moments, text: Text, marks: Marks, line: Line) -> tuple[Band, Number]:
     """The band, held against the centre line of all the strokes, and whether that line counts.
 
     It knows less of a short word, but a rule, a shadow or a row of capitals does not mislead it.
     """
-    unit, lost = line.unit, _takes_paper(ink, line, text)
+    unit, lost = line.unit, _takes_paper(ink, text, marks, line)
     # One slanted stroke of a letter is long too, in its own thickness.
-    wide = (ink.xx > ink.yy * _WIDE) | ((text.strokes > unit * _WORD) & (m.abs(line.angle) < 0.5))
+    flat = line.length > (marks.highest + marks.lowest) * line.row * _FLAT
+    wide = (ink.xx > ink.yy * _WIDE) | (flat & (text.strokes > unit * _WORD))
     length = m.where(wide, line.length / unit, 0.0)
     known = (text.strokes > 2 * unit) & (band.found | (length > _WORD) | lost)
 
@@ -135,14 +144,14 @@ def checked(band: Band, ink: Moments, text: Text, line: Line) -> tuple[Band, Num
     doubted = lost | ((length > _WORD) & ((m.abs(voted) > unit * _ASTRAY) | ~band.found))
     trust = m.where(known, m.where(doubted, 0.0, fade(length, _SHORT, _LONG)), 1.0)
     steepest = m.atan(text.steepest + _voted_slope(band, text, line))
-    angle = m.clamp(band.angle + (line.angle - band.angle) * (1 - trust), -steepest, steepest)
+    wanted = band.angle + (line.angle - band.angle) * (1 - trust)
+    angle = m.clamp(wanted, -steepest, steepest)
 
     most = unit * (trust * (_SHORT_CORE - _LONG_CORE) + _LONG_CORE)
     core = band.base - band.top
     core = m.where(known, m.clamp(core, unit * _LEAST_LONG * (1 - trust), most), core)
     middle = turn(line.x, line.y, angle)[1] + voted * trust
-    # Less of a turn must not be made up for by a shear.
-    slant = band.slant * m.where(lost, 0.0, 1.0) - m.tan(band.angle - angle) * trust
+    slant = m.where(lost, 0.0, _slant_after(band.slant, angle - band.angle))
     return Band(
         angle, middle - core / 2, middle + core / 2, slant, band.cover, band.support, band.found
     ), known
@@ -150,7 +159,13 @@ def checked(band: Band, ink: Moments, text: Text, line: Line) -> tuple[Band, Num
 
 @formula
 def window(
-    band: Band, known: Number, text: Text, marks: Marks, line: Line, core: Number
+    band: Band,
+    known: Number,
+    text: Text,
+    marks: Marks,
+    line: Line,
+    core: Number,
+    enlarge: Number,
 ) -> tuple[Number, Number]:
     """The middle and the height of what fills the frame, across the band's angle.
 
@@ -167,7 +182,7 @@ def window(
     few = line.unit / line.length * _FEW_LETTERS
     boldness = band.cover + few * few
     bold = m.where(known | band.found, 1 - fade(boldness, _PEN, _PRINT), 1.0)
-    bold = m.where(line.written, bold, 0.0)
+    bold = m.where(line.written, bold * enlarge, 0.0)
     height = height + (m.minimum(height, whole / m.minimum(core * _CAPITALS, 1.0)) - height) * bold
     half = m.maximum(height, whole) / 2
     return middle + m.maximum(below - half, 0.0) - m.maximum(above - half, 0.0), 2 * half
@@ -206,18 +221,21 @@ def _ends(
 @formula
 def place_band(
     outline: Any, ink: Moments, voted: Band, text: Text, grid: Grid, marks: Marks, frame: Frame,
-    valid: Number, core: Number,
-) -> tuple[Entries, Number]:  # fmt: skip
-    """The word's matrix, and the columns that it fills. With a `core` of 0 it fills the height."""
+    inked: Number, core: Number, enlarge: Number,
+) -> tuple[Entries, Number, Number]:  # fmt: skip
+    """The word's matrix, the columns that it fills, and validity.
+
+    With a `core` of 0 it fills the height. `enlarge` is 1 if print may be larger than its core.
+    """
     line = line_of(ink, text, grid, marks)
-    band, known = checked(voted, ink, text, line)
-    banded = window(band, known, text, marks, line, m.where(core == 0, CORE, core))
+    band, known = checked(voted, ink, text, marks, line)
+    banded = window(band, known, text, marks, line, m.where(core == 0, CORE, core), enlarge)
     tight, filled = tight_window(text, marks, line), line.written & (core == 0)
     middle, height = m.where(filled, tight[0], banded[0]), m.where(filled, tight[1], banded[1])
     # What has no strokes to measure is never made smaller than a resize would make it.
-    height = m.where(line.written, height, m.minimum(height, frame.height))
+    valid = inked & (line.written | (height < frame.height))
     angle = m.where(filled, line.angle, band.angle)
-    slant = band.slant - m.where(band.slant == 0, 0.0, m.tan(band.angle - angle))
+    slant = _slant_after(band.slant, angle - band.angle)
 
     cos, sin, sy = m.cos(angle), m.sin(angle), frame.rows / height
     dx, dy = cos + slant * sin, sin - slant * cos
@@ -227,7 +245,7 @@ def place_band(
     start = first + slant * middle - 0.5
     x, y = turn(start + (frame.columns / 2 - margin) / sx, middle, -angle)
     matrix = place(sx * dx, sx * dy, -sy * sin, sy * cos, x + ink.cx, y + ink.cy, frame)
-    return or_stretch(matrix, valid, plain_frame(frame)), columns_used(used, valid, frame)
+    return or_stretch(matrix, valid, plain_frame(frame)), columns_used(used, valid, frame), valid
 
 
 @formula
@@ -287,13 +305,19 @@ def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    settings = {"size": (16, 90), "core": 0.25, "shear": True}
+    settings = {"size": (16, 90), "core": CORE, "shear": True, "enlarge": True}
     return (example_text(x),), settings | {"background": ()}
 
 
 @accelerated(_shapes, _example, backward=False)
 def place_word(
-    x: Tensor, *, size: Sequence[int], background: Sequence[float], core: float, shear: bool
+    x: Tensor,
+    *,
+    size: Sequence[int],
+    background: Sequence[float],
+    core: float,
+    shear: bool,
+    enlarge: bool,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """For (B, C, H, W): the matrices, the columns that they fill, and validity."""
     paper = find_paper(x, tuple(background) or "auto")
@@ -316,5 +340,7 @@ def place_word(
     facts, frame = facts.flatten(1).unbind(1), Frame(x.shape[2], x.shape[3], size[0], size[1])
     text, grid = Text(*facts[:GRID_AT]), Grid(*facts[GRID_AT:MARKS_AT])
     marks = Marks(*facts[MARKS_AT:], lowest)  # type: ignore[call-arg]
-    matrix, used = place_band(outline, ink, band, text, grid, marks, frame, valid, core)
+    matrix, used, valid = place_band(
+        outline, ink, band, text, grid, marks, frame, valid, core, 1.0 * enlarge
+    )
     return matrices.stack(matrix, used), used, valid

@@ -35,7 +35,7 @@ _GIVEN = tl.constexpr(BAND_GIVEN)
 
 def place_word(
     x: Tensor, *, size: Sequence[int], background: tuple[float, ...], core: float, shear: bool,
-    sizes: Sizes = (),
+    enlarge: bool, sizes: Sizes = (),
 ) -> tuple[Tensor, Tensor, Tensor] | None:  # fmt: skip
     if not takes(background):
         return None
@@ -56,7 +56,7 @@ def place_word(
     matrix, widths = job.empty(3, 3), job.empty()
     device.launch(
         word_kernel, job.count, moments, spans, *lines or (), *text, job.valid, matrix, widths,
-        job.height, *size, float(core),
+        job.height, *size, float(core), float(enlarge),
     )  # fmt: skip
     return matrix, widths, job.valid
 
@@ -93,7 +93,7 @@ def view_kernel(
 def word_kernel(
     moments: tl.tensor, spans: tl.tensor, lines: tl.tensor, voted: tl.tensor, facts: tl.tensor,
     lowest: tl.tensor, flags: tl.tensor, found: tl.tensor, widths: tl.tensor, height: tl.tensor,
-    rows: tl.tensor, columns: tl.tensor, core: tl.tensor,
+    rows: tl.tensor, columns: tl.tensor, core: tl.tensor, enlarge: tl.tensor,
 ) -> None:  # fmt: skip
     """`height` is that of the tallest image."""
     b = tl.program_id(0).to(tl.int64)
@@ -106,6 +106,10 @@ def word_kernel(
     lined = Voted(*load_entries(lines + _LINES * b, _LINES), tl.load(voted + b))  # type: ignore[call-arg]
     held = band_of(outline, ink, view_of(outline, ink), lined)
     frame, valid = Frame(grid.height, grid.width, rows * 1.0, columns * 1.0), tl.load(flags + b)
-    matrix, used = place_band(outline, ink, held, text, grid, marks, frame, valid, core)
+    matrix, used, valid = place_band(
+        outline, ink, held, text, grid, marks, frame, valid, core, enlarge
+    )
+    tl.debug_barrier()  # Every thread has read the flag before it changes.
+    tl.store(flags + b, valid)
     store_entries(found + 9 * b, matrix)
     tl.store(widths + b, used)
