@@ -3,6 +3,7 @@
 import pytest
 import torch
 import torch.nn.functional as F
+from lettering import printed_page
 from support import FUSED, NORMALIZERS, close, digits, each, needs_second_derivatives
 
 import torchnorm as tn
@@ -222,6 +223,12 @@ def test_ink_among_rules(fast, polarity, rules, shape):
     x[2, 0, 8:14, :2], x[3, 0, 3, 3] = 0.1, torch.nan
     ink = tn.Ink(polarity=polarity, rules=rules)
     same(fast[0], lambda x: ink(x.detach()), x.to(fast[1]), error=1e-3)
+
+
+@pytest.mark.long_without_gpu
+def test_ink_on_a_stained_page(fast):
+    x = tn.read(printed_page((128, 257), 9)) * torch.linspace(0.5, 1, 257) ** 3
+    same(fast[0], lambda x: tn.Ink(rules=False)(x.detach()), x[None].to(fast[1]), error=1e-3)
 
 
 @pytest.mark.long_without_gpu

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import cells_along, nearness, one_if, quotient, same, with_square
+from .pattern import paper_edges
 
 #: The grid has this many rows and columns. A cell is a whole number of pixels.
 CELLS = 64
@@ -24,13 +25,6 @@ _LEAST_EDGE = 0.015
 _NOISE = 2.1
 # A column holds ink, and not only grain, with this many crossings. A dot gives a half.
 _INKED = 0.3
-# The paper has a pattern, such as squares, if this share of the rows, above the text and below,
-# have the weakest row's edges within this factor, and those are under this share of the others'.
-_BARE_ROWS, _ALIKE, _PATTERN = 0.2, 1.4, 0.6
-# Such a row meets at least this many edges.
-_PATTERN_EDGES = 6
-# A stroke's edge exceeds a pattern's by this factor, and the calmest row's grain by this.
-_ABOVE_PATTERN, _ABOVE_GRAIN = 1.2, 2.2
 # Faded text has edges from this share of the typical one, and at least this share of the strokes
 # that the rest has on as long a stretch.
 _FADED, _DENSE = 0.04, 0.25
@@ -98,40 +92,6 @@ def _crossings(before: Number, edge: Number, gain: Number, floor: Number, cell: 
 
 
 @formula
-def _size(edge: Number) -> Number:
-    return m.abs(m.detach(edge))
-
-
-@formula
-def _written_row(edge: Number, busy: Number, level: Number) -> tuple[Number, ...]:
-    written = one_if(edge > level)
-    return written, written * edge, written * busy, busy
-
-
-@chain
-def _paper_edges(edge: Plane, typical: Number) -> tuple[Number, Number]:
-    """What an edge must exceed to be none of the paper's pattern, and none of its grain.
-
-    Both show in the rows that hold no text.
-    """
-    strongest = p.row_maxima(_size, (edge,), ())
-    grain, strongest = p.survey(strongest).low, p.dilate(strongest, 0, 2)
-    least = p.survey(strongest).low
-    planes, rows = (strongest, p.row_sums(_size, (edge,), ())), p.size(edge)[0]
-    written, total, in_written, in_all = p.sums(_written_row, planes, (least * _ALIKE,))
-    weak = (least * written < total * _PATTERN) & (least < typical)
-    outermost = m.maximum(p.item(strongest, 0, 0), p.item(strongest, 0, rows - 1))
-    around = (written < rows * (1 - _BARE_ROWS)) & (outermost <= least * _ALIKE)
-    # Text adds its edges to a pattern's. A row that only meets one strong edge has fewer.
-    adds = in_written * (rows - written) > (in_all - in_written) * written * _ALIKE
-    several = in_all - in_written > (rows - written) * least * _PATTERN_EDGES
-    pattern = m.where(around & weak & adds & several, least, 0.0)
-    # In a tight crop even the calmest row holds text, and says nothing of the grain.
-    grain = m.where(grain < typical * _FAINT, grain * _ABOVE_GRAIN, 0.0)
-    return pattern * _ABOVE_PATTERN, m.maximum(grain, pattern * _ABOVE_PATTERN)
-
-
-@formula
 def _if_inked(count: Number, x: Number, way: Number, otherwise: Number, cell: Number) -> Number:
     return m.where(count > cell * _INKED, x * way, otherwise)
 
@@ -188,7 +148,10 @@ def find_edges(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, 
     squares, cubes, steps = p.sums(_edge_powers, (edge, a, b, c, d), ())
     typical = quotient(cubes, squares)
     real = one_if((typical > _LEAST_EDGE) & (typical > steps * scale / (rows * columns) * _NOISE))
-    (pattern, grain), before = _paper_edges(edge, typical), p.padded(edge, 0, -1, rows, columns)
+    (pattern, grain), before = (
+        paper_edges(edge, typical, typical * _FAINT),
+        p.padded(edge, 0, -1, rows, columns),
+    )
     gain, floor = quotient(real, typical * (_FULL - _FAINT)), m.maximum(typical * _FAINT, pattern)
     count = p.each(_crossings, (before, edge), (gain, floor, cell))
     floor = m.detach(m.maximum(m.maximum(typical * _FADED, grain), _LEAST_EDGE))

@@ -388,6 +388,6 @@ def concatenate(warps: Sequence[Warp]) -> Warp:
         _maps=tuple(map(joined, zip(*(w._maps for w in warps), strict=True))),
         valid=torch.cat([w.valid for w in warps]),
         size=largest([w.size for w in warps]),
-        input_size=largest([w.input_size or w.size for w in warps]),
+        input_size=largest([w.input_size or w.size for w in warps]),  # type: ignore[misc]
         _widths=widths,
     )

@@ -10,9 +10,10 @@ from ...dispatch.packing import Sizes
 from ...geometry import band
 from ...geometry.band import VIEW_BREADTH, VIEW_LENGTH, Voted
 from ...geometry.centre_line import Text
+from ...geometry.marks import GRID_AT, MARKS_AT, Marks
 from ...ink.edges import Grid
 from ...methods import word_placing
-from ...methods.word_placing import BAND_GIVEN, GRID_AT, MARKS_AT, Marks, find_band, find_text
+from ...methods.word_placing import BAND_GIVEN, find_band, find_text
 from ...moments.shape import Moments
 from ...warp.matrices import Frame
 from . import launch as device

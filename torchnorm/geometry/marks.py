@@ -1,0 +1,59 @@
+"""Where all the strokes of a word lie, whatever its paper and its polarity."""
+
+from typing import NamedTuple
+
+from ..formulas import Flag, Number, Plane, chain, formula, p
+from ..formulas.common import same
+from ..ink.edges import CELLS, Grid, find_edges
+from .centre_line import Text, follow
+from .evidence import mean_cell
+from .profile import must_hold, profile_about, reach_of
+
+# Marks of under this share of a stroke may be specks.
+_SPECK = 0.2
+#: Where the fields of `Grid` and of `Marks` start among the facts of `read_text`.
+GRID_AT, MARKS_AT = len(Text._fields), len(Text._fields + Grid._fields)
+
+
+class Marks(NamedTuple):
+    """Where the strokes lie about the straight line that fits their centre line, in cells."""
+
+    column: Number  # Their mean, which that line goes through.
+    row: Number
+    first: Number  # The columns between which they lie, but for specks.
+    last: Number
+    above: Number  # How far any frame must go from the line.
+    below: Number
+    highest: Number  # How far any mark lies from it, be it a dot or a neighbour's.
+    lowest: Number
+
+
+@formula
+def _on_line(x: Number, column: Number, row: Number, slope: Number) -> Number:
+    return row + (x - column) * slope
+
+
+@formula
+def _before(passed: Number, first: Number, last: Number) -> tuple[Flag, Flag]:
+    return passed < first, passed < last
+
+
+@chain
+def read_text(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, Number]:
+    """The fields of `Text`, `Grid` and `Marks`: a vector, and then the last."""
+    cells, grid = find_edges(grey, height, width, cell)
+    curve, _, text = follow(cells, grid)
+    column, row = mean_cell(cells, curve)
+    line = p.update(_on_line, (p.steps(curve, CELLS),), (column, row, text.slope))
+    profile = profile_about(cells, line)
+    top, bottom = must_hold(cells, profile, text.unit, grid)
+    highest, lowest = reach_of(profile, text.strokes)
+    passed = p.running_sum(p.column_sums(same, (cells,), ()))
+    speck = text.unit * grid.tall * _SPECK
+    first, last = p.sums(_before, (passed,), (speck, p.item(passed, 0, CELLS - 1) - speck))
+    facts = (
+        text.slope, text.unit, text.above, text.below, text.strokes, text.steepest,
+        grid.wide, grid.tall, grid.first, grid.last, grid.width, grid.height,
+        column, row, first, last, top, bottom, highest,
+    )  # fmt: skip
+    return p.vector(grey, facts), lowest
