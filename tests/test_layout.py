@@ -10,7 +10,7 @@ LAYERS = [
     {"_inputs", "_numeric", "_options", "reading", "formulas"},
     {"dispatch"},
     {"warp", "ink", "moments", "geometry"},
-    {"methods", "strokes", "features"},
+    {"methods", "pages", "strokes", "features"},
     {"kernels"},
     {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},
 ]

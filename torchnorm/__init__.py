@@ -20,7 +20,9 @@ from .methods.page import PageNorm
 from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
 from .methods.projective import ProjectiveNorm
+from .methods.sheet import SheetNorm
 from .methods.word import WordNorm
+from .pages.lines import Lines, find_lines
 from .reading import read
 from .warp import Warp
 
@@ -42,15 +44,18 @@ __all__ = [
     "Ink",
     "Jitter",
     "LineNorm",
+    "Lines",
     "MomentNorm",
     "Normalizer",
     "PageNorm",
     "PrincipalAxesNorm",
     "ProjectiveNorm",
+    "SheetNorm",
     "StrokeWidth",
     "Warp",
     "WordNorm",
     "backend",
+    "find_lines",
     "moments",
     "preset",
     "read",

@@ -23,7 +23,7 @@ _SCARCE, _MARKED = 0.25, 0.25
 # If it has this share of the border it may be a whole box, which takes up more.
 _WHOLE_BOX, _SCARCE_IN_BOX = 0.85, 0.33
 # So do the lines of a dense character, of which a row or a column crosses this many edges.
-_DENSE, _SCARCE_IN_LINES = 6.0, 0.46
+_DENSE, _SCARCE_IN_LINES = 7.5, 0.46
 # On fewer cells than this a blurred character is one blot, and the paper is taken to be flat.
 _SHOWS_PAPER = 80
 # Thin strokes outvote any border.

@@ -4,16 +4,18 @@ import math
 from typing import ClassVar
 
 import torch
+from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant
 from .._options import up_to
 from ..dispatch.chains import fuse
-from ..dispatch.packing import Batch, Packed
+from ..dispatch.packing import Batch, Packed, one_size
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import one_if
 from ..geometry.skew import find_skew, page_cell
+from ..pages.orientation import find_orientation
 from ..warp import Warp, matrices
 from ..warp.fill import Fill
 from ..warp.maps import Matrix
@@ -56,44 +58,64 @@ place_page = fuse(
 )  # fmt: skip
 
 
-def _with_corners(warp: Warp, x: Batch, size: tuple[int, int] | None) -> Warp:
-    """The same turn of `x`, with each whole page shrunk into `size`, or in a frame grown for it."""
-    if not warp.valid.numel():
-        return warp
-    a, b, _, c, d, *_ = matrices.entries(warp.matrix)
+def _reframed(
+    warp: Warp, x: Batch, size: tuple[int, int] | None, quarters: Tensor | None, expand: bool
+) -> Warp:
+    """The same turn of `x`, and so many `quarters` more, which take the page's frame along.
+
+    That frame is shrunk into `size`, or else becomes the output's. It grows first to `expand`.
+    """
+    angle = skew_of(warp)
+    cos, sin, across = angle.cos(), angle.sin(), torch.zeros_like(angle)
+    if quarters is not None:
+        along, across = (
+            (quarters * (math.pi / 2)).cos().round(),
+            (quarters * (math.pi / 2)).sin().round(),
+        )
+        cos, sin = cos * along - sin * across, sin * along + cos * across
     height: Number
     width: Number
     if isinstance(x, Packed):
-        height, width = constant(x.sizes, a).unbind(1)
+        height, width = constant(x.sizes, angle).unbind(1)
     else:
         height, width = x.shape[-2:]
-    rows, columns = c.abs() * width + d.abs() * height, a.abs() * width + b.abs() * height
+    own, other = (cos.abs(), sin.abs()) if expand else (1 - across.abs(), across.abs())
+    rows, columns = other * width + own * height, own * width + other * height
     if size:
         zoom = torch.minimum(size[0] / rows, size[1] / columns)
-        a, b, c, d, frame = a * zoom, b * zoom, c * zoom, d * zoom, Frame(height, width, *size)
+        cos, sin, frame = cos * zoom, sin * zoom, Frame(height, width, *size)
     else:
         frame = Frame(height, width, (rows - _SLACK).ceil(), (columns - _SLACK).ceil())
         size = int(frame.rows.max()), int(frame.columns.max())
-    matrix = place(a, b, c, d, (width - 1) / 2, (height - 1) / 2, frame)
-    return warp._with(_maps=(Matrix(matrices.stack(matrix, a)),), size=size)
+    matrix = place(cos, sin, -sin, cos, (width - 1) / 2, (height - 1) / 2, frame)
+    return warp._with(_maps=(Matrix(matrices.stack(matrix, angle)),), size=size)
+
+
+def skew_of(warp: Warp) -> Tensor:
+    """The angle that a page's warp takes out, in radians."""
+    return torch.atan2(warp.matrix[..., 0, 1], warp.matrix[..., 0, 0])
 
 
 class PageNorm(Normalizer, builtin=True):
     """Turn a page of handwriting, print or a form about its centre, until its lines are level.
 
-    The angle is the one along which the page's thin marks give the sharpest projection profile.
-    Borders and photos have almost no say. New pixels get the paper's colour, which is the page's
-    commonest. A blank or doubtful page is not turned and is not `valid`, and neither is one that is
-    off by more than `max_angle` degrees, which is at most 45.
+    The angle is the one along which the page's thin marks give the sharpest projection profile, in
+    rows or in columns. Borders, desks and photos have almost no say. A blank or doubtful page is not
+    turned and is not `valid`.
 
-    With a `size` the whole page is scaled to fit it, by one factor. Without, it keeps its frame; in
-    a list of different sizes each is padded with paper, below and to the right, to the largest.
+    Args:
+        size: The frame that the whole page is scaled to fit, by one factor. Without one it keeps its
+            own, and the pages of a list are padded with paper, below and to the right.
+        upright: Whether to undo quarter and half turns too, by cues that assume Latin script from
+            left to right. Where they are in doubt, the page is only levelled and is not `valid`.
+        expand: Whether to keep the corners, which a turn moves out of the page's own frame.
+        max_angle: A page that is skewed by more degrees than this, at most 45, is left alone.
+        background: New pixels' colour: "auto" for the page's commonest, or a colour.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where the page shrinks.
 
-    Turning moves the corners out of that frame, unless `expand` is True. Then the turned page is
-    scaled to fit a `size`, and without one its frame grows until it holds the corners. The output's
-    shape then depends on the angles, and the pages of a batch are padded as those of a list are.
-
-    (..., C, H, W) -> (..., C, *size), or the input's shape, or with `expand` a larger one.
+    (..., C, H, W) -> (..., C, *size), or the input's shape. With `upright` or `expand` and no `size`
+    the shape depends on the angles, and the pages of a batch are padded to the largest.
 
     >>> import torch
     >>> page = torch.ones(1, 200, 300)
@@ -106,13 +128,18 @@ class PageNorm(Normalizer, builtin=True):
     torch.Size([1, 229, 319])
     """
 
-    _checks: ClassVar = {"expand": inputs.check_flag, "max_angle": up_to(45, zero=True)}
-    expand = False  # For modules that were pickled without it.
+    _checks: ClassVar = {
+        "upright": inputs.check_flag,
+        "expand": inputs.check_flag,
+        "max_angle": up_to(45, zero=True),
+    }
+    upright = expand = False  # For modules that were pickled without them.
 
     def __init__(
         self,
         size: Size | None = None,
         *,
+        upright: bool = False,
         expand: bool = False,
         max_angle: float = 45,
         background: Colour = "auto",
@@ -120,15 +147,22 @@ class PageNorm(Normalizer, builtin=True):
         antialias: bool = True,
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
-        self.expand, self.max_angle = expand, max_angle
+        self.upright, self.expand, self.max_angle = upright, expand, max_angle
 
     def _describe(self) -> Method:
         return Method(self._estimate, pads=True)
 
     def _estimate(self, x: Batch) -> Warp:
         (rows, columns), most = self.size or (0, 0), math.radians(self.max_angle)
-        pages = x if isinstance(x, Packed) else x.detach()
+        pages = x if isinstance(x, Packed) and not self.upright else one_size(x).detach()
         matrix, valid = place_page(pages, rows=rows, columns=columns, most=most)
         warp = self._wrap(x, valid > 0, Matrix(matrix.reshape(matrix.shape[0], 3, 3)))
         warp = warp._with(_fill=Fill(self.background, of_page=True))
-        return _with_corners(warp, x, self.size) if self.expand else warp
+        if not (self.upright or self.expand) or not valid.numel():
+            return warp
+        quarters = None
+        if self.upright:
+            sideways, flipped, clear = find_orientation(one_size(x), skew_of(warp))
+            warp = warp._with(valid=warp.valid & clear)
+            quarters = (sideways + 2 * flipped).to(matrix.dtype) * warp.valid
+        return _reframed(warp, x, self.size, quarters, self.expand)

@@ -4,39 +4,15 @@ from typing import Any, ClassVar
 
 from .._inputs import Colour, Size
 from .._options import a_size, one_of
-from ..formulas import Number, formula
-from ..geometry.hull import Four, circumscribe, corner_areas, inscribed_corners, slope_corners
+from ..geometry.hull import circumscribe, inscribed_corners, slope_corners
 from ..ink.outline import Outline
 from ..warp import Warp
-from ..warp.matrices import Entries, Frame, inverse
+from ..warp.corners import homography
+from ..warp.matrices import Entries, Frame
 from ..warp.quadrilateral import Bilinear, bilinear_data
 from .matrix import MatrixNormalizer
 from .runner import Method
 from .solve import Solve, solve
-
-
-@formula
-def _blend(a: Number, b: Number, c: Number, d: Number, frame: Frame) -> Entries:
-    """The linear function of (u, v, 1) that has these values at the frame's outer corners."""
-    across, down = (b + c - a - d) / (2 * frame.columns), (c + d - a - b) / (2 * frame.rows)
-    middle = (a + b + c + d) / 4
-    return across, down, middle - across * (frame.columns - 1) / 2 - down * (frame.rows - 1) / 2
-
-
-@formula
-def homography(corners: Four, frame: Frame) -> Entries:
-    """The matrix that takes convex corners to the frame's outer corners.
-
-    From the frame to the quadrilateral it is the blend of the corners, each weighted by the area
-    of the triangle of the other three. All weights are positive, so the frame holds no pole.
-    """
-    a, b, c, d = corners
-    for_c, for_d, for_a, for_b = corner_areas(corners)
-    mean = (for_a + for_b + for_c + for_d) / 4
-    p, q, r, s = for_a / mean, for_b / mean, for_c / mean, for_d / mean
-    x = _blend(a[0] * p, b[0] * q, c[0] * r, d[0] * s, frame)
-    y = _blend(a[1] * p, b[1] * q, c[1] * r, d[1] * s, frame)
-    return inverse(x + y + _blend(p, q, r, s, frame))
 
 
 @solve("outline")

@@ -6,9 +6,9 @@ from typing import Any
 from torch import Tensor
 
 from .._numeric import to_float
+from ..reading.documents import is_source
 from . import inkml, quickdraw
 from .batch import Strokes, as_numbers, is_pen_states, pad_points
-from .documents import is_source
 
 
 def _named(name: str, given: Any) -> Iterable[tuple[Any, str]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from .documents import is_source, name_of, text_of
+from ..reading.documents import is_source, name_of, text_of
 
 # A value of an InkML trace, with the mark that makes it and those after it differences.
 _VALUE = re.compile(r"""\s*([!'"]?)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[TF*?])""")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .documents import is_source, name_of, text_of
+from ..reading.documents import is_source, name_of, text_of
 
 _VISIBLE = re.compile(r"\S")
 _JSON = re.compile(r"[\s\ufeff]*([\[{]|$)")

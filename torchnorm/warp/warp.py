@@ -15,6 +15,7 @@ from ..dispatch.packing import Batch, NeedsOneSizeError, Packed, largest, like
 from ..ink.background import Background
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
+from .corners import check_corners, onto_frame
 from .elastic import Elastic, bend
 from .fill import Fill
 from .quadrilateral import Bilinear, square_up
@@ -87,6 +88,23 @@ class Warp(CheckedOptions):
         self.valid = valid.bool()
         self.size, self.input_size, self.fill = size, input_size, fill  # type: ignore[assignment]
         self.interpolation, self.antialias = interpolation, antialias
+
+    @classmethod
+    def from_corners(cls, corners: Any, size: Size, **options: Any) -> "Warp":
+        """The homography that takes a quadrilateral, such as a sheet in a photo, to a whole frame.
+
+        Args:
+            corners: (..., 4, 2): x and y, clockwise from the top left. They go to the outer corners
+                of the frame's corner pixels, so those of an image itself begin with (-0.5, -0.5).
+            size: The output's side, or its (height, width).
+            options: `input_size`, `valid`, `fill`, `interpolation` or `antialias`, as for `Warp`.
+
+        >>> warp = Warp.from_corners([[10, 10], [50, 12], [60, 90], [5, 80]], (40, 30))
+        >>> (warp.points(torch.tensor([60.0, 90])) + 0.5).round().tolist()
+        [30.0, 40.0]
+        """
+        rows, columns = inputs.check_size(size)
+        return cls(onto_frame(check_corners("corners", corners), rows, columns), size, **options)
 
     @staticmethod
     def _of(**attributes: Any) -> "Warp":

@@ -1,4 +1,4 @@
-"""The text of a file of pen strokes, in whichever encoding it has."""
+"""The text of an XML or a JSON file, in whichever encoding it has."""
 
 import codecs
 import os
@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..reading.names import printable
+from .names import printable
 
 # Both formats begin with ASCII, so its zero bytes tell a wide encoding that has no byte-order mark.
 _STARTS = {
@@ -31,8 +31,11 @@ def name_of(source: Any, fallback: str) -> str:
     return printable(os.fsdecode(name)) if isinstance(name, str | os.PathLike) else fallback
 
 
-def text_of(source: Any) -> str:
-    """The text of a `PathLike`, an open file, bytes, or a string that is the text itself."""
+def text_of(source: Any, errors: str = "replace") -> str:
+    """The text of a `PathLike`, an open file, bytes, or a string that is the text itself.
+
+    By default what cannot be decoded is replaced, which suits a reader that takes only numbers.
+    """
     if isinstance(source, os.PathLike):
         source = Path(os.fsdecode(source)).read_bytes()
     elif hasattr(source, "read"):
@@ -41,8 +44,7 @@ def text_of(source: Any) -> str:
         except UnicodeDecodeError as error:  # It was opened as text in another encoding.
             source = error.object
     if not isinstance(source, str):
-        # Only labels hold more than ASCII, and they are not read. A spoilt number is still refused.
-        source = source.decode(_encoding(source), errors="replace")
+        source = source.decode(_encoding(source), errors)
     return source.lstrip("\ufeff")
 
 

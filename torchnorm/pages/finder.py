@@ -1,0 +1,210 @@
+"""The baselines and outlines of a page's lines. docs/pages.md walks through the steps."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._numeric import safe_divide, steps
+from ..formulas import p
+from ..formulas.common import cells_along
+from .order import reading_order
+from .planes import box_sums, sample, small_grey
+from .ridges import Curves, find_ridges
+from .seams import at_places, outlines
+from .spacing import text_scale
+from .strokes import Strokes, find_strokes, without_long
+
+# A page is first averaged down to at most this many pixels a side. Unless its pitch then lies
+# between these many, it is read again with about this many to a pitch.
+_SIDE, _LEAST_PITCH, _MOST_PITCH, _GOOD_PITCH = 1100, 13, 40, 20
+# An edge that runs straight for twice this many pitches is a rule, or the side of the page.
+_RULE = 1.5
+# A line's profile has this many steps each way, which span a pitch.
+_PROFILE = 12
+# A ridge is part of something taller if the valley beside it keeps this share of its height.
+_SHALLOW = 0.75
+# Such parts are sought again at this many times the pitch, as a heading. That has this share of the
+# text's density, and is this many of its pitches long. What is not found then is a picture.
+_HEADING, _SPARSE, _LONG = 2.5, 0.15, 1.2
+# A line has larger letters if its profile is this many times as wide as the usual one, and it is
+# longer than a few letters. Such a few belong to it within this many of its pitches.
+_LARGER, _FEW, _CAPITAL = 1.3, 3.0, 0.65
+# No ridge has less than this density of edges. The baseline is where the profile falls to this.
+_FAINTEST, _BASE = 0.004, 0.5
+# A detector's quadrilateral is about this many pitches high. One with this slope is steep.
+_QUAD, _STEEPEST = 0.9, 0.7
+
+Shapes = tuple[list[Tensor], list[Tensor]]
+
+
+class Reading(NamedTuple):
+    """A page on cells of this many pixels."""
+
+    steep: Tensor
+    ink: Tensor
+    cell: int
+
+
+def _read(strokes: Strokes, cell: int, pitch: float) -> Reading:
+    steep = without_long(strokes.steep, round(pitch * _RULE), -2)
+    return Reading(steep[0], p.smooth(steep + strokes.level)[0], cell)
+
+
+def _profiles(steep: Tensor, curves: Curves) -> Tensor:
+    """(N, 2 _PROFILE + 1): the mean of the edges along each line, from a pitch above to below."""
+    wide = max(round(float(curves.x[1] - curves.x[0])), 1)
+    tall = round(float(curves.pitch.min()) / _PROFILE / 2)
+    soft = box_sums(p.cell_means(steep[None], 1, wide), tall, tall, -2)
+    away = (steps(2 * _PROFILE + 1, steep) / _PROFILE - 1) * curves.pitch[:, None]
+    y = (curves.y[:, None] + away[..., None]).flatten(0, 1)
+    found = sample(soft[None], ((curves.x + 0.5) / wide - 0.5)[None, None], y[None])[0, 0]
+    profiles = (found.unflatten(0, away.shape) * curves.spans(wide / 2)[:, None]).sum(2)
+    return box_sums(profiles, 1, 1, -1)
+
+
+def _stands_alone(profiles: Tensor) -> Tensor:
+    """Whether each ridge has a valley on both sides, or else a far stronger line there."""
+    near, far = _PROFILE // 6, _PROFILE * 3 // 4
+    peak = profiles[:, _PROFILE - near : _PROFILE + near + 1].amax(1)
+    alone = torch.ones_like(peak, dtype=torch.bool)
+    for side in profiles[:, _PROFILE:], profiles.flip(1)[:, _PROFILE:]:
+        alone &= (side[:, :far].amin(1) < peak * _SHALLOW) | (side.amax(1) > 2 * peak)
+    return alone
+
+
+def _covered(curves: Curves, like: Tensor, reach: float) -> Tensor:
+    """(H, W): whether each pixel lies within so many pitches of one of the lines."""
+    (height, width), column = like.shape, steps(len(curves.x), like).long()
+    changes, there = (
+        like.new_zeros(height + 1, len(curves.x)),
+        curves.spans(curves.pitch[:, None] / 2),
+    )
+    for way in -1, 1:
+        rows = (curves.y + way * reach * curves.pitch[:, None]).round().clamp(0, height).long()
+        changes.index_put_((rows, column.expand_as(rows)), there.to(like.dtype) * -way, True)
+    nearest = (steps(width, like) / (curves.x[1] - curves.x[0])).round().long()
+    return (changes.cumsum(0)[:height] > 0.5)[:, nearest]
+
+
+def _grid(width: int, pitch: float, like: Tensor) -> Tensor:
+    step = max(round(pitch / 4), 1)
+    return steps(cells_along(width, step) + 1, like) * step
+
+
+def _sized(curves: Curves, profiles: Tensor) -> Curves:
+    """A line of larger letters gets a pitch to suit, and its capitals are no lines of their own."""
+    sides = torch.stack([profiles[:, _PROFILE:], profiles.flip(1)[:, _PROFILE:]]).cummin(2)[0]
+    heights, length = safe_divide(sides.sum((0, 2)), profiles[:, _PROFILE]), curves.ends.diff()[:, 0]
+    size = safe_divide(heights, heights[length >= length.median()].median())
+    size = torch.where((size > _LARGER) & (length > curves.pitch * _FEW), size, 1).clamp(max=_HEADING)
+    middle = curves.ends.mean(1)
+    y = at_places(curves.y, curves, middle.expand(len(middle), -1))
+    near = (y - y.diagonal()).abs() < (curves.pitch * size * _CAPITAL * (size > 1))[:, None]
+    within = (middle > curves.ends[:, :1]) & (middle < curves.ends[:, 1:])
+    capital = (near & within).any(0) & (length <= curves.pitch * _FEW)
+    return curves._replace(pitch=curves.pitch * size).select(~capital)
+
+
+def _find_curves(steep: Tensor, pitch: float) -> Curves | None:
+    x = _grid(steep.shape[1], pitch, steep)
+    curves, typical = find_ridges(steep, pitch, x, _FAINTEST)
+    if curves is None:
+        return None
+    alone = _stands_alone(profiles := _profiles(steep, curves))
+    lines = _sized(curves.select(alone), profiles[alone]) if alone.any() else curves.select(alone)
+    if alone.all():
+        return lines
+    rest = steep * (_covered(curves.select(~alone), steep, 1.0) & ~_covered(lines, steep, 0.5))
+    if large := find_ridges(rest, pitch * _HEADING, x, typical * _SPARSE)[0]:
+        long = large.ends.diff()[:, 0] > large.pitch * _LONG
+        large = large.select(_stands_alone(_profiles(rest, large)) & long)
+        lines = Curves(x, *map(torch.cat, zip(lines[1:], large[1:], strict=True)))
+    return lines if len(lines.y) else None
+
+
+def _baselines(steep: Tensor, curves: Curves) -> list[Tensor]:
+    below = _profiles(steep, curves)[:, _PROFILE:]
+    level = below[:, :2].amax(1, True) * _BASE
+    falling = below.cummin(1)[0]
+    drop = safe_divide(falling[:, :-1] - level, -falling.diff()).clamp(0, 1).sum(1, True)
+    y = curves.y + (drop / _PROFILE).clamp(max=0.5) * curves.pitch[:, None]
+    (left, right), counts = (
+        curves.ends[:, :, None].unbind(1),
+        curves.ends.diff()[:, 0] / curves.pitch,
+    )
+    counts = (counts / 2).ceil().clamp(min=1)[:, None]
+    at = steps(int(counts.max()) + 1, y)
+    x = left + (right - left) * at / counts
+    points = torch.stack([x, at_places(y, curves, x)], 2)
+    return list(points[at <= counts].split((counts[:, 0] + 1).long().tolist()))
+
+
+def _order_of(curves: Curves) -> list[int]:
+    """Heights are compared across the page's own tilt."""
+    y = at_places(curves.y, curves, curves.ends)
+    slope = safe_divide((y.diff() * curves.ends.diff()).sum(), curves.ends.diff().square().sum())
+    middle = y.mean(1, True)
+    return reading_order(
+        curves.ends + middle * slope, middle[:, 0] - curves.ends.mean(1) * slope, curves.pitch
+    )
+
+
+def _shapes(page: Reading, curves: Curves) -> Shapes:
+    found = _baselines(page.steep, curves), outlines(page.ink, curves)
+    # Edges lie between pixels, half a cell further on than their index says.
+    baselines, polygons = ([(line + 1) * page.cell - 0.5 for line in lines] for lines in found)
+    return baselines, polygons
+
+
+def _cell_for(pitch: float) -> int:
+    return max(round(pitch / _GOOD_PITCH), 1)
+
+
+def _pitch_of(strokes: Strokes) -> float:
+    return text_scale(without_long(strokes.steep, max(strokes.steep.shape) // 12, -2)[0])
+
+
+def lines_of(x: Tensor) -> Shapes:
+    """The baselines and the polygons on a (C, H, W) page, in reading order."""
+    strokes = find_strokes(small_grey(x[None], cell := cells_along(max(x.shape[1:]), _SIDE)))
+    if not strokes.steep.any():
+        return [], []
+    while (pitch := _pitch_of(strokes)) < _LEAST_PITCH and _cell_for(pitch * cell) < cell:
+        strokes = find_strokes(small_grey(x[None], cell := _cell_for(pitch * cell)))
+    if pitch > _MOST_PITCH:
+        coarser = math.ceil(pitch * cell / _MOST_PITCH)
+        pitch, cell = pitch * cell / coarser, coarser
+        strokes = find_strokes(small_grey(x[None], cell))
+    page = _read(strokes, cell, pitch)
+    if (curves := _find_curves(page.steep, pitch)) is None:
+        return [], []
+    return _shapes(page, curves.select(torch.tensor(_order_of(curves), device=x.device)))
+
+
+def lines_in(x: Tensor, quads: Tensor) -> tuple[list[Tensor], list[Tensor], list[int]]:
+    """The same for the lines in `quads` (N, 4, 2), and then their reading order.
+
+    A quadrilateral that is steep, or whose text is upside down, stays as it is.
+    """
+    start, end = (quads[:, 0] + quads[:, 3]) / 2, (quads[:, 1] + quads[:, 2]) / 2
+    heights = (quads[:, 3, 1] - quads[:, 0, 1] + quads[:, 2, 1] - quads[:, 1, 1]) / 2
+    level = ((end - start)[:, 1].abs() < (end - start)[:, 0] * _STEEPEST) & (heights > 0)
+    # For their order, the others count as level lines along their tops.
+    corner, far = quads.aminmax(dim=1)
+    start = torch.where(level[:, None], start, corner)
+    end = torch.where(level[:, None], end, torch.stack([far[:, 0], corner[:, 1]], 1))
+    pitches = torch.where(level, heights, (far - corner).amin(1)) / _QUAD
+
+    cell = _cell_for(pitch := float(pitches.median()))
+    page = _read(find_strokes(small_grey(x[None], cell)), cell, pitch / cell)
+    (x0, y0), (x1, y1) = (((at + 0.5) / cell - 1)[..., None].unbind(1) for at in (start, end))
+    grid = _grid(page.steep.shape[1], pitch / cell, page.steep)
+    y = torch.lerp(y0, y1, ((grid - x0) / (x1 - x0)).clamp(0, 1))
+    curves = Curves(grid, y, torch.cat([x0, x1], 1), pitches / cell)
+    baselines, polygons = list(quads[:, [3, 2]]), list(quads)
+    if chosen := level.nonzero()[:, 0].tolist():
+        for i, *shapes in zip(chosen, *_shapes(page, curves.select(level)), strict=True):
+            baselines[i], polygons[i] = shapes
+    return baselines, polygons, _order_of(curves)

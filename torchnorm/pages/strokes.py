@@ -1,0 +1,60 @@
+"""A page's strokes, from its edges alone. That needs no polarity and no model of the paper."""
+
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .._numeric import safe_divide
+from ..formulas import p
+from .planes import box_sums, ramp
+
+# Edges count from this share of the typical one, and in full from this.
+_FAINT, _FULL = 0.2, 0.55
+# They count from at least this share of the range, and this many times the grain.
+_LEAST, _OVER_GRAIN = 0.02, 4.0
+# A step along one axis counts for what it has over this share of the step along the other.
+_RULE_SLOPE = 0.35
+# The typical edge is read off blocks of this side, so that a black border counts for little.
+_BLOCK = 16
+
+
+class Strokes(NamedTuple):
+    """Planes (B, H, W) from 0 to 1."""
+
+    steep: Tensor  # The edges that a row crosses. A rule has none.
+    level: Tensor  # Those that a column crosses.
+
+
+def _typical(size: Tensor, busy: Tensor) -> tuple[Tensor, Tensor]:
+    """The edge of a typical stroke, and the grain. Only writing is `busy` both ways."""
+    powers = p.cell_sums(size * size, _BLOCK, _BLOCK)
+    peaks = safe_divide(p.cell_sums(size * size * size, _BLOCK, _BLOCK), powers)
+    weight = safe_divide(p.cell_sums(busy * busy, _BLOCK, _BLOCK), peaks)
+    weight = weight * weight
+    means = p.cell_means(size, _BLOCK, _BLOCK)
+    calm = (means <= means.mean((1, 2), True)).to(size.dtype)
+    return (
+        safe_divide((weight * peaks).sum((1, 2), True), weight.sum((1, 2), True)),
+        safe_divide((calm * means).sum((1, 2), True), calm.sum((1, 2), True)),
+    )
+
+
+def find_strokes(grey: Tensor) -> Strokes:
+    """The strokes of (B, H, W), which runs from 0 to 1."""
+    wide = F.pad(grey[:, None], (0, 1, 0, 1), "replicate")[:, 0]
+    falling, rising = wide[:, 1:, 1:] - wide[:, :-1, :-1], wide[:, :-1, 1:] - wide[:, 1:, :-1]
+    across, down = (falling + rising).abs_().mul_(0.5), (falling - rising).abs_().mul_(0.5)
+    typical, grain = _typical(torch.maximum(across, down), torch.minimum(across, down))
+    low = torch.maximum(typical * _FAINT, grain * _OVER_GRAIN).clamp(min=_LEAST)
+    high = low + torch.maximum(typical * (_FULL - _FAINT), low / 2)
+    steep, level = across.add(down, alpha=-_RULE_SLOPE), down.add(across, alpha=-_RULE_SLOPE)
+    return Strokes(ramp(steep, low, high), ramp(level, low, high))
+
+
+def without_long(edges: Tensor, length: int, dim: int) -> Tensor:
+    """`edges` less those that go on for over twice this length along `dim`: rules and borders."""
+    near = p.dilate(edges, *((0, 1) if dim == -2 else (1, 0)))
+    along = ramp(box_sums(near, length, length, dim) / (2 * length + 1), 0.6, 0.75)
+    return edges * (1 - box_sums(along, length, length, dim).clamp(max=1))
