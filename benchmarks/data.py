@@ -90,12 +90,14 @@ class Crops(NamedTuple):
     groups: list[str]
 
 
-def indexed(path: Path, part: slice = slice(None)) -> list[tuple[np.ndarray, dict]]:
-    """A zip's grey images, each with its line of index.jsonl."""
+def indexed(
+    path: Path, part: slice = slice(None), mode: str = "L"
+) -> list[tuple[np.ndarray, dict]]:
+    """A zip's images, each with its line of index.jsonl."""
     with zipfile.ZipFile(path) as archive:
         rows = [json.loads(line) for line in archive.read("index.jsonl").splitlines()][part]
         pictures = [_opened(io.BytesIO(archive.read(row["file"]))) for row in rows]
-    return [(np.array(p.convert("L")), row) for p, row in zip(pictures, rows, strict=True)]
+    return [(np.array(p.convert(mode)), row) for p, row in zip(pictures, rows, strict=True)]
 
 
 def crops(folder: Path, name: str) -> Crops:

@@ -136,13 +136,10 @@ def test_no_resolution_or_profile_is_made_up(run):
 
 def test_a_page_that_is_left_alone_is_not_called_blank(run):
     noise = np.random.default_rng(0).normal(200, 9, (500, 400)).astype(np.uint8)
-    side = np.full((400, 500), 230, np.uint8)
-    side[:, 40:460:22] = 40
-    run.add(side=Image.fromarray(side), noise=Image.fromarray(noise))
+    run.add(noise=Image.fromarray(noise))
     printed = run("--method", "page")
-    assert "side.png was left alone: its lines run up and down" in printed.err
     assert "noise.png was left alone: no direction of lines" in printed.err
-    assert printed.out.endswith("0 skipped, 2 left alone\n") and " blank" not in printed.err
+    assert printed.out.endswith("0 skipped, 1 left alone\n") and " blank" not in printed.err
     run.add(white=Image.new("RGB", (40, 40), "wheat"))
     assert run("--method", "page").out.endswith("0 skipped, 1 blank\n")
 

@@ -10,14 +10,19 @@ import sys
 import sysconfig
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
+from drawn_photos import photo_of
+from lettering import lettered
 from PIL import Image, ImageDraw
 from support import DATA, ROOT, needs_data, python
 
 from torchnorm.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_REAL_DATA = [f"accuracy/{name}" for name in ("crops", "pages", "scans", "showcase", "words")]
+ON_REAL_DATA = [
+    f"accuracy/{name}" for name in ("crops", "pages", "scans", "sheets", "showcase", "words")
+]
 needs_recognizer = pytest.mark.skipif(
     not (find_spec("kraken") and find_spec("rapidocr")), reason="see docs/benchmarks.md"
 )
@@ -39,7 +44,7 @@ def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     text, names = page.read_text(), {"__name__": "snippet"}
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(code, names)
-    for command in re.findall(r"^torchnorm ((?:apply|preview) .*)", text, re.M):
+    for command in re.findall(r"^torchnorm ((?:apply|lines|preview) .*)", text, re.M):
         assert main(shlex.split(command, comments=True)) == 0
     for path in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / path).exists()
@@ -88,10 +93,15 @@ def test_the_demo(tmp_path):
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),
         pytest.param("accuracy/text", marks=[needs_data, needs_recognizer]),
         pytest.param("accuracy/harm", marks=[needs_data, needs_recognizer]),
+        pytest.param("accuracy/lines", marks=[needs_data, needs_recognizer]),
     ],
 )
 def test_benchmarks_in_quick_mode(name, tmp_path):
-    data = ["--data", DATA] if name in (*ON_REAL_DATA, "accuracy/text", "accuracy/harm") else []
+    data = (
+        ["--data", DATA]
+        if name in (*ON_REAL_DATA, "accuracy/text", "accuracy/harm", "accuracy/lines")
+        else []
+    )
     python("benchmarks", name, "--quick", "--out", tmp_path, *data)
     reports = [
         json.loads(p.read_text()) for p in tmp_path.glob("*.json") if "journal" not in p.name
@@ -134,3 +144,11 @@ with tn.backend("numba"):
         run("new/bin/python", "-c", code).strip() == f"(4, 1, 32, 32) {site}/torchnorm/__init__.py"
     )
     assert (site / "torchnorm" / "py.typed").exists() and "apply" in run("new/bin/torchnorm", "-h")
+
+
+@needs_recognizer
+def test_the_photo_example_reads_a_page(tmp_path):
+    page = np.pad(lettered("From a photo\nto these lines", size=40).image[0], 150, "edge")
+    Image.fromarray(photo_of(page, 1)[0]).save(tmp_path / "a.jpg")
+    printed = python("examples/read_page.py", tmp_path / "a.jpg", tmp_path / "a.png")
+    assert printed.splitlines() == ["From a photo", "to these lines"]

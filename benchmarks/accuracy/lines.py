@@ -32,7 +32,9 @@ def is_labelled(polygon: torch.Tensor, row: dict) -> bool:
     for baseline in map(np.array, row["baselines"]):
         xs = np.linspace(baseline[0, 0], baseline[-1, 0], 40)
         ys = np.interp(xs, *baseline[baseline[:, 0].argsort()].T) - 5
-        inside = [cv2.pointPolygonTest(outline, point, False) > 0 for point in zip(xs, ys, strict=True)]
+        inside = [
+            cv2.pointPolygonTest(outline, point, False) > 0 for point in zip(xs, ys, strict=True)
+        ]
         if np.mean(inside) * np.ptp(xs) > 0.3 * min(np.ptp(outline[:, 0]), np.ptp(xs)):
             return True
     return False
@@ -42,7 +44,9 @@ def page_edits(read: Recognizer, page: np.ndarray, row: dict, lines: tn.Lines, g
     pairs = zip(lines.crops(page), lines.polygons, strict=True)
     crops = [crop for crop, polygon in pairs if given or is_labelled(polygon, row)]
     images = zip(*NORM.with_widths(crops), strict=True) if crops else ()
-    return edits(" ".join(read(y[0, :, :width].numpy()) for y, width in images), " ".join(row["texts"]))
+    return edits(
+        " ".join(read(y[0, :, :width].numpy()) for y, width in images), " ".join(row["texts"])
+    )
 
 
 def drawn(page: np.ndarray, lines: tn.Lines) -> np.ndarray:
@@ -62,14 +66,18 @@ def error_rates(args: argparse.Namespace, pages: list, detect: peers.Detector) -
     def in_order(page: np.ndarray, row: dict) -> tn.Lines:
         """Our order, for the detector's own outlines."""
         quads = detected(page, row)
-        plain, ordered = (tn.Lines.from_quads(page, quads, sort=s).boxes.tolist() for s in (False, True))
+        plain, ordered = (
+            tn.Lines.from_quads(page, quads, sort=s).boxes.tolist() for s in (False, True)
+        )
         return as_lines(page, [quads[plain.index(box)] for box in ordered])
 
     cutters: dict[str, Cutter] = {
         "labelled polygons": lambda page, row: as_lines(page, row["polygons"]),
         "find_lines": lambda page, _: tn.find_lines(page),
         "PP-OCR's detector": in_order,
-        "the same, with seams": lambda page, row: tn.Lines.from_quads(page, detected(page, row), sort=True),
+        "the same, with seams": lambda page, row: tn.Lines.from_quads(
+            page, detected(page, row), sort=True
+        ),
         "a plain profile": lambda page, _: as_lines(page, peers.lines_by_profile(page)),
     }
     lengths = np.array([len(" ".join(row["texts"])) for _, row in pages])
@@ -79,13 +87,18 @@ def error_rates(args: argparse.Namespace, pages: list, detect: peers.Detector) -
         def score(page: np.ndarray, row: dict, cut: Cutter = cut, name: str = name) -> int:
             return page_edits(read, page, row, cut(page, row), name == "labelled polygons")
 
-        errors[name] = np.array([journal.once(f"{name}: {r['file']}", score, x, r) for x, r in pages])
+        errors[name] = np.array(
+            [journal.once(f"{name}: {r['file']}", score, x, r) for x, r in pages]
+        )
         parts = {"all": modern | True, "modern": modern, "19th century": ~modern}
         rates = {k: 100 * errors[name][at].sum() / lengths[at].sum() for k, at in parts.items()}
         rows.append({"page error, %": name} | rates)
     common.report(args, "lines", rows)
     worst = np.argsort((errors["labelled polygons"] - errors["find_lines"]) / lengths)[:14]
-    contact.save(args.out / "lines-worst.png", [[drawn(pages[i][0], tn.find_lines(pages[i][0]))] for i in worst])
+    contact.save(
+        args.out / "lines-worst.png",
+        [[drawn(pages[i][0], tn.find_lines(pages[i][0]))] for i in worst],
+    )
 
 
 def speed(args: argparse.Namespace, pages: list[np.ndarray], detect: peers.Detector) -> None:
@@ -106,7 +119,9 @@ def speed(args: argparse.Namespace, pages: list[np.ndarray], detect: peers.Detec
 
 def main() -> None:
     args, detect = common.parse(common.parser(__doc__)), peers.Detector()
-    pages = data.indexed(args.data / "pages/written.zip", slice(12, 37, 24) if args.quick else slice(None))
+    pages = data.indexed(
+        args.data / "pages/written.zip", slice(12, 37, 24) if args.quick else slice(None)
+    )
     error_rates(args, pages, detect)
     speed(args, [page for page, _ in pages[::16]], detect)
 

@@ -87,6 +87,12 @@ def text(lines: int, page: tuple[int, int]) -> list[dict]:
         "LineNorm": [partial(tn.LineNorm((48, w)), line(w)) for w in (1024, 10240)],
         "PageNorm": [partial(tn.PageNorm(), sheet(*shape)) for shape in (page, large)],
     }
+    steps = {
+        "PageNorm, upright": tn.PageNorm(upright=True),
+        "SheetNorm": tn.SheetNorm(),
+        "find_lines": lambda x: tn.find_lines(x[0]),
+    }
+    calls |= {k: [partial(f, sheet(*shape)) for shape in (page, large)] for k, f in steps.items()}
     rows = [{"MB": name} for name in calls]
     for row in rows:
         for backend in "reference", "auto":

@@ -28,10 +28,18 @@ _METHODS: dict[str, Callable[..., Normalizer]] = {
     "word": tn.WordNorm,
     "line": tn.LineNorm,
     "page": tn.PageNorm,
+    "sheet": tn.SheetNorm,
 }
-_SIZES: dict[str, tuple[int, int] | None] = {"word": (32, 128), "line": (48, 1024), "page": None}
+_SIZES: dict[str, tuple[int, int] | None] = {
+    "word": (32, 128),
+    "line": (48, 1024),
+    "page": None,
+    "sheet": None,
+}
+#: Lines are cut to their own width, so this only says from where they are squeezed.
+LINE_SIZE = 48, 4096
 #: The methods on the sheet of `preview`.
-SHOWN = [name for name in _METHODS if name not in ("line", "page")]
+SHOWN = [name for name in _METHODS if name not in ("line", "page", "sheet")]
 _LARGEST_SIDE = 8192
 # Just above the 200 megapixels of the largest phone cameras.
 _MAX_PIXELS = 210_000_000
@@ -91,19 +99,32 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=tn.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
+    tree = _Parser(add_help=False)
+    tree.add_argument("source", metavar="IN", type=Path, help="a folder, or one image")
+    tree.add_argument("out", metavar="OUT", type=Path, help="the folder to write to")
+    tree.add_argument(
+        "--report", type=Path, metavar="FILE", help="write a JSON line for each output to FILE"
+    )
+    resumes = "A rerun resumes. The exit status is 1 if any file had to be skipped."
+
     apply = commands.add_parser(
-        "apply", parents=[shared], help="convert a folder tree to PNGs, keeping its layout",
-        epilog="A rerun resumes. The exit status is 1 if any file had to be skipped.",
+        "apply", parents=[shared, tree], epilog=resumes,
+        help="convert a folder tree to PNGs, keeping its layout",
     )  # fmt: skip
-    apply.add_argument("source", metavar="IN", type=Path, help="a folder, or one image")
-    apply.add_argument("out", metavar="OUT", type=Path, help="the folder to write to")
     apply.add_argument("--method", choices=[*_METHODS, *PRESETS], default="glyph")
     apply.add_argument(
         "--expand", action="store_true", help="with --method page, keep the corners of the page"
     )
     apply.add_argument(
-        "--report", type=Path, metavar="FILE", help="write a JSON line for each output to FILE"
+        "--upright", action="store_true", help="with --method page, undo quarter and half turns"
     )
+
+    commands.add_parser(
+        "lines", parents=[shared, tree], epilog=resumes,
+        help="cut photos, scans or PDFs into one normalized PNG a line",
+        description="Each page gets a folder of lines. If a PAGE or ALTO file of the same stem "
+        "lies beside it, that gives the lines, and their texts are written as .gt.txt.",
+    )  # fmt: skip
 
     preview = commands.add_parser("preview", parents=[shared], help="save a sheet of the methods")
     preview.add_argument("files", metavar="FILES", type=Path, nargs="+")

@@ -1,21 +1,22 @@
-"""The two commands."""
+"""The commands."""
 
 import argparse
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 from torch import Tensor
 from tqdm import tqdm
 
 from ..reading.colours import to_grey
-from . import finding, folders, stamps
-from .arguments import SHOWN, make_parser, normalizer
-from .convert import Converter, load
+from . import finding, folders, line_folders, stamps
+from .arguments import LINE_SIZE, SHOWN, make_parser, normalizer
+from .convert import Converter, LineConverter, load
 from .records import Records
 from .report import Report, UsageError, say
 
@@ -61,11 +62,39 @@ def _announce_replacing(jobs: Sequence[folders.Job], report: Report) -> None:
 
 
 def _apply(args: argparse.Namespace, report: Report) -> None:
-    if args.expand and args.method != "page":
-        raise UsageError(f"--expand is for --method page; the method is {args.method}")
-    options = {"expand": True} if args.expand else {}
-    share, norm = _share(report), normalizer(args.method, args.size, **options)
-    sources = _sources(args.source, args.out, report, args.dpi)
+    options = {name: True for name in ("expand", "upright") if getattr(args, name)}
+    if options and args.method != "page":
+        raise UsageError(f"--{min(options)} is for --method page; the method is {args.method}")
+    norm = normalizer(args.method, args.size, **options)
+    converter = Converter(norm, args.device, args.max_pixels, report)
+    _convert(args, converter, lambda _: {"method": args.method} | options, folders.plan)
+
+
+def _lines(args: argparse.Namespace, report: Report) -> None:
+    def settings(source: finding.Source) -> dict:
+        if not (layout := line_folders.layout_of(source)):
+            return {"method": stamps.LINES}
+        used.add(layout)
+        status = layout.stat()
+        return {"method": stamps.LINES, "layout": [status.st_size, status.st_mtime_ns]}
+
+    def plan(*arguments: Any) -> list[folders.Job]:
+        jobs = folders.plan(*arguments, suffix="", stamp_of=line_folders.stamp_of)  # type: ignore[misc]
+        report.passed -= Counter({".xml": len(used)})
+        return jobs
+
+    used: set[Path] = set()
+    norm = normalizer("line", args.size or LINE_SIZE)
+    _convert(args, LineConverter(norm, args.device, args.max_pixels, report), settings, plan)
+
+
+def _convert(
+    args: argparse.Namespace, converter: Converter, own_settings: Callable[[finding.Source], dict],
+    plan: Callable[..., list[folders.Job]],
+) -> None:  # fmt: skip
+    """Bring OUT up to date with IN."""
+    norm, report = converter.norm, converter.report
+    share, sources = _share(report), _sources(args.source, args.out, report, args.dpi)
     if args.dpi and not any(source.is_pdf or source.error for source in sources):
         report.tell("--dpi changes nothing here: it is for PDF files, and IN holds none")
     try:
@@ -75,10 +104,10 @@ def _apply(args: argparse.Namespace, report: Report) -> None:
 
     def settings(source: finding.Source) -> dict:
         drawing = {"dpi": args.dpi} if args.dpi and source.is_pdf else {}
-        return {"method": args.method, "size": norm.size and list(norm.size)} | options | drawing
+        return own_settings(source) | {"size": norm.size and list(norm.size)} | drawing
 
     root = args.source if args.source.is_dir() else args.source.parent
-    jobs = folders.plan(sources, root, args.out, settings)
+    jobs = plan(sources, root, args.out, settings)
     records = Records(args.report, jobs) if args.report else None
     mine = jobs[share]
     report.pass_over("left to other ranks of WORLD_SIZE", len(jobs) - len(mine))
@@ -86,10 +115,7 @@ def _apply(args: argparse.Namespace, report: Report) -> None:
     report.done = len(mine) - len(todo)
     _announce_replacing(todo, report)
     todo += records.unmeasured() if records else []
-    converter, total = (
-        Converter(norm, args.device, args.max_pixels, report),
-        report.done + len(todo),
-    )
+    total = report.done + len(todo)
     try:
         with tqdm(total=total, initial=report.done, unit="image", position=share.start) as bar:
             for count in converter.run(todo):
@@ -138,7 +164,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # --max-pixels replaces PIL's own limit, which is below a phone photo.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        {"apply": _apply, "preview": _preview}[args.command](args, report)
+        {"apply": _apply, "lines": _lines, "preview": _preview}[args.command](args, report)
     except UsageError as error:
         report.tell(error)
         return 2

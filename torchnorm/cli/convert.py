@@ -3,24 +3,30 @@
 import errno
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import torch
 from PIL import Image
 
 from ..methods.base import Normalizer
+from ..methods.line import LineNorm
+from ..methods.sheet import SheetNorm
 from ..reading.files import check_pixels, contents
 from ..reading.pictures import Stored
-from . import folders
+from . import folders, line_folders
+from .cutting import cut
 from .folders import Job
-from .outcomes import Outcome, normalize
+from .outcomes import Outcome, normalize, without_lines
 from .outputs import Loaded, as_picture, is_saved_at
 from .report import Report, UsageError
 
 # A batch ends at this many images, or at this many pixels in and out.
 _MOST_IMAGES, _MOST_PIXELS = 256, 16_000_000
+# With these options, the shape of a page's output depends on what it shows.
+_REFRAMING = "expand", "upright"
 # With these, the next file would fail too.
 _FATAL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM, errno.EIO
 
@@ -80,7 +86,9 @@ class Converter:
     def _by_kind(self, ready: list[tuple[Job, Future]]) -> list[list[tuple[Job, Loaded]]]:
         """Groups whose outputs have one shape, so that none is padded to another's."""
         groups = defaultdict(list)
-        grows = getattr(self.norm, "expand", False)
+        grows = isinstance(self.norm, SheetNorm) or any(
+            getattr(self.norm, k, 0) for k in _REFRAMING
+        )
         for job, future in ready:
             try:
                 source = future.result()
@@ -117,14 +125,46 @@ class Converter:
         self.recalled[job.target] = known.fields()
 
     def _save(self, job: Job, picture: Image.Image, outcome: Outcome) -> None:
+        self._write(job, outcome, partial(folders.save, job, picture, outcome.fields()))
+
+    def _write(self, job: Job, outcome: Outcome, write: Callable[[], None]) -> bool:
+        """Whether it was written."""
         try:
-            folders.save(job, picture, outcome.fields())
+            write()
         except OSError as error:
             if error.errno in _FATAL:
                 raise UsageError(f"stopped, as OUT cannot be written to: {error}") from None
             self.report.skip(job, error)
-            return
+            return False
         self.report.written += 1
         self.report.replaced += job.replaces
-        if not outcome.valid:
+        if outcome.reason:
             self.report.note_invalid(job, outcome)
+        return True
+
+
+class LineConverter(Converter):
+    """Each page becomes a folder of lines."""
+
+    norm: LineNorm
+
+    def _convert(self, group: list[tuple[Job, Loaded]]) -> None:
+        for job, source in group:
+            try:
+                self._cut(job, source)
+            except UsageError:
+                raise
+            except Exception as error:  # Such as bad XML, or a device that has no room.
+                self.report.skip(job, error)
+
+    def _cut(self, job: Job, source: Loaded) -> None:
+        x, layout = source.sheet.pixels, line_folders.layout_of(job.source)
+        if layout and job.source.pages > 1:
+            raise ValueError(f"{layout} describes one page, and this file has {job.source.pages}")
+        lines = cut(x.to(self.device), layout, self.norm)
+        outcome = Outcome(True) if lines else without_lines(x)
+        pictures = [as_picture(line.image, outcome, source, self.norm) for line in lines]
+        if self._write(
+            job, outcome, partial(line_folders.save, job, lines, pictures, outcome.fields())
+        ):
+            self.report.lines += len(lines)

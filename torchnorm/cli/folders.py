@@ -34,8 +34,8 @@ class Job(NamedTuple):
         return f"{self.source.path}" + (f", page {self.page + 1}" if self.source.pages > 1 else "")
 
 
-def _names(source: Path, page: int) -> Iterator[str]:
-    tail = f".page{page + 1}.png" if page else ".png"
+def _names(source: Path, page: int, suffix: str = ".png") -> Iterator[str]:
+    tail = f".page{page + 1}{suffix}" if page else suffix
     yield source.stem + tail
     yield source.name + tail
     yield from (f"{source.name}.{n}{tail}" for n in itertools.count(2))
@@ -74,8 +74,9 @@ def _is_own(old: dict, new: dict, source: Source, inherited: Callable[[], bool])
 
 
 def plan(
-    sources: list[Source], root: Path, out: Path, settings: Callable[[Source], dict]
-) -> list[Job]:
+    sources: list[Source], root: Path, out: Path, settings: Callable[[Source], dict],
+    suffix: str = ".png", stamp_of: Callable[[Path], dict | None] = stamps.stamp_of,
+) -> list[Job]:  # fmt: skip
     """Give each page the first name that is its own already, or is free.
 
     The plan is the same however many of its files exist, so ranks need not talk to each other.
@@ -94,11 +95,11 @@ def plan(
     for page, source in pages:
         stamp = {"source": source.path.name, **_state(source), "origin": origin, "page": page}
         stamp |= settings(source)
-        for name in _names(source.path, page):
+        for name in _names(source.path, page, suffix):
             target = folder(source) / name
-            if str(target).casefold() in taken or target.resolve() in inputs:
+            if not name.strip(".") or str(target).casefold() in taken or target.resolve() in inputs:
                 continue
-            old = stamps.stamp_of(target)
+            old = stamp_of(target)
             if old is None or _is_own(old, stamp, source, inherited):
                 break
         taken.add(str(target).casefold())
@@ -117,10 +118,13 @@ def write_atomically(target: Path, write: Callable[[IO[bytes]], object]) -> None
         draft.unlink(missing_ok=True)
 
 
+def full_stamp(job: Job, outcome: dict) -> dict:
+    return job.stamp | {"content": _content(job.source), stamps.OUTCOME: outcome}
+
+
 def save(job: Job, picture: Image.Image, outcome: dict) -> None:
     """Write the picture with its `info` and its stamp."""
-    stamp = job.stamp | {"content": _content(job.source), stamps.OUTCOME: outcome}
     notes = PngImagePlugin.PngInfo()
-    notes.add_text(stamps.FIELD, json.dumps(stamp))
+    notes.add_text(stamps.FIELD, json.dumps(full_stamp(job, outcome)))
     options: Any = picture.info | {"pnginfo": notes}
     write_atomically(job.target, lambda file: picture.save(file, "PNG", **options))

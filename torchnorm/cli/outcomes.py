@@ -8,10 +8,14 @@ from torch import Tensor
 
 from .._numeric import to_dtype
 from ..methods.base import Normalizer
-from ..methods.page import PageNorm
+from ..methods.page import PageNorm, place_page
+from ..methods.sheet import SheetNorm
 from ..methods.text import TextNormalizer
 
 _ONE_COLOUR, _NO_INK = "it is all of one colour", "no ink was found in it"
+_NO_LINES = "no line of text was found in it"
+_LEVELLED = "which way is up could not be told, so it was only levelled"
+_SIDEWAYS = "its lines run up and down, so it seems to lie on its side. Try --upright"
 _NO_GLYPH = "no character was found, but fine writing may have been missed. Try --method page"
 # An image with sides this long may be a page, whose faint strokes vanish as it shrinks to a glyph.
 _PAGE_SIDE = 500
@@ -25,10 +29,12 @@ class Outcome(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """What became of an image that is not valid. People discard what is called blank."""
+        """What became of an image that has a reason. People discard what is called blank."""
         if self.reason in (_ONE_COLOUR, _NO_INK):
             return "blank"
-        return "came out empty" if self.reason == _NO_GLYPH else "left alone"
+        others = {_NO_GLYPH: "came out empty", _NO_LINES: "without lines"}
+        others |= dict.fromkeys((_LEVELLED, _SIDEWAYS), "only levelled")
+        return others.get(self.reason or "", "left alone")
 
     def fields(self) -> dict:
         """Those that it has, as stamps and reports hold them."""
@@ -47,25 +53,47 @@ def normalize(images: list[Tensor], norm: Normalizer) -> list[tuple[Tensor, Outc
         if warp._is_matrix():
             matrices = warp.matrix.tolist()
     return [
-        (pixels, Outcome(is_valid, None if is_valid else _reason(x, norm), *_geometry(matrix)))
+        (
+            pixels,
+            Outcome(
+                is_valid, _caution(x, norm) if is_valid else _reason(x, norm), *_geometry(matrix)
+            ),
+        )
         for x, pixels, is_valid, matrix in zip(
             images, y.cpu(), valid.tolist(), matrices, strict=True
         )
     ]
 
 
+def _is_one_colour(x: Tensor) -> bool:
+    pixels = x.numpy(force=True)
+    return bool((pixels == pixels[:, :1, :1]).all())
+
+
+def without_lines(x: Tensor) -> Outcome:
+    return Outcome(False, _ONE_COLOUR if _is_one_colour(x) else _NO_LINES)
+
+
+def _caution(x: Tensor, norm: Normalizer) -> str | None:
+    """What is worth saying of `x` although it is valid."""
+    if not isinstance(norm, PageNorm) or norm.upright:
+        return None
+    return _SIDEWAYS if place_page(x[None], rows=0, columns=0, most=0.0)[2] else None
+
+
 def _reason(x: Tensor, norm: Normalizer) -> str:
     """Why `x` is not valid."""
-    pixels = x.numpy(force=True)
-    if (pixels == pixels[:, :1, :1]).all():
+    if _is_one_colour(x):
         return _ONE_COLOUR
     if norm._returns_ink:
         return _NO_INK if min(x.shape[1:]) < _PAGE_SIDE else _NO_GLYPH
+    if isinstance(norm, SheetNorm):
+        return "no sheet with a background round it was found, so it was left whole"
     if not isinstance(norm, PageNorm):
         sought = "text" if isinstance(norm, TextNormalizer) else "shape to measure"
         return f"no {sought} was found, so it was only resized"
-    if norm.estimate(x.mT.contiguous()).valid:
-        return "its lines run up and down, so it seems to lie on its side"
+    if norm.upright and PageNorm().estimate(x).valid:
+        return _LEVELLED
     return "no direction of lines stands out, so it was not turned"
 
 

@@ -5,18 +5,22 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import finding, folders, stamps
+from . import finding, folders, line_folders, stamps
 from .folders import Job
 from .report import Report, UsageError
+from .stamps import LINES
 
 
 def _line(job: Job, recalled: dict[Path, dict]) -> str:
-    stamp = stamps.stamp_of(job.target)
-    if not stamp or not stamps.is_current(stamp, job.stamp):
-        return ""
-    names = {"source": str(job.source.path), "page": job.page, "output": str(job.target)}
-    outcome = stamp.get(stamps.OUTCOME) or recalled.get(job.target, {"valid": None})
-    return json.dumps(names | outcome) + "\n"
+    if job.stamp["method"] == LINES:
+        found = line_folders.records(job)
+    elif (stamp := stamps.stamp_of(job.target)) and stamps.is_current(stamp, job.stamp):
+        outcome = stamp.get(stamps.OUTCOME) or recalled.get(job.target, {"valid": None})
+        found = [{"output": str(job.target)} | outcome]
+    else:
+        found = []
+    names = {"source": str(job.source.path), "page": job.page}
+    return "".join(json.dumps(names | record) + "\n" for record in found)
 
 
 class Records:
@@ -28,6 +32,10 @@ class Records:
             raise UsageError(f"--report must name a regular file: {path}")
         is_image = self.path.exists() and finding.inspect(self.path, Report(), wanted=False)
         ours = (file.resolve() for job in jobs for file in (job.source.path, job.target))
+        if self.path.suffix.lower() == ".xml" and self.path.exists():
+            raise UsageError(f"--report would overwrite an XML file: {path}")
+        if self.path.parent in {job.target.resolve() for job in jobs}:
+            raise UsageError(f"--report must not lie in a page's folder of lines: {path}")
         if is_image or any(file.is_relative_to(self.path) for file in ours):
             raise UsageError(f"--report would overwrite an image: {path}")
         try:

@@ -14,6 +14,8 @@ _VERDICTS = {
     "blank": "is blank",
     "came out empty": "came out empty",
     "left alone": "was left alone",
+    "only levelled": "was left alone but for levelling",
+    "without lines": "gave no lines",
 }
 
 
@@ -30,7 +32,7 @@ class UsageError(Exception):
 
 class Report:
     def __init__(self) -> None:
-        self.written = self.done = self.skipped = self.replaced = 0
+        self.written = self.done = self.skipped = self.replaced = self.lines = 0
         self.invalid = dict.fromkeys(_VERDICTS, 0)
         self.passed: Counter[str] = Counter()
 
@@ -54,7 +56,7 @@ class Report:
         return f", {self.passed.total()} passed over ({kinds})" if kinds else ""
 
     def __str__(self) -> str:
-        some = {"replaced": self.replaced} | self.invalid
+        some = {"lines": self.lines, "replaced": self.replaced} | self.invalid
         counts = f"{self.written} written, {self.done} up to date, {self.skipped} skipped"
         return (
             counts + "".join(f", {n} {kind}" for kind, n in some.items() if n) + self.passed_over()

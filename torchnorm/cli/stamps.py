@@ -12,8 +12,10 @@ from PIL import Image
 FIELD = "torchnorm"
 #: The key of the output's `Outcome`, which releases up to 0.2.0 did not note.
 OUTCOME = "outcome"
+#: The method in the stamps of the command `lines`.
+LINES = "lines"
 # The options that decide what an output shows. A stamp leaves out those that were not given.
-_SETTINGS = "method", "size", "expand", "dpi"
+_SETTINGS = "method", "size", "expand", "upright", "dpi"
 
 
 def parse_stamp(notes: dict) -> dict | None:
@@ -49,8 +51,8 @@ def has_same_settings(old: dict, new: dict) -> bool:
 
 
 def has_same_state(old: dict, new: dict) -> bool:
-    """Whether the source has the size and the time that it had."""
-    return all(old.get(name) == new[name] for name in ("bytes", "time"))
+    """Whether the source has the size and the time that it had, and the same layout file."""
+    return all(old.get(name) == new.get(name) for name in ("bytes", "time", "layout"))
 
 
 def is_current(old: dict, new: dict) -> bool:

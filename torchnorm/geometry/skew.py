@@ -178,14 +178,15 @@ def skew_of_rows(page: Plane) -> tuple[Number, Number]:
 
 
 @chain
-def find_skew(page: Plane) -> tuple[Number, Flag]:
-    """The angle from +x toward +y of the lines, be they rows or columns, and whether it is clear.
+def find_skew(page: Plane) -> tuple[Number, Flag, Flag]:
+    """The angle of the lines from +x toward +y, whether it is clear, and whether they are columns.
 
     The page is grey, and averaged over cells of `page_cell`.
     """
     angle, clarity = skew_of_rows(page)
+    vertical = clarity < 0
     if p.maybe(clarity < _SURE):
         turned, down = skew_of_rows(p.transpose(page))
         vertical = (clarity < _SURE) & (down > clarity * _RATHER_ROWS)
         angle, clarity = m.where(vertical, -turned, angle), m.where(vertical, down, clarity)
-    return angle, clarity > _CLEAR
+    return angle, clarity > _CLEAR, vertical

@@ -41,15 +41,18 @@ def levelled(angle: Number, clear: Number, most: Number, frame: Frame) -> tuple[
 @chain
 def level_page(
     grey: Plane, height: int, width: int, cell: int, rows: int, columns: int, most: Number
-) -> tuple[Plane, Number]:
-    """The entries of the matrix, and 1 if it is valid. With no `rows`, a page keeps its frame."""
+) -> tuple[Plane, Number, Number]:
+    """The entries of the matrix, 1 if it is valid, and 1 if the lines run up and down.
+
+    With no `rows`, a page keeps its frame.
+    """
     frame = Frame(
         1.0 * height, 1.0 * width,
         1.0 * m.where(rows > 0, rows, height), 1.0 * m.where(rows > 0, columns, width),
     )  # fmt: skip
-    angle, clear = find_skew(grey)
+    angle, clear, vertical = find_skew(grey)
     matrix, valid = levelled(angle, clear, most, frame)
-    return p.vector(grey, matrix), one_if(valid)
+    return p.vector(grey, matrix), one_if(valid), one_if(vertical)
 
 
 place_page = fuse(
@@ -100,12 +103,12 @@ class PageNorm(Normalizer, builtin=True):
     """Turn a page of handwriting, print or a form about its centre, until its lines are level.
 
     The angle is the one along which the page's thin marks give the sharpest projection profile, in
-    rows or in columns. Borders, desks and photos have almost no say. A blank or doubtful page is not
-    turned and is not `valid`.
+    rows or in columns. Borders, desks and photos have almost no say. A blank or doubtful page is
+    not turned and is not `valid`.
 
     Args:
-        size: The frame that the whole page is scaled to fit, by one factor. Without one it keeps its
-            own, and the pages of a list are padded with paper, below and to the right.
+        size: The frame that the whole page is scaled to fit, by one factor. Without one it keeps
+            its own, and the pages of a list are padded with paper, below and to the right.
         upright: Whether to undo quarter and half turns too, by cues that assume Latin script from
             left to right. Where they are in doubt, the page is only levelled and is not `valid`.
         expand: Whether to keep the corners, which a turn moves out of the page's own frame.
@@ -114,8 +117,8 @@ class PageNorm(Normalizer, builtin=True):
         interpolation: "bilinear", "area", "bicubic" or "nearest".
         antialias: Whether to average over each output pixel's footprint where the page shrinks.
 
-    (..., C, H, W) -> (..., C, *size), or the input's shape. With `upright` or `expand` and no `size`
-    the shape depends on the angles, and the pages of a batch are padded to the largest.
+    (..., C, H, W) -> (..., C, *size), or the input's shape. With `upright` or `expand` and no
+    `size` the shape depends on the angles, and the pages of a batch are padded to the largest.
 
     >>> import torch
     >>> page = torch.ones(1, 200, 300)
@@ -155,7 +158,7 @@ class PageNorm(Normalizer, builtin=True):
     def _estimate(self, x: Batch) -> Warp:
         (rows, columns), most = self.size or (0, 0), math.radians(self.max_angle)
         pages = x if isinstance(x, Packed) and not self.upright else one_size(x).detach()
-        matrix, valid = place_page(pages, rows=rows, columns=columns, most=most)
+        matrix, valid, _ = place_page(pages, rows=rows, columns=columns, most=most)
         warp = self._wrap(x, valid > 0, Matrix(matrix.reshape(matrix.shape[0], 3, 3)))
         warp = warp._with(_fill=Fill(self.background, of_page=True))
         if not (self.upright or self.expand) or not valid.numel():

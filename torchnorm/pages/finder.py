@@ -96,9 +96,14 @@ def _grid(width: int, pitch: float, like: Tensor) -> Tensor:
 def _sized(curves: Curves, profiles: Tensor) -> Curves:
     """A line of larger letters gets a pitch to suit, and its capitals are no lines of their own."""
     sides = torch.stack([profiles[:, _PROFILE:], profiles.flip(1)[:, _PROFILE:]]).cummin(2)[0]
-    heights, length = safe_divide(sides.sum((0, 2)), profiles[:, _PROFILE]), curves.ends.diff()[:, 0]
+    heights, length = (
+        safe_divide(sides.sum((0, 2)), profiles[:, _PROFILE]),
+        curves.ends.diff()[:, 0],
+    )
     size = safe_divide(heights, heights[length >= length.median()].median())
-    size = torch.where((size > _LARGER) & (length > curves.pitch * _FEW), size, 1).clamp(max=_HEADING)
+    size = torch.where((size > _LARGER) & (length > curves.pitch * _FEW), size, 1).clamp(
+        max=_HEADING
+    )
     middle = curves.ends.mean(1)
     y = at_places(curves.y, curves, middle.expand(len(middle), -1))
     near = (y - y.diagonal()).abs() < (curves.pitch * size * _CAPITAL * (size > 1))[:, None]

@@ -166,7 +166,8 @@ class Lines:
                 same stem or as the file names it. Failing that they keep the file's own size.
 
         >>> Lines.from_xml('''<alto><Page WIDTH="90" HEIGHT="40">
-        ...     <TextLine HPOS="5" VPOS="8" WIDTH="70" HEIGHT="20"><String CONTENT="Hello"/></TextLine>
+        ...     <TextLine HPOS="5" VPOS="8" WIDTH="70" HEIGHT="20">
+        ...     <String CONTENT="Hello"/></TextLine>
         ... </Page></alto>''').texts
         ['Hello']
         """
@@ -188,10 +189,10 @@ class Lines:
 def find_lines(page: OneImage) -> Lines:
     """The lines of text on an upright page that is level to a few degrees, in reading order.
 
-    Rows cross most strokes in the middle of a line. Those crossings, blurred at the scale that their
-    autocorrelation gives, have a ridge along each line. Ridges are linked, but not across the gutter
-    between two columns, and a seam that avoids ink is cut above and below each. Columns are read
-    from the left, each from the top. A blank page has no lines.
+    Rows cross most strokes in the middle of a line. Those crossings, blurred at the scale that
+    their autocorrelation gives, have a ridge along each line. Ridges are linked, but not across the
+    gutter between two columns, and a seam that avoids ink is cut above and below each. Columns are
+    read from the left, each from the top. A blank page has no lines.
 
     Args:
         page: One tensor (C, H, W) or (H, W), PIL image or array, of either polarity. Run

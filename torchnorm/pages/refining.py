@@ -40,7 +40,8 @@ def refined(colours: Tensor, cell: int, sides: Tensor, coarse: int) -> Tensor:
     aside = (steps(2 * (_STEPS + _SPAN) + 1, sides) - (_STEPS + _SPAN)) * step
     stations = starts[:, :, None] + along[:, :, None] * (t[:, None] + 0.5)
     places = (stations[..., None, :] + normal[:, :, None, None] * aside[:, None] + 0.5) / cell - 0.5
-    probes = sample(colours, *places.flatten(1, 2).unbind(3), "border").unflatten(2, (4, -1))
+    x, y = places.flatten(1, 2).unbind(3)
+    probes = sample(colours, x, y, "border").unflatten(2, (4, -1))
     found, strength = _edge_places(probes)
     strength = torch.minimum(strength, strength.mean(2, True))
 

@@ -37,7 +37,7 @@ _LETTER = 1.2
 
 
 class Curves(NamedTuple):
-    """Lines as y (N, G) at the x (G,) of a grid, level beyond their `ends` (N, 2). All are pixels."""
+    """Lines as y (N, G) at the x (G,) of a grid, level beyond their `ends` (N, 2), in pixels."""
 
     x: Tensor
     y: Tensor
@@ -64,7 +64,10 @@ def _gutters(density: Tensor, typical: Tensor, rows: float) -> Tensor:
     """Where a white stripe between two columns of text meets a gap in a line."""
     tall, pair = round(_TALL * rows), box_sums(density, 0, 1, -1) / 2
     stripe = box_sums(pair, tall, tall, -2) / (2 * tall + 1)
-    line, beside = box_sums(density, round(rows / 3), round(rows / 3), -2), torch.minimum(*_flanks(stripe))
+    line, beside = (
+        box_sums(density, round(rows / 3), round(rows / 3), -2),
+        torch.minimum(*_flanks(stripe)),
+    )
     white = (stripe < beside * _GUTTER) & (beside > typical * _FLANK)
     # Word gaps line up by chance over a few lines, but a gutter goes on, if a little aslant.
     white = p.dilate(white[None].to(line.dtype), 0, 1)
@@ -99,7 +102,9 @@ def _pieces(ridge: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return row, column, _roots(parent, ridge.shape[1])
 
 
-def _traced(row: Tensor, column: Tensor, piece: Tensor, weight: Tensor, columns: int) -> tuple:
+def _traced(
+    row: Tensor, column: Tensor, piece: Tensor, weight: Tensor, columns: int
+) -> tuple[Tensor, Tensor, Tensor]:
     """Each piece's smoothed rows (N, columns), and its first and last column (N,)."""
     mass = weight.new_zeros(int(piece.max()) + 1, columns).index_put((piece, column), weight, True)
     rows = torch.zeros_like(mass).index_put((piece, column), weight * row, True)

@@ -21,7 +21,7 @@ _NEAREST, _FARTHEST, _ROWS, _STEPS, _CLIMB = 0.2, 1.5, 27, 8, 3
 _ABOVE, _BELOW, _MIDWAY = 0.8, 0.7, 0.5
 # It stays this far from a neighbour's middle.
 _CLEARANCE = 0.15
-# What each step pays for being a pitch off its course, and for each row that it climbs. Ink costs 1.
+# What a step pays for being a pitch off its course, and for each row that it climbs. Ink costs 1.
 _ASTRAY, _ROUGH = 0.25, 0.004
 # An outline goes this far past the ends.
 _MARGIN = 0.25
