@@ -14,7 +14,7 @@ PAGE, NORM = printed_page(), tn.PageNorm(upright=True)
 def test_quarter_turns_are_undone_exactly(quarters, device):
     x = tn.read(np.rot90(PAGE, quarters).copy()).to(device)
     assert NORM.estimate(x).valid
-    assert (NORM(x)[0].cpu().float() - torch.from_numpy(PAGE)).abs().mean() < 1
+    assert (NORM(x).cpu().float() - tn.PageNorm()(PAGE)).abs().mean() < 0.5
 
 
 @pytest.mark.parametrize("degrees", [4, 86, 183, -95])

@@ -20,7 +20,8 @@ class LineNorm(TextNormalizer, builtin=True):
     angle, each column slides by what is left of c, and one scale fits the text to the height with
     its ascenders, descenders and accents. The text starts at the left with its aspect kept, and
     paper pads the rest; a line too long for the frame is squeezed in x. `shear=True` also removes
-    the slant. No matrix expresses the warp. An image with no text is only resized, and not `valid`.
+    the slant. No matrix expresses the warp. It is turned only as far as its strokes give evidence.
+    An image with no text is only resized, with its aspect kept, and is not `valid`.
 
     (..., C, H, W) -> (..., C, *size).
 

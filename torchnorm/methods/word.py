@@ -17,11 +17,19 @@ class WordNorm(TextNormalizer, builtin=True):
     """Level a word image, fix its core band and remove its slant.
 
     The tops and bottoms of the ink vote for the baseline and the core line, as in
-    `strokes.HoughNorm`. The band between them is centred and takes `core` of the output's height,
-    unless that would cut ascenders or descenders off.
-    The word starts at the left with its aspect kept, and paper pads the rest; a word too long for
-    the frame is squeezed in x alone. `shear=False` keeps the slant. A shape with no baseline, such
-    as a dot or one letter, is not turned, and its own height becomes the band.
+    `strokes.HoughNorm`. The word starts at the left with its aspect kept, and paper pads the rest;
+    a word too long for the frame is squeezed in x alone. It is turned only as far as its strokes
+    give evidence, so a letter or two are not.
+
+    Args:
+        size: The output's side, or its (height, width).
+        core: The share of the height that the band between those lines takes, in the middle. It
+            gives way to ink that would be cut off. Capitals, digits and bold print are at least 2.6
+            times as high. With None the word fills the height, as recognizers of print expect.
+        shear: Whether to remove the slant.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where the word shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 

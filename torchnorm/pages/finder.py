@@ -25,12 +25,16 @@ _RULE = 1.5
 _PROFILE = 12
 # A ridge is part of something taller if the valley beside it keeps this share of its height.
 _SHALLOW = 0.75
+# So it is with this share, if it lies next to a ridge that has no deeper valley on either side.
+_FILLED = 0.35
 # Such parts are sought again at this many times the pitch, as a heading. That has this share of the
 # text's density, and is this many of its pitches long. What is not found then is a picture.
 _HEADING, _SPARSE, _LONG = 2.5, 0.15, 1.2
 # A line has larger letters if its profile is this many times as wide as the usual one, and it is
 # longer than a few letters. Such a few belong to it within this many of its pitches.
 _LARGER, _FEW, _CAPITAL = 1.3, 3.0, 0.65
+# No line lies wholly within this many pitches of the left or the right edge.
+_SLIVER = 0.7
 # No ridge has less than this density of edges. The baseline is where the profile falls to this.
 _FAINTEST, _BASE = 0.004, 0.5
 # A detector's quadrilateral is about this many pitches high. One with this slope is steep.
@@ -64,14 +68,23 @@ def _profiles(steep: Tensor, curves: Curves) -> Tensor:
     return box_sums(profiles, 1, 1, -1)
 
 
-def _stands_alone(profiles: Tensor) -> Tensor:
-    """Whether each ridge has a valley on both sides, or else a far stronger line there."""
+def _valleys(profiles: Tensor) -> Tensor:
+    """(N, 2): what each ridge's valleys keep of its height, or 0 toward a far stronger line."""
     near, far = _PROFILE // 6, _PROFILE * 3 // 4
-    peak = profiles[:, _PROFILE - near : _PROFILE + near + 1].amax(1)
-    alone = torch.ones_like(peak, dtype=torch.bool)
-    for side in profiles[:, _PROFILE:], profiles.flip(1)[:, _PROFILE:]:
-        alone &= (side[:, :far].amin(1) < peak * _SHALLOW) | (side.amax(1) > 2 * peak)
-    return alone
+    peak = profiles[:, _PROFILE - near : _PROFILE + near + 1].amax(1, True)
+    sides = torch.stack([profiles.flip(1)[:, _PROFILE:], profiles[:, _PROFILE:]], 1)
+    return safe_divide(sides[..., :far].amin(2), peak) * (sides.amax(2) <= 2 * peak)
+
+
+def _stands_alone(curves: Curves, profiles: Tensor) -> Tensor:
+    """Whether each ridge is a line, and no part of a heading or of a picture."""
+    low, high = _valleys(profiles).aminmax(dim=1)
+    filled, middle = low > _FILLED, curves.ends.mean(1)
+    y = at_places(curves.y, curves, middle.expand(len(middle), -1))
+    near = ((y - y.diagonal()).abs() < curves.pitch * 2) & filled[:, None]
+    near &= (middle > curves.ends[:, :1]) & (middle < curves.ends[:, 1:])
+    near.fill_diagonal_(False)
+    return (high < _SHALLOW) & ~(near.any(0) & (high > _FILLED))
 
 
 def _covered(curves: Curves, like: Tensor, reach: float) -> Tensor:
@@ -117,14 +130,19 @@ def _find_curves(steep: Tensor, pitch: float) -> Curves | None:
     curves, typical = find_ridges(steep, pitch, x, _FAINTEST)
     if curves is None:
         return None
-    alone = _stands_alone(profiles := _profiles(steep, curves))
+    left, right = curves.ends.unbind(1)
+    # A sliver of the desk, or of the facing page.
+    curves = curves.select((right > pitch * _SLIVER) & (left < steep.shape[1] - pitch * _SLIVER))
+    if not len(curves.y):
+        return None
+    alone = _stands_alone(curves, profiles := _profiles(steep, curves))
     lines = _sized(curves.select(alone), profiles[alone]) if alone.any() else curves.select(alone)
     if alone.all():
         return lines
     rest = steep * (_covered(curves.select(~alone), steep, 1.0) & ~_covered(lines, steep, 0.5))
     if large := find_ridges(rest, pitch * _HEADING, x, typical * _SPARSE)[0]:
         long = large.ends.diff()[:, 0] > large.pitch * _LONG
-        large = large.select(_stands_alone(_profiles(rest, large)) & long)
+        large = large.select((_valleys(_profiles(rest, large)).amax(1) < _FILLED) & long)
         lines = Curves(x, *map(torch.cat, zip(lines[1:], large[1:], strict=True)))
     return lines if len(lines.y) else None
 

@@ -21,7 +21,7 @@ _PEAK, _SHARE, _NEIGHBOUR = 0.3, 0.6, 0.6
 _WEAKEST = 0.12
 # A gutter is judged over this height each way. It has under this share of the crossings on both of
 # its sides, which have this share of a full page's. A line ends where it has a gap of this depth.
-_TALL, _GUTTER, _FLANK, _GAP = 4, 0.15, 0.2, 0.35
+_TALL, _GUTTER, _FLANK, _GAP = 4, 0.15, 0.2, 0.2
 # It is such a stripe for at least this height each way.
 _LASTS = 1.5
 # Two pieces are one line across a gap of this length, if their ends are this nearly level.
@@ -65,7 +65,7 @@ def _gutters(density: Tensor, typical: Tensor, rows: float) -> Tensor:
     tall, pair = round(_TALL * rows), box_sums(density, 0, 1, -1) / 2
     stripe = box_sums(pair, tall, tall, -2) / (2 * tall + 1)
     line, beside = (
-        box_sums(density, round(rows / 3), round(rows / 3), -2),
+        box_sums(pair, round(rows / 3), round(rows / 3), -2),
         torch.minimum(*_flanks(stripe)),
     )
     white = (stripe < beside * _GUTTER) & (beside > typical * _FLANK)
