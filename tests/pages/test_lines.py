@@ -4,7 +4,7 @@ import pytest
 import skimage.data
 import torch
 from drawn_photos import photo_of
-from lettering import font, printed_page
+from lettering import font, lettered, printed_page
 from PIL import Image, ImageDraw
 from support import DATA, close, needs_data
 from text_cases import turned
@@ -159,3 +159,12 @@ def test_the_columns_of_a_real_book():
     body = [line[:, 0].mean() for line in lines.baselines if line[-1, 0] - line[0, 0] > 400]
     right = torch.stack(body)[1:] > 580
     assert right.diff().sum() == 1 and min(right.sum(), (~right).sum()) > 50
+
+
+@pytest.mark.parametrize(
+    "text", ["From a photo\nto these lines", "Just one", "HEADING\nAND MORE\nthird"]
+)
+@pytest.mark.parametrize("name", ["DejaVuSans", "STIXGeneral"])
+@pytest.mark.parametrize("size", [40, 70, 110])
+def test_a_few_large_lines(text, name, size):
+    assert len(tn.find_lines(lettered(text, name, size, 150).image)) == len(text.split("\n"))
