@@ -168,6 +168,9 @@ def cases() -> dict[str, Callable[[], Any]]:
         "warp(x), a large list": partial(tn.Warp(torch.eye(3), 8), [big[0], x[0]]),
         "warp by points, nearest": partial(bent.inverse(), x, interpolation="nearest"),
         "warp by points, backward": with_backward(bent, x),
+        "weights": partial(norm.estimate, x, weights=x),
+        "weights, backward": lambda: norm.estimate(x, weights=leaf).matrix.sum().backward(),
+        "estimate, backward": lambda: norm.estimate(leaf).matrix.sum().backward(),
         "moments, backward": lambda: tn.moments.central(leaf).sum().backward(),
     }
 

@@ -7,13 +7,23 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 
-def cnn(outputs: int = 10, width: int = 16) -> nn.Sequential:
+def cnn(outputs: int = 10, width: int = 16, channels: int = 1) -> nn.Sequential:
     """For 28 x 28 images."""
     return nn.Sequential(
-        *(nn.Conv2d(1, width, 5, 2, 2), nn.BatchNorm2d(width), nn.ReLU()),
+        *(nn.Conv2d(channels, width, 5, 2, 2), nn.BatchNorm2d(width), nn.ReLU()),
         *(nn.Conv2d(width, 2 * width, 3, 2, 1), nn.BatchNorm2d(2 * width), nn.ReLU()),
         *(nn.Flatten(), nn.Linear(2 * width * 49, 4 * width), nn.ReLU()),
         nn.Linear(4 * width, outputs),
+    )
+
+
+def pooled(outputs: int = 10, channels: int = 1) -> nn.Sequential:
+    """Fully convolutional, with a global maximum, so that it finds its object at any place."""
+    return nn.Sequential(
+        *(nn.Conv2d(channels, 16, 5, 2, 2), nn.BatchNorm2d(16), nn.ReLU()),
+        *(nn.Conv2d(16, 32, 3, 2, 1), nn.BatchNorm2d(32), nn.ReLU()),
+        *(nn.Conv2d(32, 64, 3, 1, 1), nn.BatchNorm2d(64), nn.ReLU()),
+        *(nn.AdaptiveMaxPool2d(1), nn.Flatten(), nn.Linear(64, outputs)),
     )
 
 

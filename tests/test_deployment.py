@@ -13,8 +13,30 @@ from torch._subclasses import FakeTensorMode
 import torchnorm as tn
 
 every = each(NORMALIZERS)
-MODULES = NORMALIZERS | {"ink": lambda _: tn.Ink(), "pen": lambda _: tn.StrokeWidth()}
 BATCH = ({0: torch.export.Dim("batch")},)
+
+
+def focus(size):
+    layer = tn.Focus(tn.MomentNorm(size))
+    nn.init.normal_(layer.net.layers[-1].weight, std=0.1)
+    return layer
+
+
+class ByMask(nn.Module):
+    def __init__(self, norm):
+        super().__init__()
+        self.norm = norm
+
+    def forward(self, x):
+        return self.norm(x, weights=nn.functional.avg_pool2d(1 - x, (2, 4)) ** 4)
+
+
+MODULES = NORMALIZERS | {
+    "ink": lambda _: tn.Ink(),
+    "pen": lambda _: tn.StrokeWidth(),
+    "focus": focus,
+    "box by mask": lambda size: ByMask(tn.BoxNorm(size)),
+}
 
 
 def scans(count):
@@ -40,7 +62,7 @@ def test_per_sample_gradients_and_jacobians():
     close(*jacobians, 1e-3)
 
 
-@every
+@each(MODULES, *NORMALIZERS, "focus")
 def test_in_a_kornia_pipeline(make):
     norm, x = make(12), scans(4)
     flip = kornia.augmentation.RandomHorizontalFlip(p=1)
@@ -130,6 +152,32 @@ def test_the_operators_have_gradients(make, device):
     norm, x = make(6), scans(2).to(device).requires_grad_()
     compiled = torch.compile(both, fullgraph=True, backend="aot_eager")
     close(*(torch.autograd.grad(f(x), x)[0] for f in (compiled, both)), 1e-3)
+
+
+@keeps_operators
+def test_a_compiled_focus_keeps_the_kernels_and_trains():
+    layer, x = focus(9), scans(3)
+    assert "weigh" in compiled_code(layer, x)[1]
+    compiled = torch.compile(layer, fullgraph=True, backend="aot_eager")
+    grads = [
+        torch.autograd.grad(f(x).sin().sum(), [*layer.parameters()]) for f in (compiled, layer)
+    ]
+    for a, b in zip(*grads, strict=True):
+        close(a, b, 1e-4, 1e-3)
+
+
+def test_a_focus_under_ddp(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    store = torch.distributed.FileStore(str(tmp_path / "store"), 1)
+    torch.distributed.init_process_group("gloo", store=store, rank=0, world_size=1)
+    try:
+        model = nn.parallel.DistributedDataParallel(tn.Jitter(focus(9)))
+        # A parameter that one step leaves out makes the next one raise.
+        for x in scans(3), torch.zeros(2, 1, 28, 28), [scans(1)[0], torch.rand(1, 20, 30)]:
+            model(x).square().sum().backward()
+        assert all(p.grad.any() for p in model.parameters())
+    finally:
+        torch.distributed.destroy_process_group()
 
 
 @pytest.mark.slow

@@ -87,7 +87,7 @@ def test_the_demo(tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"accuracy/{name}" for name in ("mnist", "cnn", "gallery")),
+        *(f"accuracy/{name}" for name in ("mnist", "cnn", "focus", "gallery")),
         *(f"papers/{name}" for name in ("casey", "chmielnicki", "hu", "nagy")),
         *(f"speed/{name}" for name in ("memory", "table", "throughput")),
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),

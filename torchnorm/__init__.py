@@ -12,6 +12,7 @@ from .methods.affine import AffineNorm
 from .methods.base import Normalizer
 from .methods.box import BoxNorm
 from .methods.density import DensityNorm
+from .methods.focus import Focus
 from .methods.glyph import GlyphNorm
 from .methods.jitter import Jitter
 from .methods.line import LineNorm
@@ -40,6 +41,7 @@ __all__ = [
     "BoxNorm",
     "DensityNorm",
     "Deskew",
+    "Focus",
     "GlyphNorm",
     "Ink",
     "Jitter",

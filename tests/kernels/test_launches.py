@@ -57,6 +57,20 @@ def test_a_list_takes_as_many_however_many_sizes_it_has(make, channels, width, m
     assert few == many <= 24
 
 
+@pytest.mark.parametrize("side", [60, 600])
+def test_forward_and_backward_through_weights(side):
+    norm, x = tn.MomentNorm(32), torch.empty(5, 3, side, side)
+    weights, grad = torch.empty(5, 1, 15, 15, requires_grad=True), torch.empty(5, 3, 32, 32)
+    step = record(lambda: torch.autograd.grad(norm(x, weights=weights), weights, grad))
+    assert step.launches <= (6 if side == 60 else 8)
+
+
+def test_estimate_has_the_derivative_by_hand():
+    x, grad = torch.empty(5, 1, 28, 28, requires_grad=True), torch.empty(5, 3, 3)
+    step = record(lambda: torch.autograd.grad(tn.MomentNorm(32).estimate(x).matrix, x, grad))
+    assert step.launches == 3
+
+
 def test_a_photo_is_shrunk_by_many_programs():
     warp, x = tn.Warp(torch.eye(3)[None], 32), torch.empty(1, 1, 3000, 4000)
     for run in warp, warp._render:

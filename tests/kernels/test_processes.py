@@ -143,7 +143,7 @@ print(peek(np.ones(LANES + 1, np.float32), 1) / LANES)
 def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
     pytest.importorskip("triton")
     table = python("benchmarks/gpu_kernels.py", "--out", tmp_path, TRITON_INTERPRET="0")
-    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 3 * 32
+    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 3 * 35
     assert "| AffineNorm | 1 | 3 | 3 |" in table
 
 

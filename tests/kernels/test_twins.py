@@ -1,5 +1,7 @@
 """Every kernel against the reference, in output and gradient."""
 
+import functools
+
 import pytest
 import torch
 import torch.nn.functional as F
@@ -70,6 +72,32 @@ def test_the_fused_method(fast, norm, shape):
     x = papers(*shape).to(fast[1])
     same(fast[0], norm, x, error=1e-3)
     same(fast[0], lambda x: norm.estimate(x).matrix, x[:2])
+
+
+@pytest.mark.parametrize(
+    ("norm", "cells"),
+    [
+        (tn.MomentNorm(9), (7, 9)),
+        (tn.MomentNorm((9, 6), aspect=1.0, background=0.3), (35, 40)),
+        (tn.Deskew(8), (5, 17)),
+    ],
+    ids=str,
+)
+def test_weights(fast, norm, cells):
+    x, weights = torch.rand(4, 2, 21, 26), papers(*cells) ** 3
+    weights[1], weights[2] = weights[0] * 1e36, weights[2] - 0.05
+    weights[3] = 1e-5 * weights[3] + (weights[3] == weights[3].max())  # The zoom is limited.
+    for part in slice(0, 4, 2), slice(1, 2), slice(3, 4):
+        pair = x[part].to(fast[1]), weights[part].to(fast[1])
+        same(fast[0], lambda x, weights: norm(x, weights=weights), *pair, error=1e-3)
+
+
+@pytest.mark.parametrize("interpolation", ["bilinear", "area"])
+def test_the_gradient_of_a_matrix_alone(fast, interpolation):
+    x, matrix = papers(23, 24, 2)[2:].to(fast[1]), torch.tensor([MATRICES["tilted"]] * 2).inverse()
+    matrix[1, :2] *= 0.3
+    warp = functools.partial(tn.Warp, size=(7, 9), fill="auto", interpolation=interpolation)
+    same(fast[0], lambda matrix: warp(matrix)(x), matrix.to(fast[1]), error=1e-3)
 
 
 @pytest.mark.long_without_gpu

@@ -8,7 +8,7 @@ from support import close
 
 import torchnorm as tn
 from torchnorm.warp import matrices
-from torchnorm.warp.footprint import OVERLAP, inverse_and_footprint, plan
+from torchnorm.warp.footprint import OVERLAP, central_footprint, plan
 from torchnorm.warp.sampler import pixel_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
@@ -46,7 +46,7 @@ def test_any_matrix(inverse):
 def test_a_plain_shrinking_keeps_its_box(source, scale, turn):
     cos, sin = scale * torch.tensor(turn).cos(), scale * torch.tensor(turn).sin()
     matrix = torch.tensor([[[cos, -sin, 50], [sin, cos, 20], [0, 0, 1]]])
-    wanted = inverse_and_footprint(matrix, (400, 400))[1]
+    wanted = torch.stack(central_footprint(matrix.inverse().flatten(1).unbind(1), 400, 400), 1)
     close(plan(matrix, source=source, size=(400, 400))[1], wanted, 0, 1e-5)
 
 

@@ -16,11 +16,20 @@ class WithGradients(torch.autograd.Function):
     def forward(ctx: Any, call: tuple, *tensors: Tensor) -> Any:
         result, ctx.gradients = call
         ctx.save_for_backward(*tensors)
+        # Zeros for the gradient of `valid` would cost a launch.
+        ctx.set_materialize_grads(False)
+        results = result if isinstance(result, tuple) else (result,)
+        ctx.kinds = [(y.shape, y.dtype) for y in results]
         return result
 
     @staticmethod
-    def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
-        return None, *ctx.gradients(grads, ctx.saved_tensors, ctx.needs_input_grad[1:])
+    def backward(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
+        tensors = ctx.saved_tensors
+        grads = tuple(
+            tensors[0].new_zeros(shape, dtype=dtype) if g is None and dtype.is_floating_point else g
+            for g, (shape, dtype) in zip(grads, ctx.kinds, strict=True)
+        )
+        return None, *ctx.gradients(grads, tensors, ctx.needs_input_grad[1:])
 
 
 def is_first_order(grads: Grads) -> bool:

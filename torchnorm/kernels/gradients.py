@@ -1,7 +1,6 @@
 """The algebra of the backward passes, which is the same for every back end."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -13,54 +12,33 @@ from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..methods.solve import SOLVES
 from ..moments.shape import Moments
-from ..warp.footprint import inverse_and_footprint
-from ..warp.matrices import Entries
-from ..warp.resample import limit_box
-
-
-class Sampled(NamedTuple):
-    """The gradients that a driver's backward pass gives."""
-
-    x: Tensor  # like x, in float32
-    inverse: Tensor  # (B, 3, 3)
-    box: Tensor  # (B, 2), and 0 for a side that is held at its `box_ceiling`
-
-
-def _through_plan(
-    matrices: Callable[[Tensor], Tensor], source: Tensor, found: Sampled, size: Sequence[int],
-    interpolation: str, antialias: bool,
-) -> Tensor | None:  # fmt: skip
-    """The gradient of `source` by way of `matrices(source)`, from autograd on the formulas."""
-
-    def planned(source: Tensor) -> tuple[Tensor, Tensor]:
-        inverse, box = inverse_and_footprint(matrices(source), size)
-        return inverse, limit_box(box, interpolation, antialias)
-
-    return pull_back(planned, (found.inverse, found.box), [source], [True])[0]
+from ..warp.footprint import central_footprint_gradient
+from ..warp.matrices import Entries, Frame, inverse_gradient
 
 
 def through_solve(
-    found: Sampled, x: Tensor, *, method: str, options: Sequence[float], size: Sequence[int],
-    background: tuple[float, ...], interpolation: str, antialias: bool,
+    grad_x: Tensor, g_matrix: Tensor, x: Tensor, *, method: str, options: Sequence[float],
+    size: Sequence[int], background: tuple[float, ...], **_: object,
 ) -> Tensor:  # fmt: skip
-    """The whole gradient of `x`, where the driver has left out what passes through the solve."""
+    """Add to `grad_x` what passes through a solve that has no derivative by hand."""
 
     def matrices(x: Tensor) -> Tensor:
         return SOLVES[method](fold(x), find_paper(fold(x), background or "auto"), size, options)[0]
 
-    rest = _through_plan(matrices, x, found, size, interpolation, antialias)
-    return found.x if rest is None else found.x.add_(rest)
+    rest = pull_back(matrices, (g_matrix.reshape(-1, 3, 3),), [x], [True])[0]
+    return grad_x if rest is None else grad_x.add_(rest)
 
 
-def through_matrix(
-    found: Sampled, matrix: Tensor, *, size: Sequence[int], interpolation: str, antialias: bool,
-    **_: object,
-) -> Tensor | None:  # fmt: skip
-    if not matrix.requires_grad:
-        return None
-    return _through_plan(
-        lambda t: t.reshape(-1, 3, 3), matrix, found, size, interpolation, antialias
-    )
+@formula
+def plan_gradient(inverse: Entries, g: Entries, g_box: Entries, frame: Frame) -> Entries:
+    """The gradient of a matrix, from `g` and `g_box` of its inverse and its footprint."""
+    more = central_footprint_gradient(inverse, frame.rows, frame.columns, g_box[0], g_box[1])
+    whole = (
+        g[0] + more[0], g[1] + more[1], g[2] + more[2],
+        g[3] + more[3], g[4] + more[4], g[5] + more[5],
+        g[6] + more[6], g[7] + more[7], g[8] + more[8],
+    )  # fmt: skip
+    return inverse_gradient(inverse, whole)
 
 
 @formula

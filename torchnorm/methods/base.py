@@ -14,6 +14,7 @@ from ..dispatch import is_plain_call
 from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
 from ..reading import Images
+from ..reading.weights import admit_weights
 from ..warp import matrices
 from ..warp.fill import Fill
 from ..warp.maps import Map, Matrix
@@ -22,6 +23,7 @@ from ..warp.warp import Warp
 from ..warp.widths import Widths
 from . import runner
 from .runner import Call, Method
+from .weighing import NO_PAPER, as_ink
 
 
 class Normalizer(CheckedOptions, nn.Module):
@@ -76,11 +78,16 @@ class Normalizer(CheckedOptions, nn.Module):
         self.size, self.background = size, background  # type: ignore[assignment]
         self.interpolation, self.antialias = interpolation, antialias
 
-    def forward(self, x: Images) -> Tensor:
+    def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch.
 
-        PIL images and NumPy arrays are taken as `torchnorm.read` gives them.
+        PIL images and NumPy arrays are taken as `torchnorm.read` gives them. `weights` are
+        measured in the place of the ink, as in `estimate`.
         """
+        if weights is not None:
+            method = self._as_method()
+            images = method.admit(x, self)
+            return runner.draw_through(method, images, self.estimate(images, weights=weights))
         if not (self._is_builtin and is_plain_call(x)):
             return self._normalize(self._as_method(), x)
         prepared = self.__dict__.setdefault("_prepared", {})
@@ -91,10 +98,34 @@ class Normalizer(CheckedOptions, nn.Module):
             runner.prepare(method, x, prepared)  # type: ignore[arg-type]
         return y
 
-    def estimate(self, x: Images) -> Warp:
-        """The Warp that normalizes `x`, with one map for each image."""
+    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+        """The Warp that normalizes `x`, with one map for each image.
+
+        Args:
+            x: (..., C, H, W), or a list of images.
+            weights: (..., 1, h, w), or a list: a map to measure in the place of the ink, such as
+                a mask. It covers its image from edge to edge, at any resolution. Its scale does
+                not matter, and values below zero count as zero. Each side of the frame shows at
+                least 4.5 pixels of the image. Normalizers that look for ink, text or a sheet
+                themselves refuse weights.
+
+        >>> import torchnorm as tn
+        >>> photo, mask = torch.rand(3, 80, 80), torch.zeros(1, 8, 8)
+        >>> mask[:, 2:4, 5:7] = 1
+        >>> warp = tn.BoxNorm(10).estimate(photo, weights=mask)
+        >>> warp.inverse().boxes(torch.tensor([0.0, 0, 10, 10])).round().tolist()
+        [50.0, 20.0, 70.0, 40.0]
+        """
         method = self._as_method()
-        return runner.estimate(method, method.admit(x, self), self.size is not None)
+        if weights is None:
+            return runner.estimate(method, method.admit(x, self), self.size is not None)
+        if method.weigh is None:
+            raise TypeError(
+                f"{type(self).__name__} takes no weights. They are for the normalizers that "
+                "measure only moments or an outline, such as MomentNorm and BoxNorm"
+            )
+        images = method.admit(x, self)
+        return runner.weigh(method, images, admit_weights(weights, images))
 
     def extra_repr(self) -> str:
         shown = []
@@ -119,7 +150,8 @@ class Normalizer(CheckedOptions, nn.Module):
 
     def _describe(self) -> Method:
         """How this normalizer admits, estimates and draws."""
-        return Method(_undescribed)
+        solves = "_solve" in self._overrides
+        return Method(_undescribed, weigh=self._weigh_by_solve if solves else None)
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
         """Measure a (B, C, H, W) batch in torch, and return its warp, made by `_warp`."""
@@ -155,13 +187,19 @@ class Normalizer(CheckedOptions, nn.Module):
     def _estimate_by_solve(self, x: Batch) -> Warp:
         return self._solve(x := one_size(x), find_paper(x, self.background))
 
+    def _weigh_by_solve(self, weights: Tensor, x: Tensor) -> Warp:
+        return as_ink(lambda ink: self._solve(ink, find_paper(ink, NO_PAPER)), weights, x)
+
     def _as_method(self) -> Method:
         """The description, less a drawing that no kernel has, and with a subclass's `_solve`."""
         method = self._describe()
         if "_solve" not in self._overrides:
             return method if self.interpolation in IN_KERNELS else method._replace(draw=None)
         draw = None if method.draw_ink else functools.partial(_drawing_by_solve, self)
-        return method._replace(estimate=self._estimate_by_solve, draw=draw, any_layout=False)
+        weigh = None if method.weigh is None else self._weigh_by_solve
+        return method._replace(
+            estimate=self._estimate_by_solve, draw=draw, any_layout=False, weigh=weigh
+        )
 
     def _normalize(self, method: Method, x: Images) -> Tensor:
         images = method.admit(x, self)

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+from torch import Tensor
+
 from .._inputs import Colour, Size, check_flag
 from .._options import a_size, one_of, up_to
 from ..dispatch.packing import Batch
@@ -11,6 +13,7 @@ from ..warp.maps import Level
 from .base import Normalizer
 from .equalization import draw_equalized, equalize
 from .runner import Call, Method
+from .weighing import NO_PAPER, as_ink
 
 
 class DensityNorm(Normalizer, builtin=True):
@@ -55,15 +58,18 @@ class DensityNorm(Normalizer, builtin=True):
         self.density, self.strength, self.shear = density, strength, shear
 
     def _describe(self) -> Method:
-        return Method(self._estimate, self._draw)
+        return Method(self._estimate, self._draw, weigh=self._weigh)
 
     def _geometry(self) -> dict[str, Any]:
         options = {"shear": self.shear, "edge": self.density == "edge", "strength": self.strength}
         return {"size": self.size, "background": self._known_paper(), "glyph": False, **options}
 
-    def _estimate(self, x: Batch) -> Warp:
-        matrix, shifts, valid = equalize(x, **self._geometry())
+    def _estimate(self, x: Batch, **other: Any) -> Warp:
+        matrix, shifts, valid = equalize(x, **self._geometry() | other)
         return self._wrap(x, valid, Level(matrix), Elastic(shifts, self.size))
+
+    def _weigh(self, weights: Tensor, x: Tensor) -> Warp:
+        return as_ink(lambda ink: self._estimate(ink, background=NO_PAPER), weights, x)
 
     def _draw(self, x: Batch) -> Call:
         return Call(draw_equalized, x, self._geometry() | self._sampling())

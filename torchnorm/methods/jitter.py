@@ -9,11 +9,10 @@ from torch import Tensor, nn
 from .._options import optional
 from ..reading import Images
 from ..warp import Warp, matrices
-from . import runner
-from .base import Normalizer, check_normalizer
+from .base import Normalizer
 from .page import PageNorm
-from .runner import Method
 from .text import TextNormalizer
+from .wrapper import Wrapper, if_given
 
 
 def _about_middle(
@@ -64,13 +63,7 @@ def _check_augmentation(_: str, augmentation: Any) -> Any:
     return augmentation
 
 
-def _of_norm(name: str) -> Any:
-    return property(
-        lambda self: getattr(self.norm, name), lambda self, value: setattr(self.norm, name, value)
-    )
-
-
-class Jitter(Normalizer, builtin=True):
+class Jitter(Wrapper, builtin=True):
     """Normalize, then augment: in training the map is A W, for `norm`'s W and a random A.
 
     The original is resampled once, so nothing is blurred twice, and ink that W alone would leave
@@ -89,25 +82,21 @@ class Jitter(Normalizer, builtin=True):
     (False, True)
     """
 
-    _checks: ClassVar = {"norm": check_normalizer, "augmentation": optional(_check_augmentation)}
-    size, background, interpolation, antialias = map(
-        _of_norm, ("size", "background", "interpolation", "antialias")
-    )
+    _checks: ClassVar = {"augmentation": optional(_check_augmentation)}
 
     def __init__(self, norm: Normalizer, augmentation: nn.Module | None = None) -> None:
-        nn.Module.__init__(self)  # The options of a normalizer are those of `norm`.
-        self.norm, self.augmentation = norm, augmentation
+        super().__init__(norm)
+        self.augmentation = augmentation
 
-    def forward(self, x: Images) -> Tensor:
+    def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
         if not self.training and "estimate" not in self._overrides:
-            return self.norm(x)
-        method = self._describe()
-        return runner.draw_through(method, x := method.admit(x, self.norm), self.estimate(x))
+            return self.norm(x, **if_given(weights))
+        return super().forward(x, weights=weights)
 
-    def estimate(self, x: Images) -> Warp:
+    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
         """`norm`'s warp, and in training a random one after it. Each call draws anew."""
-        warp = self.norm.estimate(x)
+        warp = self.norm.estimate(x, **if_given(weights))
         return self._draw(warp) @ warp if self.training else warp
 
     def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
@@ -115,15 +104,6 @@ class Jitter(Normalizer, builtin=True):
         if not isinstance(self.norm, TextNormalizer):
             raise TypeError(f"only words and lines have widths; norm is {self.norm!r}")
         return self._with_widths(x)
-
-    def _check_stored(self) -> None:
-        """Older pickles hold copies of `norm`'s options, which nothing reads."""
-
-    def extra_repr(self) -> str:
-        return ""
-
-    def _describe(self) -> Method:
-        return self.norm._as_method()
 
     def _draw(self, warp: Warp) -> Warp:
         device, size = warp.valid.device, warp.size

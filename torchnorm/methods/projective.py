@@ -76,4 +76,8 @@ class ProjectiveNorm(MatrixNormalizer, builtin=True):
         method = super()._as_method()
         if self.mapping == "projective":
             return method
-        return method._replace(estimate=lambda x: _as_bilinear(method.estimate(x)), draw=None)
+        return method._replace(
+            estimate=lambda x: _as_bilinear(method.estimate(x)),
+            weigh=lambda weights, x: _as_bilinear(method.weigh(weights, x)),  # type: ignore[misc]
+            draw=None,
+        )

@@ -46,6 +46,10 @@ class Method(NamedTuple):
     any_layout: bool = False
     #: Whether a list's frames may differ in size, and are padded to the largest.
     pads: bool = False
+    #: For a method that takes weights: the warp for (B, 1, h, w) of them, on images of this size.
+    weigh: Callable[[Tensor, Tensor], Warp] | None = None
+    #: Whether it measures an outline, which passes no gradient.
+    by_outline: bool = False
 
 
 def estimate(method: Method, x: Admitted, sized: bool) -> Warp:
@@ -56,14 +60,32 @@ def estimate(method: Method, x: Admitted, sized: bool) -> Warp:
             return method.estimate(batch)
         return method.estimate(inputs.fold(batch))._reshape(batch.shape[:-3])
 
-    def join(warps: list[Warp], order: list[int]) -> Warp:
-        if not method.pads:
-            inputs.check_stackable([warp.size for warp in warps])
-        return concatenate(warps)[order]
+    if not isinstance(x, list):
+        return of_batch(x)
+    return over_list(x, of_batch, lambda *found: _join(method, *found), sized or method.pads)
 
-    return (
-        over_list(x, of_batch, join, sized or method.pads) if isinstance(x, list) else of_batch(x)
-    )
+
+def _join(method: Method, warps: list[Warp], order: list[int]) -> Warp:
+    if not method.pads:
+        inputs.check_stackable([warp.size for warp in warps])
+    return concatenate(warps)[order]
+
+
+def weigh(method: Method, x: Admitted, weights: Admitted) -> Warp:
+    """The warp that normalizes admitted weights, in the pixels of their images."""
+    assert method.weigh is not None
+    if not isinstance(weights, list):
+        assert isinstance(x, Tensor)
+        return method.weigh(inputs.fold(weights), x)._reshape(x.shape[:-3])
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for at, own in enumerate(weights):
+        groups.setdefault((*x[at].shape[-2:], *own.shape), []).append(at)
+    warps, places = [], []
+    for group in groups.values():
+        stack = torch.stack([weights[at] for at in group])
+        warps.append(method.weigh(inputs.fold(stack), x[group[0]])._reshape(stack.shape[:-3]))
+        places += group
+    return _join(method, warps, sorted(range(len(places)), key=places.__getitem__))
 
 
 def draw_through(method: Method, x: Admitted, warp: Warp) -> Tensor:

@@ -9,6 +9,7 @@ from torchvision.transforms import v2
 
 from .._options import CheckedOptions
 from ..methods.base import Normalizer, check_normalizer
+from ..methods.wrapper import if_given
 from . import samples
 from .mover import Mover
 
@@ -19,7 +20,7 @@ class Canonicalize(CheckedOptions, v2.Transform):
     Further images, masks, `BoundingBoxes` and `KeyPoints` follow the same warp; labels pass
     through. Each output has its input's type: tensor, PIL image or NumPy array. A dict of equally
     long lists, as Hugging Face passes a batch, is one sample a row. It works in v1 and v2
-    `Compose`.
+    `Compose`. A call with `weights=`, such as the sample's own mask, measures those.
 
     >>> import torch, torchnorm as tn
     >>> image, label = Canonicalize(tn.MomentNorm(32))(torch.eye(28)[None], 7)
@@ -33,15 +34,19 @@ class Canonicalize(CheckedOptions, v2.Transform):
         super().__init__()
         self.norm = norm
 
-    def forward(self, *inputs: Any) -> Any:
+    def forward(self, *inputs: Any, weights: Any = None) -> Any:
         sample: Any = inputs if len(inputs) > 1 else inputs[0]
         if type(sample) is Tensor:
-            return self.norm(sample)
+            return self.norm(sample, **if_given(weights))
         if isinstance(sample, Mapping) and not isinstance(sample, dict):
             sample = {key: sample[key] for key in sample}  # Hugging Face decodes on access.
         if (rows := samples.rows(sample)) is None:
-            return self._sample(sample)
-        done = [self._sample(row) for row in rows]
+            return self._sample(sample, weights)
+        if weights is not None and len(weights) != len(rows):
+            raise ValueError(f"weights must hold {len(rows)} maps, one a row; got {len(weights)}")
+        done = [
+            self._sample(row, None if weights is None else weights[i]) for i, row in enumerate(rows)
+        ]
         return {
             key: column
             if all(new[key] is old[key] for new, old in zip(done, rows, strict=True))
@@ -56,10 +61,10 @@ class Canonicalize(CheckedOptions, v2.Transform):
     def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
         return params["mover"].move(inpt, params["mover"].role(inpt, False))
 
-    def _sample(self, sample: Any) -> Any:
+    def _sample(self, sample: Any, weights: Any) -> Any:
         leaves, named, spec = samples.flatten(sample)
-        mover = Mover(self.norm, leaves[samples.measured(leaves, named)])
+        mover = Mover(self.norm, leaves[samples.measured(leaves, named)], weights)
         roles = list(map(mover.role, leaves, named))
         # An image that nothing follows needs no warp, and takes the fused path.
-        mover.is_alone = all(role in ("measured", None) for role in roles)
+        mover.is_alone = weights is None and all(role in ("measured", None) for role in roles)
         return tree_unflatten(list(map(mover.move, leaves, roles)), spec)

@@ -14,10 +14,12 @@ from torchvision.tv_tensors import BoundingBoxes, KeyPoints
 
 from .._numeric import to_dtype
 from ..methods.base import Normalizer
+from ..methods.wrapper import if_given
 from ..reading.arrays import Sheet, as_tensor, from_array, is_image_shape, to_array
 from ..reading.colours import full_scale
 from ..reading.layouts import warn_of_rows
 from ..reading.pictures import Stored, channels, from_channels, interpolable_mode, to_picture
+from ..reading.weights import read_weights
 from ..warp import Warp
 from . import samples
 from .boxes import move_boxes
@@ -26,8 +28,8 @@ from .boxes import move_boxes
 class Mover:
     """One image's normalization, for whatever belongs to that image."""
 
-    def __init__(self, norm: Normalizer, image: Any) -> None:
-        self.image, self.is_alone = image, False
+    def __init__(self, norm: Normalizer, image: Any, weights: Any = None) -> None:
+        self.image, self.weights, self.is_alone = image, weights, False
         self.stored = Stored(image) if isinstance(image, Image.Image) else None
         self.sheet = _sheet(self.stored or image, inks=not norm._returns_ink)
         self.sizes = [tuple(self.sheet.pixels.shape[-2:])]
@@ -39,7 +41,7 @@ class Mover:
     @functools.cached_property
     def warp(self) -> Warp:
         """From the upright image."""
-        return self.norm.estimate(self.sheet.pixels)
+        return self.norm.estimate(self.sheet.pixels, **if_given(self._upright_weights()))
 
     def role(self, x: Any, named: bool) -> samples.Role:
         return "measured" if x is self.image else samples.role(x, named, self.image, self.sizes)
@@ -72,19 +74,28 @@ class Mover:
         in_colour = y.ndim == 3 and self.image.shape[2:] > (1,)
         return y[0].numpy() if in_colour else to_array(Sheet(y), self.image)
 
-    def _warp_for(self, x: Any, stored: Stored | None) -> Warp:
+    def _lies_as_stored(self, x: Any, stored: Stored | None) -> bool:
         """What has the stored image's size, and no orientation of its own, lies as that does."""
+        image = self.stored
+        if not image or image.is_upright or (stored and not stored.is_upright):
+            return False
+        return samples.size_of(x) == image.size
+
+    def _upright_weights(self) -> Any:
+        weights, image = self.weights, self.stored
+        own = Stored(weights) if isinstance(weights, Image.Image) else None
+        one = isinstance(weights, Tensor | np.ndarray | Image.Image)
+        if image and one and self._lies_as_stored(weights, own):
+            return image.upright(read_weights(weights))
+        return weights
+
+    def _warp_for(self, x: Any, stored: Stored | None) -> Warp:
         size = stored.upright_size if stored else samples.size_of(x)
         if size not in self.sizes:
             name = type(x).__name__
             raise ValueError(f"the {name} must have its image's size, {self.sizes[-1]}; got {size}")
         image = self.stored
-        if (
-            not image
-            or image.is_upright
-            or size != image.size
-            or (stored and not stored.is_upright)
-        ):
+        if not image or not self._lies_as_stored(x, stored):
             return self.warp
         sampling: Any = {k: getattr(self.warp, k) for k in ("fill", "interpolation", "antialias")}
         return self.warp @ Warp(image.matrix(), image.upright_size, input_size=size, **sampling)

@@ -17,6 +17,13 @@ LEAST_WIDTH = 1e-3
 FAR = 1e7
 #: All the boxes together may cover this many times the pixels of the input and the output.
 OVERLAP = 64.0
+# A parallelogram has at most this many times the area of the box of its larger components.
+_MOST_AREA = 2.0
+
+
+@formula
+def _side(a: Number, b: Number) -> Number:
+    return m.clamp(m.maximum(m.abs(a), m.abs(b)), LEAST_WIDTH, FAR)
 
 
 @formula
@@ -25,23 +32,67 @@ def footprint(a: Number, b: Number, c: Number, d: Number) -> tuple[Number, Numbe
 
     It has at least the area of the output pixel, and is one pixel under pure shear or rotation.
     """
-    wide = m.clamp(m.maximum(m.abs(a), m.abs(b)), LEAST_WIDTH, FAR)
-    tall = m.clamp(m.maximum(m.abs(c), m.abs(d)), LEAST_WIDTH, FAR)
-    area = m.abs(a * d - b * c)
-    growth, sound = m.sqrt(m.clamp(area / (wide * tall), 1.0, 2.0)), area >= 0
+    wide, tall, area = _side(a, b), _side(c, d), m.abs(a * d - b * c)
+    growth, sound = m.sqrt(m.clamp(area / (wide * tall), 1.0, _MOST_AREA)), area >= 0
     return m.where(sound, wide * growth, 1.0), m.where(sound, tall * growth, 1.0)
+
+
+@formula
+def _by_larger(a: Number, b: Number, g: Number) -> Number:
+    """The gradient of a, from `g` of a side of the box that is max(|a|, |b|)."""
+    share = m.where(m.abs(a) > m.abs(b), g, m.where(m.abs(a) < m.abs(b), 0.0, g / 2))
+    return m.where((m.abs(a) < LEAST_WIDTH) | (m.abs(a) > FAR), 0.0, m.where(a < 0, -share, share))
+
+
+@formula
+def _footprint_gradient(
+    a: Number, b: Number, c: Number, d: Number, g_wide: Number, g_tall: Number
+) -> Entries:
+    """The gradients of `footprint`'s arguments, from those of its results."""
+    wide, tall = _side(a, b), _side(c, d)
+    growth, area = footprint(a, b, c, d)[0] / wide, a * d - b * c
+    grows = (m.abs(area) > wide * tall) & (m.abs(area) < wide * tall * _MOST_AREA)
+    g_log = m.where(grows, (g_wide * wide + g_tall * tall) * growth / 2, 0.0)
+    g_area = g_log / m.where(grows, area, 1.0)
+    g_wide, g_tall = g_wide * growth - g_log / wide, g_tall * growth - g_log / tall
+    return (
+        _by_larger(a, b, g_wide) + g_area * d, _by_larger(b, a, g_wide) - g_area * c,
+        _by_larger(c, d, g_tall) - g_area * b, _by_larger(d, c, g_tall) + g_area * a,
+    )  # fmt: skip
+
+
+@formula
+def _jacobian(inverse: Entries, u: Number, v: Number) -> Entries:
+    """At an output point: a matrix's Jacobian, the source point, and 1 / w."""
+    a, b, c, d, e, f, g, h, i = inverse
+    s = 1 / (g * u + h * v + i)
+    x, y = (a * u + b * v + c) * s, (d * u + e * v + f) * s
+    return (a - g * x) * s, (b - h * x) * s, (d - g * y) * s, (e - h * y) * s, x, y, s
 
 
 @formula
 def central_footprint(inverse: Entries, rows: Number, columns: Number) -> tuple[Number, Number]:
     """The footprint of an output-to-input matrix, at the centre of the output."""
-    a, b, c, d, e, f, g, h, i = inverse
+    a, b, c, d, _, _, _ = _jacobian(inverse, (columns - 1) / 2, (rows - 1) / 2)
+    return footprint(a, b, c, d)
+
+
+@formula
+def central_footprint_gradient(
+    inverse: Entries, rows: Number, columns: Number, g_wide: Number, g_tall: Number
+) -> Entries:
+    """The gradient of `inverse`, from those of its `central_footprint`."""
     u, v = (columns - 1) / 2, (rows - 1) / 2
-    scale = 1 / (g * u + h * v + i)
-    x, y = (a * u + b * v + c) * scale, (d * u + e * v + f) * scale
-    return footprint(
-        (a - g * x) * scale, (b - h * x) * scale, (d - g * y) * scale, (e - h * y) * scale
-    )
+    a, b, c, d, x, y, s = _jacobian(inverse, u, v)
+    g_a, g_b, g_c, g_d = _footprint_gradient(a, b, c, d, g_wide, g_tall)
+    g_x = -(g_a * inverse[6] + g_b * inverse[7]) * s
+    g_y = -(g_c * inverse[6] + g_d * inverse[7]) * s
+    g_w = -(g_a * a + g_b * b + g_c * c + g_d * d + g_x * x + g_y * y)
+    return (
+        (g_a + g_x * u) * s, (g_b + g_x * v) * s, g_x * s,
+        (g_c + g_y * u) * s, (g_d + g_y * v) * s, g_y * s,
+        (g_w * u - g_a * x - g_c * y) * s, (g_w * v - g_b * x - g_d * y) * s, g_w * s,
+    )  # fmt: skip
 
 
 @formula
@@ -87,17 +138,12 @@ def _example(x: Tensor, **_: object) -> tuple[tuple[Tensor, ...], dict[str, obje
     return (constant(tilts, x.float()),), {"source": (90, 80), "size": (100, 70)}
 
 
-def inverse_and_footprint(matrix: Tensor, size: Sequence[int]) -> tuple[Tensor, Tensor]:
-    """The inverse (B, 3, 3) of matrices, and their footprints (B, 2) with no ceiling."""
-    inverse = matrices.invert(matrix)
-    box = central_footprint(matrices.entries(inverse.to(widest(matrix))), *size)
-    return inverse, torch.stack(box, 1).to(matrix.dtype)
-
-
 @accelerated(_shapes, _example, backward=False)
 def plan(matrix: Tensor, *, source: Sequence[int], size: Sequence[int]) -> tuple[Tensor, Tensor]:
     """The inverse (B, 3, 3) of matrices from a `source` frame, and their sampling boxes (B, 2)."""
-    inverse, box = inverse_and_footprint(matrix, size)
+    inverse = matrices.invert(matrix)
+    sides = central_footprint(matrices.entries(inverse.to(widest(matrix))), *size)
+    box = torch.stack(sides, 1).to(matrix.dtype)
     frame, (wide, tall) = Frame(*source, *size), box.detach().unbind(1)
     count = boxes_on_image(matrices.entries(matrix.detach().to(widest(matrix))), wide, tall, frame)
     return inverse, torch.minimum(box, box_ceiling(count, wide, tall, frame)[:, None].to(box.dtype))

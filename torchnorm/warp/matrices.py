@@ -64,6 +64,25 @@ def inverse(matrix: Entries) -> Entries:
     )  # fmt: skip
 
 
+@formula
+def _times_transposed(p: Entries, q: Entries) -> Entries:
+    """p q^T."""
+    a, b, c, d, e, f, g, h, i = p
+    r, s, t, u, v, w, x, y, z = q
+    return (
+        a * r + b * s + c * t, a * u + b * v + c * w, a * x + b * y + c * z,
+        d * r + e * s + f * t, d * u + e * v + f * w, d * x + e * y + f * z,
+        g * r + h * s + i * t, g * u + h * v + i * w, g * x + h * y + i * z,
+    )  # fmt: skip
+
+
+@formula
+def inverse_gradient(inverse: Entries, grad: Entries) -> Entries:
+    """The gradient of a matrix, from the `grad` of its `inverse` N: -N^T grad N^T."""
+    a, b, c, d, e, f, g, h, i = inverse
+    return _times_transposed((-a, -d, -g, -b, -e, -h, -c, -f, -i), _times_transposed(inverse, grad))
+
+
 def entries(matrix: Tensor) -> Entries:
     return matrix.flatten(-2).unbind(-1)
 

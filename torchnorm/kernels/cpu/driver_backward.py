@@ -2,24 +2,48 @@
 
 from numpy import float32, float64
 
+from ...warp import matrices as algebra
+from ...warp.matrices import Frame
 from .. import gradients
+from .demand import on_demand
 from .driver import look
 from .formulas import bind
 from .jit import Array, helper, kernel
 from .job import carve, channel_fill, frame_of
-from .memory import Plane, as_plane, doubles, entries, image_of, load, read, store, view, within
+from .memory import (
+    Plane,
+    as_plane,
+    doubles,
+    entries,
+    image_of,
+    load,
+    put_entries,
+    read,
+    store,
+    view,
+    within,
+)
 from .moments import Sums
 from .paper_backward import add_plane, add_threshold, add_to_ring
 from .planes import channel, scratch_of, stage, unstage
 from .sampling_backward import plane_backward, take_planes
 from .solver import call_gradient
-from .vector import LANES, lanes, splat, total, where
+from .vector import LANES, lanes, smaller, splat, total, where
 
-unless_limited = bind(gradients.unless_limited)
+unless_limited, plan_gradient = bind(gradients.unless_limited), bind(gradients.plan_gradient)
+inverse_gradient = bind(algebra.inverse_gradient)
+_Nine = tuple[float, float, float, float, float, float, float, float, float]
+
+
+@on_demand
+def _put_plan_gradient(
+    out: Plane, inverse: _Nine, g: _Nine, g_box: tuple[float, float], frame: Frame
+) -> None:
+    put_entries(out, 0, plan_gradient(inverse, g, g_box, frame))
 
 
 @helper
-def _ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: tuple, clip: bool) -> float:
+def ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: tuple, clip: bool) -> float:
     """Put the `second_order_polynomial` of `weights` in `target`, and return its sum."""
     (one, by_x, by_y, by_xx, by_xy, by_yy), whole = weights, splat(0)
     for y in range(ink.height):
@@ -43,12 +67,14 @@ def _plane_sum(plane: Plane) -> float:
 
 @kernel
 def drive_backward(
-    x: Array, grad: Array, matrices: Array, grad_x: Array, g_inverse: Array, g_box: Array,
-    scratch: Array, table: Array, jobs: Array,
+    x: Array, grad: Array, matrices: Array, grad_x: Array, g_matrix: Array, scratch: Array,
+    table: Array, jobs: Array,
 ) -> None:  # fmt: skip
     """Set `grad_x` by way of the sampling and the fill, and of the solve if it has a `gradient`.
 
-    Matrices are (B, 9), and `g_inverse` comes as zeros.
+    Matrices are (B, 9). `g_matrix` comes as zeros, and is set unless there is such a `gradient`.
+    Where nothing was drawn, `grad` has no channels, `g_matrix` is given, and `grad_x` is zeros.
+    Where the matrices alone need a gradient, `grad_x` has no rows.
     """
     job, (plane, sink, lines, memory) = (
         jobs[0],
@@ -56,29 +82,34 @@ def drive_backward(
     )
     work, none = carve(memory, table[0], job), view(memory, 0, 0, 0, 0)
     for b in range(len(x)):
-        image, pulled, wider, taller = image_of(x, b), as_plane(g_inverse[b]), 0.0, 0.0
+        image, pulled, wider, taller = image_of(x, b), as_plane(g_matrix[b]), 0.0, 0.0
         found = look(image, False, as_plane(matrices), b, work, work.spare, job)
-        for c in range(image.channels):
-            given, out = as_plane(grad[b, c]), as_plane(grad_x[b, c])
+        for c in range(grad.shape[1]):
+            given, wanted = as_plane(grad[b, c]), sink if grad_x.shape[2] else none
             stage(channel(image, c), channel_fill(image, c, found.levels, work, job), plane)
             part = plane_backward(
-                plane, sink, lines, found.inverse, none, none, found.box, given, pulled
+                plane, wanted, lines, found.inverse, none, none, found.box, given, pulled
             )
             wider, taller = wider + part[0], taller + part[1]
+            out = as_plane(grad_x[b, c])
             unstage(sink, out)
-            if job.auto:
+            if job.auto and out.height:
                 add_to_ring(out, work.ring, float64(_plane_sum(given) - _plane_sum(out)), 0.0, 0.0)
-        ceiling = float32(found.ceiling)
-        g_box[b, 0] = wider = unless_limited(wider, found.box[0], float32(0), ceiling)
-        g_box[b, 1] = taller = unless_limited(taller, found.box[1], float32(0), ceiling)
+        most = smaller(job.most, float32(found.ceiling))
+        g_box = (
+            float64(unless_limited(wider, found.box[0], job.least, most)),
+            float64(unless_limited(taller, found.box[1], job.least, most)),
+        )
+        frame, inverse, g = frame_of(plane, job), doubles(found.inverse), entries(pulled, 0)
+        if not job.gradient:
+            _put_plan_gradient(pulled, inverse, g, g_box, frame)
         if not (job.gradient and found.valid):
             continue
 
-        wider = unless_limited(wider, found.box[0], job.least, job.most)
-        taller = unless_limited(taller, found.box[1], job.least, job.most)
-        known = found.sums, frame_of(plane, job), doubles(found.inverse), entries(pulled, 0)
-        weights = call_gradient(job.gradient, (*known, (wider, taller), job.options))
-        whole = _ink_gradient(work.plane, sink, found.sums, weights, job.auto)
+        if not grad.shape[1]:
+            g = inverse_gradient(found.matrix, g)
+        weights = call_gradient(job.gradient, (found.sums, frame, inverse, g, g_box, job.options))
+        whole = ink_gradient(work.plane, sink, found.sums, weights, job.auto)
         if job.auto:
             add_threshold(work.plane, sink, work.ring, found.levels, -float64(whole), grad_x[b])
         for c in range(image.channels):

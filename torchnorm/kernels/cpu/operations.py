@@ -13,12 +13,12 @@ from ...dispatch.chains import run_chain
 from ...dispatch.packing import Sizes
 from ...ink import background, outline
 from ...ink import shrink as shrinking
-from ...methods import equalization, fused, glyph
+from ...methods import equalization, fused, glyph, weighing
 from ...methods.solve import SOLVES
 from ...moments import geometric
 from ...warp import elastic, footprint, resample
 from ...warp.matrices import Frame
-from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
+from ..gradients import moment_polynomial, through_solve
 from . import calls
 from .arrays import as_bytes, empty, fits, floats, image, pixels
 from .driver_backward import drive_backward
@@ -34,6 +34,7 @@ from .sampling import sample_kernel
 from .sampling_backward import backward_scratch, sample_backward_kernel
 from .shrink import shrink_kernel
 from .threads import launch
+from .weighing import weigh, weigh_backward
 
 Size = tuple[int, int]
 Numbers = tuple[float, ...]
@@ -138,44 +139,54 @@ def sample_backward(
     return grad_x.to(x.dtype), grad_source.view(source.shape), grad_box, grad_fill
 
 
-def _render_backward(
-    grad: Tensor, x: Tensor, matrix: Tensor | None, options: dict[str, Any]
-) -> Sampled | None:
+def _drive_backward(
+    x: Tensor, options: dict[str, Any], grad: Tensor | None = None, matrix: Tensor | None = None,
+    g_matrix: Tensor | None = None,
+) -> tuple[Tensor, Tensor] | None:  # fmt: skip
+    """The gradients of `x` and of the matrices, from `grad` of the output or from `g_matrix`."""
     call = calls.prepare(x.shape, torch.float32, **options, backward=True)
-    if call is None or options["interpolation"] == "nearest":
+    if call is None or options.get("interpolation") == "nearest":
         return None
     count, size = call.count, x.shape[-2:]
     batch = count, math.prod(x.shape[-3:-2]), *size
     found = empty(count, 9) if matrix is None else floats(matrix).reshape(count, 9)
-    grad_x, g_inverse, g_box = empty(*x.shape), np.zeros((count, 9), np.float32), empty(count, 2)
-    arrays = (
-        as_bytes(floats(x).reshape(batch)),
-        floats(grad).reshape(*batch[:2], *options["size"]),
-        found,
-    )
-    results, scratch = (grad_x.reshape(batch), g_inverse, g_box), backward_scratch(*size)
-    launch(drive_backward, (*arrays, *results), call.scratch + scratch, call.table, call.job)
-    return Sampled(from_numpy(grad_x), from_numpy(g_inverse).view(count, 3, 3), from_numpy(g_box))
+    pulled = np.zeros((count, 9), np.float32) if g_matrix is None else floats(g_matrix)
+    if grad is None:
+        drawn, grad_x = empty(count, 0, 0, 0), np.zeros(x.shape, np.float32)
+    else:
+        drawn = floats(grad).reshape(*batch[:2], *options["size"])
+        grad_x = empty(*x.shape[:-2], size[0] * x.requires_grad, size[1])
+    planes = grad_x.reshape(*batch[:2], *grad_x.shape[-2:])
+    arrays = as_bytes(floats(x).reshape(batch)), drawn, found, planes
+    scratch = call.scratch + backward_scratch(*size)
+    launch(drive_backward, (*arrays, pulled.reshape(count, 9)), scratch, call.table, call.job)
+    return from_numpy(grad_x), from_numpy(pulled)
 
 
 def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:
-    if (found := _render_backward(grads[0], x, None, options)) is None:
+    if (found := _drive_backward(x, options, grads[0])) is None:
         return None
     solve = SOLVES[options["method"]]
     whole = solve.gradient or solve.measure == "outline"
-    return ((found.x if whole else through_solve(found, x, **options)).to(x.dtype),)
+    return ((found[0] if whole else through_solve(*found, x, **options)).to(x.dtype),)
+
+
+def estimate_backward(grads: tuple[Tensor, Any], x: Tensor, **options: Any) -> tuple[Tensor] | None:
+    found = SOLVES[options["method"]].gradient and _drive_backward(x, options, g_matrix=grads[0])
+    return (found[0].to(x.dtype),) if found else None
 
 
 def transform_backward(
     grads: tuple[Tensor], x: Tensor, matrix: Tensor, **options: Any
-) -> tuple[Tensor, Tensor | None] | None:
-    found = _render_backward(grads[0], x, matrix, options)
-    return found and (found.x.to(x.dtype), through_matrix(found, matrix, **options))
+) -> tuple[Tensor, Tensor] | None:
+    found = _drive_backward(x, options, grads[0], matrix)
+    return found and (found[0].to(x.dtype), found[1].view(matrix.shape).to(matrix.dtype))
 
 
 KERNELS: dict[Callable, Kernel] = {
     fused.normalize: calls.drawing(calls.prepare, normalize_backward),
-    fused.estimate: Kernel(calls.estimate, lists=True),
+    fused.estimate: Kernel(calls.estimate, estimate_backward, lists=True),
+    weighing.weigh: Kernel(weigh, weigh_backward),
     resample.transform: Kernel(calls.transform, transform_backward, lists=True),
     resample.sample: Kernel(sample, sample_backward),
     footprint.plan: Kernel(plan),

@@ -73,7 +73,7 @@ def _bilinear(
     if level:
         scatter_add(lines, column, g - g * x)
         scatter_add(lines, column + (lines.pitch + 1), g * x)
-    else:
+    elif sink.height:
         scatter_add(sink, at, upper - upper * x)
         scatter_add(sink, at + sink.pitch, lower - lower * x)
         scatter_add(sink, at + 1, upper * x)
@@ -110,7 +110,8 @@ def _boxed(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector, box: tupl
             for i in range(tap_count(box[0], width)):
                 at = pixel_index(plane, lesser(left + i, width), row)
                 p, wide = gather_pairs(plane, at)[0], overlap(x - i, box[0])
-                scatter_add(sink, at, g * wide * tall)
+                if sink.height:
+                    scatter_add(sink, at, g * wide * tall)
                 line += p * wide
                 x_low += p * tall * _holds(x - i)
                 x_high += p * tall * _holds(x - i + box[0])
@@ -127,10 +128,10 @@ def plane_backward(
     plane: Plane, sink: Plane, lines: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple,
     grad: Plane, grad_source: Plane,
 ) -> tuple:  # fmt: skip
-    """Set `sink`, and add this plane's share to the gradient of the matrix, or of all x and then
-    all y. Returns the box's gradient."""
+    """Set `sink`, unless it has no rows, and add this plane's share to the gradient of the matrix,
+    or of all x and then all y. Returns the box's gradient."""
     bilinear = box[0] == 1 and box[1] == 1
-    level = bilinear and keeps_rows(m)
+    level = bilinear and keeps_rows(m) and sink.height > 0
     wider = taller = y = splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
     clear(sink)

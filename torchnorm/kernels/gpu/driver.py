@@ -14,15 +14,16 @@ from ...ink import outline
 from ...moments import shape
 from ...warp import footprint, matrices
 from ...warp.matrices import Frame
+from .. import gradients
 from .arithmetic import clamp, isfinite
-from .driver_backward import add_ink_gradient, sample_backward
+from .driver_backward import add_ink_gradient, sample_backward, unless_limited
 from .elastic import bent
 from .formulas import bind
 from .images import SIZES, Image, Seen, image_at, is_finite_plane, plane_start, survey, surveyed
 from .moments import join_moments, part_moments
 from .outline import find_spans, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
-from .plans import make_plan
+from .plans import invert, make_plan
 from .quadrilateral import blended
 from .ribbon import slid
 from .sampling import Plan, load_entries, project, sample_pixels, store_entries
@@ -32,7 +33,8 @@ stretch, or_stretch, box_of = map(
     bind, (matrices.stretch, matrices.or_stretch, footprint.footprint)
 )
 strong_level = bind(outline.strong_level)
-_SIDE = tl.constexpr(128)
+inverse_gradient, plan_gradient = bind(matrices.inverse_gradient), bind(gradients.plan_gradient)
+_SIDE, PULLS = tl.constexpr(128), tl.constexpr(9 + 2 + 9)
 
 
 class Fills(NamedTuple):
@@ -168,13 +170,14 @@ def drive(
     NEAREST: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr, OWN: tl.constexpr,
     COUNT: tl.constexpr,
 ) -> None:  # fmt: skip
-    """STAGE is "survey", "measure", "finish" or "all", and GOAL "matrix", "image" or "backward".
+    """STAGE is "survey", "measure", "finish" or "all". GOAL is "matrix" or "image", or their
+    backward passes, "matrix backward" and "backward".
 
     The matrices go to `found` and their validity to `flags`; without a SOLVE, they come from
-    `found`. ORDER is that of the moments, or 0 for the outline. Backward, `out` is the output's
-    gradient, `grad_images` is added to, and `pulls` (B, parts, 11) gets the gradients of the
-    inverse and the box. Each sample has `measured` values in `measures`. COUNT output pixels are
-    drawn at a time.
+    `found`. ORDER is that of the moments, or 0 for the outline. Backward, `out` is the result's
+    gradient, and `grad_images` is added to. `pulls` (B, parts, PULLS) gets the gradients of the
+    inverse and the box, and then, without a GRADIENT, of the matrix. Each sample has `measured`
+    values in `measures`. COUNT output pixels are drawn at a time.
 
     Each sample may have `stride` values of its own in `owns`. OWN says what they are: the data of
     an "elastic" that follows the matrix, that of a "ribbon" or a "bilinear" in its place, or each
@@ -217,6 +220,12 @@ def drive(
         if GOAL == "matrix":
             store_entries(found + 9 * b, matrix)
             tl.store(flags + b, valid)
+        elif GOAL == "matrix backward":
+            if valid:
+                g, none = inverse_gradient(matrix, load_entries(out + 9 * b, 9)), 0 * mass
+                pulled = GRADIENT(ink, frame, invert(matrix), g, (none, none), *tl.tuple(OPTIONS))
+                sink = grad_images + b * channels * height * width
+                add_ink_gradient(image, paper, ink, mass, pulled, sink, AUTO)
         else:
             plan, fills = (
                 make_plan(matrix, height, width, rows, columns, least, most),
@@ -240,12 +249,15 @@ def drive(
                 c += 1
 
         if GOAL == "backward":
-            at = pulls + tl.program_id(0).to(tl.int64) * 11
+            at = pulls + tl.program_id(0).to(tl.int64) * PULLS
             tl.store(at + tl.arange(0, 16), pull, mask=tl.arange(0, 16) < 11)
-            if GRADIENT is not None:
-                tl.debug_barrier()
-                if valid:
-                    add_ink_gradient(
-                        image, paper, ink, mass, frame, plan, least, most, at, sink, GRADIENT,
-                        OPTIONS, AUTO,
-                    )  # fmt: skip
+            tl.debug_barrier()
+            g, g_box = load_entries(at, 9), (
+                unless_limited(tl.load(at + 9), plan.wide, least, most),
+                unless_limited(tl.load(at + 10), plan.tall, least, most),
+            )  # fmt: skip
+            if GRADIENT is None:
+                store_entries(at + 11, plan_gradient(plan.inverse, g, g_box, frame))
+            elif valid:
+                pulled = GRADIENT(ink, frame, plan.inverse, g, g_box, *tl.tuple(OPTIONS))
+                add_ink_gradient(image, paper, ink, mass, pulled, sink, AUTO)

@@ -4,12 +4,11 @@ import triton
 import triton.language as tl
 
 from ...moments.shape import Moments
-from ...warp.matrices import Frame
 from .. import gradients
 from .formulas import bind
 from .images import TILE, Image, ink_tile, plane_start, tile_count
 from .paper import Paper, add_to_border
-from .sampling import BLOCK, Plan, box_mean_backward, load_entries, matrix_gradient, project
+from .sampling import BLOCK, Plan, box_mean_backward, matrix_gradient, project
 
 unless_limited, polynomial = bind(gradients.unless_limited), bind(gradients.second_order_polynomial)
 
@@ -78,21 +77,10 @@ def _add_threshold(
 
 @triton.jit
 def add_ink_gradient(
-    image: Image, paper: Paper, moments: Moments, mass: tl.tensor, frame: Frame, plan: Plan,
-    least: tl.tensor, most: tl.tensor, pull: tl.tensor, sink: tl.tensor, GRADIENT: tl.constexpr,
-    OPTIONS: tl.constexpr, AUTO: tl.constexpr,
+    image: Image, paper: Paper, moments: Moments, mass: tl.tensor, g: tuple, sink: tl.tensor,
+    AUTO: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Add what passes through a solve with a derivative by hand, for an image of one part."""
-    wider = unless_limited(tl.load(pull + 9), plan.wide, least, most)
-    taller = unless_limited(tl.load(pull + 10), plan.tall, least, most)
-    g = GRADIENT(
-        moments,
-        frame,
-        plan.inverse,
-        load_entries(pull, 9),
-        (wider, taller),
-        *tl.tuple(OPTIONS),
-    )
+    """Add the gradient by way of the moments, which have `g`, for an image of one part."""
     one, by_x, by_y, by_xx, by_xy, by_yy = polynomial(moments, mass, g)
     whole = tl.zeros((TILE, TILE), tl.float32)
     peaks, tile = whole, 0

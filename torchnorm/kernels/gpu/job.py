@@ -14,7 +14,7 @@ from ...dispatch.packing import Sizes, starts
 from ...methods.solve import SOLVES
 from ...warp.footprint import box_limits
 from . import launch as device
-from .driver import drive
+from .driver import PULLS, drive
 from .formulas import bind
 from .moments import table_side
 from .sampling import pixels_at_a_time
@@ -62,7 +62,7 @@ class Job:
         )
 
         self.matrix = self.empty(3, 3) if matrix is None else device.floats(matrix)
-        self.valid, self.pulls = self.empty(dtype=torch.bool), self.empty(self.parts, 11)
+        self.valid, self.pulls = self.empty(dtype=torch.bool), self.empty(self.parts, PULLS.value)
         self.tables = (
             self.empty(self.parts, 3),
             self.empty(max(self.measured, 1)),
@@ -75,6 +75,11 @@ class Job:
     def gradient(self) -> Any:
         """The derivative by hand. It needs the sums of the whole image within one program."""
         return self.solve.gradient if self.solve and self.parts == 1 else None
+
+    def matrix_gradient(self) -> Tensor:
+        """(B, 9), after a backward pass with no derivative by hand."""
+        each = self.pulls[..., -9:]
+        return each[:, 0] if self.parts == 1 else each.sum(1)
 
     @property
     def constants(self) -> dict[str, Any]:
@@ -97,6 +102,7 @@ class Job:
             *(self.shapes, device.floats(owns), owns.numel() // self.count, *self.dimensions),
             *map(float, (*self.limits, sum(self.colour), *fills[:_FILLS])),
         )
+        backward = goal in ("backward", "matrix backward")
         for stage in stages or self._stages():
             # What a stage does not use is left out, so that methods share its compiled kernel.
             last, first = stage in ("finish", "all"), stage == "survey"
@@ -106,7 +112,7 @@ class Job:
                 STAGE=stage,
                 GOAL=goal if last else None,
                 SOLVE=bind(self.solve.function) if self.solve and last else None,
-                GRADIENT=bind(self.gradient) if self.gradient and goal == "backward" else None,
+                GRADIENT=bind(self.gradient) if self.gradient and backward else None,
                 OPTIONS=self.options if last else (),
                 ORDER=0 if first else self.order,
                 SIDE=1 if first else table_side(self.order),

@@ -13,12 +13,12 @@ from ...dispatch import Kernel, chains
 from ...dispatch.packing import Sizes
 from ...ink import shrink as shrinking
 from ...ink.extract import extract_ink
-from ...methods import equalization, fused, glyph, word_placing
+from ...methods import equalization, fused, glyph, weighing, word_placing
 from ...methods.finishing import finish
 from ...methods.solve import SOLVES
 from ...moments import geometric
 from ...warp import elastic, footprint, quadrilateral, resample, ribbon
-from ..gradients import Sampled, moment_polynomial, through_matrix, through_solve
+from ..gradients import moment_polynomial, through_solve
 from . import launch as device
 from .chains import run_chain
 from .equalization import equalize
@@ -31,6 +31,7 @@ from .plans import plan_kernel
 from .quadrilateral import bilinear_kernel
 from .sampling import BLOCK, pixels_at_a_time, sample_backward_kernel, sample_kernel
 from .shrink import shrink
+from .weighing import weigh, weigh_backward
 from .words import place_word
 
 Size = tuple[int, int]
@@ -129,11 +130,6 @@ def _render_backward(
     return job, grad_x
 
 
-def _sampled(job: Job, grad_x: Tensor) -> Sampled:
-    inverse, box = job.pulls.sum(1).split([9, 2], 1)
-    return Sampled(grad_x, inverse.unflatten(1, (3, 3)), box)
-
-
 def normalize(x: Tensor, **options: Any) -> Tensor | None:
     return _render(x, None, options)
 
@@ -143,7 +139,7 @@ def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple
         return None
     job, grad_x = found
     if not job.gradient and SOLVES[options["method"]].measure != "outline":
-        grad_x = through_solve(_sampled(job, grad_x), x, **options)
+        grad_x = through_solve(grad_x, job.matrix_gradient(), x, **options)
     return (grad_x.to(x.dtype),)
 
 
@@ -159,7 +155,7 @@ def transform_backward(
     job, grad_x = found
     if not matrix.requires_grad:
         return grad_x.to(x.dtype), None
-    return grad_x.to(x.dtype), through_matrix(_sampled(job, grad_x), matrix, **options)
+    return grad_x.to(x.dtype), job.matrix_gradient().reshape(matrix.shape).to(matrix.dtype)
 
 
 def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
@@ -168,6 +164,14 @@ def estimate(x: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
     job = Job(x, None, **options)
     job.run("matrix")
     return job.matrix.view(*job.batch, 3, 3), job.valid.view(job.batch)
+
+
+def estimate_backward(grads: tuple[Tensor, Any], x: Tensor, **options: Any) -> tuple[Tensor] | None:
+    if not takes(options["background"]) or not (job := Job(x, None, **options)).gradient:
+        return None
+    grad_x = x.new_zeros(x.shape, dtype=torch.float32)
+    job.run("matrix backward", floats(grads[0]), grad_x)
+    return (grad_x.to(x.dtype),)
 
 
 def bend(x: Tensor, matrix: Tensor, shifts: Tensor, **options: Any) -> Tensor | None:
@@ -220,7 +224,8 @@ def draw_glyph(
 
 KERNELS: dict[Callable, Kernel] = {
     fused.normalize: Kernel(normalize, normalize_backward, lists=True),
-    fused.estimate: Kernel(estimate, lists=True),
+    fused.estimate: Kernel(estimate, estimate_backward, lists=True),
+    weighing.weigh: Kernel(weigh, weigh_backward),
     resample.transform: Kernel(transform, transform_backward, lists=True),
     resample.transform_page: Kernel(transform_page, lists=True),
     resample.sample: Kernel(sample, sample_backward),
