@@ -7,11 +7,15 @@ import hypothesis
 import pytest
 import torch
 
+from torchnorm.dispatch import compiling
+
 GPU = torch.cuda.is_available()
 if not GPU:
     os.environ["TRITON_INTERPRET"] = "1"
 # The recipes use these libraries, which would otherwise call home.
 os.environ |= {"HF_HUB_OFFLINE": "1", "NO_ALBUMENTATIONS_UPDATE": "1"}
+# Otherwise a cold cache would leave the kernels untested.
+compiling.at_once()
 # Tests run two at a time.
 torch.set_num_threads(1)
 hypothesis.settings.register_profile(

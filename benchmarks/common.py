@@ -14,7 +14,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchnorm.dispatch import choice
+from torchnorm.dispatch import choice, compiling
 
 
 def parser(description: str | None, *, data: bool = True) -> argparse.ArgumentParser:
@@ -33,6 +33,7 @@ def parse(arguments: argparse.ArgumentParser) -> argparse.Namespace:
         arguments.error("--data is needed, except with --quick")
     args.out.mkdir(parents=True, exist_ok=True)
     torch.manual_seed(0)
+    compiling.at_once()
     return args
 
 

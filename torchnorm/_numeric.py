@@ -1,6 +1,6 @@
 """Working precision, and arithmetic whose gradient stays finite."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
@@ -61,12 +61,28 @@ def is_capturing(x: Tensor) -> bool:
     return x.is_cuda and torch.cuda.is_current_stream_capturing()
 
 
+def current_stream(x: Tensor) -> torch.cuda.Stream | None:
+    return torch.cuda.current_stream(x.device) if x.device.type == "cuda" else None
+
+
 def _by_fills(table: Tensor, like: Tensor) -> Tensor:
     """A CUDA graph cannot record a copy from the host's own memory, but it can record fills."""
     result = like.new_empty(table.numel(), dtype=table.dtype)
     for index, value in enumerate(table.flatten().tolist()):
         result[index].fill_(value)
     return result.view(table.shape)
+
+
+def _for_graph(key: tuple, make: Callable[[], Tensor], like: Tensor) -> Tensor:
+    """Any stream's table will do, as `torch.cuda.graph` first waits for the device."""
+    if key not in _in_graphs:
+        made = [table for own, table in list(_on_gpu.items()) if own[:-1] == key]
+        if (
+            not made
+        ):  # What a capture makes holds no values until it is replayed, so it is not kept.
+            return _by_fills(make(), like)
+        _in_graphs[key] = made[0]
+    return _in_graphs[key]
 
 
 def constant(values: Sequence, like: Tensor, dtype: torch.dtype | None = None) -> Tensor:
@@ -78,14 +94,15 @@ def constant(values: Sequence, like: Tensor, dtype: torch.dtype | None = None) -
     if not like.is_cuda or is_traced(like):
         return make().to(like.device, non_blocking=True)
     key = repr(values), dtype or like.dtype, like.device
-    table = _in_graphs.get(key) if key in _in_graphs else _on_gpu.pop(key, None)
-    if is_capturing(like):
-        # What a capture makes holds no values until it is replayed, so that is not kept.
-        return _by_fills(make(), like) if table is None else _in_graphs.setdefault(key, table)
-    if table is None:
+    if key in _in_graphs or is_capturing(like):
+        return _for_graph(key, make, like)
+    # Each stream has its own copy. Its reads then follow the copy, and torch frees the table in
+    # that stream's order, after them.
+    own = *key, current_stream(like)
+    if (table := _on_gpu.pop(own, None)) is None:
         with torch.inference_mode(False):
             table = make().to(like.device, non_blocking=True)
-    _on_gpu[key] = table
+    _on_gpu[own] = table
     if len(_on_gpu) > _MOST_KEPT:
         _on_gpu.pop(next(iter(_on_gpu)), None)
     return table

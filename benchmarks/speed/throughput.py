@@ -185,48 +185,27 @@ def features(args: argparse.Namespace, digits: Tensor) -> list[dict]:
     )
 
 
-def threads(args: argparse.Namespace, digits: Tensor) -> list[dict]:
-    def using(count: int, norm: Callable, x: Tensor) -> Tensor:
-        torch.set_num_threads(count)
-        return norm(x)
-
-    rows = []
-    for source, size in ((28, 32), (128, 64)):
-        x = F.interpolate(digits, source, mode="bilinear")
-        runners = {
-            name: partial(using, n, tn.MomentNorm(size), x)
-            for n, name in enumerate(("one thread", "two threads"), 1)
-        }
-        rows += compare(args, f"{source} -> {size}", x, runners)
-    torch.set_num_threads(1)
-    return rows
-
-
 def startup(args: argparse.Namespace, _: Tensor) -> list[dict]:
-    code = """import time, torch
-start = time.perf_counter(); import torchnorm; middle = time.perf_counter()
-torchnorm.{}(28)(torch.eye(28, device="{}")); print(middle - start, time.perf_counter() - middle)"""
+    code = """import sys, time, torch
+start = time.perf_counter(); import torchnorm
+norm = torchnorm.{}(28)
+norm(torch.eye(28, device="{}").expand(int(sys.argv[1]), 1, 28, 28))
+print(time.perf_counter() - start)"""
+    # A large batch compiles at once, and one image does not.
+    cases = {"one image, cold": 1, "a large batch, cold": 512, "one image, from the cache": 1}
     rows = []
     names = "MomentNorm", "DensityNorm", "GlyphNorm", "WordNorm", "LineNorm", "PageNorm"
     for name in names[: 1 if args.quick else None]:
         with tempfile.TemporaryDirectory() as cache:
             env = {**os.environ, "NUMBA_CACHE_DIR": cache, "TRITON_CACHE_DIR": cache}
             command = [sys.executable, "-c", code.format(name, args.device)]
-            cold, warm = (
-                [*map(float, subprocess.check_output(command, env=env).split())] for _ in "12"
-            )
-        rows.append(
-            {
-                "normalizer": name,
-                "import, s": warm[0],
-                "first call, s": cold[1],
-                "from the cache, s": warm[1],
-            }
-        )
+            rows.append({"seconds": name})
+            for case, count in cases.items():
+                rows[-1][case] = float(subprocess.check_output([*command, str(count)], env=env))
     return rows
 
 
-SUITES = {f.__name__: f for f in (moment, backward, methods, features, threads, startup)}
+SUITES = {f.__name__: f for f in (moment, backward, methods, features, startup)}
 
 
 def main() -> None:

@@ -61,6 +61,14 @@ def like_cuda(monkeypatch):
     return capturing
 
 
+def test_each_stream_has_tables_of_its_own(like_cuda, monkeypatch):
+    x, tables = torch.zeros(1), []
+    for stream in "main", "prefetch", "main":
+        monkeypatch.setattr(_numeric, "current_stream", lambda _, stream=stream: stream)
+        tables.append(_numeric.constant([3, 4], x))
+    assert tables[0] is tables[2] is not tables[1]
+
+
 def test_tables_are_bounded_but_those_of_graphs_stay(like_cuda, monkeypatch):
     x = torch.zeros(1)
     used = _numeric.constant([0.5], x)

@@ -1,3 +1,4 @@
+import collections
 import os
 import pickle
 import threading
@@ -7,11 +8,15 @@ from unittest import mock
 
 import pytest
 import torch
-from support import FUSED, close, digits, each
+from support import FUSED, NORMALIZERS, close, digits, each
 
 import torchnorm as tn
+from torchnorm.dispatch import binaries, verify
 from torchnorm.dispatch import choice as dispatch
+from torchnorm.ink.extract import example_ruled
 from torchnorm.kernels.cpu import calls as cpu
+from torchnorm.kernels.cpu import openmp
+from torchnorm.kernels.cpu.threads import share_out
 from torchnorm.methods.fused import normalize
 
 NORM = tn.MomentNorm(12)
@@ -21,6 +26,8 @@ NORM = tn.MomentNorm(12)
 def fresh(monkeypatch):
     monkeypatch.setattr(dispatch, "_failed", set())
     monkeypatch.setattr(dispatch, "_verified", set())
+    monkeypatch.setattr(binaries, "_checked", set())
+    monkeypatch.setattr(binaries, "_mismatches", collections.Counter())
 
 
 def spy(monkeypatch, package, name, change=lambda y: y):
@@ -79,13 +86,38 @@ def test_a_bad_call_does_not_retire_the_back_end():
     assert not dispatch._failed
 
 
-@pytest.mark.parametrize("threads", [1, 2, 3])
-def test_torchs_thread_count_is_obeyed(threads, monkeypatch):
-    x = digits(1000)
-    wanted, calls = NORM(x), spy(monkeypatch, cpu.Prepared, "_part")
-    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
-    assert torch.equal(NORM(x), wanted)
-    assert len(calls) == threads and calls.count(threading.current_thread()) == 1
+@pytest.fixture
+def threads(request):
+    torch.set_num_threads(request.param)
+    yield request.param
+    torch.set_num_threads(1)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3], indirect=True)
+@pytest.mark.parametrize("pool", ["torch's", "our own", "one that skips parts"])
+def test_torchs_thread_count_is_obeyed(threads, pool, monkeypatch):
+    x = digits(2000)
+    wanted, calls = (
+        torch.cat([NORM(part) for part in x.split(20)]),
+        spy(monkeypatch, cpu.Prepared, "_part"),
+    )
+    if pool != "torch's":
+        monkeypatch.setattr(openmp, "run_parts", lambda *_: pool != "our own")
+    assert torch.equal(NORM(x), wanted) and len(calls) == threads
+    here = calls.count(threading.current_thread())
+    assert here == (threads if pool == "one that skips parts" else 1)
+    if pool == "torch's" and openmp._runtime(os.getpid()):
+        assert not any(thread.name.startswith("torchnorm") for thread in calls)
+
+
+@pytest.mark.parametrize("threads", [2], indirect=True)
+def test_an_error_on_another_thread_is_raised(threads):
+    def run(first, last):
+        if first:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        share_out(run, 2, 10**7)
 
 
 def test_a_backward_kernel_that_fails_falls_back(monkeypatch):
@@ -104,6 +136,13 @@ def test_a_checkpoint_recomputes_on_the_same_back_end(name, monkeypatch):
     thread = threading.Thread(target=y.backward)
     thread.start(), thread.join()
     assert x.grad is not None and len(calls) == (2 if name == "numba" else 0)
+
+
+def test_a_checkpoint_that_stops_early_retires_nothing():
+    x = digits(2).requires_grad_()
+    y = torch.utils.checkpoint.checkpoint(NORM, x, use_reentrant=False)
+    close(*(torch.autograd.grad(z.sum(), x)[0] for z in (y, NORM(x))), 0)
+    assert not dispatch._failed
 
 
 def test_a_prepared_call_notices_every_change():
@@ -184,3 +223,74 @@ class TestTriton:
         assert not calls
         with tn.backend("triton"), pytest.raises(RuntimeError, match="atomically"):
             NORM(gpu)
+
+    @pytest.mark.parametrize("kind", ["list", "large", "nearest", "backward"])
+    def test_a_binary_that_the_example_never_ran_is_checked_too(self, gpu, monkeypatch, kind):
+        """Only that binary is spoiled, so the example passes."""
+        norm = tn.MomentNorm(5, interpolation="nearest" if kind == "nearest" else "bilinear")
+        x = [gpu[0], gpu[1, :, 2:]] if kind == "list" else gpu.requires_grad_(kind == "backward")
+        if kind in ("large", "backward"):
+            monkeypatch.setattr("torchnorm.kernels.gpu.job._ALONE", 500)
+
+        def call():
+            y = norm(x)
+            return torch.autograd.grad(y.square().sum(), x)[0] if kind == "backward" else y
+
+        def launch(kernel, programs, *args, **constants):
+            plain(kernel, programs, *args, **constants)
+            mine = constants.get({"list": "RAGGED", "nearest": "NEAREST"}.get(kind, "PARTS"), 0)
+            if (mine is True or mine > 1) and spoiled and constants.get("GOAL"):
+                args[4 if kind == "backward" else 1].mul_(3)
+
+        from torchnorm.kernels.gpu import launch as device
+
+        if kind == "nearest":  # The example has this binary, unless its address differs.
+            x = torch.cat([gpu.flatten()[:1], gpu.flatten()])[1:].view_as(gpu)
+            norm(gpu)
+        plain, spoiled, wanted = device.launch, True, tn.backend("reference")(call)()
+        monkeypatch.setattr(device, "launch", launch)
+        with pytest.warns(RuntimeWarning, match="differs from the reference"):
+            for _ in range(4):
+                close(call(), wanted, 2e-3)
+        assert not dispatch._failed
+
+        spoiled, known = False, len(binaries._checked)
+        binaries._mismatches.clear()
+        close(call(), wanted, 2e-3)
+        assert len(binaries._checked) > known and not binaries._mismatches
+
+    def test_graph_capture_takes_no_unchecked_binary(self, gpu, monkeypatch):
+        NORM(gpu)
+        known = set(binaries._checked)
+        for module in dispatch, binaries:
+            monkeypatch.setattr(module, "is_capturing", lambda x: True)
+        close(NORM([gpu[0], gpu[1]]), NORM(gpu))
+        assert binaries._checked == known
+
+    @pytest.mark.slow
+    @each(NORMALIZERS, "box", "nagy", "density")
+    def test_sound_binaries_pass(self, gpu, make):
+        rgb = [image[:, i:].expand(3, -1, -1) for i, image in enumerate(gpu)]
+        make(9)(rgb), make(9).estimate(rgb)(rgb)
+        assert binaries._checked and not binaries._mismatches and not dispatch._failed
+
+    def test_without_rules_none_are_compiled(self, gpu, monkeypatch):
+        from torchnorm.kernels.gpu import launch as device
+
+        launches = []
+        monkeypatch.setattr(device, "launch", lambda *_, **constants: launches.append(constants))
+        monkeypatch.setattr(verify, "compare", lambda run, _, example, x, __: run(*example(x)))
+        tn.GlyphNorm(9, rules=False)(gpu)
+        inks = [
+            c["OPTIONS"] for c in launches if "find_ink" in str(getattr(c.get("CHAIN"), "fn", ""))
+        ]
+        assert len(inks) == 2 and set(inks) == {(-1, 0, 0)}
+
+
+@pytest.mark.parametrize("rules", ["auto", True])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.uint8, torch.bool])
+def test_the_example_of_ink_has_rules_to_remove(rules, dtype):
+    x = example_ruled(verify._tiny_batch(torch.empty(0, dtype=dtype)))
+    kept, removed = tn.Ink(rules=False)(x), tn.Ink(rules=rules)(x)
+    assert kept[..., 21:23, 26:].min() > 0.5 and removed[..., 21:23, 26:].max() == 0
+    assert removed[..., 6:18, 8:20].sum() > 0.9 * kept[..., 6:18, 8:20].sum() > 0

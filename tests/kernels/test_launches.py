@@ -88,3 +88,12 @@ def test_sizes_make_no_variants(make):
         return str([constants for _, _, constants in kernels])
 
     assert len(set(map(variants, range(8, 129, 3)))) == 1
+
+
+@each(NORMALIZERS | {"ink": lambda _: tn.Ink()})
+@pytest.mark.parametrize("side", [128, 256])
+def test_scratch_does_not_grow_with_the_batch(make, side):
+    x = torch.empty(4096, 1, side, side, dtype=torch.uint8, device="meta")
+    kernels = record(lambda: make(28)(x)).kernels
+    own = [t for _, arguments, _ in kernels for t in arguments[1:] if torch.is_tensor(t)]
+    assert max(t.nbytes for t in own) <= 2**29

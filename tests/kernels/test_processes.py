@@ -25,7 +25,6 @@ if __name__ == "__main__":
     data = Batches()
     data.x = torch.rand(1000, 1, 28, 28) ** 30
     wanted = tn.MomentNorm(16)(data.x)[-3:]
-    assert any(t.name.startswith("torchnorm") for t in threading.enumerate())
     loader = torch.utils.data.DataLoader(
         data, None, num_workers=1, multiprocessing_context=sys.argv[1], timeout=120
     )
@@ -33,6 +32,7 @@ if __name__ == "__main__":
 """
 USE = """
 import warnings, torch, torchnorm as tn
+tn.dispatch.compiling.at_once()
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     sums = [round(tn.Deskew()(torch.eye(9)).sum().item()) for _ in range(2)]
@@ -44,6 +44,28 @@ print(sums, sum("numba failed" in str(w.message) for w in caught))
 def test_workers_after_use_in_the_parent(start, tmp_path):
     (tmp_path / "loader.py").write_text(LOADER)
     assert python(tmp_path / "loader.py", start).strip() == "[(True, 0), (True, 0)]"
+
+
+FORKS = """
+import multiprocessing, numpy as np, torch
+
+def work(first):
+    import torchnorm as tn
+    y = tn.MomentNorm(16)(x)
+    return float(y[-1].numpy().sum()), first and float(torch.ones(10**6).add(1)[0])
+
+x = torch.from_numpy(np.random.default_rng(0).random((1000, 1, 28, 28), np.float32) ** 30)
+torch.set_num_threads(2)
+{}
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(work, [ours]).get(100) == work(ours))"""
+
+
+@pytest.mark.parametrize(
+    "before", ["ours = True; work(False)", "ours = False; torch.ones(10**6).add(1)"]
+)
+def test_a_fork_is_safe_whoever_started_torchs_pool(before):
+    assert python("-c", FORKS.format(before), OMP_NUM_THREADS="2").strip() == "True"
 
 
 def test_a_thread_that_outlives_the_main_one_keeps_the_kernels():
@@ -62,10 +84,10 @@ threading.Thread(target=late).start()"""
 def test_of_two_workers_one_compiles(tmp_path):
     code = """
 import torch, torchnorm as tn
-from torchnorm.kernels.cpu import jit
+from torchnorm.dispatch import compiling
 def work(_):
     tn.Warp(torch.eye(3), 9)(torch.eye(9))
-    return jit._Notice.told
+    return bool(compiling._told)
 loader = torch.utils.data.DataLoader([0, 1], num_workers=2, collate_fn=work)
 print(sorted(loader))"""
     assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "[False, True]"
@@ -151,6 +173,7 @@ RADIUS = """
 import torch
 from torchnorm.dispatch import choice as dispatch
 from {} import RadiusNorm
+dispatch.compiling.at_once()
 print(RadiusNorm(9)(torch.eye(20)).argmax().item(), dispatch._failed)"""
 
 

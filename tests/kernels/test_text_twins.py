@@ -112,3 +112,15 @@ def test_a_list_of_photos(fast, monkeypatch):
     images = [x[0], F.interpolate(x[1:], (50, 41), mode="bilinear")[0]]
     same(fast, all_of(tn.GlyphNorm(12)), images)
     same(fast, tn.GlyphNorm(12), images)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make", [tn.GlyphNorm, tn.DensityNorm])
+def test_slices_give_what_the_whole_batch_does_on_triton(make, monkeypatch):
+    slices = pytest.importorskip("torchnorm.kernels.gpu.slices")
+    x = digits(2).to("cuda" if torch.cuda.is_available() else "cpu")
+    images = x if make is tn.DensityNorm else [x[0, :, 3::2, ::2], x[1, :, ::2, ::2]]
+    with tn.backend("triton"):
+        wanted = make(9)(images)
+        monkeypatch.setattr(slices, "MOST_SCRATCH", 1)
+        close(make(9)(images), wanted, 0)

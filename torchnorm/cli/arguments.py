@@ -129,6 +129,11 @@ def make_parser() -> argparse.ArgumentParser:
     preview = commands.add_parser("preview", parents=[shared], help="save a sheet of the methods")
     preview.add_argument("files", metavar="FILES", type=Path, nargs="+")
     preview.add_argument("-o", "--out", type=Path, default=Path("preview.png"))
+
+    warm = commands.add_parser(
+        "warm", help="compile the kernels now, as in a Dockerfile, so that no later call waits"
+    )
+    warm.add_argument("--device", type=_device, default="cpu", help="such as cuda (default cpu)")
     return parser
 
 

@@ -19,6 +19,7 @@ from .arguments import LINE_SIZE, SHOWN, make_parser, normalizer
 from .convert import Converter, LineConverter, load
 from .records import Records
 from .report import Report, UsageError, say
+from .warming import warm
 
 
 def _share(report: Report) -> slice:
@@ -158,13 +159,19 @@ def _preview(args: argparse.Namespace, report: Report) -> None:
         say(f"saved {args.out}", sys.stdout)
 
 
+def _warm(args: argparse.Namespace, _: Report) -> None:
+    warm(args.device)
+    say(f"the kernels for {args.device} are ready", sys.stdout)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0, 1 if files were skipped, or 2 if it could not go on."""
     args, report = make_parser().parse_args(argv), Report()
     # --max-pixels replaces PIL's own limit, which is below a phone photo.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        {"apply": _apply, "lines": _lines, "preview": _preview}[args.command](args, report)
+        commands = {"apply": _apply, "lines": _lines, "preview": _preview, "warm": _warm}
+        commands[args.command](args, report)
     except UsageError as error:
         report.tell(error)
         return 2

@@ -1,9 +1,11 @@
 """Operations, and the choice between their reference in torch and a back end's kernel."""
 
 from .choice import Kernel, accelerated, backend, is_plain_call, prepared_kernel, require_reference
+from .compiling import NotCachedError
 
 __all__ = [
     "Kernel",
+    "NotCachedError",
     "accelerated",
     "backend",
     "is_plain_call",

@@ -23,9 +23,10 @@ from torch import Tensor
 
 from .._inputs import check_choice
 from .._numeric import is_capturing, is_traced
-from . import operators
+from . import binaries, compiling, operators
 from .autograd import Grads, WithGradients, is_first_order, pull_back
-from .packing import NeedsOneSizeError, Packed, like
+from .compiling import NotCachedError
+from .packing import Batch, NeedsOneSizeError, Packed, like
 
 R = TypeVar("R")
 Example = Callable[..., tuple[tuple[Tensor, ...], dict[str, Any]]]
@@ -39,12 +40,14 @@ _DTYPES = {
 }  # fmt: skip
 
 _chosen: ContextVar[str] = ContextVar("backend", default="auto")
+_is_ours: ContextVar[bool] = ContextVar("backend is ours", default=False)
 # Back ends that have failed, and (back end, method) where only one method's formula has.
 _failed: set[str | tuple[str, str]] = set()
 _verified: set[tuple] = set()
 # The back ends that were forced on recent calls, by operation and shape.
 _forced_on: dict[tuple, str] = {}
 _MOST_REMEMBERED = 1024
+_AS_IT_IS = contextlib.nullcontext()
 
 
 class Kernel(NamedTuple):
@@ -66,6 +69,7 @@ class _Operation:
     reference: Callable
     example: Example | None
     backward: bool
+    per_image: tuple[str, ...]
 
     @property
     def name(self) -> str:
@@ -90,6 +94,17 @@ def backend(name: str) -> Iterator[None]:
         _chosen.reset(token)
 
 
+@contextlib.contextmanager
+def _within(name: str) -> Iterator[None]:
+    """`backend` for our own ends. It is no choice of the caller's, for a checkpoint to repeat."""
+    token = _is_ours.set(True)
+    try:
+        with backend(name):
+            yield
+    finally:
+        _is_ours.reset(token)
+
+
 def require_reference(feature: str) -> None:
     """Raise if a back end is forced, since only the reference has `feature`."""
     if not torch.compiler.is_compiling() and _chosen.get() in _PACKAGES:
@@ -97,7 +112,11 @@ def require_reference(feature: str) -> None:
 
 
 def accelerated(
-    shapes: Callable, example: Example | None = None, *, backward: bool = True
+    shapes: Callable,
+    example: Example | None = None,
+    *,
+    backward: bool = True,
+    per_image: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Let kernels serve a function of positional tensors, the images first, and keyword options.
 
@@ -108,6 +127,7 @@ def accelerated(
         example: Turns a tiny batch and a call's options into arguments, on which a Triton kernel
             is compared with the reference before "auto" trusts it.
         backward: If False, a call that needs gradients is left to the reference.
+        per_image: The options that have a value for each image of a packed list.
     """
 
     def decorate(reference: Callable[..., R]) -> Callable[..., R]:
@@ -123,7 +143,7 @@ def accelerated(
             result = _dispatch(op, tensors, options)
             return reference(*tensors, **options) if result is None else result
 
-        op = _Operation(operation, reference, example, backward)
+        op = _Operation(operation, reference, example, backward, per_image)
         serve, gradients = functools.partial(_dispatch, op), functools.partial(_replay, op)
         operator = operators.define(reference, shapes, serve, gradients)
         return operation
@@ -173,7 +193,15 @@ def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options:
         if name != "triton" or chosen != "auto" or _trusted(op, x, options, False):
             if name == "triton" and isinstance(values, list):
                 values = torch.cat([image.reshape(-1) for image in values])
-            result = kernel.forward(values, *tensors, **options, sizes=packed.sizes)
+            call = functools.partial(
+                kernel.forward, values, *tensors, **options, sizes=packed.sizes
+            )
+            of_last = functools.partial(
+                binaries.on_last, op.reference, packed, tensors, options, op.per_image
+            )
+            result = _serve(
+                name or "", op, "forward", packed, options, chosen != "auto", call, of_last
+            )
     except Exception:
         # Size by size, the fault is found again, and put down to the call or the kernel.
         if chosen != "auto":
@@ -219,7 +247,7 @@ def _choice(op: _Operation, x: Tensor, needs_grad: bool) -> str:
     """A checkpoint calls again during the backward pass, outside the `backend` block or on
     autograd's own thread. It gets the choice that the first call had."""
     chosen = _chosen.get()
-    if chosen == "auto" and not _forced_on:
+    if (chosen == "auto" and not _forced_on) or _is_ours.get():
         return chosen
     key = op.name, x.ndim, x.numel() if type(x) is Tensor else None
     if torch._C._current_graph_task_id() >= 0:
@@ -244,7 +272,7 @@ def _dispatch(op: _Operation, tensors: Any, options: Any) -> Any:
     try:
         if name == "triton" and not _trusted(op, x, options, needs_grad):
             return None
-        return _run(name, op, tensors, options, needs_grad)
+        result = _result(name, op, tensors, options, needs_grad)
     except (MemoryError, torch.OutOfMemoryError):
         raise
     except Exception as error:
@@ -253,6 +281,8 @@ def _dispatch(op: _Operation, tensors: Any, options: Any) -> Any:
             result = op.reference(*tensors, **options)
         _retire(name, options, error)
         return result
+    # A checkpoint ends its recomputation by raising from here, which is no fault of the kernel's.
+    return _with_gradients(result, name, op, tensors, options) if needs_grad else result
 
 
 def _forced(name: str, op: _Operation, tensors: Any, options: Any, needs_grad: bool) -> Any:
@@ -299,18 +329,44 @@ def _kernels(name: str) -> dict[Callable, Kernel]:
     return importlib.import_module(_PACKAGES[name]).KERNELS
 
 
+def _serve(
+    name: str, op: _Operation, way: str, x: Batch, options: Any, forced: bool,
+    kernel: Callable[[], Any], reference_of_last: Callable[[], Any],
+) -> Any:  # fmt: skip
+    """What a kernel gives, or None if it declines, is not worth compiling or fails its check."""
+    if name == "triton" and not forced:
+        return binaries.checked(kernel, _within("reference")(reference_of_last))
+    try:
+        return kernel()
+    except NotCachedError:
+        pass
+    return compiling.if_it_pays(kernel, (op.name, way, options.get("method")), x, forced)
+
+
 def _run(name: str, op: _Operation, tensors: Any, options: Any, needs_grad: bool) -> Any:
-    kernel = _kernels(name).get(op.function)
-    if kernel is None or tensors[0].numel() == 0 or (needs_grad and not op.backward):
+    result = _result(name, op, tensors, options, needs_grad)
+    return _with_gradients(result, name, op, tensors, options) if needs_grad else result
+
+
+def _result(name: str, op: _Operation, tensors: Any, options: Any, needs_grad: bool) -> Any:
+    kernel, x, forced = _kernels(name).get(op.function), tensors[0], _chosen.get() != "auto"
+    if kernel is None or x.numel() == 0 or (needs_grad and not op.backward):
         return None
-    if not needs_grad:
-        return kernel.forward(*tensors, **options)
-    with torch.no_grad():
-        result = kernel.forward(*tensors, **options)
-    if result is None:
-        return None
+    with torch.no_grad() if needs_grad else _AS_IT_IS:
+        result = _serve(
+            name, op, "forward", x, options, forced, lambda: kernel.forward(*tensors, **options),
+            lambda: op.reference(*binaries.of_last(tensors, x), **options),
+        )  # fmt: skip
+        if result is None and not forced and (needs_grad or name == "numba"):
+            # It stands in for the kernel: autograd saves the same whether or not that is ready.
+            with _within("reference"):
+                result = op.reference(*tensors, **options)
+    return result
+
+
+def _with_gradients(result: Any, name: str, op: _Operation, tensors: Any, options: Any) -> Any:
     gradients = functools.partial(_gradients, name, op, options, _chosen.get() == "auto")
-    return WithGradients.apply((result, gradients), *tensors)
+    return None if result is None else WithGradients.apply((result, gradients), *tensors)
 
 
 def _gradients(
@@ -319,12 +375,22 @@ def _gradients(
 ) -> Grads:  # fmt: skip
     """By the backward kernel of back end `name`, or by autograd through the reference."""
 
+    reference, x = functools.partial(op.reference, **options), tensors[0]
+
+    def of_last() -> Grads:
+        last = [t.detach().requires_grad_(t.requires_grad) for t in binaries.of_last(tensors, x)]
+        return pull_back(reference, binaries.of_last(grads, x), last, needed)
+
     def by(name: str) -> Grads:
         kernel = None if name == "reference" else _kernels(name).get(op.function)
-        with backend(name):
-            found = kernel and kernel.backward and kernel.backward(grads, *tensors, **options)
-            if found is None:
-                return pull_back(functools.partial(op.reference, **options), grads, tensors, needed)
+        found = None
+        if kernel and kernel.backward:
+            call = functools.partial(kernel.backward, grads, *tensors, **options)
+            with backend(name):
+                found = _serve(name, op, "backward", x, options, not automatic, call, of_last)
+        if found is None:
+            with backend("auto" if automatic and name != "reference" else name):
+                return pull_back(reference, grads, tensors, needed)
         return [g if need else None for g, need in zip(found, needed, strict=True)]
 
     if (
@@ -368,14 +434,17 @@ def _replay(
 
 def _trusted(op: _Operation, x: Tensor, options: Any, needs_grad: bool) -> bool:
     """Whether the Triton kernel has matched the reference on this device. Raises if it differs."""
-    key = (op.name, options.get("method"), x.device, x.dtype, needs_grad)
+    # Flags switch code on and off, so each setting of them meets the example.
+    values = *options.values(), *options.get("options", ())
+    flags = tuple([v if isinstance(v, int | float) and v in (0, 1) else None for v in values])
+    key = (op.name, options.get("method"), x.device, x.dtype, needs_grad, flags)
     if key not in _verified:
         if op.example is None or is_capturing(x):
             return False
         from .verify import compare
 
-        kernel = functools.partial(_run, "triton", op, needs_grad=needs_grad)
+        kernel = _within("triton")(functools.partial(_run, "triton", op, needs_grad=needs_grad))
         example = functools.partial(op.example, **options)
-        compare(kernel, backend("reference")(op.reference), example, x, needs_grad)
+        compare(kernel, _within("reference")(op.reference), example, x, needs_grad)
         _verified.add(key)
     return True

@@ -73,6 +73,7 @@ def fingerprint(function: Any) -> str:
     """A digest that changes with the formula, and with any formula or constant that it uses."""
     code = function.__code__
     literals = [value for value in code.co_consts if not isinstance(value, CodeType)]
+    literals = [value for value in literals if value is not function.__doc__]
     parts = [code.co_code, code.co_names, literals, function.__defaults__]
     parts.append(list(function.__annotations__.values()) if function.is_chain else None)
     for _, value in _used(function):

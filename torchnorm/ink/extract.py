@@ -3,8 +3,10 @@
 from typing import Any, ClassVar, Literal
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
+from .._numeric import to_dtype
 from .._options import CheckedOptions, one_of
 from ..dispatch.chains import fuse
 from ..dispatch.lists import map_images
@@ -168,7 +170,15 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     return ink
 
 
-extract_ink = fuse(find_ink)
+def example_ruled(x: Tensor) -> Tensor:
+    """A tiny batch's first stroke on a rule and in a box, so that a GPU's check removes both."""
+    ruled = F.pad(F.interpolate(x[:1].float(), scale_factor=2, mode="bilinear"), (5, 4, 3, 4))
+    ink = 0.71 * ruled.max()
+    ruled[..., 21:23, :], ruled[..., :, 1] = ruled[..., 21:23, :].clamp(min=ink), ink
+    return to_dtype(ruled, x.dtype)
+
+
+extract_ink = fuse(find_ink, example=lambda x: (example_ruled(x),))
 
 
 def ink_options(polarity: str, rules: Rules) -> dict[str, Any]:

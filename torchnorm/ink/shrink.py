@@ -17,7 +17,12 @@ def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
     return x.new_empty(x.shape[0], 1, rows, columns, dtype=working_dtype(x))
 
 
-@accelerated(_shapes, lambda x, **_: ((x,), {"cell": 3, "weights": (0.7,)}), backward=False)
+@accelerated(
+    _shapes,
+    lambda x, **_: ((x,), {"cell": 3, "weights": (0.7,)}),
+    backward=False,
+    per_image=("cell",),
+)
 def shrink(x: Tensor, *, cell: int, weights: Sequence[float]) -> Tensor:
     """(B, C, H, W) -> (B, 1, h, w): the weighted sum of the channels, averaged over cells."""
     grey = weighted_sum(x, weights)

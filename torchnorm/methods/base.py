@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import CheckedOptions, a_size, one_of, optional
-from ..dispatch import is_plain_call
+from ..dispatch import NotCachedError, is_plain_call
 from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
 from ..reading import Images
@@ -92,7 +92,10 @@ class Normalizer(CheckedOptions, nn.Module):
             return self._normalize(self._as_method(), x)
         prepared = self.__dict__.setdefault("_prepared", {})
         if kernel := prepared.get(key := (x.shape, x.dtype)):  # type: ignore[union-attr]
-            return kernel(x)
+            try:
+                return kernel(x)
+            except NotCachedError:
+                pass  # The usual way decides whether to compile.
         y = self._normalize(method := self._as_method(), x)
         if key not in prepared:
             runner.prepare(method, x, prepared)  # type: ignore[arg-type]

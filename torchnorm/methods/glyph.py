@@ -13,7 +13,7 @@ from .._options import a_size, one_of, optional, up_to
 from ..dispatch import accelerated
 from ..dispatch.packing import Batch, one_size, sizes_of
 from ..ink.background import density, find_paper
-from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options
+from ..ink.extract import SIGNS, Rules, check_rules, example_ruled, extract_ink, ink_options
 from ..ink.shrink import grey_of
 from ..ink.stroke_width import pen_in_pixels
 from ..reading import admit_grey
@@ -53,7 +53,7 @@ def _shapes(x: Tensor, size: Sequence[int], zoom: int, **_: Any) -> Tensor:
 
 def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
     small = {"size": (12, 10), "interpolation": "bilinear", "pen": 2.6, "zoom": 2}
-    return (x,), options | small | ink_options("auto", "auto")
+    return (example_ruled(x) if options["rules"] else x,), options | small
 
 
 def glyph_geometry(shear: bool) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
-from ..dispatch import is_plain_call, prepared_kernel
+from ..dispatch import NotCachedError, is_plain_call, prepared_kernel
 from ..dispatch.lists import draw_list, over_list
 from ..dispatch.packing import Batch, Packed, like
 from ..ink.extract import like_input
@@ -124,7 +124,10 @@ def prepare(method: Method, x: Tensor, known: dict) -> None:
     kernel = None
     if method.draw and x.numel() and x.dtype in _PLAIN and is_plain_call(x):
         operation, images, options = method.draw(batch := inputs.fold(x))
-        kernel = prepared_kernel(operation, x, options) if images is batch else None
+        try:
+            kernel = prepared_kernel(operation, x, options) if images is batch else None
+        except NotCachedError:
+            return
     if len(known) >= _MOST_PREPARED:
         known.clear()
     known[x.shape, x.dtype] = kernel

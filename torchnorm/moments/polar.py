@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .._inputs import Size, check_int, check_number, check_size, check_tensor
-from .._numeric import constant, is_capturing, is_traced, safe_sqrt, to_float
+from .._numeric import constant, current_stream, is_capturing, is_traced, safe_sqrt, to_float
 from .geometric import each_plane
 
 # A basis is made in blocks of rows of this many values. The latest are kept, up to this many.
@@ -67,6 +67,9 @@ def _basis(
     if blocks is None:
         with torch.inference_mode(False):  # Or autograd could never use it.
             blocks = list(_blocks(size, degree, radius, like))
+    if (stream := current_stream(like)) is not None:
+        for _, block in blocks:  # Its memory must not be reused while this stream may read it.
+            block.record_stream(stream)
     _kept[key] = blocks
     while sum(values(*kept) for kept in list(_kept)) > _MOST_KEPT:
         _kept.pop(next(iter(_kept)), None)

@@ -81,6 +81,13 @@ def _fill(word: int) -> int:
 llvmlite.binding.add_symbol("torchnorm_fill", ctypes.cast(_fill, ctypes.c_void_p).value)
 
 
+def fill_all() -> None:
+    """Compile every function that a kernel could reach. Compiling one may declare more."""
+    while empty := [slot for slot in _by_name.values() if not slot.word.value]:
+        for slot in empty:
+            slot.address()
+
+
 def call_address(context: Any, b: Any, address: Any, signature: Any, arguments: Any) -> Any:
     """Write a call of the code at a `Slot.address`. What it raises is passed on."""
     convention, kinds = context.call_conv, (signature.return_type, signature.args)

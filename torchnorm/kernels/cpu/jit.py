@@ -1,28 +1,20 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 Compiled code allocates nothing, so it counts no references: scratch space is an argument.
 """
 
 import contextlib
-import functools
-import gc
-import hashlib
-import os
-import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding
 import numba
-from filelock import FileLock
-from numba.core import compiler, event
-from numba.core.errors import NumbaError
+from numba.core import compiler
 from numba.extending import register_jitable
 
-from ...formulas.binding import with_globals
+from ...dispatch import compiling
+from .cache import cached
 
 Array = Any
 #: Its `error` is why the thread's kernel has raised `NotCompiledError`.
@@ -101,77 +93,32 @@ def python_too(function: Callable) -> Any:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-@functools.cache
-def _cache_key() -> str:
-    """A digest of the kernels, and of all the formulas and constants that they could use."""
-    package = Path(__file__).parents[2]
-    folders = "kernels/cpu", "formulas", "geometry", "ink", "methods", "moments", "warp"
-    files = [file for name in folders for file in sorted((package / name).rglob("*.py"))]
-    files += [package / "_numeric.py", package / "kernels" / "gradients.py"]
-    source = b"".join(file.read_bytes() for file in files if file.exists())
-    settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, HAS_AVX2, LANES, _OPTIONS
-    return hashlib.sha256(source + str(settings).encode()).hexdigest()[:8]
+class _Outermost(_Compiler):
+    """numba makes one only when the cache has failed it."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        if not compiling.is_allowed():
+            raise compiling.NotCachedError
+        compiling.announce("CPU")
+        super().__init__(*arguments, **keywords)
 
 
-def _cached(function: Any, compile: Callable[[Any, bool], Any]) -> Any:
-    """`compile(function, cache)` with a cache on disk, where some folder is writable.
-
-    numba's cache notices changes to the function's own file only, so the name holds a digest.
-    """
-    copy = with_globals(function, {}, _cache_key())
-    with _first_use():
-        try:
-            return compile(copy, True)
-        except NumbaError:
-            raise
-        except Exception:  # An entry that will not load, or a folder that takes none.
-            with contextlib.suppress(Exception):
-                numba.njit(copy, cache=True).recompile()  # This empties the function's index.
-                return compile(copy, True)
-            return compile(copy, False)
-
-
-class _Notice(event.Listener):
-    """Says once, on a terminal, why the program waits."""
-
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not _Notice.told and sys.stderr is not None and sys.stderr.isatty():
-            message = "torchnorm: compiling kernels for this CPU, once; it takes some seconds"
-            print(message, file=sys.stderr, flush=True)
-        _Notice.told = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextlib.contextmanager
-def _first_use() -> Iterator[None]:
-    """One process compiles, while others, such as a DataLoader's workers, wait for its cache."""
-    user = os.getuid() if hasattr(os, "getuid") else ""
-    place = hashlib.sha256(f"{user} {__file__} {numba.config.CACHE_DIR}".encode()).hexdigest()[:16]
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # Without the lock, each compiles for itself.
-            lock = FileLock(Path(tempfile.gettempdir(), f"torchnorm-{place}.lock"), timeout=120)
-            stack.enter_context(lock)
-        stack.enter_context(event.install_listener("numba:compile", _Notice()))
-        if gc.isenabled():  # Collecting the compiler's many objects adds a tenth to its time.
-            gc.disable()
-            stack.callback(gc.enable)
-        yield
+_SETTINGS = str((numba.config.BOUNDSCHECK, numba.config.CPU_NAME, HAS_AVX2, LANES, _OPTIONS))
 
 
 def compiled_for(function: Any, signature: Any, entry_point: bool = False) -> Any:
     """numba's dispatcher of a function, compiled for this signature or read from the cache."""
-    options = {"nogil": True, **_OPTIONS} if entry_point else _INNER
+    options = ({"nogil": True, **_OPTIONS} if entry_point else _INNER) | {
+        "pipeline_class": _Outermost
+    }
 
     def compile(copy: Any, cache: bool) -> Any:
         dispatcher = numba.njit(copy, cache=cache, **options)
+        copy.__code__ = function.__code__  # The cache has its place now, and errors need theirs.
         dispatcher.compile(signature)
         return dispatcher
 
-    return _cached(function, compile)
+    return cached(function, compile, _SETTINGS)
 
 
 def kernel(function: Any) -> Any:
@@ -193,6 +140,9 @@ def kernel(function: Any) -> Any:
 def callback(function: Any, signature: Any) -> Any:
     """A function that kernels call by its address."""
     options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
-    return _cached(
-        function, lambda copy, cache: numba.cfunc(signature, cache=cache, **options)(copy)
+    options["pipeline_class"] = _Outermost
+    return cached(
+        function,
+        lambda copy, cache: numba.cfunc(signature, cache=cache, **options)(copy),
+        _SETTINGS,
     )

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import os
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
@@ -13,14 +12,15 @@ import numba
 import numpy as np
 import torch
 
+from . import openmp
 from .jit import LANES, Array
 from .scratch import ScratchFullError
 
 # About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
 _LEAST_SHARE = 200_000
-# A thread keeps its scratch from call to call, up to this many floats.
+# Scratch of up to this many floats is kept from call to call, for any thread to take.
 _MOST_KEPT = 2**22
-_kept = threading.local()
+_idle: list[Array] = []
 
 
 @functools.cache
@@ -29,36 +29,49 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="torchnorm")
 
 
+def _on_own_pool(task: Callable[[int], None], parts: int) -> None:
+    others = []
+    with contextlib.suppress(RuntimeError):  # It takes no more once the main thread has ended.
+        for part in range(1, parts):
+            others.append(_pool(os.getpid()).submit(task, part))
+    try:
+        task(0)
+    finally:
+        wait(others)  # They write to memory that the caller may free.
+
+
 def share_out(run: Callable[[int, int], None], count: int, pixels: int) -> None:
     """Call `run(first, last)` on parts of a batch, one for each thread."""
     parts = min(torch.get_num_threads(), count, pixels // _LEAST_SHARE)
     if parts < 2 or torch.utils.data.get_worker_info() is not None:
         run(0, count)
         return
-    ends, others = [count * part // parts for part in range(parts + 1)], []
-    # A pool takes no more work once the main thread has ended. What is left is then done here.
-    with contextlib.suppress(RuntimeError):
-        while len(ends) > 2:
-            others.append(_pool(os.getpid()).submit(run, *ends[-2:]))
-            ends.pop()
-    try:
-        run(0, ends[-1])
-    finally:
-        wait(others)  # They write to memory that the caller may free.
-    for other in others:
-        other.result()
+    left, errors = set(range(parts)), []
+
+    def task(part: int) -> None:
+        try:
+            run(count * part // parts, count * (part + 1) // parts)
+            left.remove(part)
+        except BaseException as error:
+            errors.append(error)
+
+    if not openmp.run_parts(task, parts):
+        _on_own_pool(task, parts)
+    while left and not errors:  # What no thread has taken.
+        task(min(left))
+    if errors:
+        raise errors[0]
 
 
 def _scratch(size: int) -> Array:
     """Kernels clear what they need to. Under the bounds check, NaN shows where one has not."""
     if numba.config.BOUNDSCHECK:
         return np.full(size, np.nan, np.float32)
-    scratch = getattr(_kept, "scratch", ())
-    if len(scratch) < size:
-        scratch = np.empty(size, np.float32)
-        if size <= _MOST_KEPT:
-            _kept.scratch = scratch
-    return scratch
+    try:
+        scratch = _idle.pop()
+    except IndexError:
+        return np.empty(size, np.float32)
+    return scratch if len(scratch) >= size else np.empty(size, np.float32)
 
 
 def with_scratch(function: Any, before: Sequence[Any], size: int, after: Sequence[Any]) -> None:
@@ -66,9 +79,12 @@ def with_scratch(function: Any, before: Sequence[Any], size: int, after: Sequenc
     scratch = _scratch(size + LANES)
     while True:
         try:
-            return function(*before, scratch, *after)
+            function(*before, scratch, *after)
+            break
         except ScratchFullError:
             scratch = _scratch(2 * len(scratch))
+    if len(scratch) <= _MOST_KEPT and not numba.config.BOUNDSCHECK:
+        _idle.append(scratch)
 
 
 def launch(function: Any, batched: Sequence[Array], scratch: int, *shared: Any) -> None:

@@ -18,6 +18,7 @@ from .layout import count_images, each_size, lay_out, place_of
 from .primitives.loops import BLOCK, HEADER, WARPS, Plane, block, fill, open_arena, pixel, survey_of
 from .shrink import are_indexable, shrink_into
 from .sizing import scratch_for
+from .slices import in_slices
 
 # One program takes a plane of up to this many pixels. Torch is left the larger ones.
 _MOST_PIXELS = 2**22
@@ -29,6 +30,19 @@ def _code(kind: type, value: float) -> int:
     return int(value) if kind is bool else (_WHOLE if kind is int else _NUMBER).value
 
 
+def chain_need(
+    _: int, height: int, width: int, given: Tensor | None = None, *, method: str,
+    options: tuple[float, ...],
+) -> int:  # fmt: skip
+    """One image's scratch, in floats, and 0 if it is left to torch."""
+    fused, own = CHAINS[method], given.shape[1] if given is not None and given.ndim == 2 else 0
+    cell = fused.cell(height, width) if fused.cell else 1
+    grid, source = (triton.cdiv(height, cell), triton.cdiv(width, cell)), (height, width, cell)
+    arguments = *(source if fused.cell else ()), *[None] * own, *fused.typed(options)
+    return scratch_for(fused.chain, *grid, arguments) if math.prod(grid) <= _MOST_PIXELS else 0
+
+
+@in_slices(chain_need)
 def run_chain(
     x: Tensor, given: Tensor, *, method: str, options: tuple[float, ...], sizes: Sizes = ()
 ) -> tuple[Tensor, Tensor] | None:
@@ -40,9 +54,9 @@ def run_chain(
     if most > _MOST_PIXELS or not are_indexable(x, sizes):
         return None
 
-    def describe(*size: int) -> tuple[int, int]:
-        source = (*size, cells[size]) if fused.cell else ()  # type: ignore[index]
-        return cells[size], scratch_for(fused.chain, *grids[size], (*source, *[None] * own, *typed))  # type: ignore[index]
+    def describe(height: int, width: int) -> tuple[int, int]:
+        need = chain_need(0, height, width, given, method=method, options=options)
+        return cells[height, width], need
 
     layout, shrunk = lay_out(x, sizes, describe), max(cells.values()) > 1
     if shrunk:

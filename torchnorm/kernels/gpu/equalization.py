@@ -1,5 +1,6 @@
 """`equalize` of methods/equalization.py on Triton: the driver, the formulas and a chain."""
 
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
@@ -10,7 +11,7 @@ from ...methods.equalization import CELLS, find_shifts
 from ...warp.elastic import KNOTS
 from ...warp.matrices import Frame
 from . import launch as device
-from .chains import run_chain
+from .chains import chain_need, run_chain
 from .driver import measured_ink, or_stretch
 from .formulas import bind
 from .images import SIZES, image_at
@@ -18,10 +19,17 @@ from .job import Job, takes
 from .primitives import outline as outline_of
 from .primitives.loops import Plane
 from .sampling import store_entries
+from .slices import in_slices
 
 placement, onto_grid = bind(equalization.placement), bind(equalization.onto_grid)
 
 
+def equalize_need(channels: int, *_: int, size: tuple[int, int], edge: bool, **__: object) -> int:
+    options = find_shifts.arguments(rows=size[0], columns=size[1], edge=edge, strength=0.0)
+    return channels * CELLS * CELLS + chain_need(1, CELLS, CELLS, torch.empty(0, 3), **options)
+
+
+@in_slices(equalize_need)
 def equalize(
     x: Tensor, *, size: tuple[int, int], background: tuple[float, ...], glyph: bool, shear: bool,
     edge: bool, strength: float, sizes: Sizes = (),

@@ -20,8 +20,8 @@ from ...moments import geometric
 from ...warp import elastic, footprint, quadrilateral, resample, ribbon
 from ..gradients import moment_polynomial, through_solve
 from . import launch as device
-from .chains import run_chain
-from .equalization import equalize
+from .chains import chain_need, run_chain
+from .equalization import equalize, equalize_need
 from .images import TILE
 from .job import MOST_PARTS, Job, count_parts, takes
 from .launch import floats
@@ -31,6 +31,7 @@ from .plans import plan_kernel
 from .quadrilateral import bilinear_kernel
 from .sampling import BLOCK, pixels_at_a_time, sample_backward_kernel, sample_kernel
 from .shrink import shrink
+from .slices import in_slices
 from .weighing import weigh, weigh_backward
 from .words import place_word
 
@@ -209,6 +210,22 @@ def draw_equalized(
     return found and bend(x, *found[:2], **frame, interpolation=interpolation, antialias=antialias)
 
 
+def _glyph_need(
+    _: int, height: int, width: int, *, sign: float, rules: bool, certain: bool, size: Size,
+    pen: float, zoom: int, **__: Any,
+) -> int:  # fmt: skip
+    """The ink and the drawing, and the scratch of the step that takes most."""
+    steps = (
+        chain_need(
+            1, height, width, **extract_ink.arguments(sign=sign, rules=rules, certain=certain)
+        ),
+        equalize_need(1, size=size, edge=True),
+        chain_need(1, *size, **finish.arguments(pen=pen, zoom=zoom)),
+    )
+    return height * width + math.prod(size) + max(steps)
+
+
+@in_slices(_glyph_need)
 def draw_glyph(
     x: Tensor, *, sign: float, rules: bool, certain: bool, shear: bool, pen: float, zoom: int,
     sizes: Sizes = (), **drawing: Any,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
@@ -17,13 +18,14 @@ from ...methods.word_placing import BAND_GIVEN, find_band, find_text
 from ...moments.shape import Moments
 from ...warp.matrices import Frame
 from . import launch as device
-from .chains import run_chain
+from .chains import chain_need, run_chain
 from .driver import measured_ink, or_stretch
 from .formulas import bind
 from .images import SIZES, image_at
 from .job import Job, takes
 from .outline import read_outline
 from .sampling import load_entries, store_entries
+from .slices import in_slices
 
 view_of, onto_view, band_of = map(bind, (band.view_of, band.onto_view, band.band_of))
 place_band = bind(word_placing.place_band)
@@ -34,6 +36,26 @@ _MARKS, _LINES, _MOMENTS = (tl.constexpr(len(kind._fields) - 1) for kind in (Mar
 _GIVEN = tl.constexpr(BAND_GIVEN)
 
 
+def _need(
+    channels: int,
+    height: int,
+    width: int,
+    *,
+    background: tuple[float, ...],
+    shear: bool,
+    **_: object,
+) -> int:
+    banding, given = (
+        find_band.arguments(clip=not background, shear=shear),
+        torch.empty(0, BAND_GIVEN),
+    )
+    views = channels * VIEW_LENGTH * VIEW_BREADTH + chain_need(
+        1, VIEW_LENGTH, VIEW_BREADTH, given, **banding
+    )
+    return max(views + 2 * height, chain_need(1, height, width, **find_text.arguments()))
+
+
+@in_slices(_need)
 def place_word(
     x: Tensor, *, size: Sequence[int], background: tuple[float, ...], core: float, shear: bool,
     enlarge: bool, sizes: Sizes = (),

@@ -1,0 +1,110 @@
+"""In a training loop: the backward pass, pictures from PIL, and threads between torch operations.
+
+Each figure is the median of three runs, in each of which a case and its peer take turns.
+"""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import common
+import cv2
+import data
+import numpy as np
+import peers
+import torch
+import torch.nn.functional as F
+from PIL import Image
+from torch import Tensor
+
+import torchnorm as tn
+
+
+def with_backward(function: Callable[[Tensor], Tensor], x: Tensor) -> Callable[[], Any]:
+    leaf, grad = x.clone().requires_grad_(), torch.randn(len(x), 1, 32, 32)
+    return lambda: torch.autograd.grad(function(leaf), leaf, grad)
+
+
+def pictures(args: argparse.Namespace, digits: Tensor) -> list[Image.Image]:
+    """Real scans, or without a data folder digits of their sizes."""
+    if args.data:
+        return [picture.convert("RGB") for picture in data.scans(args.data).test[::3]]
+    pages = (255 - 200 * F.pad(digits[:400, 0], (3,) * 4)).byte().numpy()
+    sizes = torch.randint(79, 105, (len(pages), 2)).tolist()
+    return [Image.fromarray(p).resize(s).convert("RGB") for p, s in zip(pages, sizes, strict=True)]
+
+
+def against_peers(args: argparse.Namespace, digits: Tensor) -> list[dict]:
+    norm, scans = tn.MomentNorm(32), pictures(args, digits)
+    plain = (
+        "moments and grid_sample",
+        with_backward(partial(peers.moment_grid_sample, size=32), digits),
+    )
+    recipe = "Otsu recipe", lambda: [peers.recipe(np.asarray(scan.convert("L"))) for scan in scans]
+    cases = {
+        "MomentNorm, forward and backward": (len(digits), with_backward(norm, digits), *plain),
+        "the same by estimate(x)(x)": (
+            len(digits), with_backward(lambda x: norm.estimate(x)(x), digits), *plain
+        ),
+        "GlyphNorm, a list of RGB PIL scans": (len(scans), partial(tn.GlyphNorm(28), scans), *recipe),
+    }  # fmt: skip
+    rows = []
+    for name, (count, ours, peer, theirs) in cases.items():
+        runs = [common.race({"ours": ours, "peer": theirs}, args.rounds) for _ in range(args.runs)]
+        rows.append({
+            "case": name,
+            "µs an image": statistics.median(1e6 * run["ours"][0] / count for run in runs),
+            "peer": peer,
+            "times as fast": statistics.median(run["peer"][0] / run["ours"][0] for run in runs),
+        })  # fmt: skip
+    return rows
+
+
+def between_operations(function: Callable[[], Any], threads: int, calls: int) -> float:
+    """The median seconds of a call that follows a convolution, whose threads still spin."""
+    torch.set_num_threads(threads)
+    x, kernel, times = torch.rand(64, 8, 16, 16), torch.rand(8, 8, 3, 3), []
+    for _ in range(calls):
+        F.conv2d(x, kernel).relu_()
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def with_threads(args: argparse.Namespace, digits: Tensor, threads: int) -> list[dict]:
+    rows = []
+    for count in (256,) if args.quick else (64, 256, 1024, 8192):
+        call, runs = partial(tn.MomentNorm(32), digits[torch.arange(count) % len(digits)]), []
+        for _ in range(args.runs):
+            turns = [
+                [between_operations(call, n, 4 * args.rounds) for n in (1, threads)]
+                for _ in range(args.rounds)
+            ]
+            runs.append([statistics.median(column) for column in zip(*turns, strict=True)])
+        rows.append({
+            "digits": count,
+            "µs each, one thread": statistics.median(1e6 * one / count for one, _ in runs),
+            f"with the default of {threads}": statistics.median(1e6 * t / count for _, t in runs),
+            "times as fast": statistics.median(one / many for one, many in runs),
+        })  # fmt: skip
+    return rows
+
+
+def main() -> None:
+    parser = common.parser(__doc__, data=False)
+    parser.add_argument("--data", type=Path, default=False, help="for real scans")
+    args, threads = common.parse(parser), torch.get_num_threads()
+    args.rounds, args.runs = (2, 1) if args.quick else (5, 3)
+    digits = data.packaged_digits()[0][: 16 if args.quick else 1024]
+    torch.set_num_threads(1), cv2.setNumThreads(1)
+    common.report(args, "training", against_peers(args, digits))
+    common.report(args, "training-threads", with_threads(args, digits, threads))
+
+
+if __name__ == "__main__":
+    main()

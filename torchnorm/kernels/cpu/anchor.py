@@ -1,0 +1,1 @@
+# numba's cache goes by this file, so an edit here would discard it. See cache.py.
