@@ -21,6 +21,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import torchnorm as tn
+from torchnorm.dispatch import compiling
 
 METHODS = {
     **{
@@ -47,7 +48,8 @@ def _status(field: str) -> float:
 
 def peak(function: Callable[[], object]) -> tuple[float, float]:
     """Megabytes and seconds of a second call, so that compiling does not count."""
-    function()
+    with compiling.allowed():
+        function()
     Path("/proc/self/clear_refs").write_text("5")
     before, start = _status("VmRSS"), time.perf_counter()
     function()

@@ -50,7 +50,7 @@ def against_peers(args: argparse.Namespace, digits: Tensor) -> list[dict]:
         "the same by estimate(x)(x)": (
             len(digits), with_backward(lambda x: norm.estimate(x)(x), digits), *plain
         ),
-        "GlyphNorm, a list of RGB PIL scans": (len(scans), partial(tn.GlyphNorm(28), scans), *recipe),
+        "GlyphNorm, RGB PIL scans": (len(scans), partial(tn.GlyphNorm(28), scans), *recipe),
     }  # fmt: skip
     rows = []
     for name, (count, ours, peer, theirs) in cases.items():

@@ -51,9 +51,8 @@ class Locator(nn.Module):
             raise ValueError(
                 f"this Focus was made with channels={self.channels}, but x has {x.shape[1]}"
             )
-        small = F.group_norm(resized(x, (_SIDE, _SIDE)), 1)
-        # With the channels last, so few of them convolve in two thirds of the time.
-        return self.layers(small.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2))
+        small = x if (x.shape[2], x.shape[3]) == (_SIDE, _SIDE) else resized(x, (_SIDE, _SIDE))
+        return self.layers(F.group_norm(small.contiguous(), 1))
 
 
 def _window(count: int, extent: float, like: Tensor) -> Tensor:
@@ -167,7 +166,8 @@ class Focus(Wrapper, builtin=True):
             )
         logits = logits.to(values.dtype)
         logits = (logits - logits.detach().amax((2, 3), keepdim=True)) * _GAIN
+        logits = logits.clamp(min=_LEAST_LOGIT)
         if logits.shape[2:] != x.shape[2:]:
             down, across = (_tents(x.shape[i], logits.shape[i], values) for i in (2, 3))
             logits = down @ logits @ across.T
-        return _prior(values, self.norm) * logits.clamp(min=_LEAST_LOGIT).exp()
+        return _prior(values, self.norm) * logits.exp()
