@@ -76,21 +76,33 @@ def between_operations(function: Callable[[], Any], threads: int, calls: int) ->
     return statistics.median(times)
 
 
+def gain(args: argparse.Namespace, call: Callable[[], Any], threads: int) -> list[float]:
+    """The seconds on one thread and on several, and their ratio."""
+    runs = []
+    for _ in range(args.runs):
+        turns = [
+            [between_operations(call, n, 2 * args.rounds) for n in (1, threads)]
+            for _ in range(args.rounds)
+        ]
+        one, many = map(statistics.median, zip(*turns, strict=True))
+        runs.append((one, many, one / many))
+    return list(map(statistics.median, zip(*runs, strict=True)))
+
+
 def with_threads(args: argparse.Namespace, digits: Tensor, threads: int) -> list[dict]:
+    """`grid_sample` shows how much the machine's other cores have to give."""
     rows = []
-    for count in (256,) if args.quick else (64, 256, 1024, 8192):
-        call, runs = partial(tn.MomentNorm(32), digits[torch.arange(count) % len(digits)]), []
-        for _ in range(args.runs):
-            turns = [
-                [between_operations(call, n, 4 * args.rounds) for n in (1, threads)]
-                for _ in range(args.rounds)
-            ]
-            runs.append([statistics.median(column) for column in zip(*turns, strict=True)])
+    for count in (256,) if args.quick else (256, 1024, 8192):
+        x = digits[torch.arange(count) % len(digits)]
+        grid = F.affine_grid(0.9 * torch.eye(2, 3).expand(count, 2, 3), [count, 1, 32, 32], False)
+        one, many, ratio = gain(args, partial(tn.MomentNorm(32), x), threads)
+        plain = gain(args, partial(F.grid_sample, x, grid, align_corners=False), threads)[2]
         rows.append({
             "digits": count,
-            "µs each, one thread": statistics.median(1e6 * one / count for one, _ in runs),
-            f"with the default of {threads}": statistics.median(1e6 * t / count for _, t in runs),
-            "times as fast": statistics.median(one / many for one, many in runs),
+            "µs each, one thread": 1e6 * one / count,
+            f"with the default of {threads}": 1e6 * many / count,
+            "times as fast": ratio,
+            "the same for grid_sample": plain,
         })  # fmt: skip
     return rows
 

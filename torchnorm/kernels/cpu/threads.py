@@ -16,8 +16,8 @@ from . import openmp
 from .jit import LANES, Array
 from .scratch import ScratchFullError
 
-# About 100 microseconds of work, in pixels. Less is not worth waking a thread for.
-_LEAST_SHARE = 200_000
+# About 300 microseconds of work, in pixels. To hand it to a thread takes a third as long.
+_LEAST_SHARE = 400_000
 # Scratch of up to this many floats is kept from call to call, for any thread to take.
 _MOST_KEPT = 2**22
 _idle: list[Array] = []
