@@ -15,7 +15,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 from numpy import float32
 
-from .jit import LANES
+from .jit import HAS_AVX2, LANES
 from .vector import (
     FLOATS,
     I32,
@@ -178,9 +178,20 @@ def load(b: Any, plane: Any, y: Any, x: Any) -> Any:
     return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
 
 
+def store_whole(b: Any, value: Any, pointer: Any) -> None:
+    """Write a store of all the lanes, even if some are only put back as they were.
+
+    LLVM would make a masked store of that, which takes AMD's cores with AVX2 many times as long.
+    An empty line of assembly hides where the value came from.
+    """
+    if HAS_AVX2 and LANES == 8:
+        value = b.asm(ir.FunctionType(value.type, [value.type]), "", "=x,0", [value], False)
+    b.store(value, pointer, align=4)
+
+
 @instruction(types.void, PLANE, _INT, _INT, FLOATS)
 def store(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
-    b.store(value, pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
+    store_whole(b, value, pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES))
 
 
 @instruction(types.void, PLANE, _INT, INTS)

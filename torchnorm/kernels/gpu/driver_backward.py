@@ -77,7 +77,7 @@ def _add_threshold(
 
 @triton.jit
 def add_ink_gradient(
-    image: Image, paper: Paper, moments: Moments, mass: tl.tensor, g: tuple, sink: tl.tensor,
+    image: Image, paper: Paper, moments: Moments, mass: tl.tensor, g: tl.tensor, sink: tl.tensor,
     AUTO: tl.constexpr,
 ) -> None:  # fmt: skip
     """Add the gradient by way of the moments, which have `g`, for an image of one part."""

@@ -106,7 +106,9 @@ def smooth(plane: Plane) -> Plane:
 
 @inline
 def _moved(work: Plane, i: int, by: int) -> Vector:
-    """load(work, 0, i + by), from two whole vectors. One that straddles them is slower."""
+    """load(work, 0, i + by), from two whole vectors if one that straddles them is slower."""
+    if LANES == 8:
+        return load(work, 0, i + by)
     first, index = i + (by & -LANES), to_int(lanes() + (by & (LANES - 1)))
     return permute_pair(load(work, 0, first), load(work, 0, first + LANES), index)
 

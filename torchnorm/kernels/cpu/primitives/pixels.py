@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..memory import PLANE, WORD, fields_of, pointer_to
+from ..memory import PLANE, WORD, fields_of, pointer_to, store_whole
 from ..scratch import take_plane
 from ..vector import FLOATS, I32, LANES, MASK, extreme, fold_lanes, in_every_lane, whole_lanes
 
@@ -139,7 +139,7 @@ def _update(run: _Pass) -> Any:
     b, out = run.b, run.planes[0]
     with run.rows() as y, run.columns() as x:
         at = run.at(out, run.pitches[0], y, x)
-        b.store(b.select(run.inside(x), run.values(y, x)[0], b.load(at, align=4)), at, align=4)
+        store_whole(b, b.select(run.inside(x), run.values(y, x)[0], b.load(at, align=4)), at)
     return out
 
 
