@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
 
-.PHONY: bench demo test test-slow test-oldest lint
+.PHONY: bench demo test test-slow test-exhaustive test-oldest lint
 
 demo: .venv/.demo
 	$(BIN)/python examples/demo.py
@@ -14,7 +14,11 @@ test: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-slow: .venv/.dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "slow and not exhaustive"
+
+# Not part of CI, which it would take past forty minutes.
+test-exhaustive: .venv/.dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m exhaustive
 
 # Not part of CI, as it installs a second torch.
 test-oldest: $(OLDEST)/.dev

@@ -190,11 +190,13 @@ def compiled() -> dict[str, tuple]:
 
 
 def main() -> None:
-    args = common.parse(common.parser(__doc__, data=False))
+    parser = common.parser(__doc__, data=False)
+    parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
+    args = common.parse(parser)
     common.report(args, "gpu-launches", launches(SIDES[:2] if args.quick else SIDES))
     rows = []
     for name, launch in list(compiled().items())[: 1 if args.quick else None]:
-        rows.append({"kernel": name} | {t: resources(*launch, TARGETS[t]) for t in TARGETS})
+        rows.append({"kernel": name} | {t: resources(*launch, TARGETS[t]) for t in args.targets})
     common.report(args, "gpu-registers", rows)
 
 

@@ -28,6 +28,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("long_without_gpu") and "triton" in item.name:
             item.add_marker(pytest.mark.slow)
+        # These take minutes in the interpreter, and test_text_twins.py runs the same kernels.
+        general = item.path.name in ("test_twins.py", "test_properties.py")
+        case = set(item.callspec.id.split("-")) if hasattr(item, "callspec") else set()
+        if general and "triton" in case and case & {"word", "line", "page"}:
+            item.add_marker(pytest.mark.slow), item.add_marker(pytest.mark.exhaustive)
 
 
 @pytest.fixture(params=["numba", "triton"])

@@ -162,10 +162,14 @@ print(peek(np.ones(LANES + 1, np.float32), 1) / LANES)
 
 
 @pytest.mark.slow
-def test_every_triton_kernel_compiles_for_three_gpus(tmp_path):
+@pytest.mark.parametrize(
+    "gpu", ["sm_90", *(pytest.param(n, marks=pytest.mark.exhaustive) for n in ("sm_80", "gfx942"))]
+)
+def test_every_triton_kernel_compiles(gpu, tmp_path):
     pytest.importorskip("triton")
-    table = python("benchmarks/gpu_kernels.py", "--out", tmp_path, TRITON_INTERPRET="0")
-    assert "| sm_80 | sm_90 | gfx942 |" in table and table.count(" / ") == 3 * 35
+    command = "benchmarks/gpu_kernels.py", "--targets", gpu, "--out", tmp_path
+    table = python(*command, TRITON_INTERPRET="0")
+    assert f"| kernel | {gpu} |" in table and table.count(" / ") == 35
     assert "| AffineNorm | 1 | 3 | 3 |" in table
 
 
