@@ -160,18 +160,23 @@ def check_list(images: Sequence[Any], few: Sequence[Tensor] = ()) -> list[Tensor
     return checked
 
 
+def grouped(keys: Sequence[tuple[int, ...]]) -> tuple[list[list[int]], list[int]]:
+    """The positions of equal keys, and the index that restores the order of the joined groups."""
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for position, key in enumerate(keys):
+        groups.setdefault(key, []).append(position)
+    order = [position for positions in groups.values() for position in positions]
+    return list(groups.values()), sorted(range(len(order)), key=order.__getitem__)
+
+
 def by_size(images: Sequence[Tensor]) -> tuple[list[tuple[list[int], Tensor]], list[int]]:
     """Stacks of equal images with their positions, and the index that restores the order.
 
     (H, W) images are given a channel, so that their stack is not taken for one image.
     """
-    groups: dict[tuple[int, ...], list[int]] = {}
-    for position, image in enumerate(images):
-        groups.setdefault(tuple(image.shape), []).append(position)
-    stacks = [(at, torch.stack([images[i] for i in at])) for at in groups.values()]
-    stacks = [(at, stack[:, None] if stack.ndim == 3 else stack) for at, stack in stacks]
-    order = [position for positions, _ in stacks for position in positions]
-    return stacks, sorted(range(len(order)), key=order.__getitem__)
+    groups, order = grouped([tuple(image.shape) for image in images])
+    stacks = [(at, torch.stack([images[i] for i in at])) for at in groups]
+    return [(at, stack[:, None] if stack.ndim == 3 else stack) for at, stack in stacks], order
 
 
 def reorder(x: Tensor, order: list[int]) -> Tensor:

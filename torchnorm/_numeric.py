@@ -77,9 +77,8 @@ def _for_graph(key: tuple, make: Callable[[], Tensor], like: Tensor) -> Tensor:
     """Any stream's table will do, as `torch.cuda.graph` first waits for the device."""
     if key not in _in_graphs:
         made = [table for own, table in list(_on_gpu.items()) if own[:-1] == key]
-        if (
-            not made
-        ):  # What a capture makes holds no values until it is replayed, so it is not kept.
+        # What a capture makes holds no values until it is replayed, so it is not kept.
+        if not made:
             return _by_fills(make(), like)
         _in_graphs[key] = made[0]
     return _in_graphs[key]

@@ -51,8 +51,7 @@ class Locator(nn.Module):
             raise ValueError(
                 f"this Focus was made with channels={self.channels}, but x has {x.shape[1]}"
             )
-        small = x if (x.shape[2], x.shape[3]) == (_SIDE, _SIDE) else resized(x, (_SIDE, _SIDE))
-        return self.layers(F.group_norm(small.contiguous(), 1))
+        return self.layers(F.group_norm(resized(x, (_SIDE, _SIDE)).contiguous(), 1))
 
 
 def _window(count: int, extent: float, like: Tensor) -> Tensor:

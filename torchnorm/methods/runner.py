@@ -77,15 +77,12 @@ def weigh(method: Method, x: Admitted, weights: Admitted) -> Warp:
     if not isinstance(weights, list):
         assert isinstance(x, Tensor)
         return method.weigh(inputs.fold(weights), x)._reshape(x.shape[:-3])
-    groups: dict[tuple[int, ...], list[int]] = {}
-    for at, own in enumerate(weights):
-        groups.setdefault((*x[at].shape[-2:], *own.shape), []).append(at)
-    warps, places = [], []
-    for group in groups.values():
+    sizes = [(*x[at].shape[-2:], *own.shape) for at, own in enumerate(weights)]
+    (groups, order), warps = inputs.grouped(sizes), []
+    for group in groups:
         stack = torch.stack([weights[at] for at in group])
         warps.append(method.weigh(inputs.fold(stack), x[group[0]])._reshape(stack.shape[:-3]))
-        places += group
-    return _join(method, warps, sorted(range(len(places)), key=places.__getitem__))
+    return _join(method, warps, order)
 
 
 def draw_through(method: Method, x: Admitted, warp: Warp) -> Tensor:

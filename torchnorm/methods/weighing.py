@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._numeric import PIXEL_VARIANCE, constant, to_float
+from .._numeric import PIXEL_VARIANCE, to_float
 from ..dispatch import accelerated
 from ..formulas import Number, formula, m
-from ..ink.background import Paper
+from ..ink.background import find_paper
 from ..moments.shape import EXTENT, Moments, measure_shape
 from ..warp import Warp, matrices
 from ..warp.maps import Matrix
@@ -99,17 +99,18 @@ def weigh(
     """Matrices (B, 3, 3) and validity (B,) by a solve of "moments", for (B, 1, h, w) weights that
     lie over images of the size `source`."""
     ink, frame = _unit_peak(weights), Frame(source[0], source[1], size[0], size[1])
-    levels = constant([1, 0], ink).expand(ink.shape[0], 2)
-    shape = measure_shape(ink, Paper(levels[:, 1:], levels, clip=False))
+    shape = measure_shape(ink, paper := find_paper(ink, NO_PAPER))
     moments = on_image(shape.numbers(), frame.width / ink.shape[3], frame.height / ink.shape[2])
     matrix = matrices.or_stretch(
         SOLVES[method].function(moments, frame, *options), shape.valid, frame
     )
-    return matrices.stack(limit_zoom(matrix, frame), levels[:, 0]), shape.valid
+    return matrices.stack(limit_zoom(matrix, frame), paper.levels[:, 0]), shape.valid
 
 
 def resized(x: Tensor, size: tuple[int, int]) -> Tensor:
     """(B, C, H, W) at another size, where each pixel is the mean of the area that it covers."""
+    if (x.shape[2], x.shape[3]) == size:
+        return x
     resize = matrices.resize((x.shape[2], x.shape[3]), size, to_float(x[:0]))
     sampling: dict[str, Any] = {"background": NO_PAPER, "interpolation": "area", "antialias": True}
     return transform(x, resize.expand(x.shape[0], 3, 3), size=size, **sampling)
@@ -118,7 +119,7 @@ def resized(x: Tensor, size: tuple[int, int]) -> Tensor:
 def as_ink(estimate: Callable[[Tensor], Warp], weights: Tensor, x: Tensor) -> Warp:
     """The warp by any other method, which gets the weights as ink of the size of `x`."""
     ink, source = _unit_peak(weights), (x.shape[-2], x.shape[-1])
-    warp = estimate(ink if (ink.shape[2], ink.shape[3]) == source else resized(ink, source))
+    warp = estimate(resized(ink, source))
     first, frame = warp._maps[0], Frame(*source, *warp.size)
     if isinstance(first, Matrix):
         limited = limit_zoom(matrices.entries(first.data), frame)

@@ -19,9 +19,8 @@ def read_weights(weights: Any) -> Tensor:
     elif is_foreign(weights):
         from .pictures import Stored, channels
 
-        weights = Stored(weights).upright(
-            channels(weights)
-        )  # A palette's indices, not its colours.
+        # A palette's indices, not its colours.
+        weights = Stored(weights).upright(channels(weights))
     weights = check_tensor("weights", weights)
     weights = weights[None] if weights.ndim == 2 else weights
     if weights.ndim < 3 or weights.shape[-3] != 1 or 0 in weights.shape[-2:]:

@@ -83,11 +83,16 @@ class Mover:
 
     def _upright_weights(self) -> Any:
         weights, image = self.weights, self.stored
+        if (
+            not image
+            or image.is_upright
+            or not isinstance(weights, Tensor | np.ndarray | Image.Image)
+        ):
+            return weights
         own = Stored(weights) if isinstance(weights, Image.Image) else None
-        one = isinstance(weights, Tensor | np.ndarray | Image.Image)
-        if image and one and self._lies_as_stored(weights, own):
-            return image.upright(read_weights(weights))
-        return weights
+        return (
+            image.upright(read_weights(weights)) if self._lies_as_stored(weights, own) else weights
+        )
 
     def _warp_for(self, x: Any, stored: Stored | None) -> Warp:
         size = stored.upright_size if stored else samples.size_of(x)

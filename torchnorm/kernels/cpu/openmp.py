@@ -45,9 +45,8 @@ def _runtime(process: int) -> Any:
         library = ctypes.CDLL(torch._C.__file__)
         library.GOMP_parallel.argtypes = [*[ctypes.c_void_p] * 2, *[ctypes.c_uint] * 2]
         pause = functools.partial(library.omp_pause_resource_all, _PAUSE_SOFTLY)
-        if _was_forked() or hasattr(
-            library, "__kmpc_fork_call"
-        ):  # The latter is LLVM's or Intel's.
+        # The symbol is that of LLVM's runtime, or Intel's.
+        if _was_forked() or hasattr(library, "__kmpc_fork_call"):
             return None
     except (AttributeError, OSError, IndexError, ValueError):
         return None
