@@ -1,5 +1,6 @@
 """The driver's backward pass. It measures and solves again, which costs less than storing would."""
 
+import numpy as np
 from numpy import float32, float64
 
 from ...warp import matrices as algebra
@@ -8,7 +9,7 @@ from .. import gradients
 from .demand import on_demand
 from .driver import look
 from .formulas import bind
-from .jit import Array, helper, kernel
+from .jit import Array, kernel
 from .job import carve, channel_fill, frame_of
 from .memory import (
     Plane,
@@ -32,6 +33,7 @@ from .vector import LANES, lanes, smaller, splat, total, where
 
 unless_limited, plan_gradient = bind(gradients.unless_limited), bind(gradients.plan_gradient)
 inverse_gradient = bind(algebra.inverse_gradient)
+_Six = tuple[float, float, float, float, float, float]
 _Nine = tuple[float, float, float, float, float, float, float, float, float]
 
 
@@ -42,27 +44,31 @@ def _put_plan_gradient(
     put_entries(out, 0, plan_gradient(inverse, g, g_box, frame))
 
 
-@helper
-def ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: tuple, clip: bool) -> float:
+@on_demand
+def ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: _Six, clip: bool) -> float:
     """Put the `second_order_polynomial` of `weights` in `target`, and return its sum."""
     (one, by_x, by_y, by_xx, by_xy, by_yy), whole = weights, splat(0)
+    pixel = np.rint(sums.cx)
     for y in range(ink.height):
-        dy = y - sums.cy
+        dy, steps = y - sums.cy, lanes() - pixel
         level, slope = splat(one + dy * (by_y + dy * by_yy)), splat(by_x + dy * by_xy)
         for x in range(0, ink.width, LANES):
-            live, dx = load(ink, y, x) > 0 if clip else within(ink, x), lanes() + (x - sums.cx)
+            live, dx = load(ink, y, x) > 0 if clip else within(ink, x), steps + (pixel - sums.cx)
             value = where(live, level + dx * (slope + dx * by_xx), 0)
-            whole += value
+            whole, steps = whole + value, steps + LANES
             store(target, y, x, value)
     return total(whole)
 
 
-@helper
+@on_demand
 def _plane_sum(plane: Plane) -> float:
-    whole = splat(0)
-    for i in range(0, plane.height * plane.width, LANES):
-        whole += read(plane, 0, i)
-    return total(whole)
+    even, odd, size = splat(0), splat(0), plane.height * plane.width
+    paired = size & -(2 * LANES)
+    for i in range(0, paired, 2 * LANES):
+        even, odd = even + load(plane, 0, i), odd + load(plane, 0, i + LANES)
+    for i in range(paired, size, LANES):
+        even += read(plane, 0, i)
+    return total(even + odd)
 
 
 @kernel

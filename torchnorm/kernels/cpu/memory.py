@@ -383,6 +383,17 @@ def scatter_add(b: Any, plane: Any, index: Any, x: Any) -> None:
         b.store(b.fadd(b.load(at), b.extract_element(x, I32(lane))), at)
 
 
+@instruction(types.void, PLANE, INTS, FLOATS, FLOATS)
+def scatter_add_pairs(b: Any, plane: Any, index: Any, x: Any, right: Any) -> None:
+    """`scatter_add` of x, and of `right` one place on. Pairs that overlap in part would stall."""
+    pair, order = ir.VectorType(_FLOAT, 2), [i + LANES * k for i in range(LANES) for k in (0, 1)]
+    both = cgutils.alloca_once_value(b, b.shuffle_vector(x, right, whole_lanes(*order)))
+    slots = b.bitcast(both, ir.DoubleType().as_pointer())
+    for lane, at in enumerate(_lane_pointers(b, plane, index, pair, 2)):
+        more = b.bitcast(b.load_atomic(b.gep(slots, [I32(lane)]), "monotonic", 8), pair)
+        b.store(b.fadd(b.load(at, align=4), more), at, align=4)
+
+
 def caller(signature: Any) -> Any:
     """A function (address, arguments) that calls a `callback` of this signature."""
 

@@ -3,29 +3,34 @@
 import numpy as np
 from numpy import float32
 
-from .jit import Array, helper, inline_source, kernel
+from .demand import on_demand
+from .jit import Array, inline_source, kernel
 from .memory import Plane, as_plane, image_of, load, peek, poke, read, store, within, write
-from .paper import EDGE, WEIGHT, Levels, find_levels, ring_pixel, take_ring, to_density
+from .paper import EDGE, INNER, WEIGHT, Levels, find_levels, take_ring, to_density
 from .planes import clear, layer, scratch_of, stage, take_fenced
 from .vector import LANES, greater, larger, most, splat, total, where
 
 
-@helper
+@on_demand
 def add_to_ring(grad: Plane, ring: Plane, amount: float, tilt: float, grey: float) -> None:
     """Add each paper pixel's share of amount + tilt * (its grey - `grey`)."""
-    chosen = 0.0
-    for i in range(ring.width):
-        chosen += peek(ring, WEIGHT, i)
-    share = 1 / larger(chosen, 1)
-    for i in range(ring.width):
-        at, more = (
-            ring_pixel(i, grad.height, grad.width),
-            amount + tilt * (peek(ring, EDGE, i) - grey),
-        )
-        poke(grad, 0, at, peek(grad, 0, at) + peek(ring, WEIGHT, i) * share * more)
+    chosen, height, width = splat(0), grad.height, grad.width
+    for i in range(0, ring.width, LANES):
+        chosen += where(within(ring, i), load(ring, WEIGHT, i), 0)
+    share = 1 / larger(total(chosen), 1)
+    for i in range(0, ring.width, LANES):  # The inner greys have served, and make room.
+        more = (load(ring, EDGE, i) - grey) * tilt + amount
+        store(ring, INNER, i, load(ring, WEIGHT, i) * share * more)
+    for x in range(width):
+        poke(grad, 0, x, peek(grad, 0, x) + peek(ring, INNER, x))
+        poke(grad, height - 1, x, peek(grad, height - 1, x) + peek(ring, INNER, width + x))
+    for y in range(height):
+        at = 2 * width + y
+        poke(grad, y, 0, peek(grad, y, 0) + peek(ring, INNER, at))
+        poke(grad, y, width - 1, peek(grad, y, width - 1) + peek(ring, INNER, at + height))
 
 
-@helper
+@on_demand
 def _add_at_peak(ink: Plane, target: Plane, amount: float) -> None:
     count, peaks, size = splat(0), splat(0), ink.height * ink.pitch
     for i in range(0, size, LANES):
@@ -38,7 +43,7 @@ def _add_at_peak(ink: Plane, target: Plane, amount: float) -> None:
         store(target, 0, i, load(target, 0, i) + where(load(ink, 0, i) >= peak, share, 0))
 
 
-@helper
+@on_demand
 def add_plane(plane: Plane, sign: float, out: Plane) -> None:
     for y in range(out.height):
         for x in range(0, out.width, LANES):

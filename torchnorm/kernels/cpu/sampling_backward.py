@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from .jit import Array, helper, inline, kernel
+from .demand import on_demand
+from .jit import Array, inline, inline_source, kernel
 from .memory import (
+    Box,
     Plane,
+    Singles,
     as_plane,
     gather_pairs,
     image_of,
     laid,
-    load,
     peek,
     poke,
     read,
     scatter_add,
-    store,
     within,
     write,
 )
 from .planes import channel, clear, layer, plane_size, scratch_of, stage, take_fenced, unstage
-from .rows import keeps_rows
+from .rows_backward import enlarges_rows, lines_size, rows_backward, take_lines
 from .sampling import pixel_index, source_of, source_points
 from .taps import first_tap, overlap, tap_count
 from .vector import (
@@ -29,26 +30,22 @@ from .vector import (
     clamp,
     floor,
     lanes,
-    least,
     lesser,
     splat,
-    to_int,
     total,
     where,
 )
 
 
 def backward_scratch(height: int, width: int) -> int:
-    """The pixels, their gradient, and a line each for left and right taps: apart, their additions
-    need not wait."""
-    return 2 * plane_size(height, width) + plane_size(2, width)
+    """The pixels, their gradient, and the lines of `rows_backward`."""
+    return 2 * plane_size(height, width) + lines_size(width)
 
 
 @inline
 def take_planes(memory: Plane, height: int, width: int) -> tuple:
     plane, rest = take_fenced(memory, height, width, 2)
-    lines, rest = take_fenced(rest, 2, width, 1)
-    clear(lines)
+    lines, rest = take_lines(rest, width)
     return plane, layer(plane, 1), lines, rest
 
 
@@ -59,40 +56,21 @@ def _holds(end: Vector) -> Vector:
 
 
 @inline
-def _bilinear(
-    plane: Plane, sink: Plane, lines: Plane, x: Vector, y: Vector, g: Vector, level: bool
-) -> tuple:
-    """Gradients of x and y. A `level` row goes to the lines that `_flush` shares out."""
+def _bilinear(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector) -> tuple:
+    """Gradients of x and y."""
     x, y = clamp(x, -2, plane.width), clamp(y, -2, plane.height)
-    at, column = pixel_index(plane, floor(x), floor(y)), to_int(floor(x))
+    at = pixel_index(plane, floor(x), floor(y))
     x, y = x - floor(x), y - floor(y)
     p, q = gather_pairs(plane, at)
     r, s = gather_pairs(plane, at + plane.pitch)
     lower = g * y
     upper = g - lower
-    if level:
-        scatter_add(lines, column, g - g * x)
-        scatter_add(lines, column + (lines.pitch + 1), g * x)
-    elif sink.height:
+    if sink.height:
         scatter_add(sink, at, upper - upper * x)
         scatter_add(sink, at + sink.pitch, lower - lower * x)
         scatter_add(sink, at + 1, upper * x)
         scatter_add(sink, at + (sink.pitch + 1), lower * x)
     return upper * (q - p) + lower * (s - r), g * (r - p + (s - r - q + p) * x)
-
-
-@inline
-def _flush(lines: Plane, sink: Plane, y: Vector) -> None:
-    """Share the lines between the two rows about `y`, and clear them."""
-    y = clamp(y, -2, sink.height)
-    row = int(least(floor(y)))
-    for x in range(0, sink.width, LANES):
-        g = load(lines, 0, x) + load(lines, 1, x)
-        store(lines, 0, x, 0)
-        store(lines, 1, x, 0)
-        lower = g * (y - floor(y))
-        store(sink, row, x, load(sink, row, x) + (g - lower))
-        store(sink, row + 1, x, load(sink, row + 1, x) + lower)
 
 
 @inline
@@ -123,25 +101,20 @@ def _boxed(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector, box: tupl
     return g * (x_high - x_low), g * (y_high - y_low), g * wider, g * taller
 
 
-@helper
-def plane_backward(
-    plane: Plane, sink: Plane, lines: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple,
-    grad: Plane, grad_source: Plane,
-) -> tuple:  # fmt: skip
-    """Set `sink`, unless it has no rows, and add this plane's share to the gradient of the matrix,
-    or of all x and then all y. Returns the box's gradient."""
-    bilinear = box[0] == 1 and box[1] == 1
-    level = bilinear and keeps_rows(m) and sink.height > 0
-    wider = taller = y = splat(0)
+@on_demand
+def _points_backward(
+    plane: Plane, sink: Plane, m: Singles, xs: Plane, ys: Plane, box: Box, grad: Plane,
+    grad_source: Plane,
+) -> Box:  # fmt: skip
+    bilinear, wider, taller = box[0] == 1 and box[1] == 1, splat(0), splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
-    clear(sink)
     for v in range(grad.height):
         for u in range(0, grad.width, LANES):
             x, y, scale = source_points(m, xs, ys, v, u)
             live = within(grad, u) & (x * 0 >= 0) & (y * 0 >= 0)
             g = where(live, read(grad, v, u), 0)
             if bilinear:
-                gx, gy = _bilinear(plane, sink, lines, x, y, g, level)
+                gx, gy = _bilinear(plane, sink, x, y, g)
             else:
                 gx, gy, gw, gh = _boxed(plane, sink, x, y, g, box)
                 wider, taller = wider + gw, taller + gh
@@ -154,12 +127,24 @@ def plane_backward(
                 xu, xv, x1 = xu + gx * us, xv + gx * v, x1 + gx
                 yu, yv, y1 = yu + gy * us, yv + gy * v, y1 + gy
                 wu, wv, w1 = wu - gw * us, wv - gw * v, w1 - gw
-        if level:
-            _flush(lines, sink, y)
     if not xs.height:
         for i, part in enumerate((xu, xv, x1, yu, yv, y1, wu, wv, w1)):
             poke(grad_source, 0, i, peek(grad_source, 0, i) + total(part))
     return total(wider), total(taller)
+
+
+@inline_source
+def plane_backward(
+    plane: Plane, sink: Plane, lines: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple,
+    grad: Plane, grad_source: Plane,
+) -> tuple:  # fmt: skip
+    """Set `sink`, unless it has no rows, and add this plane's share to the gradient of the matrix,
+    or of all x and then all y. Returns the box's gradient."""
+    clear(sink)
+    if not enlarges_rows(m, box):
+        return _points_backward(plane, sink, m, xs, ys, box, grad, grad_source)
+    rows_backward(plane, sink, lines, m, grad, grad_source)
+    return np.float32(0), np.float32(0)
 
 
 @kernel

@@ -233,6 +233,12 @@ def limit(b: Any, x: Any, low: Any, high: Any) -> Any:
     return extreme("<")(b, True, extreme(">")(b, True, x, low), high)
 
 
+@instruction(FLOATS, FLOATS, FLOATS)
+def evens(b: Any, low: Any, high: Any) -> Any:
+    """Lanes 0, 2, 4 and so on of one vector followed by another."""
+    return b.shuffle_vector(low, high, whole_lanes(*range(0, 2 * LANES, 2)))
+
+
 def _permute(b: Any, x: Any, index: Any) -> Any:
     # LLVM would find these itself, but not for an index that stays the same through a loop.
     if HAS_AVX2:
