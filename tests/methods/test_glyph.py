@@ -94,3 +94,17 @@ def test_unseen_writers_scans():
         common.knn_error(NORM(split.train), split.train_labels, NORM(split.test), split.test_labels)
         < 6
     )
+
+
+@pytest.mark.parametrize("orientation", [1, 6])
+@pytest.mark.parametrize("info", [{}, {"transparency": (245, 222, 179)}, {"dpi": (200, 100)}])
+def test_a_colour_picture_gives_what_its_tensor_does(orientation, info):
+    picture = Image.new("RGB", (50, 60), "wheat")
+    ImageDraw.Draw(picture).line([(12, 14), (38, 12), (22, 48)], "navy", 4)
+    ImageDraw.Draw(picture).line([(15, 30), (40, 31)], "green", 4)
+    picture.info |= info
+    picture.getexif()[0x0112] = orientation
+    for module in tn.Ink(), tn.GlyphNorm(28):
+        wanted = module(tn.read(picture))
+        close(module(picture), wanted, 1e-3)
+        close(module([picture, picture])[1], wanted, 1e-3)

@@ -254,3 +254,12 @@ def test_a_mask_lies_as_its_photo_is_stored(tmp_path):
         found = transform(stored, weights=labels)
     wanted = transform(np.rot90(pixels, -1), weights=np.rot90(labels, -1))
     assert np.array_equal(np.array(found), wanted)
+
+
+def test_weights_that_need_a_gradient_are_turned_too():
+    photo, weights = Image.effect_noise((60, 48), 40), torch.rand(1, 48, 60, requires_grad=True)
+    upright = photo.transpose(Image.Transpose.ROTATE_270)
+    photo.getexif()[0x0112] = 6
+    transform = tn.transforms.Canonicalize(tn.MomentNorm(16))
+    found = transform(photo, weights=weights)
+    assert found.tobytes() == transform(upright, weights=weights.rot90(-1, (1, 2))).tobytes()

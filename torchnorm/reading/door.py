@@ -1,7 +1,8 @@
 """`read`, and what modules make of their input."""
 
+import functools
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,8 @@ from .layouts import warn_of_channels, warn_of_rows
 # PIL, and all that needs it, is imported on first use: `import torchnorm` stays light.
 if TYPE_CHECKING:
     from PIL.Image import Image
+
+    from .pictures import Stored
 
 OneImage: TypeAlias = "Tensor | Image | np.ndarray"
 Images: TypeAlias = "OneImage | Sequence[OneImage]"
@@ -50,9 +53,15 @@ def read(source: Any, *, page: int | None = None, dpi: float | None = None) -> T
         return x[None] if x.ndim == 2 else x
     if isinstance(source, np.ndarray):
         return from_array(source).pixels
+    return _stored()(source).sheet().pixels
+
+
+@functools.cache
+def _stored() -> "type[Stored]":
+    """An import statement would cost each small picture a tenth of its reading."""
     from .pictures import Stored
 
-    return Stored(source).sheet().pixels
+    return Stored
 
 
 def is_foreign(x: Any) -> bool:
@@ -102,7 +111,14 @@ def _items(x: Any) -> Sequence[Any]:
     return x.unbind() if isinstance(x, Tensor) else x
 
 
-def _read_each(x: Any) -> tuple[list[Tensor], list[Tensor]]:
+def _read_grey(image: Any) -> Tensor:
+    """`read` for a module that has no use for colours."""
+    if isinstance(image, np.ndarray):
+        return read(image)
+    return _stored()(image).grey()
+
+
+def _read_each(x: Any, read: Callable[[Any], Tensor] = read) -> tuple[list[Tensor], list[Tensor]]:
     """A list's images, checked, and as few of them as are known to show all its kinds."""
     if few := one_of_each(items := _items(x)):
         return list(items), list(map(check_images, few))
@@ -114,11 +130,11 @@ def admit_grey(x: Any, module: Any) -> Any:
     """`admit` for modules that give ink. A mixed list becomes grey, so that it batches."""
     _refuse_tracing()
     if is_foreign(x):
-        image = admit(x, module)
+        image = admit(x, module) if isinstance(x, np.ndarray) else _read_grey(x)
         return image.float() if image.dtype == torch.int32 else image
     if not isinstance(x, (list, tuple)) and not getattr(x, "is_nested", False):
         return admit(x, module)
-    images, few = _read_each(x)
+    images, few = _read_each(x, _read_grey)
     kinds = {(image.ndim, image.dtype, image.shape[-3] if image.ndim > 2 else 1) for image in few}
     if len(kinds) == 1 and kinds.pop()[2] in (1, 3):
         return check_list(images, few)

@@ -16,6 +16,7 @@ _PLAIN = {
     "1": "L", "CMYK": "RGB", "YCbCr": "RGB", "HSV": "RGB", "LAB": "RGB", "RGBX": "RGB",
     "La": "LA", "RGBa": "RGBA",
 }  # fmt: skip
+_ORIENTATION = ExifTags.Base.Orientation
 # For each EXIF orientation: whether to swap x and y, then to mirror x, and to mirror y.
 _TURNS = {
     2: (False, True, False), 3: (False, True, True), 4: (False, False, True),
@@ -30,12 +31,12 @@ class Stored:
 
     def __init__(self, picture: Image.Image) -> None:
         self.picture = picture = decoded(picture)
-        if 0 in picture.size:
+        self.size = height, width = picture.size[::-1]
+        if not (height and width):
             raise ValueError(f"the picture has no pixels; its size is {picture.size}")
-        self.size = picture.height, picture.width
-        self.turn = _TURNS.get(_exif(picture, ExifTags.Base.Orientation), (False, False, False))
+        self.turn = _TURNS.get(_exif(picture, _ORIENTATION), (False, False, False))
         across, down = _stretch(picture.info.get("dpi"))
-        self.square = round(picture.height * down), round(picture.width * across)
+        self.square = round(height * down), round(width * across)
         self.upright_size = self.square[::-1] if self.turn[0] else self.square
 
     @property
@@ -73,16 +74,26 @@ class Stored:
             x = torch.cat([x.int(), 65535 * (x.int() != key)]).to(x.dtype)
         return lay(self.upright(x))
 
+    def grey(self) -> Tensor:
+        """The pixels of `sheet`, or if they are plain RGB their luma, which is quicker to get."""
+        picture = self.picture
+        if picture.mode != "RGB" or "transparency" in picture.info:
+            return self.sheet().pixels
+        luma = np.ndarray((1, *self.size), np.float32, bytearray(picture.convert("F").tobytes()))
+        return self.upright(torch.from_numpy(luma))
+
     def upright(self, x: Tensor) -> Tensor:
         """(C, H, W) stored pixels. Oblong ones are repeated, which leaves labels whole."""
         if self.is_upright:
             return x
-        array = x.numpy()
-        for axis, (new, old) in enumerate(zip(self.square, self.size, strict=True), 1):
+        if x.dtype is torch.uint16:  # torch cannot flip it.
+            return self.upright(x.view(torch.int16)).view(x.dtype)
+        for axis, new, old in zip((-2, -1), self.square, self.size, strict=True):
             if new != old:
-                array = array.take(((np.arange(new) + 0.5) * old / new).astype(int), axis)
-        array = array.swapaxes(1, 2) if self.turn[0] else array
-        return as_tensor(array[:, :: -1 if self.turn[2] else 1, :: -1 if self.turn[1] else 1])
+                places = (2 * torch.arange(new, device=x.device) + 1) * old // (2 * new)
+                x = x.index_select(axis, places)
+        mirrored = [axis for axis, flag in zip((-1, -2), self.turn[1:], strict=True) if flag]
+        return (x.mT.contiguous() if self.turn[0] else x).flip(mirrored)
 
 
 def _exif(picture: Image.Image, tag: int) -> Any:
@@ -105,7 +116,7 @@ def _stated_dpi(picture: Image.Image) -> tuple[float, ...] | None:
 
 def _stretch(dpi: Any) -> tuple[float, float]:
     """The factors in x and y that make the pixels square."""
-    if isinstance(dpi, tuple) and len(dpi) == 2 and min(dpi) >= _LEAST_DPI:
+    if isinstance(dpi, tuple) and len(dpi) == 2 and dpi[0] != dpi[1] and min(dpi) >= _LEAST_DPI:
         across, down = (float(max(dpi)) / float(dots) for dots in dpi)
         if _OBLONG[0] < across * down < _OBLONG[1]:
             return across, down
