@@ -1,24 +1,33 @@
+from dataclasses import replace
+
 import pytest
 import torch
 
 
 @pytest.fixture(scope="session", autouse=True)
 def quick_interpreter():
-    """The interpreter sets itself up again at every inner call, which is most of its time."""
+    """Spare the interpreter what takes most of its time and checks nothing: it sets itself up again
+    at every inner call, and prepares assertions of overflow that only a debug build makes."""
     try:
         import triton.language
-        from triton.runtime.interpreter import InterpretedFunction
+        from triton.runtime import interpreter
     except ImportError:
         yield
         return
-    slowly = InterpretedFunction.__call__
+    slowly, builder = interpreter.InterpretedFunction.__call__, interpreter.interpreter_builder
 
     def call(self, *args, **kwargs):
         ready = self.fn.__globals__.get("tl") is triton.language  # The kernel has set that up.
         return self.rewrite()(*args, **kwargs) if ready else slowly(self, *args, **kwargs)
 
+    def numpy_dtype(kind, plain=interpreter._get_np_dtype, known={}):  # noqa: B006
+        name = getattr(kind, "scalar", kind).name
+        return known[name] if name in known else known.setdefault(name, plain(kind))
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(InterpretedFunction, "__call__", call)
+        patch.setattr(interpreter.InterpretedFunction, "__call__", call)
+        patch.setattr(interpreter, "_get_np_dtype", numpy_dtype)
+        patch.setattr(builder, "options", replace(builder.options, sanitize_overflow=False))
         yield
 
 

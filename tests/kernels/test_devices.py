@@ -11,6 +11,16 @@ from torchnorm import _numeric
 from torchnorm.moments import polar
 
 
+class NoListsAsIndices(torch.overrides.TorchFunctionMode):
+    """A patch of `Tensor.__getitem__` would leave tensors as sequences, even once it is undone."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        if function is torch.Tensor.__getitem__:
+            parts = args[1] if type(args[1]) is tuple else [args[1]]
+            assert not any(isinstance(part, list) for part in parts)
+        return function(*args, **(kwargs or {}))
+
+
 class Seen(TorchDispatchMode):
     def __init__(self):
         super().__init__()
@@ -93,16 +103,17 @@ def test_tables_are_bounded_but_those_of_graphs_stay(like_cuda, monkeypatch):
     ],
 )
 def test_a_second_call_makes_no_table_on_the_host(call, like_cuda, monkeypatch):
-    def index(tensor, at):
-        assert not any(isinstance(part, list) for part in (at if type(at) is tuple else [at]))
-        return plain(tensor, at)
-
-    plain, x = torch.Tensor.__getitem__, digits(2)
+    x = digits(2)
     with tn.backend("reference"):
         call(x)
         monkeypatch.setattr(torch, "tensor", None)
-        monkeypatch.setattr(torch.Tensor, "__getitem__", index)
-        call(x)
+        with NoListsAsIndices():
+            call(x)
+
+
+def test_a_list_as_an_index_is_seen():
+    with pytest.raises(AssertionError), NoListsAsIndices():
+        torch.eye(3)[:, [0, 2]]
 
 
 def test_zernike_bases_are_kept(like_cuda, monkeypatch):
