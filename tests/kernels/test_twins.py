@@ -127,6 +127,19 @@ def test_given_matrices(fast, fill, interpolation, scale):
         same(fast[0], lambda x: warp(x, matrix), x.to(fast[1]), error=1e-3)
 
 
+@pytest.mark.parametrize("width", [1, 5, 6, 14, 29, 70])
+@pytest.mark.parametrize("step", [0.13, 0.61, 0.997])
+@pytest.mark.parametrize("shift", [-9.31, 0.23, 3.71])
+def test_gradients_of_level_rows_that_leave_the_image(width, step, shift):
+    def warp(x, matrix):
+        return tn.Warp(matrix, (19, 37), fill=0.3)(x)
+
+    inverse = torch.tensor([[step, -0.0413, shift], [0, 0.713, -2.37], [0, 0, 1]])
+    x, matrix = torch.rand(2, 2, 9, width), inverse.inverse().triu().expand(2, 3, 3)
+    same("numba", warp, x, matrix, error=1e-3)
+    same("numba", functools.partial(warp, x), matrix, error=1e-3)
+
+
 @pytest.mark.parametrize("channels", [1, 3])
 def test_the_paper(channels):
     x = papers(15, 17, channels)

@@ -39,6 +39,7 @@ from .vector import (
     least,
     lesser,
     most,
+    permute,
     permute_pair,
     smaller,
     splat,
@@ -118,7 +119,18 @@ def gather(
                 p, column = clamp(edge, 0, inside), intp(start)
                 # Four rows at least, so that the CPU foresees where the loop ends.
                 taken = range(intp(first), smaller(intp(larger(np.ceil(end), first + 4)), height))
-                for _ in range(groups):
+                two_taps = wide == 1 and not any_lane(left - start > LANES - 1)
+                if two_taps:  # One vector of each row holds them, and the next their neighbours.
+                    q, s = lesser(edge + 1, inside), lesser(edge + 2, inside)
+                    p, q, rise = q - p, s - q, first - y
+                    upper = clamp(rise, 0, tall)
+                    for row in taken:
+                        line = permute(load(plane, row, column), index) * p
+                        line += permute(load(plane, row, column + 1), index) * q
+                        rise += 1
+                        lower = clamp(rise, 0, tall)
+                        value, upper = value + line * (lower - upper), lower
+                for _ in range(0 if two_taps else groups):
                     q, r = lesser(edge + 1, inside), lesser(edge + 2, inside)
                     s, rise = lesser(edge + 3, inside), first - y
                     upper = clamp(rise, 0, tall)
