@@ -16,6 +16,7 @@ from unittest import mock
 import common
 import torch
 import triton
+from torch._inductor.async_compile import AsyncCompile
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 from triton.backends.compiler import GPUTarget
@@ -55,6 +56,8 @@ OTHERS = {
     "LineNorm": tn.LineNorm(32),
     "PageNorm": tn.PageNorm(32),
 }
+ON_CPU = torch.DispatchKeySet(torch.DispatchKey.CPU)
+INDUCTOR = {"cpu_backend": "triton", "fx_graph_cache": False}
 SIDES = 28, 150, 3000
 
 
@@ -74,6 +77,9 @@ class Recorder(TorchDispatchMode):
         self.count(args)
 
     def __torch_dispatch__(self, op: Any, _: Any, args: tuple = (), kwargs: Any = None) -> Any:
+        if op.namespace == "torchnorm":  # A compiled graph's call: count what it does.
+            with self:
+                return op.redispatch(ON_CPU, *args, **(kwargs or {}))
         result = op(*args, **(kwargs or {}))
         if not op.is_view and "empty" not in str(op):
             self.count(() if "new_" in str(op) else args, result)
@@ -132,6 +138,30 @@ def with_backward(function: Callable, x: torch.Tensor) -> Callable[[], Any]:
     return lambda: torch.autograd.grad(function(leaf), leaf, grad)
 
 
+def record_compiled(function: Callable, x: torch.Tensor) -> Recorder:
+    """Forward and backward under `torch.compile`. Inductor fuses the steps into Triton kernels, as
+    it would for a GPU, and those are counted instead of being built."""
+    graphs, stays_whole = [], choice._stays_whole
+    kernel = mock.Mock(run=lambda *args, **_: device.launch(None, 0, *args))
+
+    def keep(graph: Any, inputs: list) -> Callable:
+        graphs.append(torch._inductor.compile(graph, inputs, INDUCTOR))
+        return graphs[-1]
+
+    torch.compiler.reset()
+    with (
+        mock.patch.object(AsyncCompile, "triton", return_value=kernel),
+        mock.patch("torch.utils._triton.triton_hash_with_backend", return_value=""),
+        mock.patch.object(choice, "_stays_whole", lambda t, gpu, b: gpu and stays_whole(t, gpu, b)),
+        mock.patch.object(choice, "_obstacle", return_value=None),
+        mock.patch.object(device, "launch"),
+        torch._inductor.config.patch(INDUCTOR),
+        tn.backend("triton"),
+    ):
+        with_backward(torch.compile(function, fullgraph=True, backend=keep), x)()
+    return record(with_backward(lambda x: graphs[0](x)[0], x))
+
+
 def launches(sides: tuple[int, ...]) -> list[dict]:
     rows = []
     for name, function in (
@@ -152,6 +182,14 @@ def launches(sides: tuple[int, ...]) -> list[dict]:
             moved = record(partial(function, batch), backend).bytes
             rows[-1][f"kB, {backend}"] = round(moved / len(batch) / 1000)
     return rows
+
+
+def compiled_launches() -> list[dict]:
+    x, norms = torch.rand(64, 1, SIDES[0], SIDES[0]), METHODS | OTHERS
+    return [
+        {"compiled": name, "with backward": record_compiled(norms[name], x).launches}
+        for name in ("MomentNorm", "PrincipalAxesNorm", "AffineNorm", "DensityNorm")
+    ]
 
 
 def cases() -> dict[str, Callable[[], Any]]:
@@ -192,7 +230,10 @@ def compiled() -> dict[str, tuple]:
 def main() -> None:
     parser = common.parser(__doc__, data=False)
     parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
+    parser.add_argument("--compiled", action="store_true", help="only count under torch.compile")
     args = common.parse(parser)
+    if args.compiled:
+        return common.report(args, "gpu-compiled", compiled_launches())
     common.report(args, "gpu-launches", launches(SIDES[:2] if args.quick else SIDES))
     rows = []
     for name, launch in list(compiled().items())[: 1 if args.quick else None]:

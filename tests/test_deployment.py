@@ -143,7 +143,14 @@ def test_a_graph_for_cuda_keeps_the_driver(make):
 
 
 @keeps_operators
-@each(NORMALIZERS, "moment", "box", "affine")
+def test_a_compiled_graph_opens_a_solve_that_autograd_differentiates():
+    x = scans(3).requires_grad_()
+    assert compiled_code(tn.MomentNorm(9), x)[1] == ["normalize"]
+    assert compiled_code(tn.AffineNorm(9), x)[1] == ["estimate_paper", "ink_moments", "sample"]
+
+
+@keeps_operators
+@each(NORMALIZERS, "moment", "box")
 def test_the_operators_have_gradients(make, device):
     def both(x):
         return norm(x).square().sum() + norm.estimate(x)(x).sin().sum()

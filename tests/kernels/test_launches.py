@@ -6,7 +6,8 @@ from support import FUSED, NORMALIZERS, each
 
 import torchnorm as tn
 
-record = pytest.importorskip("gpu_kernels").record
+gpu_kernels = pytest.importorskip("gpu_kernels")
+record = gpu_kernels.record
 SIZES = pytest.importorskip("torchnorm.kernels.gpu.images").SIZES
 IMAGES = {
     "small": (lambda: torch.empty(5, 1, 28, 28), 1),
@@ -69,6 +70,13 @@ def test_estimate_has_the_derivative_by_hand():
     x, grad = torch.empty(5, 1, 28, 28, requires_grad=True), torch.empty(5, 3, 3)
     step = record(lambda: torch.autograd.grad(tn.MomentNorm(32).estimate(x).matrix, x, grad))
     assert step.launches == 3
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("make", "most"), [(tn.AffineNorm, 130), (tn.DensityNorm, 200)])
+def test_a_compiler_fuses_what_autograd_differentiates(make, most):
+    assert 3 < gpu_kernels.record_compiled(make(32), torch.empty(64, 1, 28, 28)).launches <= most
 
 
 def test_a_photo_is_shrunk_by_many_programs():

@@ -116,6 +116,7 @@ def accelerated(
     example: Example | None = None,
     *,
     backward: bool = True,
+    by_autograd: Callable[[dict[str, Any]], bool] = lambda _: False,
     per_image: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Let kernels serve a function of positional tensors, the images first, and keyword options.
@@ -127,6 +128,8 @@ def accelerated(
         example: Turns a tiny batch and a call's options into arguments, on which a Triton kernel
             is compared with the reference before "auto" trusts it.
         backward: If False, a call that needs gradients is left to the reference.
+        by_autograd: Whether, with these options, the backward kernels leave a part to autograd.
+            A compiled graph then takes the reference, whose many small steps it can fuse.
         per_image: The options that have a value for each image of a packed list.
     """
 
@@ -136,7 +139,7 @@ def accelerated(
         @functools.wraps(reference)
         def operation(*tensors: Any, **options: Any) -> R:
             if torch.compiler.is_compiling():
-                kept = _stays_whole(tensors, on_gpu, backward)
+                kept = _stays_whole(tensors, on_gpu, backward and not by_autograd(options))
                 return (operator if kept else reference)(*tensors, **options)
             if type(tensors[0]) is Packed:
                 return _on_list(op, tensors[0], tensors[1:], options)

@@ -12,7 +12,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from ..dispatch import accelerated
 from ..ink.background import find_paper
-from ..warp.resample import through_matrix
+from ..warp.resample import drawn_shapes, through_matrix
 from .solve import SOLVES
 
 
@@ -25,7 +25,11 @@ def _matrices(x: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
     return x.new_empty(*shape, 3, 3, dtype=torch.float32), x.new_empty(shape, dtype=torch.bool)
 
 
-@accelerated(_matrices, _example)
+def _by_autograd(options: dict[str, Any]) -> bool:
+    return SOLVES[options["method"]].needs_autograd
+
+
+@accelerated(_matrices, _example, by_autograd=_by_autograd)
 def estimate(
     x: Tensor, *, method: str, options: Sequence[float], size: Sequence[int],
     background: Sequence[float],
@@ -37,7 +41,7 @@ def estimate(
     return matrix.reshape(*shape, 3, 3), valid.reshape(shape)
 
 
-@accelerated(lambda x, size, **_: x.new_empty(*x.shape[:-2], *size), _example)
+@accelerated(drawn_shapes, _example, by_autograd=_by_autograd)
 def normalize(
     x: Tensor, *, method: str, options: Sequence[float], size: Sequence[int],
     background: Sequence[float], interpolation: str, antialias: bool,

@@ -33,6 +33,11 @@ class Solve:
         """Of the moments that it needs, and 0 for the outline."""
         return {"outline": 0, "moments": 2, "higher moments": ORDER}[self.measure]
 
+    @property
+    def needs_autograd(self) -> bool:
+        """Whether a gradient passes through it, for which it has no formula."""
+        return self.gradient is None and self.measure != "outline"
+
     def __call__(
         self, x: Tensor, paper: Paper, size: Sequence[int], options: Sequence[Any]
     ) -> tuple[Tensor, Tensor]:

@@ -166,8 +166,7 @@ def _drive_backward(
 def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:
     if (found := _drive_backward(x, options, grads[0])) is None:
         return None
-    solve = SOLVES[options["method"]]
-    whole = solve.gradient or solve.measure == "outline"
+    whole = not SOLVES[options["method"]].needs_autograd
     return ((found[0] if whole else through_solve(*found, x, **options)).to(x.dtype),)
 
 
