@@ -1,7 +1,8 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import hypothesis
 import pytest
@@ -41,3 +42,16 @@ def either_path(request: pytest.FixtureRequest) -> Iterator[None]:
 
     with torchnorm.backend(request.param):
         yield
+
+
+def _with_a_large_frame(function: Callable[[], None]) -> None:
+    """CPython maps and unmaps memory at every call that crosses a block of its stack, which costs
+    compilers and interpreters up to a quarter of their time. This frame leaves a large block."""
+    function()
+
+
+_with_a_large_frame.__code__ = _with_a_large_frame.__code__.replace(co_stacksize=2**16)
+
+
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    item.runtest = functools.partial(_with_a_large_frame, item.runtest)
