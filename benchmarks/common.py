@@ -14,7 +14,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchnorm.dispatch import choice, compiling
+from torchnorm.dispatch import choice, compiling, serving
 
 
 def parser(description: str | None, *, data: bool = True) -> argparse.ArgumentParser:
@@ -76,7 +76,7 @@ def use_device(device: str) -> None:
 
 def who_served(device: str) -> str:
     """Which kernels have run. If the device's own have not, the timings are of something else."""
-    checked = sorted({key[0] for key in choice._verified})
+    checked = sorted({key[0] for key in serving._verified})
     if choice._failed or (device.startswith("cuda") and not checked):
         raise SystemExit(f"the reference path served in place of {choice._failed or 'Triton'}")
     if device.startswith("cuda"):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import mlxtend
 import numpy as np
 import torch
+import torch.nn.functional as F
 import torchvision
 from PIL import Image
 from torch import Tensor
@@ -114,3 +115,12 @@ def unipen(folder: Path, name: str) -> list[dict]:
     """Pen trajectories, with y up."""
     with gzip.open(folder / "unipen" / f"{name}.jsonl.gz", "rt") as lines:
         return [json.loads(line) for line in lines]
+
+
+def some_scans(root: Path | None, digits: Tensor) -> list[Image.Image]:
+    """400 real scans, or without a data folder the `digits` at their sizes."""
+    if root:
+        return scans(root).test[::3]
+    pages = (255 - 200 * F.pad(digits[:400, 0], (3,) * 4)).byte().numpy()
+    sizes = torch.randint(79, 105, (len(pages), 2)).tolist()
+    return [Image.fromarray(page).resize(size) for page, size in zip(pages, sizes, strict=True)]

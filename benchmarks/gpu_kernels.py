@@ -22,7 +22,7 @@ from torch.utils._pytree import tree_leaves
 from triton.backends.compiler import GPUTarget
 
 import torchnorm as tn
-from torchnorm.dispatch import choice
+from torchnorm.dispatch import choice, serving
 from torchnorm.kernels.gpu import launch as device
 from torchnorm.kernels.gpu.driver import drive
 
@@ -141,8 +141,11 @@ def with_backward(function: Callable, x: torch.Tensor) -> Callable[[], Any]:
 def record_compiled(function: Callable, x: torch.Tensor) -> Recorder:
     """Forward and backward under `torch.compile`. Inductor fuses the steps into Triton kernels, as
     it would for a GPU, and those are counted instead of being built."""
-    graphs, stays_whole = [], choice._stays_whole
+    graphs, stays_whole = [], serving._stays_whole
     kernel = mock.Mock(run=lambda *args, **_: device.launch(None, 0, *args))
+
+    def as_on_a_gpu(tensors: Any, on_gpu: bool, backward: bool) -> bool:
+        return on_gpu and stays_whole(tensors, on_gpu, backward)
 
     def keep(graph: Any, inputs: list) -> Callable:
         graphs.append(torch._inductor.compile(graph, inputs, INDUCTOR))
@@ -152,7 +155,7 @@ def record_compiled(function: Callable, x: torch.Tensor) -> Recorder:
     with (
         mock.patch.object(AsyncCompile, "triton", return_value=kernel),
         mock.patch("torch.utils._triton.triton_hash_with_backend", return_value=""),
-        mock.patch.object(choice, "_stays_whole", lambda t, gpu, b: gpu and stays_whole(t, gpu, b)),
+        mock.patch.object(serving, "_stays_whole", as_on_a_gpu),
         mock.patch.object(choice, "_obstacle", return_value=None),
         mock.patch.object(device, "launch"),
         torch._inductor.config.patch(INDUCTOR),

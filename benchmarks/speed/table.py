@@ -48,15 +48,6 @@ def epoch(x: Tensor, transform: Callable[[Tensor], Tensor]) -> None:
         pass
 
 
-def scans(args: argparse.Namespace, digits: Tensor) -> list[np.ndarray]:
-    """Real ones, or without a data folder digits of their sizes."""
-    if args.data:
-        return [np.array(picture.convert("L")) for picture in data.scans(args.data).test[::3]]
-    sizes = torch.randint(79, 105, (len(digits[:400]), 2)).tolist()
-    pages = (255 - 200 * F.pad(digits[:400, 0], (3,) * 4)).byte().numpy()
-    return [cv2.resize(page, size) for page, size in zip(pages, sizes, strict=True)]
-
-
 def cases(args: argparse.Namespace) -> list[Case]:
     digits = data.packaged_digits()[0][: 16 if args.quick else 1024]
     large, n = F.interpolate(digits, 128, mode="bilinear"), len(digits)
@@ -71,7 +62,7 @@ def cases(args: argparse.Namespace) -> list[Case]:
         for _ in range(n):
             norm(one)
 
-    pages = scans(args, digits)
+    pages = [np.array(p.convert("L")) for p in data.some_scans(args.data, digits)]
     tensors = [torch.from_numpy(page)[None].to(args.device) for page in pages]
     photo = cv2.cvtColor(
         cv2.resize(pages[0], (400, 300) if args.quick else (4000, 3000)), cv2.COLOR_GRAY2RGB

@@ -18,7 +18,6 @@ import numpy as np
 import peers
 import torch
 import torch.nn.functional as F
-from PIL import Image
 from torch import Tensor
 
 import torchnorm as tn
@@ -29,17 +28,8 @@ def with_backward(function: Callable[[Tensor], Tensor], x: Tensor) -> Callable[[
     return lambda: torch.autograd.grad(function(leaf), leaf, grad)
 
 
-def pictures(args: argparse.Namespace, digits: Tensor) -> list[Image.Image]:
-    """Real scans, or without a data folder digits of their sizes."""
-    if args.data:
-        return [picture.convert("RGB") for picture in data.scans(args.data).test[::3]]
-    pages = (255 - 200 * F.pad(digits[:400, 0], (3,) * 4)).byte().numpy()
-    sizes = torch.randint(79, 105, (len(pages), 2)).tolist()
-    return [Image.fromarray(p).resize(s).convert("RGB") for p, s in zip(pages, sizes, strict=True)]
-
-
 def against_peers(args: argparse.Namespace, digits: Tensor) -> list[dict]:
-    norm, scans = tn.MomentNorm(32), pictures(args, digits)
+    norm, scans = tn.MomentNorm(32), [p.convert("RGB") for p in data.some_scans(args.data, digits)]
     plain = (
         "moments and grid_sample",
         with_backward(partial(peers.moment_grid_sample, size=32), digits),

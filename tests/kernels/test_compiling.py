@@ -22,7 +22,7 @@ NORM = tn.MomentNorm(12)
 @pytest.fixture
 def compiled(monkeypatch):
     """Makes `normalize` seem uncached. The list gets each of its kernels that is then compiled."""
-    done, table = [], choice._kernels("numba")
+    done, table = [], choice.kernels_of("numba")
 
     def cold(way, kernel):
         def call(*arguments, **options):

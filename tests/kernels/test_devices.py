@@ -134,7 +134,7 @@ def test_zernike_bases_are_kept(like_cuda, monkeypatch):
 def test_the_benchmarks_use_the_device_named_and_insist_on_triton(monkeypatch):
     chosen = []
     monkeypatch.setattr(torch.cuda, "set_device", chosen.append)
-    monkeypatch.setattr(common.choice, "_verified", set())
+    monkeypatch.setattr(common.serving, "_verified", set())
     common.use_device("cuda:1")
     assert chosen == [1]
     with pytest.raises(SystemExit, match="in place of"):

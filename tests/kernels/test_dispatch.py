@@ -11,7 +11,7 @@ import torch
 from support import FUSED, NORMALIZERS, close, digits, each
 
 import torchnorm as tn
-from torchnorm.dispatch import binaries, verify
+from torchnorm.dispatch import binaries, serving, verify
 from torchnorm.dispatch import choice as dispatch
 from torchnorm.ink.extract import example_ruled
 from torchnorm.kernels.cpu import calls as cpu
@@ -25,7 +25,7 @@ NORM = tn.MomentNorm(12)
 @pytest.fixture(autouse=True)
 def fresh(monkeypatch):
     monkeypatch.setattr(dispatch, "_failed", set())
-    monkeypatch.setattr(dispatch, "_verified", set())
+    monkeypatch.setattr(serving, "_verified", set())
     monkeypatch.setattr(binaries, "_checked", set())
     monkeypatch.setattr(binaries, "_mismatches", collections.Counter())
 
@@ -43,7 +43,7 @@ def spy(monkeypatch, package, name, change=lambda y: y):
 
 def spoil(monkeypatch, backend, way, change=lambda y: y):
     """The same for the "forward" or the "backward" kernel of a matrix method."""
-    table = dispatch._kernels(backend)
+    table = dispatch.kernels_of(backend)
     kernel = types.SimpleNamespace(**table[normalize]._asdict())
     calls = spy(monkeypatch, kernel, way, change)
     monkeypatch.setitem(table, normalize, dispatch.Kernel(**vars(kernel)))
@@ -180,7 +180,7 @@ class TestTriton:
         x = (255 * gpu).to(dtype).requires_grad_(dtype.is_floating_point)
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
-        checked = {key[0] for key in dispatch._verified}
+        checked = {key[0] for key in serving._verified}
         passes = {"ink_moments", "sample"} if x.requires_grad else {"draw_equalized"}
         assert checked == {"normalize", "estimate", "transform", *passes}
 
@@ -190,7 +190,7 @@ class TestTriton:
         x = gpu[:1].requires_grad_()
         tn.BoxNorm(3)(x), make(5)(x)
         assert not dispatch._failed
-        assert make(5)._method()[0].name in {key[1] for key in dispatch._verified}
+        assert make(5)._method()[0].name in {key[1] for key in serving._verified}
 
     @pytest.mark.parametrize(
         ("kernel", "fault"),
@@ -212,9 +212,9 @@ class TestTriton:
 
     def test_no_check_runs_during_graph_capture(self, gpu, monkeypatch):
         calls = spoil(monkeypatch, "triton", "forward")
-        monkeypatch.setattr(dispatch, "is_capturing", lambda x: True)
+        monkeypatch.setattr(serving, "is_capturing", lambda x: True)
         NORM(gpu)
-        assert not calls and not dispatch._verified
+        assert not calls and not serving._verified
 
     def test_determinism_rules_out_atomics(self, gpu, monkeypatch):
         calls = spoil(monkeypatch, "triton", "forward")

@@ -1,7 +1,8 @@
 """Operations, and the choice between their reference in torch and a back end's kernel."""
 
-from .choice import Kernel, accelerated, backend, is_plain_call, prepared_kernel, require_reference
+from .choice import Kernel, backend, is_plain_call, prepared_kernel, require_reference
 from .compiling import NotCachedError
+from .serving import accelerated
 
 __all__ = [
     "Kernel",

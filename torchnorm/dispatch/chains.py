@@ -11,8 +11,8 @@ from torch import Tensor
 
 from .._numeric import to_float
 from ..formulas import Plane, p
-from .choice import accelerated
 from .packing import Batch, Packed, like
+from .serving import accelerated
 
 #: Every fused chain by name, since an operator's arguments cannot be functions.
 CHAINS: dict[str, "FusedChain"] = {}

@@ -1,6 +1,7 @@
 """Images of different sizes as one batch, which kernels take in one call."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -50,6 +51,11 @@ def sizes_of(x: Batch) -> Sizes:
 def largest(sizes: Sequence[tuple[int, int]]) -> tuple[int, int]:
     """The least height and width that hold each of these."""
     return max([size[0] for size in sizes]), max([size[1] for size in sizes])
+
+
+def channels_in(values: Tensor, sizes: Sizes) -> int:
+    """Of images that lie end to end, or of a (B, C, H, W) batch if there are no `sizes`."""
+    return values.numel() // sum(map(math.prod, sizes)) if sizes else values.shape[1]
 
 
 def starts(sizes: Sizes) -> list[int]:

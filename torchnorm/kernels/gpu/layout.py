@@ -1,6 +1,5 @@
 """Where each image of a batch or a packed list lies, and its scratch memory."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import triton.language as tl
 from torch import Tensor
 
 from ..._numeric import constant
-from ...dispatch.packing import Sizes, starts
+from ...dispatch.packing import Sizes, channels_in, starts
 
 
 class Layout(NamedTuple):
@@ -48,7 +47,7 @@ def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, i
         rows.append((start, *size, cell, used))
         used += need
     scratch = x.new_empty(used + (count_images(x, sizes) - len(rows)) * need, dtype=torch.float32)
-    channels = x.numel() // sum(map(math.prod, sizes)) if sizes else x.shape[1]
+    channels = channels_in(x, sizes)
     return Layout(x.contiguous(), scratch, constant(rows, x, torch.long), len(rows), need, channels)
 
 

@@ -2,14 +2,13 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ...dispatch.packing import Sizes, starts
+from ...dispatch.packing import Sizes, channels_in, starts
 
 #: In floats: 512 MB. One image that needs more has it.
 MOST_SCRATCH = 2**27
@@ -33,7 +32,7 @@ def in_slices(need: Callable[..., int]) -> Callable[[Callable], Callable]:
     def decorate(kernel: Callable) -> Callable:
         @functools.wraps(kernel)
         def sliced(x: Tensor, *tensors: Tensor, sizes: Sizes = (), **options: Any) -> Any:
-            channels = x.numel() // sum(map(math.prod, sizes)) if sizes else x.shape[1]
+            channels = channels_in(x, sizes)
             distinct = set(sizes) or {(x.shape[2], x.shape[3])}
             needs = {size: need(channels, *size, *tensors, **options) for size in distinct}
             if max(needs.values()) * (len(sizes) or len(x)) <= MOST_SCRATCH:
