@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 
 import numpy as np
 import pytest
 from drawn_photos import photo_of
 from lettering import printed_page
 from PIL import Image
+from support import ROOT
 
 from torchnorm.cli import folders, main
 
@@ -36,6 +38,15 @@ def run(tmp_path, capsys, monkeypatch):
 
 def names(folder):
     return sorted(os.listdir(folder))
+
+
+def test_a_folder_of_0_3_0_resumes(run, tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/lines-0.3.0", tmp_path, dirs_exist_ok=True)
+    for name in names("in"):  # Git keeps no times.
+        os.utime(f"in/{name}", ns=(10**18,) * 2)
+    out, _, report = run("--size", "16x256")
+    assert out.startswith("0 written, 2 up to date, 0 skipped")
+    assert [line.get("text") for line in report] == [None] * 4 + ["one"]
 
 
 def test_photos_scans_pdfs_and_blank_pages(run):

@@ -55,6 +55,21 @@ def test_the_reference_page_has_every_name():
     }
 
 
+def test_what_0_3_0_stored_still_works():
+    stored = torch.load(FIXTURES / "0.3.0.pt", weights_only=False)
+    for thing, x, wanted in stored["calls"]:
+        close(thing(x / 255 if x.dtype is torch.uint8 else x), wanted, 2e-3)
+        assert repr(thing)
+
+    layer, (_, x, wanted) = tn.Focus(tn.MomentNorm(16)).eval(), stored["calls"][0]
+    layer.load_state_dict(stored["focus"])
+    close(layer(x), wanted, 2e-3)
+
+    (lines, boxes, means), page = stored["lines"], stored["calls"][6][1][0].rot90(-1, (1, 2))
+    assert len(lines) == 10 and lines.boxes.equal(boxes)
+    assert [crop.float().mean() for crop in lines.crops(page)] == pytest.approx(means, abs=0.5)
+
+
 def test_what_0_2_0_stored_still_works():
     stored = torch.load(FIXTURES / "0.2.0.pt", weights_only=False)
     for thing, x, wanted in stored["calls"]:

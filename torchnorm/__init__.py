@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from . import transforms as transforms
     from . import viz as viz
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AffineNorm",

@@ -262,7 +262,7 @@ class TestTriton:
     def test_graph_capture_takes_no_unchecked_binary(self, gpu, monkeypatch):
         NORM(gpu)
         known = set(binaries._checked)
-        for module in dispatch, binaries:
+        for module in serving, binaries:
             monkeypatch.setattr(module, "is_capturing", lambda x: True)
         close(NORM([gpu[0], gpu[1]]), NORM(gpu))
         assert binaries._checked == known
