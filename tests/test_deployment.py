@@ -198,17 +198,28 @@ def test_compiled_gradients(make, device):
     close(*grads, 2e-3)
 
 
+def export_cases():
+    """CI leaves out the longest conversions to ONNX."""
+    for name, make in MODULES.items():
+        if name in ("axes45", "inscribed", "word", "glyph"):
+            yield pytest.param(make, False, id=f"{name}-export")
+            yield pytest.param(make, True, id=name, marks=pytest.mark.exhaustive)
+        else:
+            yield pytest.param(make, True, id=name)
+
+
 @pytest.mark.slow
-@each(MODULES)
-def test_export_and_onnx(make):
+@pytest.mark.parametrize(("make", "onnx"), list(export_cases()))
+def test_export_and_onnx(make, onnx):
     norm, x = make(12).eval(), scans(10)
     x[::2, 0, 26] = 0.2  # A rule.
     program = torch.export.export(norm, (scans(3),), dynamic_shapes=BATCH)
     mostly_close(program.module()(x), norm(x))
     assert "ops.torchnorm" not in program.graph_module.code
-    model = torch.onnx.export(program, verbose=False).model_proto.SerializeToString()
-    (y,) = onnxruntime.InferenceSession(model).run(None, {"x": x.numpy()})
-    mostly_close(torch.from_numpy(y), norm(x))
+    if onnx:
+        model = torch.onnx.export(program, verbose=False).model_proto.SerializeToString()
+        (y,) = onnxruntime.InferenceSession(model).run(None, {"x": x.numpy()})
+        mostly_close(torch.from_numpy(y), norm(x))
 
 
 @pytest.mark.slow

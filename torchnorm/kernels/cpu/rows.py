@@ -50,6 +50,7 @@ _LONGEST_STEP, _WIDEST_BOX = 4, 6
 _BAND = LANES
 # After the rows come six vectors, whose lanes are read back one by one.
 _NOTES = 6
+_CACHE_LINE = 16  # floats
 
 
 @python_too
@@ -159,6 +160,34 @@ def _boxed(
     return value
 
 
+@inline
+def _note_starts(notes: Plane, row: int, at: Vector, width: int) -> None:
+    """The pixel that each lane lies in, and in the next row how far into it."""
+    at = clamp(at, -_MARGIN, width)
+    note_places(notes, row, to_int(floor(at)))
+    # A fraction that rounds up to 1 would index past the vectors that are read.
+    store(notes, row + 1, 0, lesser(at - floor(at), 1 - 2.0**-18))
+
+
+@inline
+def _enlarged(band: Plane, step: float32, x: Vector, fill: float32, out: Plane, ahead: int) -> int:
+    """`_permuted` for steps of up to a pixel, two vectors at a time. The last may overlap."""
+    notes, ramp, one = _notes(band), lanes() * step, float32(1)
+    for start in range(0, out.width, 2 * LANES):
+        u = smaller(start, out.width - 2 * LANES)
+        _note_starts(notes, 0, x + step * float32(u), band.width)
+        _note_starts(notes, 2, x + step * float32(u + LANES), band.width)
+        for j in range(out.height):
+            first = _bilinear(band, j, place(notes, 0, j), ramp + peek(notes, 1, j), one)
+            second = _bilinear(band, j, place(notes, 2, j), ramp + peek(notes, 3, j), one)
+            store(out, j, u, first + fill)
+            store(out, j, u + LANES, second + fill)
+            for line in range(0, 2 * LANES, _CACHE_LINE):
+                expect(out, j + _BAND, u + line)
+                ahead = prefetch(ahead) + 4 * (_CACHE_LINE - LANES)
+    return ahead
+
+
 @on_demand
 def _permuted(
     band: Plane, step: float32, x: Vector, box: float32, fill: float32, out: Plane, ahead: int
@@ -169,19 +198,11 @@ def _permuted(
     """
     notes, ramp, taps = _notes(band), lanes() * step, tap_count(box, band.width)
     x, scale, plain = x + (1 - box) / 2, splat(1 / box), box == 1 and step <= 2
+    if plain and step <= 1 and out.width >= 2 * LANES:  # The commonest case.
+        return _enlarged(band, step, x, fill, out, ahead)
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((out.width - 1) & -LANES, -1, -LANES):
-        at = clamp(x + step * float32(u), -_MARGIN, band.width)
-        note_places(notes, 0, to_int(floor(at)))
-        # A fraction that rounds up to 1 would index past the vectors that are read.
-        store(notes, 1, 0, lesser(at - floor(at), 1 - 2.0**-18))
-        if plain and step <= 1 and u + LANES <= out.width:  # The commonest case.
-            for j in range(out.height):
-                left, offset = place(notes, 0, j), ramp + peek(notes, 1, j)
-                store(out, j, u, _bilinear(band, j, left, offset, float32(1)) + fill)
-                expect(out, j + _BAND, u)
-                ahead = prefetch(ahead)
-            continue
+        _note_starts(notes, 0, x + step * float32(u), band.width)
         for j in range(out.height):
             expect(out, j + _BAND, u)
             ahead = prefetch(prefetch(ahead))
