@@ -142,7 +142,11 @@ def record_compiled(function: Callable, x: torch.Tensor) -> Recorder:
     """Forward and backward under `torch.compile`. Inductor fuses the steps into Triton kernels, as
     it would for a GPU, and those are counted instead of being built."""
     graphs, stays_whole = [], serving._stays_whole
-    kernel = mock.Mock(run=lambda *args, **_: device.launch(None, 0, *args))
+
+    def run(*args: Any, **_: Any) -> None:
+        device.launch(None, 0, *args)
+        for index in (a for a in args if torch.is_tensor(a) and a.dtype is torch.int64):
+            index.numpy()[...] = 0  # Torch checks the indices that the kernel would have written.
 
     def as_on_a_gpu(tensors: Any, on_gpu: bool, backward: bool) -> bool:
         return on_gpu and stays_whole(tensors, on_gpu, backward)
@@ -153,7 +157,7 @@ def record_compiled(function: Callable, x: torch.Tensor) -> Recorder:
 
     torch.compiler.reset()
     with (
-        mock.patch.object(AsyncCompile, "triton", return_value=kernel),
+        mock.patch.object(AsyncCompile, "triton", return_value=mock.Mock(run=run)),
         mock.patch("torch.utils._triton.triton_hash_with_backend", return_value=""),
         mock.patch.object(serving, "_stays_whole", as_on_a_gpu),
         mock.patch.object(choice, "_obstacle", return_value=None),

@@ -73,6 +73,7 @@ def slanted_sums(plane: Plane, shifts: Plane, length: int) -> Plane:
     plane, shifts = together(plane, shifts)
     starts = (shifts.detach().nan_to_num().clamp(-length, plane.shape[2]) + length).long().mT
     wide, along = F.pad(plane, (length, length)), steps(length, starts)
+    starts = starts.contiguous()  # Otherwise `flatten` copies the indices, which are many.
     sums = [
         wide.gather(2, (part[..., None] + along).flatten(2)).sum(1).unflatten(1, (-1, length))
         for part in starts.split(max(_AT_ONCE // (plane.shape[1] * length), 1), 2)
