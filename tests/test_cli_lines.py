@@ -6,12 +6,14 @@ import shutil
 
 import numpy as np
 import pytest
+import torch
 from drawn_photos import photo_of
 from lettering import printed_page
 from PIL import Image
 from support import ROOT
 
 from torchnorm.cli import folders, main
+from torchnorm.methods.page import place_page
 
 PAGE = printed_page((300, 400))
 LINES = 10
@@ -110,6 +112,15 @@ def test_a_folder_of_someone_elses_is_left_alone(run, tmp_path):
     (tmp_path / "out/a/0001.png").write_text("mine")
     run()
     assert names("out/a") == ["0001.png"] and len(names("out/a.png")) == LINES + 1
+
+
+def test_upright_rules_do_not_make_a_page_seem_to_lie_on_its_side(run):
+    page = np.full_like(PAGE, PAGE.max())
+    page[:130], page[:, 12::125] = PAGE[:130], 0
+    page[:, 13::125] = page[:, 40::62] = 0
+    assert place_page(torch.from_numpy(page)[None, None], rows=0, columns=0, most=0.0)[2]
+    Image.fromarray(page).save("in/a.png")
+    assert run("--method", "page", command="apply")[0] == "1 written, 0 up to date, 0 skipped\n"
 
 
 def test_apply_turns_pages_upright_or_says_that_they_are_not(run):

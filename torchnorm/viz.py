@@ -14,7 +14,7 @@ from .warp import Warp
 try:
     from matplotlib.figure import Figure
 except ImportError as error:
-    raise ImportError("torchnorm.viz needs matplotlib: pip install matplotlib") from error
+    raise ImportError('torchnorm.viz needs the "viz" extra: pip install matplotlib') from error
 
 __all__ = ["compare", "frames", "superpositions"]
 

@@ -89,6 +89,14 @@ def test_with_a_size_nothing_waits_for_the_pixels(norm):
     assert torch.autograd.grad(norm(x.requires_grad_()).sum(), x)[0].sum() > 100
 
 
+@pytest.mark.slow
+def test_with_a_size_it_is_one_graph_and_exports():
+    norm, x = tn.SheetNorm(40), tn.read(photo_of(PAGE, 0)[0])[None, :, ::6, ::6] / 255
+    assert norm.estimate(x).valid
+    close(torch.compile(norm, fullgraph=True, backend="eager")(x), norm(x), 1e-3)
+    close(torch.export.export(norm, (x,)).module()(x), norm(x), 1e-3)
+
+
 def test_from_corners_is_opencvs_homography():
     corners = np.float32(
         [[[10, 10], [50, 12], [60, 90], [5, 80]], [[0, 3], [9, 0], [9, 9], [1, 7]]]

@@ -11,10 +11,11 @@ from ..methods.base import Normalizer
 from ..methods.page import PageNorm, place_page
 from ..methods.sheet import SheetNorm
 from ..methods.text import TextNormalizer
+from ..pages.orientation import find_orientation
 
 _ONE_COLOUR, _NO_INK = "it is all of one colour", "no ink was found in it"
 _NO_LINES = "no line of text was found in it"
-_LEVELLED = "which way is up could not be told, so it was only levelled"
+_LEVELLED = "which way is up could not be told"
 _SIDEWAYS = "its lines run up and down, so it seems to lie on its side. Try --upright"
 _NO_GLYPH = "no character was found, but fine writing may have been missed. Try --method page"
 # An image with sides this long may be a page, whose faint strokes vanish as it shrinks to a glyph.
@@ -78,7 +79,10 @@ def _caution(x: Tensor, norm: Normalizer) -> str | None:
     """What is worth saying of `x` although it is valid."""
     if not isinstance(norm, PageNorm) or norm.upright:
         return None
-    return _SIDEWAYS if place_page(x[None], rows=0, columns=0, most=0.0)[2] else None
+    matrix, _, vertical = place_page(x[None], rows=0, columns=0, most=math.radians(norm.max_angle))
+    # The sheet's edges or a table's rules may be what runs up and down, so ask the writing too.
+    angle = torch.atan2(matrix[:, 0, 0, 1], matrix[:, 0, 0, 0])
+    return _SIDEWAYS if vertical and find_orientation(x[None], angle)[0] else None
 
 
 def _reason(x: Tensor, norm: Normalizer) -> str:

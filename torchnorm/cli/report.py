@@ -14,7 +14,7 @@ _VERDICTS = {
     "blank": "is blank",
     "came out empty": "came out empty",
     "left alone": "was left alone",
-    "only levelled": "was left alone but for levelling",
+    "only levelled": "was only levelled",
     "without lines": "gave no lines",
 }
 
