@@ -81,16 +81,18 @@ threading.Thread(target=late).start()"""
 
 
 @pytest.mark.slow
-def test_of_two_workers_one_compiles(tmp_path):
+def test_two_workers_compile_no_function_twice(tmp_path):
     code = """
 import torch, torchnorm as tn
 from torchnorm.dispatch import compiling
 def work(_):
+    compiling.announce = (compiled := []).append
     tn.Warp(torch.eye(3), 9)(torch.eye(9))
-    return bool(compiling._told)
+    return len(compiled)
 loader = torch.utils.data.DataLoader([0, 1], num_workers=2, collate_fn=work)
-print(sorted(loader))"""
-    assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "[False, True]"
+print(sum(loader))"""
+    compiled = int(python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)))
+    assert compiled == len(list(tmp_path.rglob("*.nbc"))) > 1
 
 
 def test_importing_is_light():
@@ -175,9 +177,9 @@ def test_every_triton_kernel_compiles(gpu, tmp_path):
 
 RADIUS = """
 import torch
-from torchnorm.dispatch import choice as dispatch
+from torchnorm.dispatch import choice as dispatch, compiling
 from {} import RadiusNorm
-dispatch.compiling.at_once()
+compiling.at_once()
 print(RadiusNorm(9)(torch.eye(20)).argmax().item(), dispatch._failed)"""
 
 
