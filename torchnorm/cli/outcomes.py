@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .._numeric import to_dtype
 from ..methods.base import Normalizer
-from ..methods.page import PageNorm, place_page
+from ..methods.page import PageNorm, place_page, skew_of
 from ..methods.sheet import SheetNorm
 from ..methods.text import TextNormalizer
 from ..pages.orientation import find_orientation
@@ -79,10 +79,10 @@ def _caution(x: Tensor, norm: Normalizer) -> str | None:
     """What is worth saying of `x` although it is valid."""
     if not isinstance(norm, PageNorm) or norm.upright:
         return None
-    matrix, _, vertical = place_page(x[None], rows=0, columns=0, most=math.radians(norm.max_angle))
+    if not place_page(pages := x[None], rows=0, columns=0, most=0.0)[2]:
+        return None
     # The sheet's edges or a table's rules may be what runs up and down, so ask the writing too.
-    angle = torch.atan2(matrix[:, 0, 0, 1], matrix[:, 0, 0, 0])
-    return _SIDEWAYS if vertical and find_orientation(x[None], angle)[0] else None
+    return _SIDEWAYS if find_orientation(pages, skew_of(norm.estimate(pages)))[0] else None
 
 
 def _reason(x: Tensor, norm: Normalizer) -> str:
