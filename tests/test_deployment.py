@@ -150,7 +150,11 @@ def test_a_compiled_graph_opens_a_solve_that_autograd_differentiates():
 
 
 @keeps_operators
-@each(NORMALIZERS, "moment", "box")
+@pytest.mark.parametrize(
+    "make",
+    [tn.MomentNorm, tn.BoxNorm, pytest.param(tn.AffineNorm, marks=pytest.mark.slow)],
+    ids=["moment", "box", "affine"],
+)
 def test_the_operators_have_gradients(make, device):
     def both(x):
         return norm(x).square().sum() + norm.estimate(x)(x).sin().sum()
