@@ -13,7 +13,7 @@ from support import ROOT, close, digits, python
 
 import torchnorm as tn
 from torchnorm.dispatch import Kernel, choice, compiling
-from torchnorm.kernels.cpu import cache
+from torchnorm.kernels.cpu import digest
 from torchnorm.methods.fused import normalize
 
 NORM = tn.MomentNorm(12)
@@ -116,9 +116,9 @@ def test_the_cache_key_leaves_out_prose_and_nothing_else():
         words = [t for t in tokens if t.string.strip() and t.type != tokenize.COMMENT]
         return [t.string for t in words if not t.line.lstrip().startswith('"""')]
 
-    for file in cache.sources():
+    for file in digest.sources():
         source = file.read_bytes()
-        assert code(kept := cache.code_of(source)) == code(source), file
+        assert code(kept := digest.code_of(source)) == code(source), file
         assert b'"""' not in kept
         # Text in triple quotes that is no docstring would be left out too.
         nodes = list(ast.walk(ast.parse(source)))

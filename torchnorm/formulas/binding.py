@@ -4,7 +4,7 @@ import functools
 import hashlib
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 
 from . import arithmetic, primitives
 
@@ -48,15 +48,41 @@ def with_globals(function: Any, names: dict[str, Any], suffix: str) -> FunctionT
     return copy
 
 
-def _used(function: Any) -> Iterator[tuple[str, Any]]:
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    """A function's code, and that of the comprehensions and functions within it."""
+    yield code
+    for value in code.co_consts:
+        if isinstance(value, CodeType):
+            yield from _codes(value)
+
+
+def names_in(code: CodeType) -> list[str]:
+    return [name for part in _codes(code) for name in part.co_names]
+
+
+def used(function: Any) -> Iterator[tuple[str, Any]]:
+    """The globals that a function names."""
     known = function.__globals__
-    return ((name, known[name]) for name in function.__code__.co_names if name in known)
+    return ((name, known[name]) for name in names_in(function.__code__) if name in known)
+
+
+def describe(value: Any) -> Any:
+    """What compiled code takes in of a constant or a type, or None if it is neither."""
+    if isinstance(value, tuple):
+        return [describe(item) for item in value]
+    if isinstance(value, (int, float, str)):
+        return value
+    if isinstance(value, type) and hasattr(value, "_fields"):
+        return value.__name__, value._fields, describe(tuple(value.__annotations__.values()))
+    if get_origin(value):
+        return describe(get_args(value))
+    return value.__name__ if isinstance(value, type) else None
 
 
 def rebind(function: Any, dialect: Dialect, **more: Any) -> FunctionType:
     """A copy of `function` in a back end's dialect, with `more` globals."""
     names = dict(more)
-    for name, value in _used(function):
+    for name, value in used(function):
         if value is arithmetic:
             names[name] = dialect.m
         elif value is primitives:
@@ -71,15 +97,12 @@ def rebind(function: Any, dialect: Dialect, **more: Any) -> FunctionType:
 @functools.cache
 def fingerprint(function: Any) -> str:
     """A digest that changes with the formula, and with any formula or constant that it uses."""
-    code = function.__code__
-    literals = [value for value in code.co_consts if not isinstance(value, CodeType)]
-    literals = [value for value in literals if value is not function.__doc__]
-    parts = [code.co_code, code.co_names, literals, function.__defaults__]
-    parts.append(list(function.__annotations__.values()) if function.is_chain else None)
-    for _, value in _used(function):
-        if _is_shared(value):
-            parts.append(fingerprint(value))
-        else:
-            parts.append(value if isinstance(value, (int, float, tuple)) else None)
-            parts.append(getattr(value, "_fields", None))
+    parts = [function.__defaults__]
+    for code in _codes(function.__code__):
+        literals = [value for value in code.co_consts if not isinstance(value, CodeType)]
+        literals = [value for value in literals if value is not function.__doc__]
+        parts += [code.co_code, code.co_names, literals]
+    parts.append(describe(tuple(function.__annotations__.values())))
+    for _, value in used(function):
+        parts.append(fingerprint(value) if _is_shared(value) else describe(value))
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]

@@ -1,11 +1,9 @@
 """The cache of compiled code on disk."""
 
 import contextlib
-import functools
 import gc
 import hashlib
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,43 +15,22 @@ from numba.core.errors import NumbaError
 
 from ...dispatch import compiling
 from ...formulas.binding import with_globals
-
-_PACKAGE = Path(__file__).parents[2]
-_FOLDERS = "kernels/cpu", "formulas", "geometry", "ink", "methods", "moments", "warp"
-_PROSE = re.compile(rb'^ *(?:""".*?"""|#[^\n]*)|  # [^\n]*', re.DOTALL | re.MULTILINE)
-
-
-def code_of(source: bytes) -> bytes:
-    """Without docstrings, comments and blank lines. To parse it would take ten times as long."""
-    return b"\n".join(line for line in _PROSE.sub(b"", source).splitlines() if line.strip())
-
-
-def sources() -> list[Path]:
-    """The kernels, and all the formulas and constants that they could use."""
-    files = [file for name in _FOLDERS for file in sorted((_PACKAGE / name).rglob("*.py"))]
-    files += [_PACKAGE / "_numeric.py", _PACKAGE / "kernels" / "gradients.py"]
-    return [file for file in files if file.exists() and file != Path(__file__)]
-
-
-@functools.cache
-def _key(settings: str) -> str:
-    code = b"\n".join(code_of(file.read_bytes()) for file in sources())
-    return hashlib.sha256(code + settings.encode()).hexdigest()[:8]
+from .digest import digest
 
 
 def cached(function: Any, compile: Callable[[Any, bool], Any], settings: str) -> Any:
     """`compile(copy, cache)` of a function, with a cache on disk where some folder is writable.
 
     numba's cache heeds any edit to the function's own file, and none to another. So the copy seems
-    to come from a file that never changes, and its name holds a digest of all the code.
+    to come from a file that never changes, and its name holds a digest of all that it uses.
     """
-    anchor = str(Path(__file__).with_name("anchor.py"))
+    anchor, key = str(Path(__file__).with_name("anchor.py")), digest(function, settings)
 
     def attempt(cache: bool) -> Any:
         return compile(copy(), cache)
 
     def copy() -> Any:
-        made = with_globals(function, {}, _key(settings))
+        made = with_globals(function, {}, key)
         made.__qualname__ = f"{str(function.__module__).rpartition('.')[2]}_{made.__qualname__}"
         made.__code__ = function.__code__.replace(co_filename=anchor, co_firstlineno=1)
         return made

@@ -122,7 +122,9 @@ def on_demand(function: Any) -> Any:
 
     typer.__signature__ = _with_context(function)  # type: ignore[attr-defined]
     typer.__name__ = function.__name__
-    return intrinsic(typer)
+    called = intrinsic(typer)
+    called.slot = _by_name[name]
+    return called
 
 
 def _with_context(function: Any) -> inspect.Signature:

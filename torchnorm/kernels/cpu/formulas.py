@@ -6,7 +6,7 @@ Numbers are float64, and the pixels of a plane come to a formula as float32 vect
 import functools
 from typing import Any
 
-from ...formulas.binding import Dialect, rebind
+from ...formulas.binding import Dialect, fingerprint, rebind
 from . import arithmetic, primitives
 from .demand import on_demand
 from .jit import python_too
@@ -16,4 +16,6 @@ from .jit import python_too
 def bind(function: Any) -> Any:
     # A cache entry imports the module of each function in it, and a user's may be gone by then.
     copy = rebind(function, Dialect(arithmetic, primitives, bind), __name__=__name__)
-    return on_demand(copy) if function.is_chain else python_too(copy)
+    bound = on_demand(copy) if function.is_chain else python_too(copy)
+    bound.fingerprint = fingerprint(function)  # For the digest of each kernel that calls it.
+    return bound

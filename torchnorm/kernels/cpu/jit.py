@@ -134,6 +134,7 @@ def kernel(function: Any) -> Any:
         except NotCompiledError:
             raise vars(failure).pop("error") from None
 
+    call.py_func = function  # type: ignore[attr-defined]
     return call
 
 
