@@ -23,6 +23,7 @@ test-exhaustive: .venv/.dev
 # Not part of CI, as it installs a second torch.
 test-oldest: $(OLDEST)/.dev
 	$(OLDEST)/bin/python -m pytest -n 2 --dist worksteal
+	$(OLDEST)/bin/python -m pytest -m slow -k "every_triton_kernel_compiles and sm_90"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -65,6 +65,7 @@ class Recorder(TorchDispatchMode):
     def __init__(self) -> None:
         super().__init__()
         self.kernels: list[tuple] = []
+        self.programs: list[int] = []
         self.launches = self.bytes = 0
 
     def count(self, *values: Any) -> None:
@@ -72,8 +73,9 @@ class Recorder(TorchDispatchMode):
         self.launches += 1
         self.bytes += sum(min(t.nbytes, t.untyped_storage().nbytes()) for t in tensors)
 
-    def launch(self, kernel: Any, _: int, *args: Any, **constants: Any) -> None:
+    def launch(self, kernel: Any, programs: int, *args: Any, **constants: Any) -> None:
         self.kernels.append((kernel, args, constants))
+        self.programs.append(programs)
         self.count(args)
 
     def __torch_dispatch__(self, op: Any, _: Any, args: tuple = (), kwargs: Any = None) -> Any:
@@ -183,6 +185,8 @@ def launches(sides: tuple[int, ...]) -> list[dict]:
             rows[-1]["12 sizes"] = record(partial(function, ragged)).launches
         x = torch.rand(1, 1, sides[0], sides[0])
         rows[-1]["with backward"] = record(with_backward(function, x)).launches
+        if name != "warp(x)":
+            rows[-1]["under Jitter"] = record(partial(tn.Jitter(function), x)).launches
         rows[-1]["reference path"] = record(partial(function, x), "reference").launches
         batch = torch.rand(64, 1, sides[0], sides[0])
         for backend in "triton", "reference":
@@ -208,7 +212,12 @@ def cases() -> dict[str, Callable[[], Any]]:
         "MomentNorm, backward": with_backward(norm, x),
         "MomentNorm, 150 px, uint8": partial(norm, big.byte()),
         "BoxNorm, 150 px, half, backward": with_backward(METHODS["BoxNorm"], big.half()),
+        "Jitter(MomentNorm)": partial(tn.Jitter(norm), x),
+        "Jitter(MomentNorm), 150 px, backward": with_backward(tn.Jitter(norm), big),
+        "Jitter(DensityNorm)": partial(tn.Jitter(tn.DensityNorm(32)), x),
+        "Jitter(LineNorm).estimate": partial(tn.Jitter(tn.LineNorm((32, 64))).estimate, x),
         "warp(x)": partial(warp, x),
+        "warp(x), RGB bytes": partial(warp, x.expand(-1, 3, -1, -1).byte()),
         "warp(x), elastic": partial(bent, x),
         "warp(x), a large list": partial(tn.Warp(torch.eye(3), 8), [big[0], x[0]]),
         "warp by points, nearest": partial(bent.inverse(), x, interpolation="nearest"),
@@ -226,7 +235,7 @@ def compiled() -> dict[str, tuple]:
     for norm in *OTHERS.values(), (sheared := tn.LineNorm(32, shear=True)):
         for launch in record(partial(norm, torch.rand(2, 1, 28, 28))).kernels:
             kernel, _, constants = launch
-            kind = constants.get("OWN") or ""
+            kind = constants.get("CURVE") or "fill" * bool(constants.get("FILL"))
             if chain := constants.get("CHAIN"):
                 kind = chain.__name__ + " with shear" * (norm is sheared)
             if kernel is not drive or kind not in ("", "elastic"):

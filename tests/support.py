@@ -1,6 +1,8 @@
 """Images, normalizers and helpers that tests share."""
 
+import contextlib
 import functools
+import logging
 import os
 import subprocess
 import sys
@@ -109,6 +111,23 @@ def cosine(a, b):
 def close(a, b, atol=1e-4, rtol=0):
     b = torch.as_tensor(b, device=a.device).to(a.dtype).expand_as(a)
     torch.testing.assert_close(a, b, atol=atol, rtol=rtol, equal_nan=True)
+
+
+@contextlib.contextmanager
+def served(name=None, declines=False):
+    """The log's (operation, way, back end, reason) in a block. With a `name` that back end is
+    forced: one of its kernels must run, and none may leave its call to the reference."""
+    records, log, handler = [], logging.getLogger("torchnorm"), logging.Handler()
+    handler.emit, level = lambda record: records.append(record.args), log.level
+    log.addHandler(handler), log.setLevel(logging.DEBUG)
+    try:
+        with tn.backend(name or "auto"):
+            yield records
+    finally:
+        log.removeHandler(handler), log.setLevel(level)
+    if name not in (None, "reference"):
+        assert any(record[2] == name for record in records), f"no kernel ran: {records}"
+        assert declines or not any("declines" in record[3] for record in records), records
 
 
 def python(*arguments, cwd=ROOT, **environment):

@@ -116,7 +116,7 @@ def compiled_code(function, x):
 def test_a_compiled_graph_keeps_the_driver(make, device):
     norm, x = make((9, 12), background=0.9), scans(3).to(device)
     y, seen = compiled_code(lambda x: torch.stack([norm(x), norm.estimate(x)(x)]), x)
-    assert seen == ["normalize", "estimate", "transform"]
+    assert seen == ["normalize", "estimate", "sample"]
     close(y, norm(x), 1e-4 * (device != "cpu"))
 
 

@@ -7,6 +7,7 @@ the work of the normalizer that it is named after. Tests use them as independent
 from .batched import moment_grid_sample, moment_kornia
 from .linear import affine, axes, box, deskew, lean_loop, moment, moment_scipy, projective
 from .nonlinear import density, glyph, recipe, word
+from .training import jitter_loop, mask_loop
 
 __all__ = [
     "affine",
@@ -15,7 +16,9 @@ __all__ = [
     "density",
     "deskew",
     "glyph",
+    "jitter_loop",
     "lean_loop",
+    "mask_loop",
     "moment",
     "moment_grid_sample",
     "moment_kornia",

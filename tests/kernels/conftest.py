@@ -38,10 +38,25 @@ def pytest_collection_modifyitems(items):
         if item.get_closest_marker("long_without_gpu") and "triton" in item.name:
             item.add_marker(pytest.mark.slow)
         # These take minutes in the interpreter, and test_text_twins.py runs the same kernels.
-        general = item.path.name in ("test_twins.py", "test_properties.py")
+        general = item.path.name in ("test_twins.py", "test_sampler_twins.py", "test_properties.py")
         case = set(item.callspec.id.split("-")) if hasattr(item, "callspec") else set()
         if general and "triton" in case and case & {"word", "line", "page"}:
             item.add_marker(pytest.mark.slow), item.add_marker(pytest.mark.exhaustive)
+
+
+@pytest.fixture
+def share(monkeypatch):
+    """Makes Triton's programs share each image of over so many pixels."""
+    jobs = []
+
+    def from_pixels(pixels):
+        jobs.append(job := pytest.importorskip("torchnorm.kernels.gpu.job"))
+        monkeypatch.setattr(job, "_ALONE", pixels)
+        job.job_for.cache_clear()
+
+    yield from_pixels
+    for job in jobs:
+        job.job_for.cache_clear()
 
 
 @pytest.fixture(params=["numba", "triton"])

@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 import torch
-from support import FUSED, NORMALIZERS, close, digits, each
+from support import FUSED, NORMALIZERS, close, digits, each, served
 
 import torchnorm as tn
 from torchnorm.dispatch import binaries, serving, verify
@@ -25,6 +25,7 @@ NORM = tn.MomentNorm(12)
 @pytest.fixture(autouse=True)
 def fresh(monkeypatch):
     monkeypatch.setattr(dispatch, "_failed", set())
+    vars(NORM).pop("_prepared", None)
     monkeypatch.setattr(serving, "_verified", set())
     monkeypatch.setattr(binaries, "_checked", set())
     monkeypatch.setattr(binaries, "_mismatches", collections.Counter())
@@ -73,6 +74,23 @@ def test_a_forced_back_end_that_cannot_run_raises(backend, call, words, monkeypa
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     with tn.backend(backend), pytest.raises(RuntimeError, match=words):
         call()
+
+
+def test_the_log_says_which_path_served_and_why():
+    with served() as records:
+        NORM(digits()), NORM(digits())
+        NORM(digits().requires_grad_()).sum().backward()
+    forward, backward = (("normalize", way, "numba", "it can") for way in ("forward", "backward"))
+    assert records == [forward] * 3 + [backward]
+    with served() as records:
+        NORM(digits().double())
+    assert {record[2] for record in records} == {"reference"} and "float64" in records[0][3]
+
+
+def test_a_twin_whose_kernel_declines_fails(monkeypatch):
+    spoil(monkeypatch, "numba", "forward", lambda _: None)
+    with pytest.raises(AssertionError, match="declines"), served("numba"):
+        NORM(digits())
 
 
 def test_an_unknown_back_end():
@@ -135,7 +153,7 @@ def test_a_checkpoint_recomputes_on_the_same_back_end(name, monkeypatch):
         y = torch.utils.checkpoint.checkpoint(NORM, x, use_reentrant=False).square().sum()
     thread = threading.Thread(target=y.backward)
     thread.start(), thread.join()
-    assert x.grad is not None and len(calls) == (2 if name == "numba" else 0)
+    assert x.grad is not None and len(calls) == (3 if name == "numba" else 0)
 
 
 def test_a_checkpoint_that_stops_early_retires_nothing():
@@ -170,7 +188,7 @@ def gpu(monkeypatch):
 class TestTriton:
     def test_each_kernel_is_checked_once(self, gpu, monkeypatch):
         calls, state = spoil(monkeypatch, "triton", "forward"), torch.get_rng_state()
-        NORM(gpu), NORM(gpu)
+        tn.MomentNorm(12)(gpu), tn.MomentNorm(12)(gpu)
         assert len(calls) == 3 and torch.equal(state, torch.get_rng_state())
 
     @pytest.mark.parametrize(
@@ -181,8 +199,8 @@ class TestTriton:
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
         checked = {key[0] for key in serving._verified}
-        passes = {"ink_moments", "sample"} if x.requires_grad else {"draw_equalized"}
-        assert checked == {"normalize", "estimate", "transform", *passes}
+        passes = {"ink_moments"} if x.requires_grad else {"draw_equalized"}
+        assert checked == {"normalize", "estimate", "sample", *passes}
 
     @pytest.mark.slow
     @each(FUSED)
@@ -225,12 +243,14 @@ class TestTriton:
             NORM(gpu)
 
     @pytest.mark.parametrize("kind", ["list", "large", "nearest", "backward"])
-    def test_a_binary_that_the_example_never_ran_is_checked_too(self, gpu, monkeypatch, kind):
+    def test_a_binary_that_the_example_never_ran_is_checked_too(
+        self, gpu, monkeypatch, share, kind
+    ):
         """Only that binary is spoiled, so the example passes."""
         norm = tn.MomentNorm(5, interpolation="nearest" if kind == "nearest" else "bilinear")
         x = [gpu[0], gpu[1, :, 2:]] if kind == "list" else gpu.requires_grad_(kind == "backward")
         if kind in ("large", "backward"):
-            monkeypatch.setattr("torchnorm.kernels.gpu.job._ALONE", 500)
+            share(500)
 
         def call():
             y = norm(x)
@@ -240,7 +260,8 @@ class TestTriton:
             plain(kernel, programs, *args, **constants)
             mine = constants.get({"list": "RAGGED", "nearest": "NEAREST"}.get(kind, "PARTS"), 0)
             if (mine is True or mine > 1) and spoiled and constants.get("GOAL"):
-                args[4 if kind == "backward" else 1].mul_(3)
+                name = "grad" if kind == "backward" else "out"
+                args[kernel.arg_names.index(name)].mul_(3)
 
         from torchnorm.kernels.gpu import launch as device
 
@@ -258,6 +279,13 @@ class TestTriton:
         binaries._mismatches.clear()
         close(call(), wanted, 2e-3)
         assert len(binaries._checked) > known and not binaries._mismatches
+
+    def test_a_prepared_call_takes_no_unchecked_binary(self, gpu):
+        norm = tn.MomentNorm(5)
+        wanted, known = norm(gpu), len(binaries._checked)
+        assert torch.equal(norm(gpu), wanted) and len(binaries._checked) == known
+        shifted = torch.cat([gpu.flatten()[:1], gpu.flatten()])[1:].view_as(gpu)
+        assert torch.equal(norm(shifted), wanted) and len(binaries._checked) == known + 1
 
     def test_graph_capture_takes_no_unchecked_binary(self, gpu, monkeypatch):
         NORM(gpu)

@@ -13,7 +13,7 @@ IMAGES = {
     "small": (lambda: torch.empty(5, 1, 28, 28), 1),
     "one, with a gradient": (lambda: torch.empty(128, 128, requires_grad=True), 1),
     "large": (lambda: torch.empty(2, 3, 150, 150, dtype=torch.int16), 3),
-    "a photo, channels last": (lambda: torch.empty(3000, 4000, 3).bool().movedim(2, 0), 4),
+    "a photo, channels last": (lambda: torch.empty(3000, 4000, 3).bool().movedim(2, 0), 3),
 }
 
 
@@ -46,7 +46,9 @@ def test_a_warp_takes_at_most_four(images, fill):
 )
 def test_methods_of_several_passes(make, most, images):
     x = IMAGES[images][0]()
-    assert record(lambda: make(32)(x)).launches <= most + (not x.is_contiguous())
+    if x.ndim == 3:  # Few large planes would be left to torch.
+        x = torch.empty(4, 3000, 4000, 3, dtype=torch.bool).movedim(3, 1)
+    assert record(lambda: make(32)(x)).launches <= most
 
 
 @each(NORMALIZERS)
@@ -69,7 +71,7 @@ def test_forward_and_backward_through_weights(side):
 def test_estimate_has_the_derivative_by_hand():
     x, grad = torch.empty(5, 1, 28, 28, requires_grad=True), torch.empty(5, 3, 3)
     step = record(lambda: torch.autograd.grad(tn.MomentNorm(32).estimate(x).matrix, x, grad))
-    assert step.launches == 3
+    assert step.launches == 2
 
 
 @pytest.mark.slow
@@ -81,9 +83,51 @@ def test_a_compiler_fuses_what_autograd_differentiates(make, most):
 
 def test_a_photo_is_shrunk_by_many_programs():
     warp, x = tn.Warp(torch.eye(3)[None], 32), torch.empty(1, 1, 3000, 4000)
-    for run in warp, warp._render:
-        recorder = record(lambda run=run: run(x))
-        assert recorder.kernels[-1][2]["COUNT"] == 8 and recorder.bytes < 2.1 * x.nbytes
+    recorder = record(lambda: warp(x))
+    assert recorder.kernels[-1][2]["COUNT"] == 8 and recorder.bytes < 2.1 * x.nbytes
+
+
+@each(FUSED)
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_matrix_method_under_jitter(make, channels):
+    x = torch.empty(64, 28, 28, channels).movedim(3, 1)
+    assert record(lambda: tn.Jitter(make(32))(x)).launches == 2
+
+
+@each(NORMALIZERS)
+def test_jitter_adds_only_its_draw(make):
+    norm, x = make(32), torch.empty(64, 1, 28, 28)
+    alone, jittered = (record(lambda f=f: f(x)).launches for f in (norm, tn.Jitter(norm)))
+    assert jittered == alone + 1 <= {tn.DensityNorm: 7, tn.GlyphNorm: 9}.get(make, 10)
+
+
+@pytest.mark.parametrize(("side", "most"), [(28, 2), (128, 2), (129, 5), (3000, 5)])
+def test_forward_and_backward_at_any_size(side, most):
+    norm, x = tn.MomentNorm(32), torch.empty(2, 1, side, side)
+    assert record(gpu_kernels.with_backward(norm, x)).launches == most
+    assert record(gpu_kernels.with_backward(tn.Jitter(norm), x)).launches == most + 1
+
+
+@each(NORMALIZERS | {"ink": lambda _: tn.Ink(), "pen": lambda _: tn.StrokeWidth()})
+@pytest.mark.parametrize("shape", [(1, 1, 1100, 1000), (600, 1, 1100, 1000), (1, 3, 6000, 8000)])
+def test_no_program_gets_over_a_million_values(make, shape):
+    module, x = make(32), torch.empty(shape, dtype=torch.uint8, device="meta")
+    if isinstance(module, tn.StrokeWidth):
+        x = x[:, :1]
+    recorder = record(lambda: module(x))
+    for (kernel, arguments, constants), programs in zip(
+        recorder.kernels, recorder.programs, strict=True
+    ):
+        # These read only an image's border, a few samples of it, or cells that others have made.
+        shrunk = constants.get("SOURCE") and constants.get("CHAIN")
+        if kernel.__name__ not in ("place_kernel", "view_kernel", "colour_kernel") and not shrunk:
+            assert arguments[0].numel() <= 10**6 * programs, kernel
+
+
+@pytest.mark.parametrize(("count", "chained"), [(1, False), (2, False), (16, True)])
+def test_few_large_planes_are_left_to_torch(count, chained):
+    x = torch.empty(count, 1, 900, 900, device="meta")
+    assert any("CHAIN" in kernel[2] for kernel in record(lambda: tn.Ink()(x)).kernels) == chained
 
 
 @each(NORMALIZERS)

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import torch
 from scipy import ndimage
-from support import close
+from support import close, served
 
-import torchnorm as tn
 from torchnorm.dispatch.chains import fuse
 from torchnorm.formulas import Plane, chain, formula, m, p
 from torchnorm.formulas.common import one_if, plus, same, times
@@ -218,7 +217,7 @@ def guarded_scratch(fast, monkeypatch):
 def test_the_table(fast, function):
     for size in (1, 1), (1, 19), (18, 1), (2, 3), (8, 16), (17, 35):
         x = torch.randint(64, (2, 1, *size)) / 63
-        with tn.backend(fast[0]):
+        with served(fast[0]):
             found = fused(function)(x.to(fast[1]))
         close(found[:, 0], function(x[:, 0]), 1e-4, 1e-5)
 

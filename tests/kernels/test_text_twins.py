@@ -3,7 +3,7 @@
 import pytest
 import torch
 import torch.nn.functional as F
-from support import close, digits
+from support import close, digits, served
 
 import torchnorm as tn
 from torchnorm.ink.shrink import shrink
@@ -20,7 +20,7 @@ def same(fast, function, *tensors, **options):
     tensors = [t.to(fast[1]) if torch.is_tensor(t) else [i.to(fast[1]) for i in t] for t in tensors]
     with tn.backend("reference"):
         wanted = function(*tensors, **options)
-    with tn.backend(fast[0]):
+    with served(fast[0]):
         found = function(*tensors, **options)
     for a, b in zip(found, wanted, strict=True):
         assert a.dtype == b.dtype

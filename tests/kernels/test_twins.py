@@ -6,46 +6,16 @@ import pytest
 import torch
 import torch.nn.functional as F
 from lettering import printed_page
-from support import FUSED, NORMALIZERS, close, digits, each, needs_second_derivatives
+from support import FUSED, NORMALIZERS, close, digits, each, needs_second_derivatives, served
+from twins import MATRICES, papers, same
 
 import torchnorm as tn
 from torchnorm.ink.background import estimate_paper
 from torchnorm.ink.extract import extract_ink, ink_options
 from torchnorm.ink.stroke_width import draw_with_pen
 from torchnorm.moments.geometric import ink_moments
-from torchnorm.warp.resample import sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
-
-
-def same(name, function, *tensors, error=2e-4):
-    """Compare outputs, and then gradients, each relative to its own size."""
-    results = []
-    for backend in name, "reference":
-        inputs = [t.clone().requires_grad_(t.is_floating_point()) for t in tensors]
-        with tn.backend(backend):
-            plain, y = function(*tensors), function(*inputs)
-        found = [plain, y.detach()]
-        if y.requires_grad:
-            weight = torch.arange(y.numel(), device=y.device).cos().view_as(y).to(y.dtype)
-            grads = torch.autograd.grad(
-                y, [t for t in inputs if t.requires_grad], weight, allow_unused=True
-            )
-            found += [g for g in grads if g is not None]
-        results.append(found)
-    for a, b in zip(*results, strict=True):
-        assert a.dtype == b.dtype
-        size = b.float().nan_to_num().abs().max().item()
-        close(a.float(), b.float(), error * size + 1e-6 if a.is_floating_point() else 1)
-
-
-def papers(height, width, channels=1):
-    """Ink on clean, light, noisy and shaded paper."""
-    x = F.interpolate(digits(4), (height, width), mode="bilinear", antialias=True)
-    x = x * (0.7 + 0.3 * torch.rand(4, channels, height, width))
-    x[1], x[2] = 0.9 - 0.8 * x[1], x[2] + 0.02 * torch.randn_like(x[2])
-    x[3] = 0.5 * x[3] + 0.3 * torch.linspace(0, 1, width) + 0.01 * torch.rand_like(x[3])
-    return x
 
 
 @pytest.mark.parametrize(
@@ -70,8 +40,15 @@ def papers(height, width, channels=1):
 )
 def test_the_fused_method(fast, norm, shape):
     x = papers(*shape).to(fast[1])
-    same(fast[0], norm, x, error=1e-3)
-    same(fast[0], lambda x: norm.estimate(x).matrix, x[:2])
+    # Nearest has no backward kernel, and Triton takes at most four different fills.
+    many = fast[0] == "triton" and len(norm.background) > 4
+    if many:
+        with served(fast[0], declines=True) as records:
+            norm(x)
+        assert records[0][2:] == ("reference", "the kernel declines")
+    same(fast[0], norm, x, error=1e-3, declines=many or norm.interpolation == "nearest")
+    by_autograd = norm._method()[0].gradient is None
+    same(fast[0], lambda x: norm.estimate(x).matrix, x[:2], declines=many or by_autograd)
 
 
 @pytest.mark.parametrize(
@@ -102,12 +79,13 @@ def test_the_gradient_of_a_matrix_alone(fast, interpolation):
 
 @pytest.mark.long_without_gpu
 @each(FUSED, "moment", "box", "affine", "projective")
-def test_an_image_that_programs_share(fast, make, monkeypatch):
+def test_an_image_that_programs_share(fast, make, share):
     if fast[0] == "triton":
-        monkeypatch.setattr("torchnorm.kernels.gpu.job._ALONE", 2000)
+        share(2000)
     norm, x = make((17, 18)), papers(67, 37, 2)[1::2].to(fast[1])
     same(fast[0], norm, x, error=5e-3)
-    same(fast[0], lambda x: norm.estimate(x).matrix, x[:1], error=1e-3)
+    by_autograd = make(9)._method()[0].gradient is None
+    same(fast[0], lambda x: norm.estimate(x).matrix, x[:1], error=1e-3, declines=by_autograd)
     same(fast[0], norm.estimate(x), x)
 
 
@@ -120,11 +98,11 @@ def test_given_matrices(fast, fill, interpolation, scale):
         return tn.Warp(matrix * scale, (7, 9), fill=fill, interpolation=interpolation)(x)
 
     matrix = torch.tensor([MATRICES["turned"], MATRICES["tilted"]]).inverse()
-    x = papers(13, 14, 2)[2:]
+    x, options = papers(13, 14, 2)[2:], {"error": 1e-3, "declines": interpolation == "nearest"}
     if scale == 1:
-        same(fast[0], warp, x.to(fast[1]), matrix.to(fast[1]), error=1e-3)
+        same(fast[0], warp, x.to(fast[1]), matrix.to(fast[1]), **options)
     else:
-        same(fast[0], lambda x: warp(x, matrix), x.to(fast[1]), error=1e-3)
+        same(fast[0], lambda x: warp(x, matrix), x.to(fast[1]), **options)
 
 
 @pytest.mark.parametrize("width", [1, 5, 6, 14, 29, 70])
@@ -163,7 +141,7 @@ def test_degenerate_samples(fast, shape, background):
     x[1], x[2, 0, 0, -1], x[3, 0, -1, 0], x[4, 0, 0, 0] = 0.5, 1, torch.nan, torch.inf
     norm, found = tn.MomentNorm((3, 5), background=background), []
     for backend in fast[0], "reference":
-        with tn.backend(backend):
+        with served(backend):
             found.append((norm(x), norm.estimate(x).valid))
             assert torch.autograd.grad(norm(x.requires_grad_()).sum(), x)[0][:3].isfinite().all()
         x = x.detach()
@@ -181,38 +159,6 @@ def test_moments(fast, order, shape, clip):
 
     x, levels = papers(*shape)[:2], torch.tensor([[1, 0.05], [-1, -0.87 * shape[-1] ** clip]])
     same(fast[0], scaled, x.to(fast[1]), levels.to(fast[1]))
-
-
-# The offsets keep source points off whole pixels, where the gradient has two values.
-MATRICES = {
-    "rows, enlarged": [[0.613, 0.21, -2.3713], [0, 0.71, -1.1917], [0, 0, 1]],
-    "rows, halved": [[1.73, -0.41, -3.0713], [0, 1.61, -2.3317], [0, 0, 1]],
-    "rows, mirrored": [[-2.71, 0.13, 30.3113], [0, -1.31, 20.1717], [0, 0, 1]],
-    "turned": [[0.81, -0.62, 5.1333], [0.59, 0.83, -4.2177], [0, 0, 1]],
-    "tilted": [[1.31, 0.23, -0.8713], [-0.11, 1.13, 0.4171], [0.011, 0.007, 1]],
-}
-
-
-@pytest.mark.parametrize("matrix", [*MATRICES, "points"])
-@pytest.mark.parametrize(
-    ("mode", "box"), [("nearest", 1), ("bilinear", 1), ("box", 0.43), ("box", 2.37), ("box", 30.3)]
-)
-def test_sampling(fast, matrix, mode, box):
-    x, fill = torch.rand(2, 2, 3, 4) if box > 9 else torch.rand(2, 2, 19, 21), torch.rand(2, 2)
-    source = (
-        torch.rand(2, 2, 11, 13) * 26 - 3
-        if matrix == "points"
-        else torch.tensor([MATRICES[matrix]] * 2)
-    )
-    box = torch.tensor(
-        [[box, box], [box, box * (1.3 if mode == "box" else 1)]], dtype=torch.float32
-    )
-    tensors = [t.to(fast[1]) for t in (x, source, box, fill)]
-    if mode == "box":
-        same(fast[0], lambda *t: sample(*t, size=(11, 13), mode=mode), *tensors)
-    else:
-        box = tensors.pop(2)
-        same(fast[0], lambda x, s, f: sample(x, s, box, f, size=(11, 13), mode=mode), *tensors)
 
 
 @pytest.mark.long_without_gpu
@@ -292,7 +238,6 @@ def test_a_great_shrinking(fast):
         tn.Warp(torch.diag(torch.tensor([0.03, 0.031, 1])), 4),
     )
     same(fast[0], lambda x: warp(x.detach()), x)
-    same(fast[0], lambda x: warp._reshape((1,))._render(x.detach()), x)
 
 
 @needs_second_derivatives
@@ -303,7 +248,7 @@ def test_second_derivatives_pass_through_the_kernels(fast):
 
     x, found = papers(12, 13)[2:].to(fast[1]).requires_grad_(), []
     for backend in fast[0], "reference":
-        with tn.backend(backend):
+        with served(backend):
             found.append(torch.autograd.grad(penalty(x), x)[0])
     close(*found, 1e-3 * found[1].abs().max().item())
 
@@ -322,7 +267,7 @@ def test_a_broken_channel_spoils_no_other(fast, make):
     x = x[::5] if fast == ("triton", "cpu") else x  # The interpreter takes seconds an image.
     found = []
     for backend in fast[0], "reference":
-        with tn.backend(backend):
+        with served(backend):
             found.append(y := make(20)(x))
         assert y[:, 1].isnan().all() and y[:, ::2].isfinite().all()
     close(*found)

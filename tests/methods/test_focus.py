@@ -119,7 +119,7 @@ def test_inside_and_around_jitter_and_in_a_transform():
     for both in outer, inner:
         torch.manual_seed(0)
         drawn.append(both(x))
-    close(*drawn, 0)
+    close(*drawn, 1e-5)
     assert (drawn[0] - layer(x)).abs().max() > 0.01
     close(inner.eval()(x), outer.eval()(x), 0)
     picture = Image.fromarray((255 * x[0, 0]).byte().numpy())

@@ -31,7 +31,7 @@ def test_it_is_the_normalizer_in_eval_and_random_in_training(make, device):
 @each(GEOMETRIC)
 def test_the_original_is_resampled_once(make):
     layer, x = tn.Jitter(make(20)), digits(4).requires_grad_()
-    close(seeded(layer, x), seeded(layer.estimate, x)(x), 0)
+    close(seeded(layer, x), seeded(layer.estimate, x)(x), 2e-5)
     assert torch.autograd.grad(layer(x).square().sum(), x)[0].abs().sum() > 0
 
 

@@ -8,7 +8,8 @@ from support import close
 
 import torchnorm as tn
 from torchnorm.warp import matrices
-from torchnorm.warp.footprint import OVERLAP, central_footprint, plan
+from torchnorm.warp.footprint import OVERLAP, central_footprint, plan, plan_points
+from torchnorm.warp.maps import pull_back
 from torchnorm.warp.sampler import pixel_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
@@ -27,7 +28,7 @@ def taps_a_pixel(matrix, side):
 
 
 @pytest.mark.parametrize("side", [100, 400, 800])
-def test_a_horizon_near_the_centre(side, either_path):
+def test_a_horizon_near_the_centre(side):
     assert 1 < taps_a_pixel(horizon(side), side) < 2.5 * OVERLAP
 
 
@@ -66,11 +67,9 @@ def test_the_back_ends_draw_the_picture_beside_a_horizon(backend):
     close(y[0, 6, 8], 0.5 + 0.5 * (8 / (1 - 6 / 15.01)) / 29, 1e-3)
 
 
-def test_a_horizon_after_a_curved_warp(monkeypatch):
-    boxes, x = [], torch.eye(100)
-    monkeypatch.setattr(
-        "torchnorm.warp.resample.sample", lambda x, at, box, *_, **__: boxes.append(box) or x
-    )
+def test_a_horizon_after_a_curved_warp():
+    x = torch.eye(100)
     tilt = tn.Warp(torch.tensor([[1, 0, 0], [0, 1, 0], [0, 1 / 99.001, 1]]), 100)
-    (tilt @ tn.DensityNorm(100).estimate(x))(x)
-    assert OVERLAP < boxes[0].clamp(max=100).prod() < 10 * OVERLAP
+    warp = (tilt @ tn.DensityNorm(100).estimate(x))._reshape((1,))
+    box = plan_points(pull_back(warp._maps, warp.size), (100, 100))
+    assert OVERLAP < box.clamp(max=100).prod() < 10 * OVERLAP

@@ -1,6 +1,6 @@
 """Operations, and the choice between their reference in torch and a back end's kernel."""
 
-from .choice import Kernel, backend, is_plain_call, prepared_kernel, require_reference
+from .choice import Kernel, backend, in_kernels, is_plain_call, prepared_kernel
 from .compiling import NotCachedError
 from .serving import accelerated
 
@@ -9,7 +9,7 @@ __all__ = [
     "NotCachedError",
     "accelerated",
     "backend",
+    "in_kernels",
     "is_plain_call",
     "prepared_kernel",
-    "require_reference",
 ]

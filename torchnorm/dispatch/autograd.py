@@ -1,6 +1,6 @@
 """Autograd for kernels: a kernel's first derivative, and the reference for all else."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import torch
@@ -13,7 +13,7 @@ class WithGradients(torch.autograd.Function):
     """Attach a backward pass, (grads, tensors, needed) -> grads, to a kernel's result."""
 
     @staticmethod
-    def forward(ctx: Any, call: tuple, *tensors: Tensor) -> Any:
+    def forward(ctx: Any, call: tuple, *tensors: Tensor | None) -> Any:
         result, ctx.gradients = call
         ctx.save_for_backward(*tensors)
         # Zeros for the gradient of `valid` would cost a launch.
@@ -41,14 +41,19 @@ def is_first_order(grads: Grads) -> bool:
     return stored and not (torch.is_grad_enabled() or torch._C._are_functorch_transforms_active())
 
 
+def leaves(pairs: Iterable[tuple[Any, bool]]) -> list[Any]:
+    """Each tensor cut from its graph, and needing a gradient if its flag says so."""
+    return [None if t is None else t.detach().requires_grad_(need) for t, need in pairs]
+
+
 def pull_back(
-    function: Callable, grads: Grads, tensors: Sequence[Tensor], needed: Sequence[bool]
+    function: Callable, grads: Grads, tensors: Sequence[Any], needed: Sequence[bool]
 ) -> Grads:
     """Run `function` again under autograd, for the gradients of the `needed` tensors."""
     graph = torch.is_grad_enabled()
     with torch.enable_grad():
         # One argument may depend on another; aliases keep these derivatives partial.
-        tensors = [t.view_as(t) for t in tensors]
+        tensors = [None if t is None else t.view_as(t) for t in tensors]
         result = function(*tensors)
     outputs = result if isinstance(result, tuple) else (result,)
     pairs = [

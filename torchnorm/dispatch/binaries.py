@@ -16,6 +16,7 @@ import torch
 from torch import Tensor
 
 from .._numeric import is_capturing
+from .choice import within
 from .packing import Packed
 
 # Rounding can tip a choice in one real image, so a binary is given up only after this many.
@@ -25,6 +26,7 @@ _MOST_ERROR = 0.05
 
 _checked: set[Hashable] = set()
 _mismatches: Counter[Hashable] = Counter()
+_NO_NEW: set[Hashable] = set()
 _new: ContextVar[set[Hashable] | None] = ContextVar("new binaries", default=None)
 
 
@@ -35,7 +37,7 @@ class UncheckedError(Exception):
 def admit(binary: Hashable, like: Tensor) -> None:
     """A back end calls this before each launch."""
     if (new := _new.get()) is not None and binary not in _checked:
-        if _mismatches[binary] >= _MOST_MISMATCHES or is_capturing(like):
+        if new is _NO_NEW or _mismatches[binary] >= _MOST_MISMATCHES or is_capturing(like):
             raise UncheckedError
         new.add(binary)
 
@@ -72,7 +74,8 @@ def checked(kernel: Callable[[], Any], reference_of_last: Callable[[], Any]) -> 
         return None
     if result is None or not new:
         return result
-    pairs = zip(_each(result), _each(reference_of_last()), strict=True)
+    with within("reference"):
+        pairs = zip(_each(result), _each(reference_of_last()), strict=True)
     if all(a is None or b is None or _ends_with(a, b) for a, b in pairs):
         _checked.update(new)
         return result
@@ -81,6 +84,17 @@ def checked(kernel: Callable[[], Any], reference_of_last: Callable[[], Any]) -> 
         message = "torchnorm: a triton kernel differs from the reference, so a slower path serves"
         warnings.warn(f"{message} calls like this one", RuntimeWarning, stacklevel=2)
     return None
+
+
+def if_checked(kernel: Callable, *tensors: Any, **options: Any) -> Any:
+    """What `kernel` gives, or None if it needs a binary that `checked` has yet to pass."""
+    token = _new.set(_NO_NEW)
+    try:
+        return kernel(*tensors, **options)
+    except UncheckedError:
+        return None
+    finally:
+        _new.reset(token)
 
 
 def of_last(tensors: Sequence[Any], x: Tensor) -> list[Any]:
@@ -98,4 +112,6 @@ def on_last(
     shape, values = (1, packed.channels, *packed.sizes[-1]), packed.values
     last = values[-1] if isinstance(values, list) else values[-math.prod(shape) :]
     own = {name: options[name][-1] for name in per_image}
-    return function(last.reshape(shape), *[t[-1:] for t in tensors], **options | own)
+    return function(
+        last.reshape(shape), *[None if t is None else t[-1:] for t in tensors], **options | own
+    )

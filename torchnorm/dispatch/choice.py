@@ -7,6 +7,7 @@ import concurrent.futures.thread  # noqa: F401 (it cannot be imported once the m
 import contextlib
 import functools
 import importlib
+import logging
 import os
 import sys
 import warnings
@@ -28,6 +29,7 @@ DTYPES = {
     torch.int16, torch.uint16,
 }  # fmt: skip
 
+_LOG = logging.getLogger("torchnorm")
 _chosen: ContextVar[str] = ContextVar("backend", default="auto")
 _is_ours: ContextVar[bool] = ContextVar("backend is ours", default=False)
 # Back ends that have failed, and (back end, method) where only one method's formula has.
@@ -46,8 +48,10 @@ class Kernel(NamedTuple):
     backward: Callable | None = None
     #: Whether `forward` takes a packed list, as its values and the keyword `sizes`.
     lists: bool = False
-    #: Takes a shape, a dtype and the options, and gives a function of such images alone.
+    #: Takes a shape, a dtype and the options, and gives a function of the tensors alone.
     prepare: Callable | None = None
+    #: Whether both passes take the keyword `kept`, a list in which the first leaves its tables.
+    keeps: bool = False
 
 
 @contextlib.contextmanager
@@ -55,7 +59,8 @@ def backend(name: str) -> Iterator[None]:
     """Run the block on "auto", "reference", "numba" or "triton".
 
     "auto" takes the fastest back end that supports each call. A forced back end that cannot run a
-    call raises RuntimeError. The choice holds for the current thread.
+    call raises RuntimeError. The choice holds for the current thread. The logger "torchnorm" says
+    at DEBUG which path has served each operation, and why.
 
     >>> import torchnorm as tn
     >>> with tn.backend("reference"):
@@ -84,43 +89,37 @@ def chosen_now() -> str:
     return _chosen.get()
 
 
-def require_reference(feature: str) -> None:
-    """Raise if a back end is forced, since only the reference has `feature`."""
-    if not torch.compiler.is_compiling() and _chosen.get() in _PACKAGES:
-        raise _refusal(_chosen.get(), f"it has no {feature}")
-
-
 def is_plain_call(x: Any) -> bool:
-    """Whether "auto" would hand this to a CPU kernel with nothing more to see to."""
+    """Whether "auto" would hand this to a kernel with nothing more to see to, or to log."""
     return (
         type(x) is Tensor
         and not is_traced(x)
-        and x.is_cpu
         and not (x.requires_grad or x.is_nested or _failed)
         and x.layout is torch.strided
         and _chosen.get() == "auto"
-        and _BY_DEVICE["cpu"] == "numba"
+        and not _LOG.isEnabledFor(logging.DEBUG)
     )
 
 
 def prepared_kernel(operation: Callable, x: Tensor, options: dict[str, Any]) -> Callable | None:
-    """An operation's CPU kernel itself, for plain calls like the one on `x` that it has served."""
-    kernel = kernels_of("numba").get(operation)
+    """An operation's kernel itself, for plain calls like the one on `x` that it has served."""
+    name = back_end_for("auto", x)
+    if obstacle_to(name, x, options, False) or is_retired(name, options):
+        return None
+    kernel = kernels_of(name).get(operation)
     return kernel.prepare(x.shape, x.dtype, **options) if kernel and kernel.prepare else None
 
 
 def takes_lists(images: Sequence[Tensor]) -> bool:
     """Whether kernels could serve these at once. Gradients need a batch of one size."""
-    if torch.compiler.is_compiling() or _chosen.get() == "reference" or any_needs_grad(images):
+    if torch.compiler.is_compiling() or any_needs_grad(images):
         return False
-    chosen = _chosen.get()
-    name = automatic_choice(images[0], {}, False) if chosen == "auto" else chosen
-    return bool(name and not _obstacle(name, images[0], False))
+    return not obstacle_to(back_end_for(_chosen.get(), images[0]), images[0], {}, False)
 
 
 def any_needs_grad(tensors: Any) -> bool:
     for tensor in tensors:  # A generator would take a tenth as long as a small image does.
-        if tensor.requires_grad:
+        if tensor is not None and tensor.requires_grad:
             return torch.is_grad_enabled()
     return False
 
@@ -129,10 +128,28 @@ def is_retired(name: str, options: Any) -> bool:
     return bool(_failed) and (name in _failed or (name, options.get("method")) in _failed)
 
 
-def automatic_choice(x: Tensor, options: Any, needs_grad: bool) -> str | None:
-    """The back end that "auto" tries, if there is one."""
-    name = _BY_DEVICE.get("cpu" if x.is_cpu else x.device.type)
-    return None if not name or is_retired(name, options) or _obstacle(name, x, needs_grad) else name
+def back_end_for(chosen: str, x: Tensor) -> str:
+    """The one that is forced, or that "auto" tries on the device of `x`."""
+    if chosen != "auto":
+        return chosen
+    return _BY_DEVICE.get("cpu" if x.is_cpu else x.device.type, "reference")
+
+
+def in_kernels(options: Any) -> bool:
+    return options.get("interpolation") != "bicubic"
+
+
+def obstacle_to(name: str, x: Tensor, options: Any, needs_grad: bool) -> str | None:
+    """Why no kernel of back end `name` can take such a call, if none can."""
+    if name == "reference":
+        return f"no back end has kernels for {x.device.type}"
+    return _obstacle(name, x, needs_grad) if in_kernels(options) else "it has no bicubic kernel"
+
+
+def log(operation: str, way: str, name: str, reason: str) -> None:
+    """Say who serves the "forward" or the "backward" pass of an operation."""
+    if _LOG.isEnabledFor(logging.DEBUG):
+        _LOG.debug("%s, %s: %s serves, as %s", operation, way, name, reason)
 
 
 def chosen_for(operation: str, x: Tensor, needs_grad: bool) -> str:
@@ -187,9 +204,9 @@ def kernels_of(name: str) -> dict[Callable, Kernel]:
     return importlib.import_module(_PACKAGES[name]).KERNELS
 
 
-def check_forced(name: str, x: Tensor, needs_grad: bool) -> None:
-    """Raise if back end `name` cannot take `x`."""
-    if obstacle := _obstacle(name, x, needs_grad):
+def check_forced(name: str, obstacle: str | None) -> None:
+    """Raise if a forced back end meets an obstacle, or does not load."""
+    if obstacle:
         raise _refusal(name, obstacle)
     try:
         kernels_of(name)

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .autograd import Grads
+from .autograd import Grads, leaves
 
 _LIBRARY = torch.library.Library("torchnorm", "FRAGMENT")
 
@@ -45,8 +45,8 @@ def define(reference: Callable, shapes: Callable, serve: Callable, gradients: Ca
     ) -> Any:
         # An operator runs with autograd switched off, and formulas need it back.
         with torch.inference_mode(False), torch.no_grad():
-            leaves = [t.detach().requires_grad_(n) for t, n in zip(tensors, needed, strict=True)]
-            found = gradients(_frozen(options), grads, leaves, needed)
+            own = leaves(zip(tensors, needed, strict=True))
+            found = gradients(_frozen(options), grads, own, needed)
         return [
             t.new_zeros(t.shape) if g is None else g.to(t.dtype).contiguous()
             for t, g, need in zip(tensors, found, needed, strict=True)
@@ -56,7 +56,7 @@ def define(reference: Callable, shapes: Callable, serve: Callable, gradients: Ca
     def backward_shapes(_: Grads, tensors: Sequence[Tensor], needed: list[bool], **__: Any) -> Any:
         return [t.new_empty(t.shape) for t, need in zip(tensors, needed, strict=True) if need]
 
-    backward_schema = f"(Tensor?[] grads, Tensor[] tensors, bool[] needed{keywords}) -> Tensor[]"
+    backward_schema = f"(Tensor?[] grads, Tensor?[] tensors, bool[] needed{keywords}) -> Tensor[]"
     operator = _define(name, schema, forward, shapes)
     backward_operator = _define(f"{name}_backward", backward_schema, backward, backward_shapes)
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
+import torch
 from torch import Tensor
 
 Sizes = tuple[tuple[int, int], ...]
@@ -41,6 +42,10 @@ def like(x: Batch) -> Tensor:
     if isinstance(x, Packed):
         return x.values if isinstance(x.values, Tensor) else x.values[0]
     return x
+
+
+def end_to_end(images: list[Tensor]) -> Tensor:
+    return torch.cat([image.reshape(-1) for image in images])
 
 
 def sizes_of(x: Batch) -> Sizes:

@@ -15,25 +15,29 @@ from torch import Tensor
 
 from .._numeric import is_capturing
 from . import binaries, compiling, operators
-from .autograd import Grads, WithGradients, is_first_order, pull_back
+from .autograd import Grads, WithGradients, is_first_order, leaves, pull_back
 from .choice import (
     DTYPES,
     any_needs_grad,
-    automatic_choice,
+    back_end_for,
     backend,
     check_forced,
     chosen_for,
     chosen_now,
+    in_kernels,
     is_retired,
     kernels_of,
+    log,
+    obstacle_to,
     retire,
     within,
 )
 from .compiling import NotCachedError
-from .packing import Batch, NeedsOneSizeError, Packed, like
+from .packing import Batch, NeedsOneSizeError, Packed, end_to_end, like
 
 R = TypeVar("R")
-Example = Callable[..., tuple[tuple[Tensor, ...], dict[str, Any]]]
+Example = Callable[..., tuple[tuple[Tensor | None, ...], dict[str, Any]]]
+OfOptions = Callable[[dict[str, Any]], bool]
 
 _verified: set[tuple] = set()
 _AS_IT_IS = contextlib.nullcontext()
@@ -44,7 +48,7 @@ class _Operation:
     function: Callable
     reference: Callable
     example: Example | None
-    backward: bool
+    backward: OfOptions
     per_image: tuple[str, ...]
 
     @property
@@ -56,19 +60,21 @@ def accelerated(
     shapes: Callable,
     example: Example | None = None,
     *,
-    backward: bool = True,
-    by_autograd: Callable[[dict[str, Any]], bool] = lambda _: False,
+    backward: bool | OfOptions = True,
+    by_autograd: OfOptions = lambda _: False,
     per_image: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Let kernels serve a function of positional tensors, the images first, and keyword options.
 
     The images may also be `Packed`. If no kernel takes them so, it raises `NeedsOneSizeError`.
+    Any other tensor may be None.
 
     Args:
         shapes: Takes the same arguments and gives empty results, for compilers.
         example: Turns a tiny batch and a call's options into arguments, on which a Triton kernel
             is compared with the reference before "auto" trusts it.
-        backward: If False, a call that needs gradients is left to the reference.
+        backward: If False, or False for a call's options, the reference serves where gradients are
+            needed.
         by_autograd: Whether, with these options, the backward kernels leave a part to autograd.
             A compiled graph then takes the reference, whose many small steps it can fuse.
         per_image: The options that have a value for each image of a packed list.
@@ -76,18 +82,20 @@ def accelerated(
 
     def decorate(reference: Callable[..., R]) -> Callable[..., R]:
         on_gpu = example is not None
+        has_backward = backward if callable(backward) else lambda _: backward
 
         @functools.wraps(reference)
         def operation(*tensors: Any, **options: Any) -> R:
             if torch.compiler.is_compiling():
-                kept = _stays_whole(tensors, on_gpu, backward and not by_autograd(options))
+                whole = has_backward(options) and not by_autograd(options)
+                kept = in_kernels(options) and _stays_whole(tensors, on_gpu, whole)
                 return (operator if kept else reference)(*tensors, **options)
             if type(tensors[0]) is Packed:
                 return _on_list(op, tensors[0], tensors[1:], options)
             result = _dispatch(op, tensors, options)
             return reference(*tensors, **options) if result is None else result
 
-        op = _Operation(operation, reference, example, backward, per_image)
+        op = _Operation(operation, reference, example, has_backward, per_image)
         serve, gradients = functools.partial(_dispatch, op), functools.partial(_replay, op)
         operator = operators.define(reference, shapes, serve, gradients)
         return operation
@@ -95,29 +103,48 @@ def accelerated(
     return decorate
 
 
+def select(
+    op: _Operation, chosen: str, x: Tensor, options: Any, needs_grad: bool, way: str = "forward"
+) -> str:
+    """The back end whose kernel gets a call, or "reference". This is the one place that chooses.
+
+    A forced back end that cannot take `x` raises, and so does a kernel that fails its first check.
+    """
+    name = back_end_for(chosen, x)
+    reason = "it is forced" if chosen == "reference" else obstacle_to(name, x, options, needs_grad)
+    if chosen not in ("auto", "reference"):
+        check_forced(name, reason)
+    if reason:
+        pass
+    elif chosen == "auto" and is_retired(name, options):
+        reason = f"{name} has failed before"
+    elif needs_grad and not op.backward(options):
+        reason = "autograd must see its steps"
+    elif op.function not in kernels_of(name):
+        reason = f"{name} has no kernel for the whole of it"
+    elif x.numel() == 0:
+        reason = "the batch is empty"
+    elif name == "triton" and chosen == "auto" and not _trusted(op, x, options, needs_grad):
+        reason = "the kernel cannot be checked now"
+    else:
+        return name
+    log(op.name, way, "reference", reason)
+    return "reference"
+
+
 def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options: Any) -> Any:
-    x, chosen, values = like(packed), chosen_now(), packed.values
-    name = automatic_choice(x, options, False) if chosen == "auto" else chosen
+    chosen, values, result = chosen_now(), packed.values, None
     try:
-        kernel = kernels_of(name).get(op.function) if name else None
-    except Exception:  # Size by size, this is met again, and reported.
-        kernel = None
-    if kernel is None or not kernel.lists or any_needs_grad(tensors):
-        raise NeedsOneSizeError
-    result = None
-    try:
-        if name != "triton" or chosen != "auto" or _trusted(op, x, options, False):
+        name = select(op, chosen, like(packed), options, any_needs_grad(tensors))
+        kernel = None if name == "reference" else kernels_of(name)[op.function]
+        if kernel and kernel.lists and not any_needs_grad(tensors):
             if name == "triton" and isinstance(values, list):
-                values = torch.cat([image.reshape(-1) for image in values])
-            call = functools.partial(
-                kernel.forward, values, *tensors, **options, sizes=packed.sizes
-            )
-            of_last = functools.partial(
-                binaries.on_last, op.reference, packed, tensors, options, op.per_image
-            )
+                values = end_to_end(values)
             result = _serve(
-                name or "", op, "forward", packed, options, chosen != "auto", call, of_last
-            )
+                name, op, "forward", packed, options, chosen != "auto",
+                lambda: kernel.forward(values, *tensors, **options, sizes=packed.sizes),
+                lambda: binaries.on_last(op.reference, packed, tensors, options, op.per_image),
+            )  # fmt: skip
     except Exception:
         # Size by size, the fault is found again, and put down to the call or the kernel.
         if chosen != "auto":
@@ -143,28 +170,28 @@ def _stays_whole(tensors: Any, on_gpu: bool, backward: bool) -> bool:
 def _dispatch(op: _Operation, tensors: Any, options: Any) -> Any:
     """A kernel's result, or None where the reference must serve."""
     x, needs_grad = tensors[0], any_needs_grad(tensors)
-    chosen = chosen_for(op.name, x, needs_grad)
-    if chosen == "reference":
-        return None
-    if chosen != "auto":
-        check_forced(chosen, x, needs_grad)
-        return _run(chosen, op, tensors, options, needs_grad)
-    if (needs_grad and not op.backward) or not (name := automatic_choice(x, options, needs_grad)):
-        return None
+    chosen, kept = chosen_for(op.name, x, needs_grad), [] if needs_grad else None  # type: ignore[var-annotated]
     try:
-        if name == "triton" and not _trusted(op, x, options, needs_grad):
+        if (name := select(op, chosen, x, options, needs_grad)) == "reference":
             return None
-        result = _result(name, op, tensors, options, needs_grad)
-    except (MemoryError, torch.OutOfMemoryError):
-        raise
+        result = _result(name, op, tensors, options, kept)
     except Exception as error:
+        if not _is_kernels_fault(error, chosen == "auto"):
+            raise
         # If the call is at fault and not the kernel, this raises and the back end is kept.
         with backend("reference"):
             result = op.reference(*tensors, **options)
-        retire(name, options, error)
+        retire(back_end_for(chosen, x), options, error)
+        return result
+    if kept is None or result is None:
         return result
     # A checkpoint ends its recomputation by raising from here, which is no fault of the kernel's.
-    return _with_gradients(result, name, op, tensors, options) if needs_grad else result
+    gradients = functools.partial(_gradients, name, op, options, chosen_now() == "auto", kept)
+    return WithGradients.apply((result, gradients), *tensors)
+
+
+def _is_kernels_fault(error: Exception, automatic: bool) -> bool:
+    return automatic and not isinstance(error, MemoryError | torch.OutOfMemoryError)
 
 
 def _serve(
@@ -173,57 +200,56 @@ def _serve(
 ) -> Any:  # fmt: skip
     """What a kernel gives, or None if it declines, is not worth compiling or fails its check."""
     if name == "triton" and not forced:
-        return binaries.checked(kernel, within("reference")(reference_of_last))
-    try:
-        return kernel()
-    except NotCachedError:
-        pass
-    return compiling.if_it_pays(kernel, (op.name, way, options.get("method")), x, forced)
-
-
-def _run(name: str, op: _Operation, tensors: Any, options: Any, needs_grad: bool) -> Any:
-    result = _result(name, op, tensors, options, needs_grad)
-    return _with_gradients(result, name, op, tensors, options) if needs_grad else result
-
-
-def _result(name: str, op: _Operation, tensors: Any, options: Any, needs_grad: bool) -> Any:
-    kernel, x, forced = kernels_of(name).get(op.function), tensors[0], chosen_now() != "auto"
-    if kernel is None or x.numel() == 0 or (needs_grad and not op.backward):
-        return None
-    with torch.no_grad() if needs_grad else _AS_IT_IS:
-        result = _serve(
-            name, op, "forward", x, options, forced, lambda: kernel.forward(*tensors, **options),
-            lambda: op.reference(*binaries.of_last(tensors, x), **options),
-        )  # fmt: skip
-        if result is None and not forced and (needs_grad or name == "numba"):
-            # It stands in for the kernel: autograd saves the same whether or not that is ready.
-            with within("reference"):
-                result = op.reference(*tensors, **options)
+        result = binaries.checked(kernel, reference_of_last)
+        reason = "the kernel declines, or has not passed its check"
+    else:
+        try:
+            result, reason = kernel(), "the kernel declines"
+        except NotCachedError:
+            result = compiling.if_it_pays(kernel, (op.name, way, options.get("method")), x, forced)
+            reason = "the kernel is not worth compiling yet"
+    if result is None:
+        log(op.name, way, "reference", reason)
+    else:
+        log(op.name, way, name, "it is forced" if forced else "it can")
     return result
 
 
-def _with_gradients(result: Any, name: str, op: _Operation, tensors: Any, options: Any) -> Any:
-    gradients = functools.partial(_gradients, name, op, options, chosen_now() == "auto")
-    return None if result is None else WithGradients.apply((result, gradients), *tensors)
+def _result(name: str, op: _Operation, tensors: Any, options: Any, kept: list | None) -> Any:
+    """There is a list to keep tables in if gradients are needed."""
+    kernel, x, forced = kernels_of(name)[op.function], tensors[0], chosen_now() != "auto"
+    keywords = options | {"kept": kept} if kernel.keeps else options
+    with _AS_IT_IS if kept is None else torch.no_grad():
+        result = _serve(
+            name, op, "forward", x, options, forced, lambda: kernel.forward(*tensors, **keywords),
+            lambda: op.reference(*binaries.of_last(tensors, x), **options),
+        )  # fmt: skip
+        if result is None and not forced and (kept is not None or name == "numba"):
+            # It stands in for the kernel: autograd saves the same whether or not that is ready.
+            with within("reference"):
+                result = op.reference(*tensors, **options)
+            if kept:
+                kept.clear()
+    return result
 
 
 def _gradients(
-    name: str, op: _Operation, options: Any, automatic: bool, grads: Grads, tensors: Any,
-    needed: Sequence[bool],
+    name: str, op: _Operation, options: Any, automatic: bool, kept: list, grads: Grads,
+    tensors: Any, needed: Sequence[bool],
 ) -> Grads:  # fmt: skip
     """By the backward kernel of back end `name`, or by autograd through the reference."""
-
     reference, x = functools.partial(op.reference, **options), tensors[0]
 
     def of_last() -> Grads:
-        last = [t.detach().requires_grad_(t.requires_grad) for t in binaries.of_last(tensors, x)]
-        return pull_back(reference, binaries.of_last(grads, x), last, needed)
+        last = zip(binaries.of_last(tensors, x), needed, strict=True)
+        return pull_back(reference, binaries.of_last(grads, x), leaves(last), needed)
 
     def by(name: str) -> Grads:
-        kernel = None if name == "reference" else kernels_of(name).get(op.function)
+        kernel = None if name == "reference" else kernels_of(name)[op.function]
         found = None
         if kernel and kernel.backward:
-            call = functools.partial(kernel.backward, grads, *tensors, **options)
+            keywords = options | {"kept": kept} if kernel.keeps else options
+            call = functools.partial(kernel.backward, grads, *tensors, **keywords)
             with backend(name):
                 found = _serve(name, op, "backward", x, options, not automatic, call, of_last)
         if found is None:
@@ -231,16 +257,15 @@ def _gradients(
                 return pull_back(reference, grads, tensors, needed)
         return [g if need else None for g, need in zip(found, needed, strict=True)]
 
-    if (
-        name == "reference"
-        or not is_first_order(grads)
-        or (automatic and is_retired(name, options))
-    ):
+    if name == "reference" or (automatic and is_retired(name, options)):
+        return by("reference")
+    if not is_first_order(grads):
+        log(op.name, "backward", "reference", "autograd must see its steps")
         return by("reference")
     try:
         return by(name)
     except Exception as error:
-        if not automatic or isinstance(error, MemoryError | torch.OutOfMemoryError):
+        if not _is_kernels_fault(error, automatic):
             raise
         found = by("reference")
         retire(name, options, error)
@@ -251,37 +276,29 @@ def _replay(
     op: _Operation, options: Any, grads: Grads, tensors: Any, needed: Sequence[bool]
 ) -> Grads:
     """`_gradients` in a compiled graph, where the forward pass left no word of its back end."""
-    chosen, x = chosen_now(), tensors[0]
-    name = automatic_choice(x, options, True) if chosen == "auto" else chosen
+    chosen, name = chosen_now(), "reference"
     try:
-        if name == "triton" and chosen == "auto" and not _trusted(op, x, options, True):
-            name = None
+        name = select(op, chosen, tensors[0], options, True, "backward")
     except Exception as error:
-        retire("triton", options, error)
-        name = None
-    return _gradients(
-        name if name and x.numel() else "reference",
-        op,
-        options,
-        chosen == "auto",
-        grads,
-        tensors,
-        needed,
-    )
+        if not _is_kernels_fault(error, chosen == "auto"):
+            raise
+        retire(back_end_for(chosen, tensors[0]), options, error)
+    return _gradients(name, op, options, chosen == "auto", [], grads, tensors, needed)
 
 
 def _trusted(op: _Operation, x: Tensor, options: Any, needs_grad: bool) -> bool:
     """Whether the Triton kernel has matched the reference on this device. Raises if it differs."""
     # Flags switch code on and off, so each setting of them meets the example.
     values = *options.values(), *options.get("options", ())
-    flags = tuple([v if isinstance(v, int | float) and v in (0, 1) else None for v in values])
-    key = (op.name, options.get("method"), x.device, x.dtype, needs_grad, flags)
+    flags = tuple([v if v in (0, 1) else None for v in values])
+    maps = options.get("curve"), bool(options.get("ranges"))
+    key = (op.name, options.get("method"), x.device, x.dtype, needs_grad, flags, maps)
     if key not in _verified:
         if op.example is None or is_capturing(x):
             return False
         from .verify import compare
 
-        kernel = within("triton")(functools.partial(_run, "triton", op, needs_grad=needs_grad))
+        kernel = within("triton")(functools.partial(_dispatch, op))
         example = functools.partial(op.example, **options)
         compare(kernel, within("reference")(op.reference), example, x, needs_grad)
         _verified.add(key)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .._numeric import to_dtype
+from .autograd import leaves
 
 
 def _tiny_batch(like: Tensor) -> Tensor:
@@ -23,17 +24,16 @@ def _tiny_batch(like: Tensor) -> Tensor:
 
 
 def _results(function: Callable, tensors: tuple, options: dict, needs_grad: bool) -> Any:
-    tensors = tuple(
-        t.detach().requires_grad_(needs_grad and t.is_floating_point()) for t in tensors
-    )
-    result = function(tensors, options)
+    wanted = [needs_grad and t is not None and t.is_floating_point() for t in tensors]
+    result = function(tensors := tuple(leaves(zip(tensors, wanted, strict=True))), options)
     if result is None:
         return None
     outputs = list(result) if isinstance(result, tuple) else [result]
     live = [y for y in outputs if y.requires_grad]
     if live:
         weights = [torch.arange(y.numel(), device=y.device).sin().view_as(y).to(y) for y in live]
-        outputs += torch.autograd.grad(live, [t for t in tensors if t.requires_grad], weights)
+        inputs = [t for t, need in zip(tensors, wanted, strict=True) if need]
+        outputs += torch.autograd.grad(live, inputs, weights, materialize_grads=True)
     return [y.detach() for y in outputs]
 
 

@@ -139,6 +139,11 @@ def commonest(samples: Plane) -> Number:
     return p.item(values, 0, p.argmax(p.each(_narrowness, ends, ())) + reach)
 
 
+def _colour_shapes(x: Tensor) -> Tensor:
+    return x.new_empty(x.shape[:2], dtype=torch.float32)
+
+
+@accelerated(_colour_shapes, lambda x: ((x,), {}), backward=False)
 def page_colour(x: Tensor) -> Tensor:
     """(B, C): the commonest value in the page's middle, which no scanner's border reaches."""
     top, left, down, across = page_samples(x.shape[2], x.shape[3])

@@ -1,44 +1,76 @@
 """The algebra of the backward passes, which is the same for every back end."""
 
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from .._inputs import fold
 from .._numeric import PIXEL_VARIANCE, safe_divide, steps
-from ..dispatch.autograd import pull_back
+from ..dispatch.autograd import Grads, leaves, pull_back
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..methods.solve import SOLVES
 from ..moments.shape import Moments
-from ..warp.footprint import central_footprint_gradient
+from ..warp.footprint import central_footprint_gradient, plan_points
 from ..warp.matrices import Entries, Frame, inverse_gradient
 
 
 def through_solve(
     grad_x: Tensor, g_matrix: Tensor, x: Tensor, *, method: str, options: Sequence[float],
-    size: Sequence[int], background: tuple[float, ...], **_: object,
+    frame: Sequence[int], background: tuple[float, ...], **_: object,
 ) -> Tensor:  # fmt: skip
     """Add to `grad_x` what passes through a solve that has no derivative by hand."""
 
     def matrices(x: Tensor) -> Tensor:
-        return SOLVES[method](fold(x), find_paper(fold(x), background or "auto"), size, options)[0]
+        return SOLVES[method](fold(x), find_paper(fold(x), background or "auto"), frame, options)[0]
 
     rest = pull_back(matrices, (g_matrix.reshape(-1, 3, 3),), [x], [True])[0]
     return grad_x if rest is None else grad_x.add_(rest)
 
 
+def is_learned(after: Tensor | None, options: dict[str, Any]) -> bool:
+    """Backward kernels leave a following matrix that needs a gradient to autograd."""
+    return after is not None and after.requires_grad and not options["ranges"]
+
+
+def of_sampling(
+    grad: Tensor, grad_x: Tensor, g_source: Tensor, x: Tensor, before: Tensor | None,
+    points: Tensor | None, after: Tensor | None, fill: Tensor | None,
+) -> Grads:  # fmt: skip
+    """The gradients of `sample`'s tensors, from what a backward kernel finds. A row of `g_source`
+    is that of a matrix, or of all x, all y and the box."""
+    g_before = g_points = g_fill = None
+    if before is not None:
+        g_before = g_source.reshape(before.shape).to(before.dtype)
+    if points is not None and points.requires_grad:
+        g_box = g_source[:, -2:].to(points.dtype)
+        box = functools.partial(plan_points, source=x.shape[-2:])
+        by_box = pull_back(box, (g_box,), leaves([(points, True)]), [True])[0]
+        assert by_box is not None
+        g_points = by_box + g_source[:, :-2].reshape(points.shape)
+    if fill is not None and fill.requires_grad:
+        g_fill = (grad.sum((-2, -1), dtype=grad_x.dtype) - grad_x.sum((-2, -1))).view(fill.shape)
+    return grad_x.to(x.dtype), g_before, g_points, None, g_fill
+
+
 @formula
-def plan_gradient(inverse: Entries, g: Entries, g_box: Entries, frame: Frame) -> Entries:
-    """The gradient of a matrix, from `g` and `g_box` of its inverse and its footprint."""
+def with_footprint(inverse: Entries, g: Entries, g_box: Entries, frame: Frame) -> Entries:
+    """The whole gradient of an inverse matrix, from its own `g` and `g_box` of its footprint."""
     more = central_footprint_gradient(inverse, frame.rows, frame.columns, g_box[0], g_box[1])
-    whole = (
+    return (
         g[0] + more[0], g[1] + more[1], g[2] + more[2],
         g[3] + more[3], g[4] + more[4], g[5] + more[5],
         g[6] + more[6], g[7] + more[7], g[8] + more[8],
     )  # fmt: skip
-    return inverse_gradient(inverse, whole)
+
+
+@formula
+def plan_gradient(inverse: Entries, g: Entries, g_box: Entries, frame: Frame) -> Entries:
+    """The same for the matrix itself."""
+    return inverse_gradient(inverse, with_footprint(inverse, g, g_box, frame))
 
 
 @formula

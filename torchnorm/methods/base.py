@@ -1,5 +1,6 @@
 """The base class of image normalizers."""
 
+import contextlib
 import functools
 import inspect
 from typing import Any, ClassVar
@@ -10,20 +11,23 @@ from torch import Tensor, nn
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import CheckedOptions, a_size, one_of, optional
-from ..dispatch import NotCachedError, is_plain_call
+from ..dispatch import NotCachedError, in_kernels, is_plain_call
 from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
-from ..reading import Images
+from ..reading import Images, admit
 from ..reading.weights import admit_weights
 from ..warp import matrices
 from ..warp.fill import Fill
 from ..warp.maps import Map, Matrix
-from ..warp.resample import IN_KERNELS, INTERPOLATIONS
+from ..warp.resample import INTERPOLATIONS
 from ..warp.warp import Warp
 from ..warp.widths import Widths
 from . import runner
-from .runner import Call, Method
+from .runner import After, Call, Method
 from .weighing import NO_PAPER, as_ink
+
+# A module keeps prepared calls for this many shapes.
+_MOST_PREPARED = 1024
 
 
 class Normalizer(CheckedOptions, nn.Module):
@@ -86,20 +90,9 @@ class Normalizer(CheckedOptions, nn.Module):
         """
         if weights is not None:
             method = self._as_method()
-            images = method.admit(x, self)
+            images = self._admit(method, x, weights)
             return runner.draw_through(method, images, self.estimate(images, weights=weights))
-        if not (self._is_builtin and is_plain_call(x)):
-            return self._normalize(self._as_method(), x)
-        prepared = self.__dict__.setdefault("_prepared", {})
-        if kernel := prepared.get(key := (x.shape, x.dtype)):  # type: ignore[union-attr]
-            try:
-                return kernel(x)
-            except NotCachedError:
-                pass  # The usual way decides whether to compile.
-        y = self._normalize(method := self._as_method(), x)
-        if key not in prepared:
-            runner.prepare(method, x, prepared)  # type: ignore[arg-type]
-        return y
+        return self._normalize(x)
 
     def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
         """The Warp that normalizes `x`, with one map for each image.
@@ -121,13 +114,13 @@ class Normalizer(CheckedOptions, nn.Module):
         """
         method = self._as_method()
         if weights is None:
-            return runner.estimate(method, method.admit(x, self), self.size is not None)
+            return runner.estimate(method, self._admit(method, x), self.size is not None)
         if method.weigh is None:
             raise TypeError(
                 f"{type(self).__name__} takes no weights. They are for the normalizers that "
                 "measure only moments or an outline, such as MomentNorm and BoxNorm"
             )
-        images = method.admit(x, self)
+        images = self._admit(method, x)
         return runner.weigh(method, images, admit_weights(weights, images))
 
     def extra_repr(self) -> str:
@@ -194,21 +187,47 @@ class Normalizer(CheckedOptions, nn.Module):
         return as_ink(lambda ink: self._solve(ink, find_paper(ink, NO_PAPER)), weights, x)
 
     def _as_method(self) -> Method:
-        """The description, less a drawing that no kernel has, and with a subclass's `_solve`."""
+        """The callbacks that run this normalizer, which follow a subclass's `_solve`.
+
+        The fused path is left out if no kernel supports `interpolation`.
+        """
         method = self._describe()
+        if not in_kernels(self._sampling()):
+            method = method._replace(draw=None)
         if "_solve" not in self._overrides:
-            return method if self.interpolation in IN_KERNELS else method._replace(draw=None)
+            return method
         draw = None if method.draw_ink else functools.partial(_drawing_by_solve, self)
         weigh = None if method.weigh is None else self._weigh_by_solve
         return method._replace(
             estimate=self._estimate_by_solve, draw=draw, any_layout=False, weigh=weigh
         )
 
-    def _normalize(self, method: Method, x: Images) -> Tensor:
-        images = method.admit(x, self)
+    def _admit(self, method: Method, x: Images, weights: Any = None) -> Any:
+        """The images. Arrays are not copied where only this call, and no subclass, reads them."""
+        maps = weights if isinstance(weights, (list, tuple)) else [weights]
+        if self._is_builtin and method.admit is admit:
+            return admit(x, self, not any(getattr(one, "requires_grad", False) for one in maps))
+        return method.admit(x, self)
+
+    def _normalize(self, x: Images, after: After | None = None) -> Tensor:
+        """`self(x)`, by a prepared call if there is one. Only a fused method takes `after`."""
+        prepared = key = None
+        if self._is_builtin and is_plain_call(x):
+            prepared = self.__dict__.setdefault("_prepared", {})
+            key = x.shape, x.dtype, x.device, after and after[1:]  # type: ignore[union-attr]
+            if (kernel := prepared.get(key)) and (y := kernel(x, after and after.data)) is not None:
+                return y
+        method = self._as_method()
+        images = self._admit(method, x)
         if "estimate" in self._overrides:
             return runner.draw_through(method, images, self.estimate(images))
-        return runner.normalize(method, images, self.size is not None)
+        y = runner.normalize(method, images, self.size is not None, after)
+        if prepared is not None and key not in prepared:
+            if len(prepared) >= _MOST_PREPARED:
+                prepared.clear()
+            with contextlib.suppress(NotCachedError):  # The next call tries again.
+                prepared[key] = runner.prepare(method, x, after)  # type: ignore[arg-type]
+        return y
 
     def _through(self, x: Images, warp: Warp) -> Tensor:
         """`self(x)`, with `warp` in the place of the images' own estimate."""
@@ -221,6 +240,13 @@ class Normalizer(CheckedOptions, nn.Module):
         return runner.draw_through(method, images, warp), warp._columns_used()
 
     @property
+    def _is_fused(self) -> bool:
+        """Whether one operation estimates and draws, and so can take the map that follows."""
+        if self._is_builtin and any(self.__dict__.get("_prepared", {}).values()):
+            return True
+        return not self._overrides and self._as_method().draw is not None
+
+    @property
     def _returns_ink(self) -> bool:
         """Whether the output is ink, from 0 to 1, and not the input's own colours."""
         return self._describe().draw_ink is not None
@@ -230,12 +256,12 @@ def _undescribed(x: Batch) -> Warp:
     raise NotImplementedError("a subclass of Normalizer must override estimate or _solve")
 
 
-def _drawing_by_solve(norm: Normalizer, x: Batch) -> Call:
-    def draw(x: Tensor) -> Tensor:
+def _drawing_by_solve(norm: Normalizer, x: Batch, after: After | None) -> Call:
+    def draw(x: Tensor, _: None) -> Tensor:
         paper = find_paper(x, norm.background)
         return norm._solve(x, paper)._render(x, paper.colour)
 
-    return Call(draw, one_size(x), {})
+    return Call(draw, one_size(x), None, {})
 
 
 def check_normalizer(name: str, value: Any) -> Normalizer:

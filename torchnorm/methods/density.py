@@ -12,7 +12,7 @@ from ..warp.elastic import Elastic
 from ..warp.maps import Level
 from .base import Normalizer
 from .equalization import draw_equalized, equalize
-from .runner import Call, Method
+from .runner import After, Call, Method, followed
 from .weighing import NO_PAPER, as_ink
 
 
@@ -66,10 +66,10 @@ class DensityNorm(Normalizer, builtin=True):
 
     def _estimate(self, x: Batch, **other: Any) -> Warp:
         matrix, shifts, valid = equalize(x, **self._geometry() | other)
-        return self._wrap(x, valid, Level(matrix), Elastic(shifts, self.size))
+        return self._wrap(x, valid, Level(matrix), Elastic(shifts))
 
     def _weigh(self, weights: Tensor, x: Tensor) -> Warp:
         return as_ink(lambda ink: self._estimate(ink, background=NO_PAPER), weights, x)
 
-    def _draw(self, x: Batch) -> Call:
-        return Call(draw_equalized, x, self._geometry() | self._sampling())
+    def _draw(self, x: Batch, after: After | None) -> Call:
+        return followed(draw_equalized, x, self._geometry() | self._sampling(), after)

@@ -17,10 +17,11 @@ from ..moments.guards import bareness, dashness, fade, roundness
 from ..moments.shape import EXTENT, Moments, measure_shape, upright
 from ..warp import matrices
 from ..warp.aspect import SINE, fit_in_part
-from ..warp.elastic import KNOTS, bend
+from ..warp.elastic import KNOTS
 from ..warp.matrices import Entries, Frame, place
-from ..warp.resample import drawn_shapes, through_matrix
+from ..warp.resample import Form, drawn_shapes, resample
 from ..warp.sampler import LEVEL
+from .fused import drawing_example
 from .moment import casey_slant
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
@@ -202,7 +203,7 @@ def equalize(
     placed = matrices.or_stretch(placed, shape.valid, frame)
 
     to_grid = matrices.stack(onto_grid(placed, frame), bare)
-    seen = through_matrix(to_float(x), to_grid, paper.colour, (CELLS, CELLS), LEVEL, True)
+    seen = resample(to_float(x), Form(to_grid), (CELLS, CELLS), LEVEL, True, paper.colour)
     given = torch.where(shape.valid[:, None], torch.cat([paper.levels, 1 - bare[:, None]], 1), 0)
     shifts = find_shifts(seen, given, rows=size[0], columns=size[1], edge=edge, strength=strength)[
         0
@@ -210,12 +211,15 @@ def equalize(
     return matrices.stack(placed, bare), shifts[:, 0].unflatten(1, (2, 4)), shape.valid
 
 
-@accelerated(drawn_shapes, _example, backward=False)
+@accelerated(drawn_shapes, drawing_example, backward=False)
 def draw_equalized(
-    x: Tensor, *, size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool,
-    edge: bool, strength: float, interpolation: str, antialias: bool,
+    x: Tensor, after: Tensor | None, *, frame: Sequence[int], ranges: Sequence[float],
+    size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool, edge: bool,
+    strength: float, interpolation: str, antialias: bool,
 ) -> Tensor:  # fmt: skip
-    """The images (B, C, H, W), drawn through the maps that `equalize` finds."""
-    frame: dict[str, Any] = {"size": size, "background": background}
-    matrix, shifts, _ = equalize(x, **frame, glyph=glyph, shear=shear, edge=edge, strength=strength)
-    return bend(x, matrix, shifts, **frame, interpolation=interpolation, antialias=antialias)
+    """(B, C, H, W) through the maps that `equalize` finds for `frame`, and then `after`."""
+    matrix, shifts, _ = equalize(
+        x, size=frame, background=background, glyph=glyph, shear=shear, edge=edge, strength=strength
+    )
+    form = Form(matrix, shifts, after, "elastic", tuple(ranges))
+    return resample(x, form, size, interpolation, antialias, background)

@@ -12,7 +12,8 @@ from torch import Tensor
 from .. import _inputs as inputs
 from ..dispatch import accelerated
 from ..ink.background import find_paper
-from ..warp.resample import drawn_shapes, through_matrix
+from ..warp.resample import Form, drawn_shapes, example_after, resample
+from ..warp.sampler import LEVEL
 from .solve import SOLVES
 
 
@@ -41,14 +42,22 @@ def estimate(
     return matrix.reshape(*shape, 3, 3), valid.reshape(shape)
 
 
-@accelerated(drawn_shapes, _example, by_autograd=_by_autograd)
+def drawing_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
+    """For an operation that estimates and draws."""
+    small = _example(x, **options)[1]
+    return (x, example_after(x, options)), small | {"frame": small["size"]}
+
+
+@accelerated(drawn_shapes, drawing_example, by_autograd=_by_autograd)
 def normalize(
-    x: Tensor, *, method: str, options: Sequence[float], size: Sequence[int],
+    x: Tensor, after: Tensor | None, *, method: str, options: Sequence[float],
+    frame: Sequence[int], ranges: Sequence[float], size: Sequence[int],
     background: Sequence[float], interpolation: str, antialias: bool,
 ) -> Tensor:  # fmt: skip
-    """The whole method. (..., C, H, W) -> (..., C, *size)."""
-    batch = inputs.fold(x)
+    """The whole method into `frame`, and then `after`. (..., C, H, W) -> (..., C, *size)."""
+    batch, solve = inputs.fold(x), SOLVES[method]
     paper = find_paper(batch, tuple(background) or "auto")
-    matrix, _ = SOLVES[method](batch, paper, size, options)
-    y = through_matrix(batch, matrix, paper.colour, size, interpolation, antialias)
+    form = Form(solve(batch, paper, frame, options)[0], None, after, "", tuple(ranges))
+    level = solve.level and after is None and interpolation == "bilinear"
+    y = resample(batch, form, size, LEVEL if level else interpolation, antialias, paper.colour)
     return inputs.unfold(y, x)

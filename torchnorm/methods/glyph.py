@@ -21,10 +21,11 @@ from ..warp import Warp, matrices
 from ..warp.elastic import Elastic
 from ..warp.maps import Level
 from ..warp.matrices import Frame
+from ..warp.resample import example_after
 from .base import Normalizer
 from .equalization import draw_equalized, equalize
 from .finishing import finish
-from .runner import Call, Method
+from .runner import After, Call, Method, followed
 
 # Photos are first averaged down to at most this many pixels a side. A glyph needs no more.
 _LARGEST = 1024
@@ -47,13 +48,20 @@ def _check_grey_level(name: str, value: Any) -> Any:
     return colour
 
 
-def _shapes(x: Tensor, size: Sequence[int], zoom: int, **_: Any) -> Tensor:
+def _shapes(x: Tensor, *_: Any, size: Sequence[int], zoom: int, **__: Any) -> Tensor:
     return x.new_empty(x.shape[0], 1, size[0] // zoom, size[1] // zoom, dtype=torch.float32)
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    small = {"size": (12, 10), "interpolation": "bilinear", "pen": 2.6, "zoom": 2}
-    return (example_ruled(x) if options["rules"] else x,), options | small
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
+    small = {
+        "frame": (12, 10),
+        "size": (12, 10),
+        "interpolation": "bilinear",
+        "pen": 2.6,
+        "zoom": 2,
+    }
+    x = example_ruled(x) if options["rules"] else x
+    return (x, example_after(x, options)), options | small
 
 
 def glyph_geometry(shear: bool) -> dict[str, Any]:
@@ -69,18 +77,38 @@ def glyph_geometry(shear: bool) -> dict[str, Any]:
 
 @accelerated(_shapes, _example, backward=False)
 def draw_glyph(
-    x: Tensor, *, sign: float, rules: bool, certain: bool, size: Sequence[int], shear: bool,
+    x: Tensor, after: Tensor | None, *, sign: float, rules: bool, certain: bool,
+    frame: Sequence[int], ranges: Sequence[float], size: Sequence[int], shear: bool,
     interpolation: str, antialias: bool, pen: float, zoom: int,
 ) -> Tensor:  # fmt: skip
     """All the steps on grey (B, 1, H, W). `size` is `zoom` times that of the result."""
-    ink = extract_ink(x, sign=sign, rules=rules, certain=certain)
-    drawing = {"size": size, "interpolation": interpolation, "antialias": antialias}
-    return _draw_ink(ink, shear=shear, pen=pen, zoom=zoom, **drawing)
+    return _draw_ink(
+        extract_ink(x, sign=sign, rules=rules, certain=certain), after, frame=frame, ranges=ranges,
+        size=size, shear=shear, interpolation=interpolation, antialias=antialias, pen=pen,
+        zoom=zoom,
+    )  # fmt: skip
 
 
-def _draw_ink(ink: Tensor, *, shear: bool, pen: float, zoom: int, **drawing: Any) -> Tensor:
+def _draw_ink(
+    ink: Tensor, after: Tensor | None, *, shear: bool, pen: float, zoom: int, **drawing: Any
+) -> Tensor:
     """The steps after the ink."""
-    return finish(draw_equalized(ink, **glyph_geometry(shear), **drawing), pen=pen, zoom=zoom)
+    return finish(
+        draw_equalized(ink, after, **glyph_geometry(shear), **drawing), pen=pen, zoom=zoom
+    )
+
+
+def _zoomed(after: After, zoom: int) -> After:
+    """The same map between frames that are `zoom` times as large. Uniform numbers give it as they
+    are, since their ranges are shares of the frame."""
+    size = zoom * after.size[0], zoom * after.size[1]
+    if after.ranges or zoom == 1:
+        return after._replace(size=size)
+    larger, smaller = (
+        matrices.resize((1, 1), (zoom, zoom), after.data),
+        matrices.resize((zoom, zoom), (1, 1), after.data),
+    )
+    return After(matrices.product(larger, matrices.product(after.data, smaller)), size)
 
 
 class GlyphNorm(Normalizer, builtin=True):
@@ -173,14 +201,20 @@ class GlyphNorm(Normalizer, builtin=True):
         if max(cells := [_cell(*size) for size in sizes_of(x)]) > 1:
             shrinking = constant([matrices.stretch(Frame(c, c, 1, 1)) for c in cells], matrix)
             matrix = matrices.product(matrix, shrinking.view(-1, 3, 3))
-        return self._wrap(x, valid, Level(matrix), Elastic(shifts, self.size))
+        return self._wrap(x, valid, Level(matrix), Elastic(shifts))
 
-    def _draw(self, x: Batch) -> Call:
-        size, pen = self._pen(self._frame(x))
-        options = {"size": size, "shear": self.shear, **self._sampling(), **pen}
+    def _draw(self, x: Batch, after: After | None) -> Call:
+        rows, columns = self._frame(x)
+        pen = self._pen(after.size if after else (rows, columns))[1]
+        frame, after = (
+            (pen["zoom"] * rows, pen["zoom"] * columns),
+            after and _zoomed(after, pen["zoom"]),
+        )
+        options = {"size": frame, "shear": self.shear, **self._sampling(), **pen}
         if self.background != "auto":
-            return Call(_draw_ink, self._ink(x), options)
-        return Call(draw_glyph, grey_of(x, _cell), options | ink_options(self.polarity, self.rules))
+            return followed(_draw_ink, self._ink(x), options, after)
+        options |= ink_options(self.polarity, self.rules)
+        return followed(draw_glyph, grey_of(x, _cell), options, after)
 
     def _draw_through(self, x: Tensor, warp: Warp) -> Tensor:
         ink, cell, (size, pen) = self._ink(x), _cell(x.shape[2], x.shape[3]), self._pen(warp.size)

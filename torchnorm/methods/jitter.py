@@ -1,66 +1,34 @@
 """Augmentation after normalization, in the same resampling."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
+from .._numeric import to_float
 from .._options import optional
+from ..dispatch import is_plain_call
 from ..reading import Images
-from ..warp import Warp, matrices
+from ..warp import Warp
+from ..warp.jitter import UNIFORMS, Random, Ranges
+from ..warp.maps import Map, Matrix
+from . import runner
+from .augmentations import check_augmentation, matrices_from
 from .base import Normalizer
 from .page import PageNorm
+from .runner import After
 from .text import TextNormalizer
 from .wrapper import Wrapper, if_given
 
-
-def _about_middle(
-    draws: Tensor, size: tuple[int, int], degrees: float, shear: float, stretch: float, shift: float
-) -> Tensor:
-    """Matrices for (..., 6) draws from -1 to 1. The ranges are a dx/dy, a logarithm and a share."""
-    turn, lean, wider, taller, dx, dy = draws.unbind(-1)
-    cos, sin = (turn * math.radians(degrees)).cos(), (turn * math.radians(degrees)).sin()
-    a, d, lean = (wider * stretch).exp(), (taller * stretch).exp(), lean * shear
-    linear = a * cos, d * (lean * cos - sin), a * sin, d * (lean * sin + cos)
-    middle = (size[1] - 1) / 2 + dx * (shift * size[1]), (size[0] - 1) / 2 + dy * (shift * size[0])
-    return matrices.centred(linear, torch.stack(middle, -1), size)
+_CHARACTER = tuple(Ranges(math.radians(10), shear=0.2, stretch=0.12, shift=0.07))
+_PAGE = tuple(Ranges(math.radians(1), stretch=0.02, shift=0.01))
+_TEXT = tuple(Ranges(text=1.0))
 
 
-def _along_text(draws: Tensor, size: tuple[int, int]) -> Tensor:
-    """Text fills its frame from the left, so it only shrinks, and its far end barely rises."""
-    rise, lean, narrower, lower, dx, dy = draws.unbind(-1)
-    (rows, columns), lean = size, lean * 0.2
-    left = (lean.abs() / 2 + (dx + 1) / 20) * rows
-    a, d = (0.94 + 0.06 * narrower) * (1 - (2 * left / columns).clamp(max=0.5)), 0.92 + 0.06 * lower
-    c, middle = rise * (0.04 * rows / columns), (rows - 1) / 2
-    shift = middle * (1 - d) + dy * (0.02 * rows)
-    return matrices.stack((a, lean, left - lean * middle, c, d, shift, 0.0, 0.0, 1.0), a)
-
-
-def _check_geometric(augmentation: Any) -> None:
-    from kornia.augmentation import AugmentationSequential, GeometricAugmentationBase2D
-
-    if isinstance(augmentation, AugmentationSequential):
-        # kornia does not publish the mode. Nested, such a sequence would be left out in silence.
-        if getattr(augmentation, "_transformation_matrix_arg", None) == "skip":
-            raise ValueError(
-                'Jitter needs matrices, and a sequence with transformation_matrix_mode="skip" '
-                "keeps none. Leave that argument out"
-            )
-        for step in augmentation.children():
-            _check_geometric(step)
-    elif not isinstance(augmentation, GeometricAugmentationBase2D):
-        raise TypeError(
-            "augmentation must be one of kornia's that has a matrix, such as RandomAffine, or an "
-            f"AugmentationSequential of those; got {type(augmentation).__name__}. Apply any other "
-            "to Jitter's output"
-        )
-
-
-def _check_augmentation(_: str, augmentation: Any) -> Any:
-    _check_geometric(augmentation)
-    return augmentation
+def _as_map(after: After) -> Map:
+    return Random(*after) if after.ranges else Matrix(after.data)
 
 
 class Jitter(Wrapper, builtin=True):
@@ -82,7 +50,7 @@ class Jitter(Wrapper, builtin=True):
     (False, True)
     """
 
-    _checks: ClassVar = {"augmentation": optional(_check_augmentation)}
+    _checks: ClassVar = {"augmentation": optional(check_augmentation)}
 
     def __init__(self, norm: Normalizer, augmentation: nn.Module | None = None) -> None:
         super().__init__(norm)
@@ -90,14 +58,32 @@ class Jitter(Wrapper, builtin=True):
 
     def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        if not self.training and "estimate" not in self._overrides:
-            return self.norm(x, **if_given(weights))
-        return super().forward(x, weights=weights)
+        norm = self._modules["norm"]  # `self.norm` takes a tenth as long as a digit does.
+        assert isinstance(norm, Normalizer)
+        if "estimate" in self._overrides:
+            return super().forward(x, weights=weights)
+        if not self.training:
+            return norm(x, **if_given(weights))
+        if weights is None and is_plain_call(x) and norm._is_fused and norm.size:
+            return self._fused(norm, x, x.shape[:-3], norm.size, x.device)  # type: ignore
+        method = self._describe()
+        images = norm._admit(method, x, weights)
+        first = images[0] if isinstance(images, list) else images
+        if weights is None and norm._is_fused and (norm.size or first is images):
+            shape = first.shape[:-3] if first is images else (len(images), *first.shape[:-3])
+            return self._fused(norm, images, shape, norm._frame(first), first.device)
+        warp = norm.estimate(images, **if_given(weights))
+        after = self._after(norm, warp.shape, warp.size, warp.valid.device)
+        return runner.draw_through(method, images, warp._then((_as_map(after),), after.size))
 
     def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
         """`norm`'s warp, and in training a random one after it. Each call draws anew."""
         warp = self.norm.estimate(x, **if_given(weights))
-        return self._draw(warp) @ warp if self.training else warp
+        if not self.training:
+            return warp
+        after = self._after(self.norm, warp.shape, warp.size, warp.valid.device)
+        step = _as_map(after)
+        return warp._then((step.matrix() if isinstance(step, Random) else step,), after.size)
 
     def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
         """As that of `WordNorm` or `LineNorm`. The widths follow the random warp."""
@@ -105,22 +91,23 @@ class Jitter(Wrapper, builtin=True):
             raise TypeError(f"only words and lines have widths; norm is {self.norm!r}")
         return self._with_widths(x)
 
-    def _draw(self, warp: Warp) -> Warp:
-        device, size = warp.valid.device, warp.size
-        if self.augmentation is not None and warp.valid.numel():
-            return self._from_kornia(self.augmentation, warp)
-        draws = torch.rand(*warp.shape, 6, device=device) * 2 - 1
-        if isinstance(self.norm, TextNormalizer):
-            return Warp(_along_text(draws, size), size)
-        if isinstance(self.norm, PageNorm):
-            return Warp(_about_middle(draws, size, 1, 0, 0.02, 0.01), size)
-        return Warp(_about_middle(draws, size, 10, 0.2, 0.12, 0.07), size)
+    def _fused(
+        self, norm: Normalizer, x: Any, shape: Sequence[int], size: tuple[int, int],
+        device: torch.device,
+    ) -> Tensor:  # fmt: skip
+        after = self._after(norm, shape, size, device)
+        if after.data.requires_grad:  # An augmentation with parameters that train.
+            return norm._through(x, norm.estimate(x)._then((Matrix(after.data),), after.size))
+        return norm._normalize(x, after)
 
-    @staticmethod
-    def _from_kornia(augmentation: Any, warp: Warp) -> Warp:
-        """A call on blank images is kornia's one public way to the matrices and the size."""
-        device = warp.valid.device
-        with torch.autocast(device.type, enabled=False):
-            out = augmentation(torch.zeros(warp.valid.numel(), 1, *warp.size, device=device))
-            matrix = augmentation.transform_matrix.to(device)
-        return Warp(matrix.reshape(*warp.shape, 3, 3), tuple(out.shape[-2:]))
+    def _after(
+        self, norm: Normalizer, shape: Sequence[int], size: tuple[int, int], device: torch.device
+    ) -> After:
+        """One random map of a frame of `size` for each image of a batch."""
+        if self.augmentation is not None and (count := math.prod(shape)):
+            matrix, size = matrices_from(self.augmentation, count, size, device)
+            return After(to_float(matrix).reshape(*shape, 3, 3), size)
+        uniform = torch.rand(*shape, UNIFORMS, device=device)
+        if isinstance(norm, TextNormalizer):
+            return After(uniform, size, _TEXT)
+        return After(uniform, size, _PAGE if isinstance(norm, PageNorm) else _CHARACTER)

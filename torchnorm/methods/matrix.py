@@ -9,10 +9,9 @@ from ..dispatch.packing import Batch, Packed, sizes_of
 from ..ink.background import Paper
 from ..warp import Warp
 from ..warp.maps import Level, Matrix
-from ..warp.sampler import LEVEL
 from . import fused
 from .base import Normalizer
-from .runner import Call, Method
+from .runner import After, Call, Method, followed
 from .solve import Solve
 from .weighing import NO_PAPER, as_ink, weigh
 
@@ -53,13 +52,12 @@ class MatrixNormalizer(Normalizer, builtin=True):
 
     def _weigh(self, weights: Tensor, x: Tensor) -> Warp:
         solve, numbers = self._method()
-        if solve.measure != "moments":
+        if solve.measure != "moments" and weights.shape[2:] != x.shape[-2:]:
             return as_ink(lambda ink: self._estimate(ink, background=NO_PAPER), weights, x)
         frames = {"source": sizes_of(x)[0], "size": self._frame(x)}
         matrix, valid = weigh(weights, method=solve.name, options=tuple(numbers), **frames)
         return self._wrap(x, valid, Level(matrix) if solve.level else Matrix(matrix))
 
-    def _draw(self, x: Batch) -> Call:
-        solve, options = self._options(x)
-        mode = LEVEL if solve.level and self.interpolation == "bilinear" else self.interpolation
-        return Call(fused.normalize, x, options | self._sampling() | {"interpolation": mode})
+    def _draw(self, x: Batch, after: After | None) -> Call:
+        options = self._options(x)[1] | self._sampling()
+        return followed(fused.normalize, x, options, after)

@@ -14,7 +14,8 @@ from ..moments.shape import EXTENT, Moments, measure_shape
 from ..warp import Warp, matrices
 from ..warp.maps import Matrix
 from ..warp.matrices import Entries, Frame
-from ..warp.resample import transform
+from ..warp.resample import Form, resample
+from . import fused
 from .solve import SOLVES
 
 #: The `background` of weights.
@@ -76,7 +77,8 @@ def limit_zoom_gradient(matrix: Entries, g: Entries, frame: Frame) -> Entries:
 
 def _unit_peak(weights: Tensor) -> Tensor:
     """No result depends on the scale, so the peak needs no gradient."""
-    weights = torch.where(weights < 0, 0, to_float(weights))  # A clamp passes no gradient at 0.
+    weights = to_float(weights)
+    weights = torch.where(weights < 0, 0, weights)  # A clamp passes no gradient at 0.
     peak = weights.detach().amax((2, 3), keepdim=True)
     return weights / peak.clamp(min=torch.finfo(weights.dtype).tiny)
 
@@ -88,17 +90,28 @@ def _shapes(weights: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
 
 
 def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x,), options | {"source": (20, 6), "size": (7, 9)}
+    source = (20, 6) if of_moments(options) else (x.shape[2], x.shape[3])
+    return (x,), options | {"source": source, "size": (7, 9)}
 
 
-@accelerated(_shapes, _example)
+def of_moments(options: dict[str, Any]) -> bool:
+    return SOLVES[options["method"]].measure == "moments"
+
+
+@accelerated(_shapes, _example, backward=of_moments)
 def weigh(
     weights: Tensor, *, method: str, options: Sequence[float], source: Sequence[int],
     size: Sequence[int],
 ) -> tuple[Tensor, Tensor]:  # fmt: skip
-    """Matrices (B, 3, 3) and validity (B,) by a solve of "moments", for (B, 1, h, w) weights that
-    lie over images of the size `source`."""
+    """Matrices (B, 3, 3) and validity (B,) for (B, 1, h, w) weights that lie over images of the
+    size `source`. Only a solve of "moments" takes weights of another size."""
     ink, frame = _unit_peak(weights), Frame(source[0], source[1], size[0], size[1])
+    if not of_moments({"method": method}):
+        seen = ink.detach() if SOLVES[method].measure == "outline" else ink
+        found, valid = fused.estimate(
+            seen, method=method, options=options, size=size, background=NO_PAPER
+        )
+        return matrices.stack(limit_zoom(matrices.entries(found), frame), found[:, 0, 0]), valid
     shape = measure_shape(ink, paper := find_paper(ink, NO_PAPER))
     moments = on_image(shape.numbers(), frame.width / ink.shape[3], frame.height / ink.shape[2])
     matrix = matrices.or_stretch(
@@ -112,8 +125,7 @@ def resized(x: Tensor, size: tuple[int, int]) -> Tensor:
     if (x.shape[2], x.shape[3]) == size:
         return x
     resize = matrices.resize((x.shape[2], x.shape[3]), size, to_float(x[:0]))
-    sampling: dict[str, Any] = {"background": NO_PAPER, "interpolation": "area", "antialias": True}
-    return transform(x, resize.expand(x.shape[0], 3, 3), size=size, **sampling)
+    return resample(x, Form(resize.expand(x.shape[0], 3, 3)), size, "area", True, NO_PAPER)
 
 
 def as_ink(estimate: Callable[[Tensor], Warp], weights: Tensor, x: Tensor) -> Warp:

@@ -32,7 +32,7 @@ from ..ink.outline import measure_outline
 from ..moments.shape import Moments, measure_shape
 from ..warp import matrices
 from ..warp.matrices import Entries, Frame, or_stretch, place
-from ..warp.resample import transform
+from ..warp.resample import Form, resample
 from .text import columns_used, example_text, plain_frame, span
 from .word_window import Line, checked, line_of, slant_after, tight_window, window
 
@@ -140,12 +140,8 @@ def place_word(
 
     view = view_of(outline, ink)
     to_view = matrices.stack(onto_view(view, ink), ink.cx)
-    sampling: dict = {
-        "size": (VIEW_LENGTH, VIEW_BREADTH),
-        "interpolation": "bilinear",
-        "antialias": True,
-    }
-    seen = transform(to_float(x), to_view, background=tuple(background), **sampling)
+    view_size = VIEW_LENGTH, VIEW_BREADTH
+    seen = resample(to_float(x), Form(to_view), view_size, "bilinear", True, paper.colour)
     given = torch.cat([torch.where(valid[:, None], paper.levels, 0), torch.stack(view, 1)], 1)
     lines, voted = find_band(seen, given, clip=paper.clip, shear=shear)
     band = band_of(outline, ink, view, Voted(*lines.flatten(1).unbind(1), voted))  # type: ignore[call-arg]

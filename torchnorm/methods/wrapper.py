@@ -29,6 +29,8 @@ class Wrapper(Normalizer, builtin=True):
         _of_norm, ("size", "background", "interpolation", "antialias")
     )
 
+    _is_fused = False
+
     def __init__(self, norm: Normalizer) -> None:
         nn.Module.__init__(self)
         self.norm = norm

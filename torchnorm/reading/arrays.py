@@ -1,5 +1,6 @@
 """NumPy arrays, with channels last, as tensors and back."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,28 @@ def lay(x: Tensor) -> Sheet:
     return Sheet(to_dtype(torch.lerp(paper, values, cover), x.dtype), white, cover, paper)
 
 
-def as_tensor(array: np.ndarray) -> Tensor:
-    """A copy, since torch takes no read-only, reversed or big-endian array."""
+def _is_viewable(array: np.ndarray) -> bool:
+    if torch.compiler.is_compiling() or type(array) is not np.ndarray:
+        return False
+    forwards = all(step >= 0 and step % array.itemsize == 0 for step in array.strides)
+    return forwards and array.dtype.isnative and array.flags.aligned
+
+
+def _writable(array: np.ndarray) -> np.ndarray:
+    """The same memory. torch warns of a read-only array, even one that it never writes."""
+    interface = array.__array_interface__ | {"data": (array.ctypes.data, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))
+
+
+def as_tensor(array: np.ndarray, borrow: bool = False) -> Tensor:
+    """A contiguous copy. To `borrow` is to promise only to read it, and only during this call: it
+    is then the array's own memory, if torch can view that."""
     if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
         raise TypeError(f"an array must hold real numbers; got {array.dtype}")
     if array.dtype == bool:  # PIL stores True as 255.
         array = array.view(np.uint8) > 0
+    if borrow and _is_viewable(array):
+        return torch.from_numpy(array if array.flags.writeable else _writable(array))
     return torch.from_numpy(np.array(array, array.dtype.newbyteorder("="), order="C"))
 
 
@@ -56,14 +73,15 @@ def is_image_shape(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 or (len(shape) > 2 and 1 <= shape[-1] <= 4)
 
 
-def from_array(array: np.ndarray) -> Sheet:
+def from_array(array: np.ndarray, borrow: bool = False) -> Sheet:
     """(H, W) or (..., H, W, C)."""
     if not is_image_shape(array.shape) or 0 in array.shape[-3:]:
         raise ValueError(
             f"an array must be (H, W) or (..., H, W, C) with 1 to 4 channels; got {array.shape}. "
             "For grey images (N, H, W) use x[..., None], and for (C, H, W) torch.from_numpy(x)"
         )
-    return lay(as_tensor(array[None] if array.ndim == 2 else np.moveaxis(array, -1, -3)))
+    planes = array[None] if array.ndim == 2 else array.swapaxes(-1, -3).swapaxes(-1, -2)
+    return lay(as_tensor(planes, borrow))
 
 
 def to_array(sheet: Sheet, like: np.ndarray) -> np.ndarray:

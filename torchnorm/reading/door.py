@@ -80,10 +80,18 @@ def _refuse_tracing() -> None:
         )
 
 
-def admit(x: Any, module: Any = None) -> Any:
+def _borrowed(image: Any) -> Tensor:
+    """`read` with no copy. Channels stay interleaved."""
+    if isinstance(image, np.ndarray):
+        return from_array(image, borrow=True).pixels
+    return _stored()(image).sheet(borrow=True).pixels
+
+
+def admit(x: Any, module: Any = None, borrow: bool = False) -> Any:
     """A module's input as a checked tensor, or as a list of tensors that differ in size alone.
 
-    Given the `module`, it warns once of a batch that is laid out like one image.
+    Given the `module`, it warns once of a batch that is laid out like one image. A caller may
+    `borrow` an array's memory if it shows the result to no user's code, and autograd saves none.
     """
     _refuse_tracing()
     if isinstance(x, Tensor) and not x.is_nested:
@@ -95,13 +103,13 @@ def admit(x: Any, module: Any = None) -> Any:
                 warn_of_channels(x, module)
         return x
     if isinstance(x, (list, tuple, Tensor)):
-        images, few = _read_each(x)
+        images, few = _read_each(x, _borrowed if borrow else read)
         if few is images and any(map(is_foreign, _items(x))):
             images = few = alike(images)
         return check_list(images, few)
     if not is_foreign(x):
         return check_images(x)
-    image = read(x)
+    image = _borrowed(x) if borrow else read(x)
     if module is not None and getattr(x, "ndim", 0) == 2:
         warn_of_rows(image[0], module)
     return image

@@ -62,12 +62,12 @@ class Stored:
         ]
         return torch.tensor([*rows, [0.0, 0, 1]])
 
-    def sheet(self, inks: bool = False) -> Sheet:
+    def sheet(self, inks: bool = False, borrow: bool = False) -> Sheet:
         """Grey or RGB on paper. With `inks`, CMYK stays as it is."""
         picture = self.picture
         if inks and picture.mode == "CMYK":
             return Sheet(self.upright(channels(picture)))
-        x = channels(_in_plain_mode(picture))
+        x = channels(_in_plain_mode(picture), borrow)
         if x.is_floating_point() and not x.isfinite().all():
             raise ValueError("the picture holds NaN or infinite values")
         if x.dtype != torch.uint8 and isinstance(key := picture.info.get("transparency"), int):
@@ -138,9 +138,9 @@ def _in_plain_mode(picture: Image.Image) -> Image.Image:
     return picture if mode == picture.mode else picture.convert(mode)
 
 
-def channels(picture: Image.Image) -> Tensor:
+def channels(picture: Image.Image, borrow: bool = False) -> Tensor:
     """(C, H, W), in the picture's own channels and sample type."""
-    return as_tensor(np.moveaxis(np.atleast_3d(np.asarray(picture)), 2, 0))
+    return as_tensor(np.atleast_3d(np.asarray(picture)).transpose(2, 0, 1), borrow)
 
 
 def from_channels(x: Tensor, mode: str) -> Image.Image:

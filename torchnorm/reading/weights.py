@@ -12,15 +12,15 @@ from .door import is_foreign
 
 
 def read_weights(weights: Any) -> Tensor:
-    """A tensor, an (h, w) or (h, w, 1) array or a PIL mask as floats, (..., 1, h, w)."""
+    """A tensor, an (h, w) or (h, w, 1) array or a PIL mask as floats or bytes, (..., 1, h, w)."""
     if isinstance(weights, np.ndarray):
         last = weights.ndim == 3 and weights.shape[2] == 1
-        weights = as_tensor(weights[..., 0] if last else weights)
+        weights = as_tensor(weights[..., 0] if last else weights, borrow=True)
     elif is_foreign(weights):
         from .pictures import Stored, channels
 
         # A palette's indices, not its colours.
-        weights = Stored(weights).upright(channels(weights))
+        weights = Stored(weights).upright(channels(weights, borrow=True))
     weights = check_tensor("weights", weights)
     weights = weights[None] if weights.ndim == 2 else weights
     if weights.ndim < 3 or weights.shape[-3] != 1 or 0 in weights.shape[-2:]:
@@ -28,7 +28,11 @@ def read_weights(weights: Any) -> Tensor:
             f"weights must be (..., 1, h, w), with one channel and h, w > 0; got "
             f"{tuple(weights.shape)}. For a batch of masks, use weights.unsqueeze(-3)"
         )
-    return weights if weights.is_floating_point() else weights.to(torch.float32)
+    if weights.dtype is torch.bool:
+        return weights.view(torch.uint8)
+    return (
+        weights if weights.is_floating_point() or weights.dtype is torch.uint8 else weights.float()
+    )
 
 
 def _beside(weights: Tensor, leading: tuple[int, ...], x: Tensor) -> Tensor:

@@ -1,18 +1,12 @@
 """A monotone map of a frame onto itself that stretches each axis piecewise linearly."""
 
-import dataclasses
-from collections.abc import Sequence
-from typing import Any
-
 import torch
 from torch import Tensor
 
 from .._numeric import constant, steps
-from ..dispatch import accelerated
-from .maps import XY, Map, Matrix
-from .resample import drawn_shapes, example_options, through_map
+from .maps import XY, Map
 
-#: How many knots the tables of `bend` have.
+#: How many knots the tables of an `Elastic` have, for kernels to take it.
 KNOTS = 25
 
 
@@ -49,7 +43,6 @@ def _solve(table: Tensor, position: Tensor, source: Tensor) -> Tensor:
     return result + (source - start).relu()
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class Elastic(Map):
     """The source of output (u, v) is y = v + Y(v; u), then x = u + X(u; y).
 
@@ -58,9 +51,6 @@ class Elastic(Map):
     (..., 2, 4, n): for x and for y, the evenly spaced knots and then each strip's shifts, which
     are 0 at both ends and beyond.
     """
-
-    #: The frame that its knots span, where that is known.
-    frame: tuple[int, int] | None = None
 
     def backward(self, x: Tensor, y: Tensor) -> XY:
         across, down = self.data.unbind(-3)
@@ -80,21 +70,7 @@ class Elastic(Map):
         return x, _solve(down, _share(across, x), y)
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    like, options = x.float(), example_options(options)
-    size = options["size"]
-    matrix = constant([[[0.83, 0.21, -0.37], [0, 0.61, -0.41], [0, 0, 1]]] * len(x), like)
+def example_elastic(size: tuple[int, int], like: Tensor) -> Tensor:
     knots = steps(KNOTS, like) / (KNOTS - 1)
     waves = knots * (1 - knots) * constant([[0.9], [-0.4], [1.3]], like)
-    shifts = torch.stack([torch.cat([knots[None] * n - 0.5, waves]) for n in reversed(size)])
-    return (x, matrix, shifts.repeat(len(x), 1, 1, 1)), options
-
-
-@accelerated(drawn_shapes, _example, backward=False)
-def bend(
-    x: Tensor, matrix: Tensor, shifts: Tensor, *, size: Sequence[int], background: Sequence[float],
-    interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """(B, C, H, W) through affine matrices, and then an `Elastic` whose knots span the frame."""
-    maps = Matrix(matrix), Elastic(shifts)
-    return through_map(x, maps, size, background, interpolation, antialias)
+    return torch.stack([torch.cat([knots[None] * n - 0.5, waves]) for n in reversed(size)])

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from ..ink.background import Background, page_colour, paper_colour
+from ..dispatch.packing import Batch
+from ..ink.background import Background, page_colour
 
 
 class Fill(NamedTuple):
@@ -16,6 +17,6 @@ class Fill(NamedTuple):
         """The `background` of an operation, which is empty for "auto"."""
         return () if self.colour == "auto" else self.colour
 
-    def of(self, x: Tensor) -> Tensor:
-        """The colour (B, C) for a (B, C, H, W) batch."""
-        return page_colour(x) if self == ("auto", True) else paper_colour(x, self.colour)
+    def of(self, x: Batch) -> Tensor | tuple[float, ...]:
+        """The `fill` that `resample` takes for a (B, C, H, W) batch or a packed list."""
+        return page_colour(x) if self == ("auto", True) else self.option()

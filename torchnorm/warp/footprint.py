@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .._numeric import constant, widest
-from ..dispatch import accelerated
+from .._numeric import widest
 from ..formulas import Number, formula, m
 from . import matrices
 from .matrices import Entries, Frame
@@ -122,24 +121,27 @@ def boxes_on_image(matrix: Entries, wide: Number, tall: Number, frame: Frame) ->
     return columns * m.where((least > 0) & (down < frame.rows * least), down / least, frame.rows)
 
 
+@formula
+def touches_image(x: Number, y: Number, wide: Number, tall: Number, frame: Frame) -> Number:
+    """Whether the box about a source point does."""
+    across = m.abs(x - (frame.width - 1) / 2) < (wide + frame.width) / 2
+    return across & (m.abs(y - (frame.height - 1) / 2) < (tall + frame.height) / 2)
+
+
+@formula
+def may_pile_up(wide: Number, tall: Number) -> Number:
+    """Smaller boxes never meet `box_ceiling`, so a kernel need not count them."""
+    return (wide + 1) * (tall + 1) > OVERLAP
+
+
 def box_limits(interpolation: str, antialias: bool) -> tuple[float, float]:
     """The least and the greatest side of the sampling box."""
     if interpolation == "area":
         return LEAST_WIDTH, FAR
-    return 1.0, FAR if antialias else 1.0
+    return 1.0, FAR if antialias and interpolation != "nearest" else 1.0
 
 
-def _shapes(matrix: Tensor, **_: object) -> tuple[Tensor, Tensor]:
-    return matrix.new_empty(matrix.shape), matrix.new_empty(matrix.shape[0], 2)
-
-
-def _example(x: Tensor, **_: object) -> tuple[tuple[Tensor, ...], dict[str, object]]:
-    tilts = [[0.43, 0.1, 2], [0, 0.61, 1], [0, 0.002, 1]], [[1, 0, 0], [0, 1, 0], [0, 0.0201, 1]]
-    return (constant(tilts, x.float()),), {"source": (90, 80), "size": (100, 70)}
-
-
-@accelerated(_shapes, _example, backward=False)
-def plan(matrix: Tensor, *, source: Sequence[int], size: Sequence[int]) -> tuple[Tensor, Tensor]:
+def plan(matrix: Tensor, source: Sequence[int], size: Sequence[int]) -> tuple[Tensor, Tensor]:
     """The inverse (B, 3, 3) of matrices from a `source` frame, and their sampling boxes (B, 2)."""
     inverse = matrices.invert(matrix)
     sides = central_footprint(matrices.entries(inverse.to(widest(matrix))), *size)
@@ -147,3 +149,19 @@ def plan(matrix: Tensor, *, source: Sequence[int], size: Sequence[int]) -> tuple
     frame, (wide, tall) = Frame(*source, *size), box.detach().unbind(1)
     count = boxes_on_image(matrices.entries(matrix.detach().to(widest(matrix))), wide, tall, frame)
     return inverse, torch.minimum(box, box_ceiling(count, wide, tall, frame)[:, None].to(box.dtype))
+
+
+def mean_footprint(points: Tensor) -> Tensor:
+    """The box (B, 2) for the mean Jacobian of source points (B, 2, rows, columns)."""
+    across = (points[..., -1] - points[..., 0]).mean(2) / max(points.shape[3] - 1, 1)
+    down = (points[:, :, -1] - points[:, :, 0]).mean(2) / max(points.shape[2] - 1, 1)
+    return torch.stack(footprint(across[:, 0], down[:, 0], across[:, 1], down[:, 1]), 1)
+
+
+def plan_points(points: Tensor, source: Sequence[int]) -> Tensor:
+    """The sampling boxes (B, 2) of points in a `source` frame, which may have passed a horizon."""
+    box, frame = mean_footprint(points), Frame(source[0], source[1], *points.shape[2:])
+    wide, tall = box.detach().unbind(1)
+    x, y = points.detach().flatten(2).unbind(1)
+    count = touches_image(x, y, wide[:, None], tall[:, None], frame).sum(1).to(box.dtype) + 1
+    return torch.minimum(box, box_ceiling(count, wide, tall, frame)[:, None])

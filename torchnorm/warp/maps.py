@@ -38,6 +38,10 @@ class Map:
     def change(self, function: Callable[[Tensor], Tensor]) -> Self:
         return dataclasses.replace(self, data=function(self.data))
 
+    def to(self, device: torch.device, dtype: torch.dtype) -> Self:
+        same = self.data.dtype == dtype and self.data.device == device
+        return self if same else self.change(lambda data: data.to(device, dtype))
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Inverted(Map):

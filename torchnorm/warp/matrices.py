@@ -65,7 +65,7 @@ def inverse(matrix: Entries) -> Entries:
 
 
 @formula
-def _times_transposed(p: Entries, q: Entries) -> Entries:
+def times_transposed(p: Entries, q: Entries) -> Entries:
     """p q^T."""
     a, b, c, d, e, f, g, h, i = p
     r, s, t, u, v, w, x, y, z = q
@@ -77,10 +77,17 @@ def _times_transposed(p: Entries, q: Entries) -> Entries:
 
 
 @formula
+def compose(second: Entries, first: Entries) -> Entries:
+    """The matrix that does `first`, and then `second`."""
+    a, b, c, d, e, f, g, h, i = first
+    return times_transposed(second, (a, d, g, b, e, h, c, f, i))
+
+
+@formula
 def inverse_gradient(inverse: Entries, grad: Entries) -> Entries:
     """The gradient of a matrix, from the `grad` of its `inverse` N: -N^T grad N^T."""
     a, b, c, d, e, f, g, h, i = inverse
-    return _times_transposed((-a, -d, -g, -b, -e, -h, -c, -f, -i), _times_transposed(inverse, grad))
+    return times_transposed((-a, -d, -g, -b, -e, -h, -c, -f, -i), times_transposed(inverse, grad))
 
 
 def entries(matrix: Tensor) -> Entries:
@@ -125,3 +132,9 @@ def centred(
 def resize(source: tuple[int, int], size: tuple[int, int], like: Tensor) -> Tensor:
     """`stretch` as one (3, 3) matrix beside `like`."""
     return constant(stretch(Frame(*source, *size)), like).view(3, 3)
+
+
+def example_tilt(x: Tensor) -> Tensor:
+    """A homography for each image of a batch, on which kernels are checked."""
+    tilt = [[1.31, 0.23, -0.87], [-0.11, 1.13, 0.41], [0.011, 0.007, 1]]
+    return constant([tilt] * len(x), x.float())

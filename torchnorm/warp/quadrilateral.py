@@ -12,7 +12,8 @@ from ..formulas import Number, formula
 from . import matrices
 from .maps import XY, Map
 from .matrices import Entries, inverse
-from .resample import drawn_shapes, example_options, example_tilt, through_map
+
+EXAMPLE_BILINEAR = [[5.3, 6.1], [1.13, 0.11], [-0.23, 1.41], [0.031, -0.023], [4, 3]]
 
 
 class Bilinear(Map):
@@ -71,7 +72,7 @@ def same_corners(matrix: Entries, rows: Number, columns: Number) -> Entries:
 
 
 def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (example_tilt(x),), {"size": (7, 9)}
+    return (matrices.example_tilt(x),), {"size": (7, 9)}
 
 
 @accelerated(lambda t, **_: t.new_empty(*t.shape[:-2], 5, 2), _example, backward=False)
@@ -80,17 +81,3 @@ def bilinear_data(matrix: Tensor, *, size: Sequence[int]) -> Tensor:
     *terms, u, v = same_corners(matrices.entries(matrix.to(widest(matrix))), size[0], size[1])
     middle = constant([u, v], matrix).expand(*matrix.shape[:-2], 2)
     return torch.cat([torch.stack(terms, -1).to(matrix.dtype), middle], -1).unflatten(-1, (5, 2))
-
-
-def _drawn_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    data = [[5.3, 6.1], [1.13, 0.11], [-0.23, 1.41], [0.031, -0.023], [4, 3]]
-    return (x, constant([data] * len(x), x.float())), example_options(options)
-
-
-@accelerated(drawn_shapes, _drawn_example, backward=False)
-def square_up(
-    x: Tensor, data: Tensor, *, size: Sequence[int], background: Sequence[float],
-    interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """(B, C, H, W) through a `Bilinear`."""
-    return through_map(x, (Bilinear(data),), size, background, interpolation, antialias)

@@ -3,157 +3,130 @@
 An output pixel is the mean of the input, seen as unit squares, over a box about its source point.
 A box of one pixel is exactly bilinear interpolation. Antialiasing widens the box to the distance
 between samples, so it is continuous in scale and does nothing unless the image shrinks.
+
+Every warp comes here in one form, of two matrices and a field, any of which may be missing:
+
+    source(u, v) = before^-1(field(after^-1(u, v)))
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from .._inputs import fold, unfold
-from .._numeric import constant
-from ..dispatch import accelerated, require_reference
-from ..ink.background import page_colour, paper_colour
-from .footprint import box_ceiling, box_limits, footprint, plan
-from .maps import Map, pull_back
-from .matrices import Frame
+from .._numeric import constant, working_dtype
+from ..dispatch import accelerated
+from ..ink.background import paper_colour
+from . import matrices
+from .elastic import KNOTS, Elastic, example_elastic
+from .footprint import box_limits, plan, plan_points
+from .jitter import Random, example_uniform, matrices_of
+from .maps import Map, Matrix, pull_back
+from .quadrilateral import EXAMPLE_BILINEAR, Bilinear
+from .ribbon import EXAMPLE_RIBBON, Ribbon
 from .sampler import LEVEL, draw
 
-#: The interpolations that kernels have, and all that there are.
-IN_KERNELS = ("nearest", "bilinear", "area")
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
+#: The fields that kernels work out themselves. Any other is "points": each output pixel's source.
+CURVES: dict[str, type[Map]] = {"elastic": Elastic, "ribbon": Ribbon, "bilinear": Bilinear}
 
 
-def limit_box(box: Tensor, interpolation: str, antialias: bool) -> Tensor:
-    least, most = box_limits(interpolation, antialias)
-    return box.clamp(least, most) if least < most else torch.ones_like(box)
+class Form(NamedTuple):
+    """A chain of maps as `sample` takes it."""
+
+    before: Tensor | None
+    field: Tensor | None = None
+    after: Tensor | None = None
+    curve: str = ""
+    ranges: tuple[float, ...] = ()
 
 
-def resample(
-    x: Tensor,
-    source: Tensor,
-    box: Tensor,
-    fill: Tensor,
-    size: Sequence[int],
-    interpolation: str,
-    antialias: bool,
-) -> Tensor:
-    """Sample (B, C, H, W) into (B, C, *size), with `fill` (B, C) beyond its edges.
-
-    `source` is an output-to-input matrix (B, 3, 3), or each output pixel's x and y (B, 2, *size).
-    `box` (B, 2) is the footprint.
-    """
-    box = limit_box(box, interpolation, antialias)
-    if interpolation == "bicubic":
-        require_reference("bicubic interpolation")
-        return draw(x, source, box, fill, size, "bicubic", antialias)
-    modes = {
-        "nearest": "nearest",
-        "area": "box",
-        "bilinear": "wide" if antialias else "bilinear",
-        LEVEL: LEVEL if antialias else "bilinear",
-    }
-    return sample(x, source, box, fill, size=size, mode=modes[interpolation])
+def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
+    """Of (B,) maps into a frame of `size`, whose neighbouring matrices are multiplied out."""
+    before = maps[0].data if isinstance(maps[0], Matrix) else None
+    rest = maps if before is None else maps[1:]
+    after, ranges = None, ()
+    if rest and isinstance(last := rest[-1], (Matrix, Random)):
+        rest, after, ranges = rest[:-1], last.data, getattr(last, "ranges", ())
+    if not rest:
+        return Form(before, None, after, "", ranges)
+    for curve, kind in CURVES.items():
+        known = kind is not Elastic or rest[0].data.shape[-1] == KNOTS
+        if len(rest) == 1 and type(rest[0]) is kind and known:
+            return Form(before, rest[0].data, after, curve, ranges)
+    return Form(None, pull_back(maps, size), None, "points")
 
 
-def through_matrix(
-    x: Tensor, matrix: Tensor, fill: Tensor, size: Sequence[int], interpolation: str,
-    antialias: bool,
-) -> Tensor:  # fmt: skip
-    """`resample` for an input-to-output matrix (B, 3, 3)."""
-    inverse, box = plan(matrix, source=(x.shape[2], x.shape[3]), size=size)
-    return resample(x, inverse, box, fill, size, interpolation, antialias)
-
-
-def _mean_footprint(source: Tensor) -> tuple[Tensor, Tensor]:
-    """The sides (B,) of the box for the mean Jacobian of source points (B, 2, H, W)."""
-    across = (source[..., -1] - source[..., 0]).mean(2) / max(source.shape[3] - 1, 1)
-    down = (source[:, :, -1] - source[:, :, 0]).mean(2) / max(source.shape[2] - 1, 1)
-    return footprint(across[:, 0], down[:, 0], across[:, 1], down[:, 1])
-
-
-def through_points(
-    x: Tensor, source: Tensor, fill: Tensor, size: Sequence[int], interpolation: str,
-    antialias: bool,
-) -> Tensor:  # fmt: skip
-    """`resample` for any source points (B, 2, *size), which may have passed a horizon."""
-    box, sides = torch.stack(_mean_footprint(source), 1), constant([x.shape[3], x.shape[2]], source)
-    reach = ((sides + box.detach()) / 2)[..., None]
-    near = ((source.detach().flatten(2) - (sides[:, None] - 1) / 2).abs() < reach).all(1)
-    count, frame = near.to(box.dtype).sum(1) + 1, Frame(x.shape[2], x.shape[3], size[0], size[1])
-    wide, tall = box.detach().unbind(1)
-    box = torch.minimum(box, box_ceiling(count, wide, tall, frame)[:, None])
-    return resample(x, source, box, fill, size, interpolation, antialias)
-
-
-def through_map(
-    x: Tensor, maps: tuple[Map, ...], size: Sequence[int], background: Sequence[float],
-    interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """The reference of the operations that draw a normalizer's own map, whose boxes cannot pile up.
-
-    No `background` is "auto".
-    """
-    source, fill = pull_back(maps, (size[0], size[1])), paper_colour(x, tuple(background) or "auto")
-    box = torch.stack(_mean_footprint(source), 1)
-    return resample(x, source, box, fill, size, interpolation, antialias)
-
-
-def drawn_shapes(x: Tensor, *_: Tensor, size: Sequence[int], **options: Any) -> Tensor:
+def drawn_shapes(x: Tensor, *_: Tensor | None, size: Sequence[int], **options: Any) -> Tensor:
     return x.new_empty(*x.shape[:-2], *size)
 
 
-def example_tilt(x: Tensor) -> Tensor:
-    tilt = [[1.31, 0.23, -0.87], [-0.11, 1.13, 0.41], [0.011, 0.007, 1]]
-    return constant([tilt] * len(x), x.float())
+def example_after(x: Tensor, options: dict[str, Any]) -> Tensor | None:
+    """Uniform numbers for a call with `ranges`, and otherwise nothing."""
+    return example_uniform(x) if options["ranges"] else None
 
 
-def example_options(options: dict[str, Any]) -> dict[str, Any]:
-    small = {"size": (7, 9), "background": options["background"][:1], "interpolation": "bilinear"}
-    return options | small
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
+    like, curve, size = x.float(), options["curve"], (7, 9)
+    before, field = matrices.example_tilt(x), None
+    if curve == "elastic":
+        field = example_elastic(size, like).repeat(len(x), 1, 1, 1)
+    elif curve == "points":
+        before, field = None, Matrix(before).grid(size)  # type: ignore[assignment]
+    elif curve:
+        data = EXAMPLE_RIBBON if curve == "ribbon" else EXAMPLE_BILINEAR
+        before, field = None, constant([data] * len(x), like)  # type: ignore[assignment]
+    small = {"size": size, "background": options["background"][:1], "interpolation": "bilinear"}
+    return (x, before, field, example_after(x, options), None), options | small
 
 
-def _transform_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x, example_tilt(x)), example_options(options)
-
-
-@accelerated(drawn_shapes, _transform_example)
-def transform(
-    x: Tensor, matrix: Tensor, *, size: Sequence[int], background: Sequence[float],
-    interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """Images of any layout through one matrix each, as one operation. No `background` is "auto"."""
-    batch = fold(x)
-    fill = paper_colour(batch, tuple(background) or "auto")
-    y = through_matrix(batch, matrix.reshape(-1, 3, 3), fill, size, interpolation, antialias)
-    return unfold(y, x)
-
-
-@accelerated(drawn_shapes, _transform_example, backward=False)
-def transform_page(
-    x: Tensor, matrix: Tensor, *, size: Sequence[int], background: Sequence[float],
-    interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """`transform` of (B, C, H, W), where "auto" is the `page_colour`."""
-    fill = paper_colour(x, tuple(background)) if background else page_colour(x)
-    return through_matrix(x, matrix, fill, size, interpolation, antialias)
-
-
-def _sample_example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    one = x.new_ones(len(x), 1).float()
-    return (x, example_tilt(x), one * constant([1.43, 1.17], one), one), {
-        "size": (7, 9),
-        "mode": "box",
-    }
-
-
-@accelerated(drawn_shapes, _sample_example)
+@accelerated(drawn_shapes, _example, backward=lambda options: options["curve"] not in CURVES)
 def sample(
-    x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Sequence[int], mode: str
-) -> Tensor:
-    """`resample` in the modes that kernels have. For "bilinear", `box` is all ones.
+    x: Tensor, before: Tensor | None, field: Tensor | None, after: Tensor | None,
+    fill: Tensor | None, *, curve: str, ranges: Sequence[float], size: Sequence[int],
+    background: Sequence[float], interpolation: str, antialias: bool,
+) -> Tensor:  # fmt: skip
+    """(..., C, H, W) -> (..., C, *size), through the B maps of a `Form`.
 
-    "wide" and "level" are "box" with no side under a pixel, which the reference has short cuts for.
+    Beyond the edges lies `fill` (B, C), or else `background`, or without either the paper.
     """
-    return draw(x, source, box, fill, size, mode, mode in ("box", "wide", LEVEL))
+    batch = fold(x)
+    fill = paper_colour(batch, tuple(background) or "auto") if fill is None else fill
+    if after is not None:
+        after = matrices_of(after, size, ranges).to(working_dtype(x))
+    if curve in CURVES:
+        assert field is not None
+        maps: list[Map] = [Matrix(before)] if before is not None else []
+        maps = [*maps, CURVES[curve](field), *([] if after is None else [Matrix(after)])]
+        # Autograd finds the gradient of the points, and kernels can still do the rest.
+        points = Form(None, pull_back(tuple(maps), (size[0], size[1])), None, "points")
+        return unfold(resample(batch, points, size, interpolation, antialias, fill), x)
+    sides = x.shape[-2], x.shape[-1]
+    if field is not None:
+        source, box = field, plan_points(field, sides)
+    else:
+        assert before is not None
+        before = before.reshape(-1, 3, 3)
+        source, box = plan(
+            before if after is None else matrices.product(after, before), sides, size
+        )
+
+    least, most = box_limits(interpolation, antialias)
+    box = box.clamp(least, most) if least < most else torch.ones_like(box)
+    modes = {"area": "box", "bilinear": "wide", LEVEL: LEVEL} if least < most else {}
+    mode = modes.get(interpolation, "bilinear" if interpolation == LEVEL else interpolation)
+    return unfold(draw(batch, source, box, fill, size, mode, least < most), x)
+
+
+def resample(
+    x: Any, form: Form, size: Sequence[int], interpolation: str, antialias: bool,
+    fill: Tensor | Sequence[float] = (),
+) -> Tensor:  # fmt: skip
+    """`sample` of a batch or a packed list. `fill` is (B, C), a colour, or empty for the paper."""
+    own, colour = (fill, ()) if isinstance(fill, Tensor) else (None, tuple(fill))
+    return sample(
+        x, form.before, form.field, form.after, own, curve=form.curve, ranges=tuple(form.ranges),
+        size=size, background=colour, interpolation=interpolation, antialias=antialias,
+    )  # fmt: skip

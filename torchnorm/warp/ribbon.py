@@ -1,18 +1,14 @@
 """An affine map whose columns slide along themselves, so that a curve becomes level."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import torch
 from torch import Tensor
 
-from .._numeric import constant, steps
-from ..dispatch import accelerated
+from .._numeric import steps
 from .maps import XY, Map
-from .resample import drawn_shapes, example_options, through_map
 
 #: This many values come before the slides.
 HEAD = 8
+EXAMPLE_RIBBON = [0.37, 0.83, 1.13, 0.11, -0.23, 1.41, 0.7, 2.9, 0.31, -0.57, 0.43]
 
 
 class Ribbon(Map):
@@ -45,17 +41,3 @@ class Ribbon(Map):
         x, y, area = x - ox, y - oy, ax * dy - ay * dx
         u = (x * dy - y * dx) / area
         return u, (y * ax - x * ay) / area - self.slide(u)
-
-
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    data = [0.37, 0.83, 1.13, 0.11, -0.23, 1.41, 0.7, 2.9, 0.31, -0.57, 0.43]
-    return (x, constant([data] * len(x), x.float())), example_options(options)
-
-
-@accelerated(drawn_shapes, _example, backward=False)
-def straighten(
-    x: Tensor, data: Tensor, *, size: Sequence[int], background: Sequence[float],
-    interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """(B, C, H, W) through a `Ribbon`."""
-    return through_map(x, (Ribbon(data),), size, background, interpolation, antialias)

@@ -34,6 +34,10 @@ def draw(
     mode: str,
     boxed: bool,
 ) -> Tensor:
+    """(B, C, H, W) at `source`: an output-to-input matrix (B, 3, 3), or points (B, 2, *size).
+
+    "wide" and "level" are the mode "box" with no side under a pixel, which allows short cuts.
+    """
     values, fill = to_float(x), fill[..., None]
     side = max(x.shape[2:]) if values.dtype == torch.float32 else math.inf
     if mode == "nearest":
@@ -58,7 +62,7 @@ def draw(
         # A NaN between the sample points would otherwise vanish.
         broken = ~(values.detach() * 1e-10).sum((2, 3)).isfinite()
         y = y + torch.where(broken, torch.nan, 0.0)[..., None]
-    return to_dtype(y, x.dtype).unflatten(2, size)
+    return to_dtype(y, x.dtype).unflatten(2, size).contiguous()
 
 
 def _points(source: Tensor, size: Sequence[int]) -> Tensor:

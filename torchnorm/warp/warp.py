@@ -11,29 +11,19 @@ from .._inputs import Colour, Size
 from .._numeric import indices, steps, to_float, working_dtype
 from .._options import CheckedOptions, a_size, one_of, optional
 from ..dispatch.lists import Places, draw_list
-from ..dispatch.packing import Batch, NeedsOneSizeError, Packed, largest, like
+from ..dispatch.packing import Batch, Packed, largest, like
 from ..ink.background import Background
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .corners import check_corners, onto_frame
-from .elastic import Elastic, bend
+from .elastic import Elastic
 from .fill import Fill
-from .quadrilateral import Bilinear, square_up
-from .resample import (
-    IN_KERNELS,
-    INTERPOLATIONS,
-    through_matrix,
-    through_points,
-    transform,
-    transform_page,
-)
-from .ribbon import Ribbon, straighten
+from .resample import INTERPOLATIONS, normal_form, resample
 from .sampler import LEVEL
 from .widths import Widths
 
 # Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
 _EDGE_POINTS = 17
-_DRAWN_BY = {Ribbon: straighten, Bilinear: square_up}
 
 
 class Warp(CheckedOptions):
@@ -165,9 +155,9 @@ class Warp(CheckedOptions):
             fill = 0 if fill is None else fill
         warp = self._with_defaults(interpolation, fill, antialias)
         if isinstance(x, (list, tuple)) or getattr(x, "is_nested", False):
-            return warp._call_list(admit(x))
+            return warp._call_list(self._admit(x))
         if is_foreign(x) or torch.jit.is_tracing():
-            x = admit(x)
+            x = self._admit(x)
             # A picture's channels must not be taken for one mask a warp.
             x = x.expand(*self.shape, -1, -1, -1) if x.ndim == 3 else x
 
@@ -180,7 +170,7 @@ class Warp(CheckedOptions):
         if x.shape[:-3] != shape:
             shape = self._broadcast("x", x.shape[:-3])
             x, warp = x.expand(*shape, *x.shape[-3:]), warp._expand(shape)
-        y = warp._transform(x)
+        y = warp._render(x)
         return y.squeeze(-3) if plain else y
 
     def points(self, points: Tensor) -> Tensor:
@@ -225,11 +215,8 @@ class Warp(CheckedOptions):
             return NotImplemented
         shape = self._broadcast("the other warp", first.shape)
         second, warp = self._expand(shape), first._expand(shape)
-        widths = second._widths
-        if widths is None and warp._widths is not None:
-            widths = warp._widths._replace(later=warp._widths.later + second._maps)
-        maps, valid = planar.chain(warp._maps + second._maps), warp.valid & second.valid
-        return warp._with(_maps=maps, valid=valid, size=self.size, _widths=widths)
+        both = warp._then(second._maps, self.size)
+        return both._with(valid=warp.valid & second.valid, _widths=second._widths or both._widths)
 
     def __getitem__(self, index: Any) -> "Warp":
         """Index the batch as one would a tensor of its shape."""
@@ -265,6 +252,11 @@ class Warp(CheckedOptions):
         if antialias is not None:
             warp.antialias = antialias
         return warp
+
+    def _then(self, maps: tuple[planar.Map, ...], size: tuple[int, int]) -> "Warp":
+        """This warp, followed by maps of its own batch shape into a frame of `size`."""
+        widths = self._widths and self._widths._replace(later=self._widths.later + maps)
+        return self._with(_maps=planar.chain(self._maps + maps), size=size, _widths=widths)
 
     def _change(self, function: Callable[[Tensor], Tensor]) -> "Warp":
         return self._with(
@@ -313,6 +305,9 @@ class Warp(CheckedOptions):
             x, y = step.change(lambda t, like=x: t.to(like)).forward(x, y)  # type: ignore[misc]
         return x, y
 
+    def _admit(self, x: Images) -> Any:
+        return admit(x, borrow=not any(step.data.requires_grad for step in self._maps))
+
     def _call_list(self, images: list[Tensor]) -> Tensor:
         if self.shape and self.shape[0] != len(images):
             raise ValueError(f"x must hold {self.shape[0]} images, one a warp; got {len(images)}")
@@ -320,62 +315,25 @@ class Warp(CheckedOptions):
         def draw(batch: Batch, places: Places) -> Tensor:
             if not isinstance(batch, Packed):
                 return (self[places] if self.shape else self)(batch)
-            if (operation := self._operation()) is None:
-                raise NeedsOneSizeError
-            warp = self._expand((len(images),))
-            return operation(batch, *warp._data(like(batch)), **self._options())
+            return self._expand((len(images),))._render(batch)
 
         return draw_list(images, draw, packs=len(self.shape) < 2)
 
-    def _operation(self) -> Callable | None:
-        """The one operation that draws this warp, if there is one."""
-        first, last = self._maps[0], self._maps[-1]
-        if self.interpolation not in IN_KERNELS:
-            return None
-        if self._is_matrix():
-            return transform_page if self._fill.of_page else transform
-        if self._fill.of_page or len(self._maps) > 2:
-            return None
-        if len(self._maps) == 1:
-            return _DRAWN_BY.get(type(first))
-        framed = isinstance(last, Elastic) and last.frame == self.size
-        return bend if framed and isinstance(first, planar.Level) else None
+    def _render(self, x: Batch, fill: Tensor | None = None) -> Tensor:
+        """Resample a packed list, or (..., C, H, W) whose leading dimensions are the warp's.
 
-    def _data(self, x: Tensor) -> list[Tensor]:
-        return [step.data.to(x.device, working_dtype(x)) for step in self._maps]
-
-    def _options(self) -> dict[str, Any]:
-        level = self._is_matrix() and isinstance(self._maps[0], planar.Level)
-        level = level and self.interpolation == "bilinear"
-        return {
-            "size": self.size,
-            "background": self._fill.option(),
-            "interpolation": LEVEL if level else self.interpolation,
-            "antialias": self.antialias,
-        }
-
-    def _transform(self, x: Tensor) -> Tensor:
-        """Resample (..., C, H, W), whose leading dimensions are the warp's."""
-        operation = self._operation()
-        if operation is transform:
-            return transform(x, *self._data(x), **self._options())
-        warp, batch = self._reshape((-1,)), inputs.fold(x)
-        y = (
-            operation(batch, *warp._data(x), **self._options())
-            if operation
-            else warp._render(batch)
-        )
-        return inputs.unfold(y, x)
-
-    def _render(self, x: Tensor, colour: Tensor | None = None) -> Tensor:
-        """Resample (B, C, H, W) with a (B,) warp. `colour` is the fill, if it is known already."""
-        dtype = working_dtype(x)
-        maps = tuple(step.change(lambda t: t.to(x.device, dtype)) for step in self._maps)
-        colour = self._fill.of(x) if colour is None else colour
-        sampling = colour, self.size, self.interpolation, self.antialias
-        if self._is_matrix():
-            return through_matrix(x, maps[0].data, *sampling)
-        return through_points(x, planar.pull_back(maps, self.size), *sampling)
+        `fill` (B, C) is the colour beyond the edges, if it is known already.
+        """
+        packed, pixels = isinstance(x, Packed), like(x)
+        # To fold one small image into a batch would take as long as its kernel.
+        if not packed and pixels.ndim != 4 and (self._fill.of_page or not self._is_matrix()):
+            return inputs.unfold(self._reshape((-1,))._render(inputs.fold(pixels), fill), pixels)
+        device, dtype = pixels.device, working_dtype(pixels)
+        maps = tuple([step.to(device, dtype) for step in self._maps])
+        level = self._is_matrix() and isinstance(maps[0], planar.Level)
+        mode = LEVEL if level and self.interpolation == "bilinear" else self.interpolation
+        colour = self._fill.of(x) if fill is None else fill
+        return resample(x, normal_form(maps, self.size), self.size, mode, self.antialias, colour)
 
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -387,7 +345,7 @@ def _migrated(state: dict[str, Any]) -> dict[str, Any]:
     if state.pop("_is_level", False):
         state["_maps"] = (planar.Level(first.data),)
     if state.pop("_is_evening", False):
-        state["_maps"] = planar.Level(first.data), Elastic(last.data, state["size"])
+        state["_maps"] = planar.Level(first.data), Elastic(last.data)
     return state
 
 

@@ -8,20 +8,33 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._numeric import to_dtype
 from .jit import Array
 
 
-def as_bytes(images: Array) -> Array:
-    """(B, C, H, W) uint8 or float32 with an axis of bytes, so that one kernel takes both."""
-    return images[..., None].view(np.uint8)
+def readable(x: Tensor) -> tuple[Tensor, int]:
+    """(..., H, W) as kernels read it, and its `Image.step`. Bytes and floats are not copied if they
+    are planar or interleaved."""
+    if x.dtype is not torch.float32 and x.dtype is not torch.uint8:
+        x = x.float()
+    if x.is_neg():
+        x = x.resolve_neg()
+    if x.is_contiguous():
+        return x, 1
+    interleaved = x.ndim > 2 and x.movedim(-3, -1).is_contiguous()
+    return (x, x.shape[-3]) if interleaved else (x.contiguous(), 1)
 
 
 def pixels(x: Tensor) -> Array:
-    """`as_bytes` of a batch, without a copy if it is contiguous and has either dtype."""
-    return as_bytes(
-        np.ascontiguousarray(x.numpy(force=True)) if x.dtype is torch.uint8 else floats(x)
-    )
+    """A batch as (B, planes, H, W, step, bytes of a value), so that one kernel takes every kind."""
+    x, step = readable(x)
+    values = x.numpy(force=True)
+    values = values[..., None] if step == 1 else values.transpose(0, 2, 3, 1)[:, None]
+    return values[..., None].view(np.uint8)
+
+
+def singles(x: Tensor) -> Tensor:
+    """Contiguous float32, for a kernel that takes its address."""
+    return (x if x.dtype is torch.float32 else x.float()).resolve_neg().contiguous()
 
 
 def floats(x: Tensor) -> Array:
@@ -39,11 +52,6 @@ def aligned(shape: Sequence[int], dtype: Any) -> Array:
     return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
-def image(out: Array, like: Tensor) -> Tensor:
-    y = torch.from_numpy(out)
-    return y if y.dtype is like.dtype else to_dtype(y, like.dtype)
-
-
 def fits(shape: Sequence[int]) -> bool:
-    """Samplers index a padded plane with int32."""
-    return (shape[-2] + 5) * (shape[-1] + 16) < 2**31
+    """Samplers index a padded plane of RGB with int32."""
+    return 3 * (shape[-2] + 5) * (shape[-1] + 16) < 2**31

@@ -15,21 +15,22 @@ from torch import Tensor, from_numpy
 
 from ..._inputs import per_channel
 from ..._numeric import to_dtype
-from ...dispatch import Kernel
+from ...dispatch import Kernel, NotCachedError
 from ...dispatch.chains import CHAINS
 from ...dispatch.packing import Sizes
 from ...methods.glyph import glyph_geometry
 from ...methods.solve import SOLVES
 from ...warp.elastic import KNOTS
 from ...warp.footprint import box_limits
-from .arrays import aligned, empty, fits, floats
+from .arrays import aligned, empty, fits, floats, readable, singles
 from .chains import chain_kernel, entry_of
 from .density import density_kernel, density_scratch
 from .driver import drive, drive_scratch
+from .fields import CURVES, points_size
 from .glyph import glyph_kernel
 from .jit import LANES, Array
 from .job import JOB, ROW
-from .planes import plane_size
+from .planes import plane_size, whole_vectors
 from .solver import gradient_address, solve_address
 from .threads import share_out, with_scratch
 
@@ -38,6 +39,8 @@ Numbers = tuple[float, ...]
 Pixels = Tensor | list[Tensor]
 # A chain takes about as long over a pixel as it takes to resample this many.
 _SLOW = 8
+# float32 counts the rows and columns of an output up to this.
+_LONGEST_SIDE = 2**21
 # To align the output pays from this many images on.
 _FEW = 32
 # The planes of a strip narrower than a vector are mostly margin. Torch needs less for a long one.
@@ -51,9 +54,9 @@ def _chain_scratch(height: int, width: int, *_: int) -> int:
     return _PLANES * plane_size(height, width) + _SMALL_PLANES
 
 
-# For each driver: its scratch, from the sides of both frames, and its `idle` arrays.
-_DRIVERS: dict[Any, tuple[Callable[..., int], tuple[Array, ...]]] = {
-    drive: (drive_scratch, (_NO_MATRICES, _NO_FLAGS)),
+# For each driver: its scratch, from the sides of both frames, and its `idle` arguments.
+_DRIVERS: dict[Any, tuple[Callable[..., int], tuple]] = {
+    drive: (drive_scratch, (0, 0, _NO_MATRICES, _NO_FLAGS)),
     density_kernel: (
         lambda *sides: density_scratch(*sides) + _SMALL_PLANES,
         (_NO_MATRICES, _NO_SHIFTS, _NO_FLAGS),
@@ -67,7 +70,7 @@ class Prepared(NamedTuple):
     """All that a call can know before it sees the pixels."""
 
     driver: Any
-    idle: tuple[Array, ...]  # Its own arrays, where a call neither gives nor wants any.
+    idle: tuple  # Its own arguments past `after`, where a call neither gives nor wants any.
     table: Array  # of ROW
     job: Array  # (1,) of JOB
     kept: tuple[Array, ...]  # The arrays whose addresses the job holds.
@@ -78,14 +81,18 @@ class Prepared(NamedTuple):
     out: tuple[int, ...]
     dtype: torch.dtype  # The output's.
 
-    def run(self, x: Pixels, target: int, arrays: tuple[Array, ...]) -> None:
+    def run(self, x: Pixels, target: int, own: tuple) -> None:
         table, source = self.table, 0
         if isinstance(x, list):
-            x, table = _readable_list(x), table.copy()
-            table["offset"] = list(map(Tensor.data_ptr, x))
+            (x, steps), table = _readable_list(x), table.copy()
+            table["offset"], table["step"] = list(map(Tensor.data_ptr, x)), steps
         else:
-            source = (x := _readable(x)).data_ptr()
-        shared = source, target, table, self.job, *arrays
+            x, step = readable(x)
+            source = x.data_ptr()
+            if step > 1:
+                table = table.copy()
+                table["step"] = step
+        shared = source, target, table, self.job, *own
         if self.count == 1:
             self._part(shared, 0, 1)
         else:
@@ -94,11 +101,23 @@ class Prepared(NamedTuple):
     def _part(self, shared: tuple, first: int, last: int) -> None:
         with_scratch(self.driver, (first, last), self.scratch, shared)
 
-    def draw(self, x: Pixels, *arrays: Array) -> Tensor:
+    def draw(self, x: Pixels, *own: Any) -> Tensor:
         new, dtype = aligned if self.count > _FEW else np.empty, self.dtype
         y = from_numpy(new(self.out, np.uint8 if dtype is torch.uint8 else np.float32))
-        self.run(x, y.data_ptr(), arrays or self.idle)
+        self.run(x, y.data_ptr(), own)
         return y if y.dtype is dtype else to_dtype(y, dtype)
+
+    def draw_through(self, x: Pixels, after: Tensor | None) -> Tensor:
+        if after is None:
+            return self.draw(x, 0, *self.idle)
+        after = singles(after)
+        return self.draw(x, after.data_ptr(), *self.idle)
+
+    def __call__(self, x: Tensor, after: Tensor | None) -> Tensor | None:
+        try:
+            return self.draw_through(x, after)
+        except NotCachedError:
+            return None  # The usual way decides whether to compile.
 
 
 def _kind(x: Pixels) -> tuple[Sequence[int], torch.dtype]:
@@ -108,19 +127,17 @@ def _kind(x: Pixels) -> tuple[Sequence[int], torch.dtype]:
     return x.shape, x.dtype
 
 
-def _readable(x: Tensor) -> Tensor:
-    if x.dtype is not torch.float32 and x.dtype is not torch.uint8:
-        x = x.float()
-    return x.resolve_neg().contiguous() if x.is_neg() else x.contiguous()
-
-
-def _readable_list(images: list[Tensor]) -> list[Tensor]:
+def _readable_list(images: list[Tensor]) -> tuple[list[Tensor], Any]:
+    """The images, and their one step or each one's."""
     plain = all(map(Tensor.is_contiguous, images)) and not any(map(Tensor.is_neg, images))
-    return images if plain and _readable(images[0]) is images[0] else list(map(_readable, images))
+    if plain and readable(images[0])[0] is images[0]:
+        return images, 1
+    found = [readable(image.reshape(-1, *image.shape[-2:])) for image in images]
+    return [image for image, _ in found], [step for _, step in found]
 
 
 def _table(sizes: Sequence[Size], pixel_bytes: int, cells: dict[Size, int]) -> Array:
-    table = np.array([(0, 0, *size, cells[size]) for size in sizes], ROW)
+    table = np.array([(0, 0, *size, cells[size], 1) for size in sizes], ROW)
     table["start"][1:] = (table["height"] * table["width"])[:-1].cumsum()
     table["offset"] = table["start"] * pixel_bytes
     return table
@@ -134,35 +151,43 @@ def _need(scratch: Callable[..., int], *sides: int) -> int:
 
 def _call(
     driver: Any, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
-    background: Numbers, options: Numbers = (), cell: Callable | None = None, **fields: Any,
+    background: Numbers, options: Numbers = (), cell: Callable | None = None,
+    frame: Size | None = None, ranges: Numbers = (), **fields: Any,
 ) -> Prepared | None:  # fmt: skip
     """For images of any layout, unless they are too large."""
     scratch, idle = _DRIVERS[driver]
     shape, count = tuple(shape), len(sizes) or math.prod(shape[:-3])
     batch, distinct = ((count,), set(sizes)) if sizes else (shape[:-3], {(shape[-2], shape[-1])})
-    if not all(map(fits, distinct)):
+    if max(size) > _LONGEST_SIDE or not all(map(fits, distinct)):
         return None
     area = sum(map(math.prod, sizes)) or count * shape[-2] * shape[-1]
     if not sizes:
         channels = math.prod(shape[-3:-2])
     else:
         channels = shape[0] // area if len(shape) == 1 else shape[0]
-    name = "background" if "solve" in fields or fields.get("measures") else "fill"
+    name = "background" if "solve" in fields or "strength" in fields else "fill"
     colour = background and per_channel(name, background, channels)
-    job, kept = np.zeros(1, JOB), (np.array(colour, np.float32), np.array(options, np.float64))
+    job, numbers = np.zeros(1, JOB), np.array((*options, *ranges), np.float64)
+    kept = np.array(colour, np.float32), numbers
     fields |= {
         "channels": channels,
         "bytes": dtype is torch.uint8,
         "rows": size[0],
         "columns": size[1],
+        "frame_rows": (frame or size)[0],
+        "frame_columns": (frame or size)[1],
+        "colours": kept[0].ctypes.data,
+        "grey": sum(colour),
+        "options": numbers.ctypes.data,
+        "ranges": numbers.ctypes.data + 8 * len(options) if ranges else 0,
     }
-    fields |= {"auto": not colour, "colours": kept[0].ctypes.data, "grey": sum(colour)}
-    for name, value in (fields | {"options": kept[1].ctypes.data}).items():
+    for name, value in ({"auto": not colour} | fields).items():
         job[name] = value
     out = (count, channels, *size) if sizes else (*shape[:-2], *size)
     cells = {one: cell(*one) if cell else 1 for one in distinct}
     table = _table(sizes or list(distinct), channels * (1 if dtype is torch.uint8 else 4), cells)
     need = max(_need(scratch, -(-h // c), -(-w // c), *size) for (h, w), c in cells.items())
+    need += whole_vectors(channels) + (points_size(*size) if fields.get("curve") else 0)
     pixels = area * channels + math.prod(out)
     return Prepared(driver, idle, table, job, kept, need, count, pixels, batch, out, dtype)
 
@@ -176,10 +201,12 @@ def _sampling(interpolation: str, antialias: bool) -> dict[str, Any]:
 def prepare(
     shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
     interpolation: str = "bilinear", antialias: bool = True, method: str | None = None,
-    options: Numbers = (), sizes: Sizes = (), backward: bool = False,
+    options: Numbers = (), sizes: Sizes = (), backward: bool = False, curve: str = "",
+    **fields: Any,
 ) -> Prepared | None:  # fmt: skip
     """For `drive`."""
-    fields, solve = _sampling(interpolation, antialias), SOLVES[method] if method else None
+    fields |= _sampling(interpolation, antialias) | {"curve": CURVES.index(curve)}
+    solve = SOLVES[method] if method else None
     if solve:
         whole = not sizes and shape[-1] % LANES == shape[-2] % 4 == 0 and dtype is not torch.uint8
         alone = whole and math.prod(shape[-3:-2]) == 1 and not fields["nearest"]
@@ -195,9 +222,9 @@ def prepare(
 @functools.lru_cache(256)
 def prepare_density(
     shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
-    interpolation: str = "bilinear", antialias: bool = True, sizes: Sizes = (), **geometry: Any,
+    interpolation: str = "bilinear", antialias: bool = True, sizes: Sizes = (), **fields: Any,
 ) -> Prepared | None:  # fmt: skip
-    fields: dict = _sampling(interpolation, antialias) | geometry | {"measures": bool(geometry)}
+    fields |= _sampling(interpolation, antialias)
     return _call(density_kernel, shape, dtype, sizes, size, background, **fields)
 
 
@@ -234,15 +261,11 @@ def _prepare_chain(
 def drawing(prepare: Callable[..., Prepared | None], backward: Callable | None = None) -> Kernel:
     """The kernel of an operation from images to images."""
 
-    def prepared(shape: Sequence[int], dtype: torch.dtype, **options: Any) -> Callable | None:
-        call = prepare(shape, dtype, **options)
-        return call and call.draw
-
-    def forward(x: Pixels, **options: Any) -> Tensor | None:
+    def forward(x: Pixels, after: Tensor | None, **options: Any) -> Tensor | None:
         call = prepare(*_kind(x), **options)
-        return call and call.draw(x)
+        return call and call.draw_through(x, after)
 
-    return Kernel(forward, backward, lists=True, prepare=prepared)
+    return Kernel(forward, backward, lists=True, prepare=prepare)
 
 
 def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
@@ -253,21 +276,31 @@ def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor]
     return call.draw(x, own, numbers), from_numpy(numbers)
 
 
-def transform(x: Pixels, matrix: Tensor, **options: Any) -> Tensor | None:
-    call = prepare(*_kind(x), **options)
-    return call and call.draw(x, floats(matrix).reshape(-1, 9), _NO_FLAGS)
+def prepare_sampling(
+    x: Pixels, before: Tensor | None, field: Tensor | None, after: Tensor | None,
+    fill: Tensor | None, **options: Any,
+) -> tuple[Prepared | None, tuple, list]:  # fmt: skip
+    """The call of `sample`, its arguments as `drive` takes them, and what must outlive it."""
+    if field is not None:
+        options["field_size"] = math.prod(field.shape[1:])
+    if fill is not None:
+        options["auto"] = False
+    kept = [t if t is None else singles(t) for t in (after, field, fill)]
+    matrices = _NO_MATRICES if before is None else floats(before).reshape(-1, 9)
+    own = *[0 if t is None else t.data_ptr() for t in kept], matrices
+    return prepare(*_kind(x), **options), own, kept
 
 
-def bend(x: Pixels, matrix: Tensor, shifts: Tensor, **options: Any) -> Tensor | None:
-    call = prepare_density(*_kind(x), **options)
-    return call and call.draw(x, floats(matrix).reshape(-1, 9), floats(shifts), _NO_FLAGS)
+def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
+    call, own, _kept = prepare_sampling(x, *tensors, **options)
+    return call and call.draw(x, *own, _NO_FLAGS)
 
 
 def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:
     if (call := prepare(*_kind(x), **options)) is None:
         return None
     matrices, valid = empty(call.count, 9), np.empty(call.count, np.bool_)
-    call.run(x, 0, (matrices, valid))
+    call.run(x, 0, (0, 0, 0, matrices, valid))
     return from_numpy(matrices.reshape(*call.batch, 3, 3)), from_numpy(valid.reshape(call.batch))
 
 
@@ -276,5 +309,5 @@ def equalize(x: Pixels, **options: Any) -> tuple[Tensor, Tensor, Tensor] | None:
         return None
     count = call.count
     matrices, shifts, valid = empty(count, 9), empty(count, 2, 4, KNOTS), np.empty(count, np.bool_)
-    call.run(x, 0, (matrices, shifts, valid))
+    call.run(x, 0, (0, matrices, shifts, valid))
     return from_numpy(matrices.reshape(count, 3, 3)), from_numpy(shifts), from_numpy(valid)

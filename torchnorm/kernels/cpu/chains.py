@@ -13,9 +13,10 @@ from ...dispatch.chains import FusedChain
 from ...formulas.binding import fingerprint, with_globals
 from .demand import Slot, call_address, numba_type, on_demand
 from .formulas import bind
+from .images import Image
 from .jit import Array, kernel
 from .job import image_at, row_of
-from .memory import PLANE, WORD, Image, Plane, as_plane, plane_at, view
+from .memory import PLANE, WORD, Plane, as_plane, plane_at, view
 from .planes import clear, poison, scratch_of, stage, unstage
 from .primitives import survey
 from .scratch import empty_arena, new_plane

@@ -1,4 +1,4 @@
-"""Any matrix method, or any given matrices: paper, measure, solve and sampling in one visit."""
+"""Any matrix method, or any given warp: paper, measure, solve and sampling in one visit."""
 
 from typing import NamedTuple
 
@@ -6,27 +6,34 @@ import numpy as np
 from numpy import float32
 
 from ...moments.orientation import ORDER
+from .after import IDENTITY, compose, matrix_after
+from .demand import on_demand
+from .fields import ELASTIC, POINTS, curve_points, plan_points
+from .images import Image, channel, end_of, put_pixels
 from .inverse import plan
 from .jit import Array, inline_source, kernel
 from .job import (
     Job,
     Work,
-    canvas,
+    box_of,
     carve,
-    channel_fill,
-    deliver,
+    drawn_frame,
+    fills_of,
     frame_of,
     image_at,
     levels_of,
+    output_at,
     row_of,
     work_size,
 )
 from .memory import (
-    Image,
     Plane,
     as_plane,
     doubles,
     entries,
+    laid,
+    load,
+    peek,
     plane_at,
     put_entries,
     singles,
@@ -35,11 +42,15 @@ from .memory import (
 from .moments import Sums, second_moments, sums_size
 from .outline import outline_size
 from .paper import NO_LEVELS, Levels, peak_of, to_density
-from .planes import channel, poison, scratch_of, stage
+from .planes import fence, poison, scratch_of, stage, take_line, whole_vectors
 from .rows import band_size, keeps_rows, sample_by_rows, take_band
-from .sampling import gather
+from .sampling import Source, sample_image
 from .solver import TABLE_SIZE, call_solve
-from .vector import limit
+from .tilted import is_tilted, sample_tilted
+from .vector import LANES
+
+# Up to this area of the box, to blend all channels at once beats taking each by rows.
+_SMALL_BOX = 4
 
 
 class Look(NamedTuple):
@@ -49,86 +60,130 @@ class Look(NamedTuple):
     sums: Sums
     matrix: tuple
     valid: bool
-    inverse: tuple
-    box: tuple
-    ceiling: float  # Of the box's sides.
-    staged: bool  # Whether the plane still holds the sample's grey, all finite.
+    finite: bool  # Whether its pixels are known to be.
+    staged: bool  # Whether the plane still holds its grey, all finite.
+
+
+def solve_scratch(height: int, width: int) -> int:
+    return TABLE_SIZE + sums_size(height, width, ORDER) + 2 * outline_size(height)
 
 
 def drive_scratch(height: int, width: int, rows: int, columns: int) -> int:
-    measuring = TABLE_SIZE + sums_size(height, width, ORDER) + 2 * outline_size(height)
-    return work_size(height, width, rows, columns) + band_size(width) + measuring
+    spare = max(solve_scratch(height, width), whole_vectors(rows * columns))
+    return work_size(height, width) + band_size(width) + spare
 
 
 @inline_source
 def look(
     x: Image, in_place: bool, matrices: Plane, b: int, work: Work, spare: Plane, job: Job
 ) -> Look:
-    """Measure one image and solve for its matrix, or else read row b of `matrices`."""
+    """Measure one image and solve for its matrix, or else read row b of `matrices`, if any."""
     levels, sums = NO_LEVELS, Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    peak, valid, staged = 0.0, True, False
+    peak, valid, finite, staged = 0.0, True, in_place, False
     if not in_place and (job.solve or job.auto):
         seen = stage(x, float32(0), work.plane)
         levels = levels_of(seen, work, job)
-        staged, peak = np.isfinite(seen.total), peak_of(seen, levels.sign, levels.threshold)
+        finite = staged = np.isfinite(seen.total)
+        peak = peak_of(seen, levels.sign, levels.threshold)
         if job.solve:
             staged &= not to_density(work.plane, levels.sign, levels.threshold, job.auto, seen.low)
     if job.needs_moments:
         density = plane_at(x.address, x.height, x.width) if in_place else work.plane
-        sums = second_moments(density, spare, channel(x, x.channels).address)
+        sums = second_moments(density, spare, end_of(x))
     if job.solve:
         arguments = sums, peak, work.plane, spare, frame_of(work.plane, job), job.options
         found, valid = call_solve(job.solve, arguments)
         matrix = doubles(singles(found))
     else:
-        matrix = entries(matrices, b)
-    inverse, wide, tall, ceiling = plan(matrix, frame_of(work.plane, job))
-    box = float32(limit(wide, job.least, job.most)), float32(limit(tall, job.least, job.most))
-    return Look(levels, sums, matrix, valid, singles(inverse), box, ceiling, staged)
+        matrix = entries(matrices, b) if matrices.height else IDENTITY
+    return Look(levels, sums, matrix, valid, finite, staged)
+
+
+@inline_source
+def source_of(
+    matrix: tuple, field: int, after: int, b: int, plane: Plane, spare: Plane, job: Job
+) -> tuple:
+    """Image b's `Source`, and the ceiling of its box's sides. Points go to the `spare` memory."""
+    frame, then, inverse = drawn_frame(plane, job), matrix_after(after, b, job), IDENTITY
+    xs = ys = view(spare, 0, 0, 0, 0)
+    if job.curve:
+        rows = 8 if job.curve == ELASTIC else 1
+        data = plane_at(field + 4 * b * job.field_size, rows, job.field_size // rows)
+        if job.curve == POINTS:
+            size = job.rows * job.columns
+            xs, ys = laid(data, 0, 1, size, size), laid(data, size, 1, size, size)
+        else:
+            xs, ys = curve_points(matrix, job.curve, data, then, job.rows, job.columns, spare)
+        wide, tall, ceiling = plan_points(xs, ys, frame)
+    else:
+        whole = doubles(singles(compose(then, matrix))) if after else matrix
+        inverse, wide, tall, ceiling = plan(whole, frame)
+    return Source(singles(inverse), xs, ys, box_of(wide, tall, job), job.nearest), ceiling
+
+
+@on_demand
+def _round_into(drawn: Plane, out: Image) -> None:
+    for i in range(0, drawn.height * drawn.width, LANES):
+        put_pixels(out, i, load(drawn, 0, i))
 
 
 @kernel
 def drive(
     first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
-    matrices: Array, valid: Array,
+    after: int, field: int, fill: int, matrices: Array, valid: Array,
 ) -> None:  # fmt: skip
     """Solve or read the (B, 9) `matrices`, and sample if there is a `target`.
 
-    A solve's results go to `matrices` and `valid`, unless those are empty.
+    `after`, `field` and `fill` are the addresses of those of `sample`, or 0. A solve's results go
+    to `matrices` and `valid`, unless those are empty.
     """
     job, memory, given = jobs[0], scratch_of(scratch), as_plane(matrices)
-    work, band, spare, none = (
-        Work(memory, memory, memory, memory),
-        memory,
-        memory,
-        view(memory, 0, 0, 0, 0),
-    )
+    work, band, spare, fenced = Work(memory, memory, memory, memory, memory), memory, memory, False
     for b in range(first, last):
         row, start = row_of(table, b)
         x, in_place = image_at(source, row, start, job), job.in_place
         if b == first or len(table) > 1:
-            work = carve(memory, row, job)
+            work, fenced = carve(memory, row, job), job.auto or job.solve != 0
             band, spare = take_band(work.spare, row.width)
+            if fenced:
+                fence(work.plane)
         while True:
             found = look(x, in_place, given, b, work, spare, job)
-            level = keeps_rows(found.inverse) and not job.nearest
-            if not in_place or (0 <= found.sums.mass < np.inf and level):
+            if not in_place or 0 <= found.sums.mass < np.inf:
                 break
-            in_place = False  # Dark ink, a NaN or a turn needs the staged plane after all.
-        # Measuring has asked for the first half of the next image.
-        following = channel(x, x.channels).address + 2 * x.height * x.width * job.needs_moments
+            in_place = False  # Dark ink or a NaN needs the staged plane after all.
         if len(valid):
             valid[b] = found.valid
             put_entries(given, b, found.matrix)
-        for c in range(x.channels if target else 0):
-            out, fill = canvas(target, b, c, job, work), channel_fill(x, c, found.levels, work, job)
-            shift = float32(0) if job.nearest else fill
-            ready = in_place or (found.staged and x.channels == 1 and shift == 0)
-            if not (ready or np.isfinite(stage(channel(x, c), shift, work.plane).total)):
-                poison(out)
+        if not target:
+            continue
+        at = source_of(found.matrix, field, after, b, work.plane, spare, job)[0]
+        out, fills = output_at(target, b, job), fills_of(x, fill, b, found.levels, work, job)
+        level = keeps_rows(at.inverse) and (x.channels == 1 or at.box[0] * at.box[1] > _SMALL_BOX)
+        tilted = x.channels == 1 and not in_place and is_tilted(work.plane, at.inverse, at.box)
+        if job.nearest or job.curve != 0 or not (level or tilted):
+            sample_image(x, found.finite, at, fills, out, work.plane, work.notes)
+            continue
+        if not fenced:
+            fence(work.plane)
+            fenced = True
+        # Measuring has asked for the first half of the next image.
+        following = end_of(x) + 2 * x.height * x.width * job.needs_moments
+        for c in range(x.channels):
+            colour, drawn = (
+                peek(fills, 0, c),
+                plane_at(channel(out, c).address, job.rows, job.columns),
+            )
+            if job.bytes:
+                line = take_line(spare, job.rows * job.columns)[0]
+                drawn = laid(line, 0, job.rows, job.columns, job.columns)
+            ready = in_place or (found.staged and x.channels == 1 and colour == 0)
+            if not (ready or np.isfinite(stage(channel(x, c), colour, work.plane).total)):
+                poison(drawn)
             elif level:
                 plane = plane_at(x.address, x.height, x.width) if in_place else work.plane
-                sample_by_rows(plane, found.inverse, found.box, fill, out, band, following)
+                sample_by_rows(plane, at.inverse, at.box, colour, drawn, band, following)
             else:
-                gather(work.plane, found.inverse, none, none, found.box, job.nearest, fill, out)
-            deliver(out, target, b, c, job)
+                sample_tilted(work.plane, at.inverse, at.box, colour, drawn, band)
+            if job.bytes:
+                _round_into(drawn, channel(out, c))

@@ -6,18 +6,22 @@ from numpy import float32, float64
 from ...warp import matrices as algebra
 from ...warp.matrices import Frame
 from .. import gradients
+from .after import matrix_after
 from .demand import on_demand
-from .driver import look
+from .driver import look, source_of
 from .formulas import bind
+from .images import channel
+from .inverse import invert
 from .jit import Array, kernel
-from .job import carve, channel_fill, frame_of
+from .job import carve, drawn_frame, fills_of, frame_of, image_at, row_of
 from .memory import (
     Plane,
     as_plane,
     doubles,
     entries,
-    image_of,
     load,
+    peek,
+    poke,
     put_entries,
     read,
     store,
@@ -26,13 +30,14 @@ from .memory import (
 )
 from .moments import Sums
 from .paper_backward import add_plane, add_threshold, add_to_ring
-from .planes import channel, scratch_of, stage, unstage
+from .planes import fence, scratch_of, stage, unstage
 from .sampling_backward import plane_backward, take_planes
 from .solver import call_gradient
 from .vector import LANES, lanes, smaller, splat, total, where
 
 unless_limited, plan_gradient = bind(gradients.unless_limited), bind(gradients.plan_gradient)
-inverse_gradient = bind(algebra.inverse_gradient)
+inverse_gradient, times_transposed = bind(algebra.inverse_gradient), bind(algebra.times_transposed)
+with_footprint = bind(gradients.with_footprint)
 _Six = tuple[float, float, float, float, float, float]
 _Nine = tuple[float, float, float, float, float, float, float, float, float]
 
@@ -71,42 +76,62 @@ def _plane_sum(plane: Plane) -> float:
     return total(even + odd)
 
 
+@on_demand
+def _before(
+    then: _Nine, inverse: _Nine, g: _Nine, g_box: tuple[float, float], frame: Frame
+) -> _Nine:
+    """The gradient of a method's own inverse, from those of the whole inverse and its box."""
+    return times_transposed(with_footprint(inverse, g, g_box, frame), invert(then))
+
+
 @kernel
 def drive_backward(
-    x: Array, grad: Array, matrices: Array, grad_x: Array, g_matrix: Array, scratch: Array,
-    table: Array, jobs: Array,
+    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
+    after: int, field: int, fill: int, matrices: Array, grad: Array, grad_x: Array,
+    g_source: Array,
 ) -> None:  # fmt: skip
     """Set `grad_x` by way of the sampling and the fill, and of the solve if it has a `gradient`.
 
-    Matrices are (B, 9). `g_matrix` comes as zeros, and is set unless there is such a `gradient`.
-    Where nothing was drawn, `grad` has no channels, `g_matrix` is given, and `grad_x` is zeros.
-    Where the matrices alone need a gradient, `grad_x` has no rows.
+    It starts with the arguments of `drive`. `g_source` comes as zeros, and is set unless there is
+    such a `gradient`: each row to that of a matrix, or of all x, all y and the box. Where nothing
+    was drawn, `grad` has no channels, `g_source` is given, and `grad_x` is zeros. Where the warp
+    alone needs a gradient, `grad_x` has no rows.
     """
-    job, (plane, sink, lines, memory) = (
-        jobs[0],
-        take_planes(scratch_of(scratch), x.shape[2], x.shape[3]),
-    )
-    work, none = carve(memory, table[0], job), view(memory, 0, 0, 0, 0)
-    for b in range(len(x)):
-        image, pulled, wider, taller = image_of(x, b), as_plane(g_matrix[b]), 0.0, 0.0
+    job, row = jobs[0], table[0]
+    plane, sink, lines, memory = take_planes(scratch_of(scratch), row.height, row.width)
+    work, none = carve(memory, row, job), view(memory, 0, 0, 0, 0)
+    fence(work.plane)
+    for b in range(first, last):
+        image = image_at(source, row, row_of(table, b)[1], job)
         found = look(image, False, as_plane(matrices), b, work, work.spare, job)
+        at, ceiling = source_of(found.matrix, field, after, b, plane, work.spare, job)
+        fills = fills_of(image, fill, b, found.levels, work, job)
+        pulled, wider, taller = as_plane(g_source[b]), 0.0, 0.0
         for c in range(grad.shape[1]):
             given, wanted = as_plane(grad[b, c]), sink if grad_x.shape[2] else none
-            stage(channel(image, c), channel_fill(image, c, found.levels, work, job), plane)
-            part = plane_backward(
-                plane, wanted, lines, found.inverse, none, none, found.box, given, pulled
-            )
+            colour, pixels = peek(fills, 0, c), work.plane
+            if not (found.staged and image.channels == 1 and colour == 0):
+                pixels = plane
+                stage(channel(image, c), colour, plane)
+            part = plane_backward(pixels, wanted, lines, at, given, pulled)
             wider, taller = wider + part[0], taller + part[1]
             out = as_plane(grad_x[b, c])
             unstage(sink, out)
             if job.auto and out.height:
                 add_to_ring(out, work.ring, float64(_plane_sum(given) - _plane_sum(out)), 0.0, 0.0)
-        most = smaller(job.most, float32(found.ceiling))
+        most = smaller(job.most, float32(ceiling))
         g_box = (
-            float64(unless_limited(wider, found.box[0], job.least, most)),
-            float64(unless_limited(taller, found.box[1], job.least, most)),
+            float64(unless_limited(wider, at.box[0], job.least, most)),
+            float64(unless_limited(taller, at.box[1], job.least, most)),
         )
-        frame, inverse, g = frame_of(plane, job), doubles(found.inverse), entries(pulled, 0)
+        if job.curve:
+            poke(pulled, 0, pulled.width - 2, g_box[0])
+            poke(pulled, 0, pulled.width - 1, g_box[1])
+            continue
+        frame, inverse, g = frame_of(plane, job), doubles(at.inverse), entries(pulled, 0)
+        if after:
+            g = _before(matrix_after(after, b, job), inverse, g, g_box, drawn_frame(plane, job))
+            inverse, g_box = invert(found.matrix), (float64(0), float64(0))
         if not job.gradient:
             _put_plan_gradient(pulled, inverse, g, g_box, frame)
         if not (job.gradient and found.valid):

@@ -8,16 +8,19 @@ from ...moments import shape
 from ...warp import matrices
 from ...warp.footprint import FAR
 from ...warp.matrices import Frame
+from .after import matrix_after
 from .demand import on_demand
+from .fields import ELASTIC, curve_points, plan_points, points_size
 from .formulas import bind
 from .inverse import plan
 from .jit import inline_source
-from .job import Job, frame_of
+from .job import Job, box_of, drawn_frame, frame_of
 from .memory import Plane, doubles, load, singles, store
 from .moments import second_moments
 from .planes import clear, fence
 from .rows import sample_lines
-from .scratch import new_plane
+from .sampling import Source
+from .scratch import new_line, new_plane
 from .vector import LANES, larger, limit, smaller, splat
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
@@ -68,5 +71,16 @@ def find_shifts(
         clear(cells)
         threshold = 0.0  # That of an image which is not finite is NaN.
     return equalizing_shifts(
-        cells, sign, threshold, gain, job.rows, job.columns, job.edge, job.strength
+        cells, sign, threshold, gain, job.frame_rows, job.frame_columns, job.edge, job.strength
     )[0]
+
+
+@inline_source
+def bent_source(
+    plane: Plane, matrix: tuple, shifts: Plane, after: int, b: int, arena: Plane, job: Job
+) -> Source:
+    """Of image b, whose grey is `plane`, through its matrix, its shifts and what follows them."""
+    memory, then = new_line(arena, points_size(job.rows, job.columns)), matrix_after(after, b, job)
+    xs, ys = curve_points(matrix, ELASTIC, shifts, then, job.rows, job.columns, memory)
+    wide, tall, _ = plan_points(xs, ys, drawn_frame(plane, job))
+    return Source(singles(matrix), xs, ys, box_of(wide, tall, job), job.nearest)

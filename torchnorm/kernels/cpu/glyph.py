@@ -3,26 +3,28 @@
 from ...ink import extract
 from ...methods import finishing
 from .chains import stage_grey
-from .elastic import source_points
-from .equalization import find_shifts, place_ink
+from .equalization import bent_source, find_shifts, place_ink
 from .formulas import bind
+from .images import new_image
 from .jit import Array, kernel
 from .job import image_at, row_of
-from .memory import plane_at, singles
+from .memory import plane_at, store
 from .moments import sums_size
-from .planes import fence, poison, scratch_of, unstage
+from .planes import fence, poison, scratch_of, stage, unstage
 from .primitives import outline
-from .sampling import gather
-from .scratch import empty_arena, mark, new_plane, release
+from .sampling import NOTES_SIZE, sample_plane
+from .scratch import empty_arena, mark, new_line, new_plane, release
+from .vector import LANES
 
 find_ink, finish_glyph = bind(extract.find_ink), bind(finishing.finish_glyph)
 
 
 @kernel
 def glyph_kernel(
-    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array
-) -> None:
-    """The job's frame is the one that a glyph is drawn in, before the zoom is undone."""
+    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
+    after: int,
+) -> None:  # fmt: skip
+    """The job's frames are those that a glyph is drawn in, before the zoom is undone."""
     job = jobs[0]
     rows, columns = job.rows // job.zoom, job.columns // job.zoom
     for b in range(first, last):
@@ -42,7 +44,11 @@ def glyph_kernel(
         release(arena, free)
         drawn, free = new_plane(arena, job.rows, job.columns), mark(arena)
         tables = find_shifts(ink, matrix, gain, 1.0, 0.0, arena, job)
-        xs, ys, box = source_points(matrix, tables, arena, job)
-        gather(ink, singles(matrix), xs, ys, box, job.nearest, 0, drawn)
+        at = bent_source(ink, matrix, tables, after, b, arena, job)
+        line, paper = new_line(arena, job.rows * job.columns), new_line(arena, LANES)
+        flat = new_image(line.address, 1, job.rows, job.columns, 0, 1)
+        store(paper, 0, 0, 0)
+        sample_plane(ink, at, paper, flat, new_line(arena, NOTES_SIZE))
+        stage(flat, 0, drawn)
         release(arena, free)
         unstage(finish_glyph(drawn, job.pen, job.zoom), out)

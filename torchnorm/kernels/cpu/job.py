@@ -11,15 +11,16 @@ and then arrays of its own. It does the images from `first` up to `last`.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, float64, intp
+from numpy import float32, float64
 
 from ...warp.matrices import Frame
-from .demand import on_demand
+from .images import Image, new_image
 from .jit import Array, inline, inline_source
-from .memory import Image, Plane, laid, peek, plane_at, put_bytes, read
+from .memory import Plane, plane_at, poke
 from .paper import Levels, find_levels, ring_colour, ring_size, sign_on, take_ring
-from .planes import Seen, plane_size, take_fenced, take_line, whole_vectors
-from .vector import LANES, clamp, smaller
+from .planes import Seen, plane_size, take, take_line
+from .sampling import NOTES_SIZE
+from .vector import limit, smaller
 
 #: A job is one record of this type, which numba takes in a third of the time of a tuple.
 JOB = np.dtype(
@@ -28,6 +29,13 @@ JOB = np.dtype(
         ("bytes", np.intp),  # Whether pixels are uint8, in and out.
         ("rows", np.intp),
         ("columns", np.intp),
+        # The frame that a method normalizes into. A matrix may follow, into the output's.
+        ("frame_rows", np.intp),
+        ("frame_columns", np.intp),
+        ("ranges", np.intp),  # The address of a `Ranges`, if that matrix is random.
+        # The field of a warp that is given, and how many values it has for each image.
+        ("curve", np.intp),
+        ("field_size", np.intp),
         # The paper: whether to find it, or else the address of its colours, and their sum.
         ("auto", np.bool_),
         ("colours", np.intp),
@@ -48,8 +56,7 @@ JOB = np.dtype(
         ("sign", np.float64),
         ("rules", np.bool_),
         ("certain", np.bool_),
-        # Those of `equalize`, if it is to run.
-        ("measures", np.bool_),
+        # Those of `equalize`.
         ("glyph", np.float64),
         ("shear", np.float64),
         ("edge", np.bool_),
@@ -60,9 +67,9 @@ JOB = np.dtype(
     ],
     align=True,
 )
-#: A row of the table: an image's bytes past the source, the pixels of a channel before it, its size
-#: and the side of a chain's cells. Images past the last row follow that row's, and have its size.
-ROW = np.dtype([(name, np.intp) for name in ("offset", "start", "height", "width", "cell")])
+#: A row of the table: an image's bytes past the source, the pixels of a channel before it, its
+#: size, the side of a chain's cells and its `step`. Images past the last row are like that row's.
+ROW = np.dtype([(name, np.intp) for name in ("offset", "start", "height", "width", "cell", "step")])
 Job = Any
 Row = Any
 
@@ -70,20 +77,24 @@ Row = Any
 class Work(NamedTuple):
     plane: Plane
     ring: Plane
-    canvas: Plane  # For an output of bytes.
+    fills: Plane  # One for each channel, where the paper is found.
+    notes: Plane  # The sampler's.
     spare: Plane  # The rest of the scratch.
 
 
-def work_size(height: int, width: int, rows: int, columns: int) -> int:
-    return plane_size(height, width) + ring_size(height, width) + whole_vectors(rows * columns)
+def work_size(height: int, width: int) -> int:
+    """Less the `fills`."""
+    return plane_size(height, width) + ring_size(height, width) + NOTES_SIZE
 
 
 @inline_source
 def carve(memory: Plane, row: Row, job: Job) -> Work:
-    plane, rest = take_fenced(memory, row.height, row.width, 1)
+    """The plane is not fenced, since a large one may never be touched."""
+    plane, rest = take(memory, row.height, row.width, 1)
     ring, rest = take_ring(rest, plane)
-    line, rest = take_line(rest, job.rows * job.columns)
-    return Work(plane, ring, laid(line, 0, job.rows, job.columns, job.columns), rest)
+    fills, rest = take_line(rest, job.channels)
+    notes, rest = take_line(rest, NOTES_SIZE)
+    return Work(plane, ring, fills, notes, rest)
 
 
 @inline_source
@@ -97,14 +108,26 @@ def row_of(table: Array, b: int) -> tuple:
 @inline
 def image_at(source: int, row: Row, start: int, job: Job) -> Image:
     address = source + row.offset + (start - row.start) * job.channels * (4 - 3 * job.bytes)
-    return Image(address, job.channels, row.height, row.width, job.bytes)
+    return Image(address, job.channels, row.height, row.width, job.bytes, row.step)
 
 
 @inline
 def frame_of(plane: Plane, job: Job) -> Frame:
-    return Frame(
-        float64(plane.height), float64(plane.width), float64(job.rows), float64(job.columns)
-    )
+    """From an image to the frame of the job's method."""
+    rows, columns = float64(job.frame_rows), float64(job.frame_columns)
+    return Frame(float64(plane.height), float64(plane.width), rows, columns)
+
+
+@inline
+def drawn_frame(plane: Plane, job: Job) -> Frame:
+    """From an image to the output."""
+    rows, columns = float64(job.rows), float64(job.columns)
+    return Frame(float64(plane.height), float64(plane.width), rows, columns)
+
+
+@inline
+def box_of(wide: float, tall: float, job: Job) -> tuple:
+    return float32(limit(wide, job.least, job.most)), float32(limit(tall, job.least, job.most))
 
 
 @inline_source
@@ -116,28 +139,16 @@ def levels_of(seen: Seen, work: Work, job: Job) -> Levels:
 
 
 @inline_source
-def channel_fill(x: Image, c: int, levels: Levels, work: Work, job: Job) -> float32:
-    if not job.auto:
-        return peek(plane_at(job.colours, 1, x.channels), 0, c)
-    return levels.grey if x.channels == 1 else ring_colour(x, c, work.ring)
+def fills_of(x: Image, given: int, b: int, levels: Levels, work: Work, job: Job) -> Plane:
+    """Each channel's: from the `given` address of a (B, C) array, the job's, or the paper's."""
+    if given or not job.auto:
+        return plane_at(given + 4 * b * x.channels if given else job.colours, 1, x.channels)
+    for c in range(x.channels):
+        poke(work.fills, 0, c, levels.grey if x.channels == 1 else ring_colour(x, c, work.ring))
+    return work.fills
 
 
 @inline
-def canvas(target: int, b: int, c: int, job: Job, work: Work) -> Plane:
-    """Where to draw one channel: in place, unless the output is bytes."""
-    place = target + 4 * (b * job.channels + c) * job.rows * job.columns
-    return work.canvas if job.bytes else plane_at(place, job.rows, job.columns)
-
-
-@on_demand
-def round_into(drawn: Plane, address: int) -> None:
-    out = Image(address, intp(1), drawn.height, drawn.width, intp(1))  # type: ignore[arg-type]
-    for i in range(0, drawn.height * drawn.width, LANES):
-        put_bytes(out, i, clamp(read(drawn, 0, i), 0, 255))
-
-
-@inline_source
-def deliver(drawn: Plane, target: int, b: int, c: int, job: Job) -> None:
-    """Put a `canvas` in its place."""
-    if job.bytes:
-        round_into(drawn, target + (b * job.channels + c) * job.rows * job.columns)
+def output_at(target: int, b: int, job: Job) -> Image:
+    address = target + b * job.channels * job.rows * job.columns * (4 - 3 * job.bytes)
+    return new_image(address, job.channels, job.rows, job.columns, job.bytes, 1)

@@ -5,8 +5,8 @@ array does, and its indices may reach into margins, so a negative one does not w
 """
 
 import collections
-from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, TypeAlias
+import functools
+from typing import Annotated, Any, TypeAlias
 
 from llvmlite import ir
 from numba import config, types
@@ -41,19 +41,9 @@ Doubles: TypeAlias = tuple[(float,) * 9]  # type: ignore[misc, valid-type]
 Box: TypeAlias = tuple[float32, float32]
 
 
-class Image(NamedTuple):
-    """The caller's (C, H, W) pixels."""
-
-    address: int
-    channels: int
-    height: int
-    width: int
-    bytes: int  # Whether they are uint8, and not float32.
-
-
-_INT, _BYTE, _FLOAT = types.intp, ir.IntType(8), ir.FloatType()
+_INT, BYTE, FLOAT = types.intp, ir.IntType(8), ir.FloatType()
 WORD = ir.IntType(_INT.bitwidth)
-PLANE, _IMAGE = types.NamedUniTuple(_INT, len(_FIELDS), _Plane), types.NamedUniTuple(_INT, 5, Image)
+PLANE = types.NamedUniTuple(_INT, len(_FIELDS), _Plane)
 _DOUBLES, _SINGLES = types.UniTuple(types.float64, 9), types.UniTuple(types.float32, 9)
 
 
@@ -74,7 +64,7 @@ def _whole(b: Any, address: Any, height: Any, width: Any) -> Any:
     return pack_plane(b, address, height, width, width, WORD(0), address, end)
 
 
-def _check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
+def check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
     outside = b.or_(b.icmp_signed("<", start, low), b.icmp_signed(">", end, high))
     with b.if_then(outside, likely=False):
         cpu_target.target_context.call_conv.return_user_exc(
@@ -92,8 +82,8 @@ def pointer_to(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
     address = b.extract_value(plane, 0)
     if config.BOUNDSCHECK:
         start, (low, high) = past(b, address, index), fields_of(b, plane)[5:]
-        _check(b, low, start, past(b, start, WORD(count)), high)
-    return b.bitcast(b.gep(b.inttoptr(address, _FLOAT.as_pointer()), [index]), kind.as_pointer())
+        check(b, low, start, past(b, start, WORD(count)), high)
+    return b.bitcast(b.gep(b.inttoptr(address, FLOAT.as_pointer()), [index]), kind.as_pointer())
 
 
 @instruction(PLANE, _INT, _INT, _INT)
@@ -116,28 +106,13 @@ def as_plane(_: Any, array: Any) -> Any:
     return (PLANE(array), emit) if array.dtype == types.float32 else None
 
 
-@intrinsic
-def image_of(_: Any, batch: Any, index: Any) -> Any:
-    """One sample of a batch from `as_bytes`."""
-
-    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
-        parts = context.make_array(batch)(context, b, args[0])
-        _, channels, height, width, size = cgutils.unpack_tuple(b, parts.shape)
-        step = b.mul(b.mul(channels, size), b.mul(height, width))
-        start = b.ptrtoint(b.gep(parts.data, [b.mul(args[1], step)]), WORD)
-        fields = start, channels, height, width, b.and_(size, WORD(1))
-        return context.make_tuple(b, _IMAGE, fields)
-
-    return _IMAGE(batch, _INT), emit
-
-
 @instruction(PLANE, PLANE, _INT, _INT)
 def part(b: Any, memory: Any, first: Any, count: Any) -> Any:
     """A line of `count` values, which may reach nothing else."""
     start = past(b, b.extract_value(memory, 0), first)
     if config.BOUNDSCHECK:
         low, high = fields_of(b, memory)[5:]
-        _check(b, low, start, past(b, start, count), high)
+        check(b, low, start, past(b, start, count), high)
     return _whole(b, start, WORD(1), count)
 
 
@@ -165,12 +140,12 @@ def within(b: Any, plane: Any, x: Any) -> Any:
 
 @instruction(types.float32, PLANE, _INT, _INT)
 def peek(b: Any, plane: Any, y: Any, x: Any) -> Any:
-    return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), _FLOAT, 1))
+    return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), FLOAT, 1))
 
 
 @instruction(types.void, PLANE, _INT, _INT, types.float32)
 def poke(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
-    b.store(value, pointer_to(b, plane, flat_index(b, plane, y, x), _FLOAT, 1))
+    b.store(value, pointer_to(b, plane, flat_index(b, plane, y, x), FLOAT, 1))
 
 
 @instruction(FLOATS, PLANE, _INT, _INT)
@@ -207,10 +182,10 @@ def place(b: Any, plane: Any, y: Any, x: Any) -> Any:
     return b.sext(b.load(pointer_to(b, plane, flat_index(b, plane, y, x), I32, 1)), WORD)
 
 
-def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
+def up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
     """Load a vector, or store `value`, of which only so many elements are `left` in the memory."""
     vector = pointer.type.pointee
-    name = f"v{LANES}{'i8' if vector.element == _BYTE else 'f32'}.p0"
+    name = f"v{LANES}{'i8' if vector.element == BYTE else 'f32'}.p0"
     result = cgutils.alloca_once(b, vector) if value is None else None
     with b.if_else(b.icmp_signed(">=", left, WORD(LANES)), likely=True) as (whole, tail):
         with whole:
@@ -235,7 +210,7 @@ def _up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
 def _to_end(b: Any, plane: Any, y: Any, x: Any, value: Any = None) -> Any:
     fields, index = fields_of(b, plane), flat_index(b, plane, y, x)
     left = b.sub(b.mul(fields.height, fields.pitch), index)
-    return _up_to(b, left, pointer_to(b, plane, index, FLOATS.llvm, 1), value)
+    return up_to(b, left, pointer_to(b, plane, index, FLOATS.llvm, 1), value)
 
 
 @instruction(FLOATS, PLANE, _INT, _INT)
@@ -250,54 +225,6 @@ def write(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
     _to_end(b, plane, y, x, value)
 
 
-def _pixel_pointer(b: Any, image: Any, index: Any, element: Any) -> tuple[Any, Any]:
-    """How many values are left from a flat index on, and a pointer to a vector of them."""
-    address, channels, height, width, _ = cgutils.unpack_tuple(b, image)
-    size = b.mul(channels, b.mul(height, width))
-    if config.BOUNDSCHECK:
-        _check(b, WORD(0), index, b.add(index, WORD(1)), size)
-    start = b.gep(b.inttoptr(address, element.as_pointer()), [index])
-    return b.sub(size, index), b.bitcast(start, ir.VectorType(element, LANES).as_pointer())
-
-
-def _as_floats(b: Any, image: Any, kind: Any, fetch: Callable[[Any], Any]) -> Any:
-    """What fetch(element type) loads from an image of bytes or of floats, as this `kind`."""
-    result = cgutils.alloca_once(b, kind)
-    with b.if_else(b.trunc(b.extract_value(image, 4), ir.IntType(1))) as (narrow, wide):
-        with narrow:
-            b.store(b.uitofp(fetch(_BYTE), kind), result)
-        with wide:
-            b.store(fetch(_FLOAT), result)
-    return b.load(result)
-
-
-@instruction(FLOATS, _IMAGE, _INT)
-def pixels(b: Any, image: Any, index: Any) -> Any:
-    """From a flat index on, as floats. Those past the image's end are 0."""
-
-    def fetch(element: Any) -> Any:
-        return _up_to(b, *_pixel_pointer(b, image, index, element))
-
-    keep_small(b.function)
-    return _as_floats(b, image, FLOATS.llvm, fetch)
-
-
-@instruction(types.float32, _IMAGE, _INT)
-def pixel(b: Any, image: Any, index: Any) -> Any:
-    def fetch(element: Any) -> Any:
-        return b.load(b.bitcast(_pixel_pointer(b, image, index, element)[1], element.as_pointer()))
-
-    return _as_floats(b, image, _FLOAT, fetch)
-
-
-@instruction(types.void, _IMAGE, _INT, FLOATS)
-def put_bytes(b: Any, image: Any, index: Any, values: Any) -> None:
-    """Round values from 0 to 255 into an image of bytes."""
-    values = b.fptosi(call_llvm(b, f"llvm.rint.v{LANES}f32", values.type, values), INTS.llvm)
-    values = b.trunc(values, ir.VectorType(_BYTE, LANES))
-    _up_to(b, *_pixel_pointer(b, image, index, _BYTE), values)
-
-
 @instruction(types.float32, FLOATS)
 def first_lane(b: Any, x: Any) -> Any:
     return b.extract_element(x, I32(0))
@@ -307,14 +234,14 @@ def first_lane(b: Any, x: Any) -> Any:
 def entries(b: Any, matrices: Any, y: Any) -> Any:
     """A row of nine values, as a formula takes a matrix."""
     places = (flat_index(b, matrices, y, WORD(i)) for i in range(9))
-    values = [b.load(pointer_to(b, matrices, index, _FLOAT, 1)) for index in places]
+    values = [b.load(pointer_to(b, matrices, index, FLOAT, 1)) for index in places]
     return cgutils.pack_array(b, [b.fpext(value, ir.DoubleType()) for value in values])
 
 
 @instruction(types.void, PLANE, _INT, _SINGLES)
 def put_entries(b: Any, matrices: Any, y: Any, matrix: Any) -> None:
     for i, value in enumerate(cgutils.unpack_tuple(b, matrix)):
-        b.store(value, pointer_to(b, matrices, flat_index(b, matrices, y, WORD(i)), _FLOAT, 1))
+        b.store(value, pointer_to(b, matrices, flat_index(b, matrices, y, WORD(i)), FLOAT, 1))
 
 
 #: A matrix's entries as float32, and as float64.
@@ -323,7 +250,7 @@ doubles = instruction(_DOUBLES, _DOUBLES)(lambda b, matrix: matrix)
 
 
 def _fetch(b: Any, address: Any, cache: int = 2) -> None:
-    pointer = b.inttoptr(address, _BYTE.as_pointer())
+    pointer = b.inttoptr(address, BYTE.as_pointer())
     call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(4 - cache), I32(1))
 
 
@@ -351,47 +278,18 @@ def draw_near(b: Any, plane: Any, y: Any, x: Any) -> None:
         _fetch(b, b.add(start, WORD(offset)), cache=1)
 
 
-def _lane_pointers(b: Any, plane: Any, index: Any, kind: Any, count: int) -> list[Any]:
-    """The indices go by way of memory, which is quicker than to extract each. Atomic loads keep
-    LLVM from undoing that."""
-    slots = b.bitcast(cgutils.alloca_once_value(b, index), I32.as_pointer())
-    places = (b.load_atomic(b.gep(slots, [I32(lane)]), "monotonic", 4) for lane in range(LANES))
-    return [pointer_to(b, plane, b.sext(place, WORD), kind, count) for place in places]
+@functools.cache
+def numbers_at(count: int) -> Any:
+    """A function from the address of `count` float64 values to their tuple."""
+    kind = types.Tuple([types.float64] * count)
 
+    @instruction(kind, types.intp)
+    def unpack(b: Any, address: Any) -> Any:
+        data = b.inttoptr(address, ir.DoubleType().as_pointer())
+        values = [b.load(b.gep(data, [I32(i)])) for i in range(count)]
+        return cgutils.pack_array(b, values) if count else cgutils.pack_struct(b, [])
 
-@instruction(types.UniTuple(FLOATS, 2), PLANE, INTS)
-def gather_pairs(b: Any, plane: Any, index: Any) -> Any:
-    """The values at flat indices, and their right neighbours. 64-bit loads beat two gathers."""
-    halves, pointers = [], _lane_pointers(b, plane, index, ir.DoubleType(), 2)
-    # This lane order lets the final shuffles stay within 128 bits.
-    for first in (0, 2):
-        half = ir.Constant(ir.VectorType(ir.DoubleType(), LANES // 2), ir.Undefined)
-        chosen = [lane + i for lane in range(first, LANES, 4) for i in (0, 1)]
-        for slot, lane in enumerate(chosen):
-            pair = b.load(pointers[lane], align=4)
-            half = b.insert_element(half, pair, I32(slot))
-        halves.append(b.bitcast(half, FLOATS.llvm))
-    even = [lane + i for lane in range(0, LANES, 4) for i in (0, 2, LANES, LANES + 2)]
-    parts = [b.shuffle_vector(*halves, whole_lanes(*(i + odd for i in even))) for odd in (0, 1)]
-    return cgutils.pack_array(b, parts)
-
-
-@instruction(types.void, PLANE, INTS, FLOATS)
-def scatter_add(b: Any, plane: Any, index: Any, x: Any) -> None:
-    """Add x at flat indices, lane after lane, so that equal indices add up."""
-    for lane, at in enumerate(_lane_pointers(b, plane, index, _FLOAT, 1)):
-        b.store(b.fadd(b.load(at), b.extract_element(x, I32(lane))), at)
-
-
-@instruction(types.void, PLANE, INTS, FLOATS, FLOATS)
-def scatter_add_pairs(b: Any, plane: Any, index: Any, x: Any, right: Any) -> None:
-    """`scatter_add` of x, and of `right` one place on. Pairs that overlap in part would stall."""
-    pair, order = ir.VectorType(_FLOAT, 2), [i + LANES * k for i in range(LANES) for k in (0, 1)]
-    both = cgutils.alloca_once_value(b, b.shuffle_vector(x, right, whole_lanes(*order)))
-    slots = b.bitcast(both, ir.DoubleType().as_pointer())
-    for lane, at in enumerate(_lane_pointers(b, plane, index, pair, 2)):
-        more = b.bitcast(b.load_atomic(b.gep(slots, [I32(lane)]), "monotonic", 8), pair)
-        b.store(b.fadd(b.load(at, align=4), more), at, align=4)
+    return unpack
 
 
 def caller(signature: Any) -> Any:

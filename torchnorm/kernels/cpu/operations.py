@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, from_numpy
 
 from ...dispatch import Kernel
+from ...dispatch.autograd import Grads
 from ...dispatch.chains import run_chain
 from ...dispatch.packing import Sizes
 from ...ink import background, outline
@@ -16,22 +17,20 @@ from ...ink import shrink as shrinking
 from ...methods import equalization, fused, glyph, weighing
 from ...methods.solve import SOLVES
 from ...moments import geometric
-from ...warp import elastic, footprint, resample
-from ...warp.matrices import Frame
-from ..gradients import moment_polynomial, through_solve
+from ...warp import jitter, resample
+from ...warp.jitter import UNIFORMS
+from ..gradients import is_learned, moment_polynomial, of_sampling, through_solve
 from . import calls
-from .arrays import as_bytes, empty, fits, floats, image, pixels
+from .after import random_kernel
+from .arrays import empty, floats, pixels
 from .driver_backward import drive_backward
-from .inverse import plan_kernel
 from .jit import Array
 from .moments import moments_backward_kernel, moments_kernel, sums_size
 from .outline import spans_kernel
 from .paper import paper_kernel, ring_size
 from .paper_backward import paper_backward_kernel
-from .planes import plane_size, whole_vectors
-from .rows import band_size
-from .sampling import sample_kernel
-from .sampling_backward import backward_scratch, sample_backward_kernel
+from .planes import plane_size
+from .sampling_backward import backward_scratch
 from .shrink import shrink_kernel
 from .threads import launch
 from .weighing import weigh, weigh_backward
@@ -98,98 +97,65 @@ def shrink(x: Any, *, cell: Any, weights: Numbers, sizes: Sizes = ()) -> Tensor:
     return from_numpy(np.concatenate(greys))
 
 
-def plan(matrix: Tensor, *, source: Size, size: Size) -> tuple[Tensor, Tensor]:
-    inverse, box = empty(len(matrix), 3, 3), empty(len(matrix), 2)
-    frame = Frame(*map(float, (*source, *size)))
-    plan_kernel(floats(matrix).reshape(-1, 9), inverse.reshape(-1, 9), box, frame)
-    return from_numpy(inverse), from_numpy(box)
-
-
-def sample(
-    x: Tensor, source: Tensor, box: Tensor, fill: Tensor, *, size: Size, mode: str
-) -> Tensor | None:
-    if not fits(x.shape):
-        return None
-    out = empty(*x.shape[:2], *size, dtype=np.uint8 if x.dtype is torch.uint8 else np.float32)
-    arrays = pixels(x), floats(source).reshape(len(x), -1), floats(box), floats(fill), as_bytes(out)
-    scratch = plane_size(*x.shape[2:]) + band_size(x.shape[3]) + whole_vectors(math.prod(size))
-    launch(sample_kernel, arrays, scratch, source.ndim == 4, mode == "nearest")
-    return image(out, x)
-
-
-def sample_backward(
-    grads: tuple[Tensor], x: Tensor, source: Tensor, box: Tensor, fill: Tensor,
-    *, size: Size, mode: str,
-) -> tuple[Tensor | None, ...] | None:  # fmt: skip
-    if mode == "nearest" or not fits(x.shape):
-        return None
-    flat = floats(source).reshape(len(x), -1)
-    results = empty(*x.shape), np.zeros_like(flat), np.zeros(box.shape, np.float32)
-    arrays = pixels(x), flat, floats(box), floats(fill), floats(grads[0])
-    launch(
-        sample_backward_kernel,
-        (*arrays, *results),
-        backward_scratch(*x.shape[2:]),
-        source.ndim == 4,
-    )
-    grad_x, grad_source, grad_box = map(from_numpy, results)
-    grad_fill = None
-    if fill.requires_grad:
-        grad_fill = from_numpy(arrays[4]).sum((2, 3)) - grad_x.sum((2, 3))
-    return grad_x.to(x.dtype), grad_source.view(source.shape), grad_box, grad_fill
+def random_matrices(uniform: Tensor, *, size: Size, ranges: Numbers) -> Tensor:
+    out, numbers = empty(*uniform.shape[:-1], 3, 3), np.array(ranges, np.float64).view(np.float32)
+    random_kernel(floats(uniform).reshape(-1, UNIFORMS), numbers, *size, out.reshape(-1, 9))
+    return from_numpy(out)
 
 
 def _drive_backward(
-    x: Tensor, options: dict[str, Any], grad: Tensor | None = None, matrix: Tensor | None = None,
+    x: Tensor, tensors: tuple, options: dict[str, Any], grad: Tensor | None = None,
     g_matrix: Tensor | None = None,
 ) -> tuple[Tensor, Tensor] | None:  # fmt: skip
-    """The gradients of `x` and of the matrices, from `grad` of the output or from `g_matrix`."""
-    call = calls.prepare(x.shape, torch.float32, **options, backward=True)
-    if call is None or options.get("interpolation") == "nearest":
+    """The gradients of `x` and of its matrices or points, from `grad` of the output or from
+    `g_matrix`. `tensors` are the others of `sample`."""
+    (_, field, after, fill), values = tensors, x if x.dtype is torch.float32 else x.float()
+    call, own, _kept = calls.prepare_sampling(values, *tensors, **options, backward=True)
+    if call is None or options.get("interpolation") == "nearest" or is_learned(after, options):
         return None
-    count, size = call.count, x.shape[-2:]
-    batch = count, math.prod(x.shape[-3:-2]), *size
-    found = empty(count, 9) if matrix is None else floats(matrix).reshape(count, 9)
-    pulled = np.zeros((count, 9), np.float32) if g_matrix is None else floats(g_matrix)
+    count, (height, width) = call.count, x.shape[-2:]
+    batch, length = (count, math.prod(x.shape[-3:-2])), 9 if field is None else field[0].numel() + 2
+    pulled = np.zeros((count, length), np.float32) if g_matrix is None else floats(g_matrix)
     if grad is None:
         drawn, grad_x = empty(count, 0, 0, 0), np.zeros(x.shape, np.float32)
     else:
-        drawn = floats(grad).reshape(*batch[:2], *options["size"])
-        grad_x = empty(*x.shape[:-2], size[0] * x.requires_grad, size[1])
-    planes = grad_x.reshape(*batch[:2], *grad_x.shape[-2:])
-    arrays = as_bytes(floats(x).reshape(batch)), drawn, found, planes
-    scratch = call.scratch + backward_scratch(*size)
-    launch(drive_backward, (*arrays, pulled.reshape(count, 9)), scratch, call.table, call.job)
+        drawn = floats(grad).reshape(*batch, *options["size"])
+        wanted = x.requires_grad or (fill is not None and fill.requires_grad)
+        grad_x = empty(*x.shape[:-2], height * wanted, width)
+    arrays = drawn, grad_x.reshape(*batch, *grad_x.shape[-2:]), pulled.reshape(count, length)
+    scratch = call.scratch + backward_scratch(height, width)
+    call = call._replace(driver=drive_backward, scratch=scratch, pixels=2 * call.pixels)
+    call.run(values, 0, (*own, *arrays))
     return from_numpy(grad_x), from_numpy(pulled)
 
 
-def normalize_backward(grads: tuple[Tensor], x: Tensor, **options: Any) -> tuple[Tensor] | None:
-    if (found := _drive_backward(x, options, grads[0])) is None:
+def sample_backward(grads: tuple[Tensor], x: Tensor, *tensors: Any, **options: Any) -> Grads | None:
+    found = _drive_backward(x, tensors, options, grads[0])
+    return found and of_sampling(grads[0], *found, x, *tensors)
+
+
+def normalize_backward(
+    grads: tuple[Tensor], x: Tensor, after: Tensor | None, **options: Any
+) -> Grads | None:
+    if (found := _drive_backward(x, (None, None, after, None), options, grads[0])) is None:
         return None
     whole = not SOLVES[options["method"]].needs_autograd
-    return ((found[0] if whole else through_solve(*found, x, **options)).to(x.dtype),)
+    return (found[0] if whole else through_solve(*found, x, **options)).to(x.dtype), None
 
 
-def estimate_backward(grads: tuple[Tensor, Any], x: Tensor, **options: Any) -> tuple[Tensor] | None:
-    found = SOLVES[options["method"]].gradient and _drive_backward(x, options, g_matrix=grads[0])
-    return (found[0].to(x.dtype),) if found else None
-
-
-def transform_backward(
-    grads: tuple[Tensor], x: Tensor, matrix: Tensor, **options: Any
-) -> tuple[Tensor, Tensor] | None:
-    found = _drive_backward(x, options, grads[0], matrix)
-    return found and (found[0].to(x.dtype), found[1].view(matrix.shape).to(matrix.dtype))
+def estimate_backward(grads: tuple[Tensor, Any], x: Tensor, **options: Any) -> Grads | None:
+    if not SOLVES[options["method"]].gradient:
+        return None
+    found = _drive_backward(x, (None,) * 4, options, g_matrix=grads[0])
+    return found and (found[0].to(x.dtype),)
 
 
 KERNELS: dict[Callable, Kernel] = {
     fused.normalize: calls.drawing(calls.prepare, normalize_backward),
     fused.estimate: Kernel(calls.estimate, estimate_backward, lists=True),
     weighing.weigh: Kernel(weigh, weigh_backward),
-    resample.transform: Kernel(calls.transform, transform_backward, lists=True),
-    resample.sample: Kernel(sample, sample_backward),
-    footprint.plan: Kernel(plan),
-    elastic.bend: Kernel(calls.bend, lists=True),
+    resample.sample: Kernel(calls.sample, sample_backward, lists=True),
+    jitter.random_matrices: Kernel(random_matrices),
     background.estimate_paper: Kernel(estimate_paper, estimate_paper_backward),
     geometric.ink_moments: Kernel(ink_moments, ink_moments_backward),
     outline.row_spans: Kernel(row_spans),

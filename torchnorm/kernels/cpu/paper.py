@@ -11,15 +11,13 @@ from numpy import float32, float64, intp
 from ...ink import background
 from .demand import on_demand
 from .formulas import bind
+from .images import Image, channel, image_of, pixel
 from .jit import Array, helper, inline, inline_source, kernel, python_too
 from .memory import (
-    Image,
     Plane,
-    image_of,
     laid,
     load,
     peek,
-    pixel,
     poke,
     store,
     within,
@@ -179,10 +177,9 @@ def ring_pixel(i: int, height: int, width: int) -> int:
 def ring_colour(x: Image, c: int, ring: Plane) -> float32:
     """A channel's mean over the border pixels that `find_levels` took for paper."""
     chosen = mean = 0.0
-    start = c * x.height * x.width
     for i in range(ring.width):
         weight = float64(peek(ring, WEIGHT, i))
-        value = pixel(x, start + ring_pixel(i, x.height, x.width))
+        value = pixel(channel(x, c), ring_pixel(i, x.height, x.width))
         chosen, mean = chosen + weight, mean + weight * value
     return float32(mean / larger(chosen, 1))
 

@@ -4,8 +4,9 @@ import numpy as np
 from numpy import float32
 
 from .demand import on_demand
+from .images import image_of
 from .jit import Array, inline_source, kernel
-from .memory import Plane, as_plane, image_of, load, peek, poke, read, store, within, write
+from .memory import Plane, as_plane, load, peek, poke, read, store, within, write
 from .paper import EDGE, INNER, WEIGHT, Levels, find_levels, take_ring, to_density
 from .planes import clear, layer, scratch_of, stage, take_fenced
 from .vector import LANES, greater, larger, most, splat, total, where
@@ -77,7 +78,7 @@ def paper_backward_kernel(
             to_density(ink, levels.sign, levels.threshold, np.True_, seen.low)
             clear(sink)
         add_threshold(ink, sink, ring, levels, np.float64(g_levels[b, 1]), grad[b])
-        for c in range(x.shape[1]):
+        for c in range(grad.shape[1]):
             add_to_ring(as_plane(grad[b, c]), ring, np.float64(g_colour[b, c]), 0.0, 0.0)
             if levels.by_peak:
                 add_plane(sink, levels.sign, as_plane(grad[b, c]))

@@ -8,12 +8,13 @@ such a plane stores zeros past the end of each row.
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, float64, intp
+from numpy import float32, float64
 
 from .demand import on_demand
-from .jit import Array, helper, inline, python_too
-from .memory import Image, Plane, as_plane, laid, load, part, pixels, store, within, write
-from .vector import LANES, greater, least, lesser, most, splat, total, where
+from .images import Image, channel, new_image, pixels
+from .jit import Array, inline, python_too
+from .memory import Plane, as_plane, laid, load, part, store, within, write
+from .vector import LANES, Vector, greater, least, lesser, most, splat, total, where
 
 
 class Seen(NamedTuple):
@@ -87,58 +88,60 @@ def take_fenced(memory: Plane, height: int, width: int, count: int) -> tuple[Pla
     return stack, rest
 
 
-@python_too
-def channel(image: Image, c: int) -> Image:
-    start = image.address + c * image.height * image.width * (4 - 3 * image.bytes)
-    return Image(start, intp(1), image.height, image.width, image.bytes)  # type: ignore[arg-type]
-
-
-@helper
-def _sum_channels(image: Image, count: int, y: int, plane: Plane) -> None:
-    """Put the sum of so many channels in row y."""
-    for c in range(count):
-        start = (c * image.height + y) * image.width
-        for x in range(0, image.width, LANES):
-            value = pixels(image, start + x)
-            store(plane, y, x, value + load(plane, y, x) if c else value)
+@inline
+def _grey(image: Image, index: int) -> Vector:
+    value = pixels(channel(image, 0), index)
+    if image.channels == 3:
+        return value + pixels(channel(image, 1), index) + pixels(channel(image, 2), index)
+    for c in range(1, image.channels):
+        value += pixels(channel(image, c), index)
+    return value
 
 
 @inline
-def _stage(image: Image, shift: float, plane: Plane) -> tuple:
-    last, others, whole = (plane.width - 1) & -LANES, image.channels - 1, splat(0)
+def _stage(image: Image, shift: float, plane: Plane) -> Seen:
+    last, whole = (plane.width - 1) & -LANES, splat(0)
     low = lows = splat(np.inf)
     high = highs = splat(-np.inf)
     for y in range(plane.height):
-        row, start = splat(0), (others * image.height + y) * image.width
-        if others:
-            _sum_channels(image, others, y, plane)
+        row, start = splat(0), y * image.width
         for x in range(0, last, LANES):
-            value = pixels(image, start + x)
-            value = (value + load(plane, y, x) if others else value) - shift
+            value = _grey(image, start + x) - shift
             low, high, row = lesser(value, low), greater(value, high), row + value
             store(plane, y, x, value)
-        value = pixels(image, start + last)
-        value = (value + load(plane, y, last) if others else value) - shift
+        value = _grey(image, start + last) - shift
         lows, highs = lesser(value, lows), greater(value, highs)
         value = where(within(plane, last), value, 0)
         store(plane, y, last, value)
         whole += (row + value) * 2.0**-32
     inside = within(plane, last)
-    return where(inside, lesser(lows, low), low), where(inside, greater(highs, high), high), whole
+    low, high = where(inside, lesser(lows, low), low), where(inside, greater(highs, high), high)
+    return Seen(float64(least(low)), float64(most(high)), float64(total(whole)) * 2.0**32)
+
+
+@on_demand
+def _stage_any(image: Image, shift: float32, plane: Plane) -> Seen:
+    return _stage(image, shift, plane)
+
+
+@on_demand
+def _stage_photo(image: Image, shift: float32, plane: Plane) -> Seen:
+    if image.step == 1:
+        return _stage(new_image(image.address, 3, image.height, image.width, 1, 1), shift, plane)
+    return _stage(new_image(image.address, 3, image.height, image.width, 1, 3), shift, plane)
 
 
 @on_demand
 def stage(image: Image, shift: float32, plane: Plane) -> Seen:
     """Put the sum of the channels, less `shift`, in `plane`."""
-    (address, _, height, width, _), one = image, intp(1)
     # With constants for the common kinds, their loops have no branches.
-    if image.channels > 1:
-        low, high, whole = _stage(image, shift, plane)
-    elif image.bytes:
-        low, high, whole = _stage(Image(address, one, height, width, one), shift, plane)  # type: ignore[arg-type]
-    else:
-        low, high, whole = _stage(Image(address, one, height, width, one - 1), shift, plane)  # type: ignore[arg-type]
-    return Seen(float64(least(low)), float64(most(high)), float64(total(whole)) * 2.0**32)
+    if image.channels == 3 and image.bytes:
+        return _stage_photo(image, shift, plane)
+    if image.channels > 1 or image.step > 1:
+        return _stage_any(image, shift, plane)
+    if image.bytes:
+        return _stage(new_image(image.address, 1, image.height, image.width, 1, 1), shift, plane)
+    return _stage(new_image(image.address, 1, image.height, image.width, 0, 1), shift, plane)
 
 
 @on_demand

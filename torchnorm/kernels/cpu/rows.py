@@ -66,7 +66,7 @@ def take_band(memory: Plane, width: int) -> tuple[Plane, Plane]:
 
 
 @inline
-def _notes(band: Plane) -> Plane:
+def notes_of(band: Plane) -> Plane:
     return laid(band, _BAND * band.pitch, _NOTES, LANES, LANES)
 
 
@@ -172,7 +172,7 @@ def _note_starts(notes: Plane, row: int, at: Vector, width: int) -> None:
 @inline
 def _enlarged(band: Plane, step: float32, x: Vector, fill: float32, out: Plane, ahead: int) -> int:
     """`_permuted` for steps of up to a pixel, two vectors at a time. The last may overlap."""
-    notes, ramp, one = _notes(band), lanes() * step, float32(1)
+    notes, ramp, one = notes_of(band), lanes() * step, float32(1)
     for start in range(0, out.width, 2 * LANES):
         u = smaller(start, out.width - 2 * LANES)
         _note_starts(notes, 0, x + step * float32(u), band.width)
@@ -196,7 +196,7 @@ def _permuted(
 
     A vector of outputs then lies within a few vectors of inputs, so permutes replace the gather.
     """
-    notes, ramp, taps = _notes(band), lanes() * step, tap_count(box, band.width)
+    notes, ramp, taps = notes_of(band), lanes() * step, tap_count(box, band.width)
     x, scale, plain = x + (1 - box) / 2, splat(1 / box), box == 1 and step <= 2
     if plain and step <= 1 and out.width >= 2 * LANES:  # The commonest case.
         return _enlarged(band, step, x, fill, out, ahead)
@@ -271,7 +271,7 @@ def sample_by_rows(
         source = view(plane, 0, left, plane.height, width)
         target = view(band, 0, left, rows.height, width)
         ahead = _blend_rows(
-            source, (lanes() + v) * m[4] + m[5], box[1], target, _notes(band), ahead
+            source, (lanes() + v) * m[4] + m[5], box[1], target, notes_of(band), ahead
         )
         if box[0] <= _WIDEST_BOX and 0 < m[0] <= _LONGEST_STEP:
             ahead = _permuted(band, m[0], (lanes() + v) * m[1] + m[2], box[0], fill, rows, ahead)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import float32, intp
 
 from .demand import on_demand
+from .gathers import scatter_add_pairs
 from .jit import inline, python_too
 from .memory import (
     Plane,
@@ -14,7 +15,6 @@ from .memory import (
     peek,
     poke,
     read,
-    scatter_add_pairs,
     store,
 )
 from .planes import clear, take_line, whole_vectors

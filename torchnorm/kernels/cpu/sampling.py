@@ -1,196 +1,169 @@
-"""Sampling at any source points on numba, from a staged plane: `sample` of warp/resample.py."""
+"""Sampling at any source points on numba, straight from the caller's pixels.
+
+The output goes by in chunks. Each pixel's window is found once, and then every channel is blended.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, intp
 
+from .blending import DX, DY, GREY_COLUMNS, INDEX, RGB_COLUMNS, Window, blend
 from .demand import on_demand
-from .jit import Array, inline, kernel
-from .job import round_into
-from .memory import (
-    Box,
-    Plane,
-    Singles,
-    as_plane,
-    entries,
-    first_lane,
-    gather_pairs,
-    image_of,
-    laid,
-    load,
-    plane_at,
-    read,
-    singles,
-    view,
-    within,
-    write,
-)
-from .planes import channel, poison, scratch_of, stage, take_fenced, take_line
-from .rows import keeps_rows, sample_by_rows, take_band
-from .taps import overlap, tap_count
+from .images import Image, channel, new_image, pixels, put_pixels, rows_of
+from .jit import inline
+from .memory import Box, Plane, Singles, laid, note_places, peek, read, store, view
+from .planes import fence, stage
+from .taps import tap_count
 from .vector import (
     LANES,
     Vector,
-    any_lane,
     clamp,
     floor,
-    greater,
     lanes,
-    larger,
-    least,
-    lesser,
-    most,
-    permute,
-    permute_pair,
+    magnitude,
     smaller,
     splat,
     to_int,
+    total,
     where,
 )
 
-# Permutes beat the gather if the outputs of one vector start within this many rows.
-_TALLEST = LANES // 4
+#: So many output pixels go at a time. Their notes stay in the first cache.
+CHUNK = 512
+NOTES_SIZE = 3 * CHUNK
+# A staged plane may be read this far beyond its edges.
+_MARGIN = 2
+
+
+class Source(NamedTuple):
+    """Where the output pixels come from: by a matrix, unless there are lines of points."""
+
+    inverse: Singles
+    xs: Plane
+    ys: Plane
+    box: Box
+    nearest: bool
 
 
 @inline
-def source_points(m: tuple, xs: Plane, ys: Plane, v: int, u: int) -> tuple:
-    """Where output pixels from u on in row v come from, and 1 / w of the projection.
-
-    That is by the matrix `m`, unless there are rows of points.
-    """
-    if xs.height:
-        return read(xs, v, u), read(ys, v, u), splat(1)
-    x, y = lanes() + u, float32(v)
-    scale = 1 / (x * m[6] + (m[7] * y + m[8]))
-    return (x * m[0] + (m[1] * y + m[2])) * scale, (x * m[3] + (m[4] * y + m[5])) * scale, scale
+def output_pixels(steps: Vector, row: int, columns: int) -> tuple:
+    """The u and v of the pixels that are so many steps from the start of a row."""
+    rows = floor((steps + 0.5) / columns)
+    return steps - rows * columns, rows + row
 
 
 @inline
-def pixel_index(plane: Plane, x: Vector, y: Vector) -> Vector:
-    return to_int(y) * plane.pitch + to_int(x)
+def strides(columns: int) -> tuple:
+    """The columns and the rows from one vector of output pixels to the next."""
+    return float32(LANES % columns), float32(LANES // columns)
+
+
+@inline
+def next_pixels(u: Vector, v: Vector, columns: int) -> tuple:
+    """Those past the end of a row go to the next."""
+    return where(u < columns, u, u - columns), where(u < columns, v, v + 1)
+
+
+@inline
+def projected(m: tuple, x: Vector, y: Vector) -> tuple:
+    """Points under a matrix, and their 1 / w."""
+    scale = 1 / (x * m[6] + (y * m[7] + m[8]))
+    return (x * m[0] + (y * m[1] + m[2])) * scale, (x * m[3] + (y * m[4] + m[5])) * scale, scale
 
 
 @on_demand
-def gather(
-    plane: Plane,
-    m: Singles,
-    xs: Plane,
-    ys: Plane,
-    box: Box,
-    nearest: bool,
-    fill: float32,
-    out: Plane,
-) -> None:
-    (wide, tall), height, width = box, plane.height, plane.width
-    across, down, scale = (
-        tap_count(wide, width),
-        tap_count(tall, height),
-        float32(1) / (wide * tall),
-    )
-    # Rows of points are nearly level. Those of a matrix are not, and are best gathered.
-    groups, bilinear = (across + 2) // 3, (wide == 1) & (tall == 1) & (xs.height == 0)
-    for v in range(out.height):
-        for u in range(0, out.width, LANES):
-            x, y = source_points(m, xs, ys, v, u)[:2]
-            if nearest:
-                x, y = clamp(floor(x + 0.5), -1, width), clamp(floor(y + 0.5), -1, height)
-                inside = (x > -1) & (x < width) & (y > -1) & (y < height)
-                write(
-                    out, v, u, where(inside, gather_pairs(plane, pixel_index(plane, x, y))[0], fill)
-                )
-                continue
-            # Where each box starts. One that is wholly outside is brought up to the edge.
-            x = clamp(where(within(out, u), x, first_lane(x)) + (1 - wide) / 2, -wide, width)
-            y = clamp(where(within(out, u), y, first_lane(y)) + (1 - tall) / 2, -tall, height)
-            if bilinear:
-                at, x, y = pixel_index(plane, floor(x), floor(y)), x - floor(x), y - floor(y)
-                (p, q), (r, s) = gather_pairs(plane, at), gather_pairs(plane, at + plane.pitch)
-                p, r = p + (q - p) * x, r + (s - r) * x
-                write(out, v, u, p + (r - p) * y + fill)
-                continue
-            if not any_lane((x > -wide) & (x < width) & (y > -tall) & (y < height)):
-                write(out, v, u, fill)
-                continue
-            left, value = greater(floor(x), 0), splat(0)
-            start, first, end = least(left), np.floor(larger(least(y), 0)), most(y) + tall
-            if end - first < down + _TALLEST and not any_lane(left - start > 2 * LANES - across):
-                # All the taps lie in a few rows, two vectors wide. Three columns go at a time. A
-                # tap's weight is the difference of what the box covers up to its two edges.
-                index, edge, inside = to_int(left - start), left - x, lesser(width - x, wide)
-                p, column = clamp(edge, 0, inside), intp(start)
-                # Four rows at least, so that the CPU foresees where the loop ends.
-                taken = range(intp(first), smaller(intp(larger(np.ceil(end), first + 4)), height))
-                two_taps = wide == 1 and not any_lane(left - start > LANES - 1)
-                if two_taps:  # One vector of each row holds them, and the next their neighbours.
-                    q, s = lesser(edge + 1, inside), lesser(edge + 2, inside)
-                    p, q, rise = q - p, s - q, first - y
-                    upper = clamp(rise, 0, tall)
-                    for row in taken:
-                        line = permute(load(plane, row, column), index) * p
-                        line += permute(load(plane, row, column + 1), index) * q
-                        rise += 1
-                        lower = clamp(rise, 0, tall)
-                        value, upper = value + line * (lower - upper), lower
-                for _ in range(0 if two_taps else groups):
-                    q, r = lesser(edge + 1, inside), lesser(edge + 2, inside)
-                    s, rise = lesser(edge + 3, inside), first - y
-                    upper = clamp(rise, 0, tall)
-                    for row in taken:
-                        low, high = load(plane, row, column), load(plane, row, column + LANES)
-                        line = permute_pair(low, high, index) * (q - p)
-                        line += permute_pair(low, high, index + 1) * (r - q)
-                        line += permute_pair(low, high, index + 2) * (s - r)
-                        rise += 1
-                        lower = clamp(rise, 0, tall)
-                        value, upper = value + line * (lower - upper), lower
-                    index, edge, p = index + 3, edge + 3, s
-            else:
-                top = greater(floor(y), 0)
-                for j in range(down):
-                    rows, line = lesser(top + j, height), splat(0)
-                    for i in range(0, across, 2):
-                        p, q = gather_pairs(
-                            plane, pixel_index(plane, lesser(left + i, width), rows)
-                        )
-                        line += p * overlap(x - left - i, wide) + q * overlap(
-                            x - left - (i + 1), wide
-                        )
-                    value += line * overlap(y - top - j, tall)
-            write(out, v, u, value * scale + fill)
+def _locate(
+    plane: Plane, step: int, margin: int, source: Source, window: Window, columns: int, first: int,
+    notes: Plane,
+) -> None:  # fmt: skip
+    """Note the windows of the output pixels from the `first` on."""
+    right, bottom = plane.width - window.columns + margin, plane.height - window.rows + margin
+    (u, v), m = output_pixels(lanes() + first % columns, first // columns, columns), source.inverse
+    affine, (jump, drop) = (m[6] == 0) & (m[7] == 0) & (m[8] == 1), strides(columns)
+    for i in range(0, notes.width, LANES):
+        if source.xs.height:
+            x, y = read(source.xs, 0, first + i), read(source.ys, 0, first + i)
+        else:
+            x, y = u * m[0] + (v * m[1] + m[2]), u * m[3] + (v * m[4] + m[5])
+            if not affine:
+                x, y, _ = projected(m, u, v)
+            u, v = next_pixels(u + jump, v + drop, columns)
+        if source.nearest:
+            x, y = floor(x + 0.5), floor(y + 0.5)
+            inside = (x >= 0) & (x < plane.width) & (y >= 0) & (y < plane.height)
+            x = where(inside, x, np.nan)
+        # A point that is not finite gets some window, and in it no weights.
+        left = floor(clamp(x + (1 - window.wide) / 2, 0, right))
+        top = floor(clamp(y + (1 - window.tall) / 2, 0, bottom))
+        column = to_int(left)
+        column = column if step == 1 else column + column + column
+        note_places(view(notes, 0, i, 1, LANES), INDEX, to_int(top) * plane.pitch + column)
+        store(notes, DX, i, x - left)
+        store(notes, DY, i, y - top)
 
 
 @inline
-def source_of(source: Array, b: int, rows: int, columns: int, points: bool) -> tuple:
-    """Sample b's matrix, or its planes of x and y, from a (B, 9) or (B, 2 rows columns) array."""
-    whole = as_plane(source)
-    xs = laid(whole, b * whole.width, rows if points else 0, columns, columns)
-    m = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0) if points else entries(whole, b)
-    return singles(m), xs, view(xs, xs.height, 0, xs.height, columns)
+def _window(box: tuple, height: int, width: int, step: int, less: bool, lack: bool) -> Window:
+    columns, rows, group = intp(2), intp(2), GREY_COLUMNS if step == 1 else RGB_COLUMNS
+    if box[0] != 1 or box[1] != 1:
+        columns = (smaller(tap_count(box[0], width), width) + group - 1) // group * group
+        rows = smaller(tap_count(box[1], height), height)
+    return Window(box[0], box[1], columns, rows, float32(less), float32(lack))  # type: ignore[arg-type]
 
 
-@kernel
-def sample_kernel(
-    x: Array, source: Array, box: Array, fill: Array, out: Array, scratch: Array, points: bool,
-    nearest: bool,
+@on_demand
+def _sample(
+    plane: Plane, narrow: bool, step: int, margin: int, source: Source, window: Window,
+    fills: Plane, out: Image, memory: Plane,
 ) -> None:  # fmt: skip
-    plane, rest = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)
-    (band, rest), (rows, columns) = take_band(rest, plane.width), out.shape[2:4]
-    canvas = laid(take_line(rest, rows * columns)[0], 0, rows, columns, columns)
-    for b in range(len(x)):
-        image, (m, xs, ys) = image_of(x, b), source_of(source, b, rows, columns, points)
-        for c in range(image.channels):
-            place, colour, sides = (
-                channel(image_of(out, b), c).address,
-                fill[b, c],
-                (box[b, 0], box[b, 1]),
-            )
-            drawn = canvas if image.bytes else plane_at(place, rows, columns)
-            if not np.isfinite(
-                stage(channel(image, c), float32(0) if nearest else colour, plane).total
-            ):
-                poison(drawn)
-            elif keeps_rows(m) and not nearest:
-                sample_by_rows(plane, m, sides, colour, drawn, band, plane.address)
-            else:
-                gather(plane, m, xs, ys, sides, nearest, colour, drawn)
-            if image.bytes:
-                round_into(drawn, place)
+    size = out.height * out.width
+    for first in range(0, size, CHUNK):
+        notes = laid(memory, 0, 3, smaller(size - first, CHUNK), CHUNK)
+        _locate(plane, step, margin, source, window, out.width, first, notes)
+        for c in range(0, out.channels, step):
+            offset, own = c * plane.height * plane.width, view(fills, 0, c, 1, step)
+            blend(narrow, plane, offset, notes, window, own, channel(out, c), first)
+
+
+@inline
+def sample_plane(plane: Plane, source: Source, fill: Plane, out: Image, memory: Plane) -> None:
+    """One channel from a fenced plane, which holds it less its `fill` unless for "nearest"."""
+    window = _window(source.box, plane.height, plane.width, intp(1), np.False_, source.nearest)
+    _sample(plane, False, 1, _MARGIN, source, window, fill, out, memory)
+
+
+@on_demand
+def _is_finite(x: Image) -> bool:
+    values, whole = new_image(x.address, 1, x.channels * x.height, x.width, 0, 1), splat(0)
+    for i in range(0, values.height * values.width, LANES):
+        whole += magnitude(pixels(values, i)) * 0
+    return total(whole) == 0
+
+
+@on_demand
+def _sample_staged(
+    x: Image, source: Source, fills: Plane, out: Image, plane: Plane, memory: Plane
+) -> None:
+    fence(plane)
+    for c in range(x.channels):
+        shift = float32(0) if source.nearest else peek(fills, 0, c)
+        if np.isfinite(stage(channel(x, c), shift, plane).total):
+            sample_plane(plane, source, view(fills, 0, c, 1, 1), channel(out, c), memory)
+        else:
+            for i in range(0, out.height * out.width, LANES):
+                put_pixels(channel(out, c), i, np.nan)
+
+
+@on_demand
+def sample_image(
+    x: Image, finite: bool, source: Source, fills: Plane, out: Image, plane: Plane, memory: Plane
+) -> None:
+    """All the channels, of an image that may be known to be `finite`. `plane` is scratch."""
+    whole = x.bytes != 0 or source.nearest
+    window = _window(source.box, x.height, x.width, x.step, not whole, whole)
+    fits = window.columns <= x.width and window.rows <= x.height and (x.step == 1 or x.step == 3)
+    if fits and (finite or x.bytes != 0 or _is_finite(x)):
+        _sample(rows_of(x), x.bytes != 0, x.step, 0, source, window, fills, out, memory)
+    else:
+        _sample_staged(x, source, fills, out, plane, memory)

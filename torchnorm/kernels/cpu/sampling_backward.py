@@ -3,25 +3,20 @@
 import numpy as np
 
 from .demand import on_demand
-from .jit import Array, inline, inline_source, kernel
+from .gathers import gather_pairs, scatter_add
+from .jit import inline, inline_source
 from .memory import (
     Box,
     Plane,
-    Singles,
-    as_plane,
-    gather_pairs,
-    image_of,
-    laid,
     peek,
     poke,
     read,
-    scatter_add,
     within,
     write,
 )
-from .planes import channel, clear, layer, plane_size, scratch_of, stage, take_fenced, unstage
+from .planes import clear, layer, plane_size, take_fenced
 from .rows_backward import enlarges_rows, lines_size, rows_backward, take_lines
-from .sampling import pixel_index, source_of, source_points
+from .sampling import Source, projected
 from .taps import first_tap, overlap, tap_count
 from .vector import (
     LANES,
@@ -32,6 +27,7 @@ from .vector import (
     lanes,
     lesser,
     splat,
+    to_int,
     total,
     where,
 )
@@ -47,6 +43,11 @@ def take_planes(memory: Plane, height: int, width: int) -> tuple:
     plane, rest = take_fenced(memory, height, width, 2)
     lines, rest = take_lines(rest, width)
     return plane, layer(plane, 1), lines, rest
+
+
+@inline
+def pixel_index(plane: Plane, x: Vector, y: Vector) -> Vector:
+    return to_int(y) * plane.pitch + to_int(x)
 
 
 @inline
@@ -103,14 +104,16 @@ def _boxed(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector, box: tupl
 
 @on_demand
 def _points_backward(
-    plane: Plane, sink: Plane, m: Singles, xs: Plane, ys: Plane, box: Box, grad: Plane,
-    grad_source: Plane,
-) -> Box:  # fmt: skip
+    plane: Plane, sink: Plane, source: Source, grad: Plane, grad_source: Plane
+) -> Box:
+    m, xs, ys, box, _ = source
     bilinear, wider, taller = box[0] == 1 and box[1] == 1, splat(0), splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
     for v in range(grad.height):
         for u in range(0, grad.width, LANES):
-            x, y, scale = source_points(m, xs, ys, v, u)
+            i, (x, y, scale) = v * grad.width + u, projected(m, lanes() + u, splat(v))
+            if xs.height:
+                x, y = read(xs, 0, i), read(ys, 0, i)
             live = within(grad, u) & (x * 0 >= 0) & (y * 0 >= 0)
             g = where(live, read(grad, v, u), 0)
             if bilinear:
@@ -119,8 +122,8 @@ def _points_backward(
                 gx, gy, gw, gh = _boxed(plane, sink, x, y, g, box)
                 wider, taller = wider + gw, taller + gh
             if xs.height:
-                write(grad_source, v, u, read(grad_source, v, u) + gx)
-                write(grad_source, xs.height + v, u, read(grad_source, xs.height + v, u) + gy)
+                write(grad_source, 0, i, read(grad_source, 0, i) + gx)
+                write(grad_source, 0, xs.width + i, read(grad_source, 0, xs.width + i) + gy)
             else:
                 gx, gy, us = where(live, gx * scale, 0), where(live, gy * scale, 0), lanes() + u
                 gw = where(live, gx * x + gy * y, 0)
@@ -128,40 +131,19 @@ def _points_backward(
                 yu, yv, y1 = yu + gy * us, yv + gy * v, y1 + gy
                 wu, wv, w1 = wu - gw * us, wv - gw * v, w1 - gw
     if not xs.height:
-        for i, part in enumerate((xu, xv, x1, yu, yv, y1, wu, wv, w1)):
-            poke(grad_source, 0, i, peek(grad_source, 0, i) + total(part))
+        for k, part in enumerate((xu, xv, x1, yu, yv, y1, wu, wv, w1)):
+            poke(grad_source, 0, k, peek(grad_source, 0, k) + total(part))
     return total(wider), total(taller)
 
 
 @inline_source
 def plane_backward(
-    plane: Plane, sink: Plane, lines: Plane, m: tuple, xs: Plane, ys: Plane, box: tuple,
-    grad: Plane, grad_source: Plane,
-) -> tuple:  # fmt: skip
+    plane: Plane, sink: Plane, lines: Plane, source: Source, grad: Plane, grad_source: Plane
+) -> tuple:
     """Set `sink`, unless it has no rows, and add this plane's share to the gradient of the matrix,
     or of all x and then all y. Returns the box's gradient."""
     clear(sink)
-    if not enlarges_rows(m, box):
-        return _points_backward(plane, sink, m, xs, ys, box, grad, grad_source)
-    rows_backward(plane, sink, lines, m, grad, grad_source)
+    if source.xs.height or not enlarges_rows(source.inverse, source.box):
+        return _points_backward(plane, sink, source, grad, grad_source)
+    rows_backward(plane, sink, lines, source.inverse, grad, grad_source)
     return np.float32(0), np.float32(0)
-
-
-@kernel
-def sample_backward_kernel(
-    x: Array, source: Array, box: Array, fill: Array, grad: Array, grad_x: Array,
-    grad_source: Array, grad_box: Array, scratch: Array, points: bool,
-) -> None:  # fmt: skip
-    plane, sink, lines, _ = take_planes(scratch_of(scratch), x.shape[2], x.shape[3])
-    rows, columns = grad.shape[2:]
-    for b in range(len(x)):
-        (m, xs, ys), sides = source_of(source, b, rows, columns, points), (box[b, 0], box[b, 1])
-        pulled = laid(as_plane(grad_source[b]), 0, 2 * rows, columns, columns)
-        for c in range(x.shape[1]):
-            stage(channel(image_of(x, b), c), fill[b, c], plane)
-            part = plane_backward(
-                plane, sink, lines, m, xs, ys, sides, as_plane(grad[b, c]), pulled
-            )
-            grad_box[b, 0] += part[0]
-            grad_box[b, 1] += part[1]
-            unstage(sink, as_plane(grad_x[b, c]))

@@ -35,20 +35,33 @@ def empty_arena(b: Any, memory: Any) -> Any:
     return arena
 
 
-def take_plane(b: Any, like: Any, height: Any, width: Any) -> Any:
-    """Write the taking of a plane, which is laid out as planes.py describes."""
-    pitch = b.and_(b.add(width, WORD(LANES + 1)), WORD(-LANES))
+def _take(b: Any, like: Any, count: Any) -> tuple[Any, Any]:
     start = b.load(_word(b, like, 0))
-    end = past(b, start, b.add(b.mul(b.add(height, WORD(5)), pitch), WORD(2 * LANES)))
+    end = past(b, start, count)
     with b.if_then(b.icmp_unsigned(">", end, b.load(_word(b, like, 1))), likely=False):
         cpu_target.target_context.call_conv.return_user_exc(b, ScratchFullError, ())
     b.store(end, _word(b, like, 0))
+    return start, end
+
+
+def take_plane(b: Any, like: Any, height: Any, width: Any) -> Any:
+    """Write the taking of a plane, which is laid out as planes.py describes."""
+    pitch = b.and_(b.add(width, WORD(LANES + 1)), WORD(-LANES))
+    start, end = _take(b, like, b.add(b.mul(b.add(height, WORD(5)), pitch), WORD(2 * LANES)))
     first = past(b, start, b.add(b.add(pitch, pitch), WORD(LANES)))
     return pack_plane(b, first, height, width, pitch, fields_of(b, like).arena, start, end)
 
 
 #: new_plane(like, height, width), from the arena of `like`. It may hold anything.
 new_plane = instruction(PLANE, PLANE, _INT, _INT)(take_plane)
+
+
+@instruction(PLANE, PLANE, _INT)
+def new_line(b: Any, like: Any, length: Any) -> Any:
+    """Whole vectors with no margins, which may hold anything."""
+    length = b.and_(b.add(length, WORD(LANES - 1)), WORD(-LANES))
+    start, end = _take(b, like, length)
+    return pack_plane(b, start, WORD(1), length, length, fields_of(b, like).arena, start, end)
 
 
 @instruction(_INT, PLANE)

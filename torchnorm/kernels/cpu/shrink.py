@@ -1,8 +1,9 @@
 """`shrink` of ink/shrink.py on numba: a large image as a small grey one, in one pass."""
 
 from .demand import on_demand
+from .images import Image, channel, image_of, pixels
 from .jit import Array, kernel
-from .memory import Image, Plane, as_plane, image_of, peek, pixels, store, view
+from .memory import Plane, as_plane, peek, store, view
 from .planes import scratch_of, unstage
 from .primitives.cells import sum_across
 from .scratch import empty_arena, mark, new_plane, release
@@ -21,9 +22,9 @@ def shrink_into(image: Image, weights: Plane, cell: int, arena: Plane, out: Plan
         for x in range(0, width, LANES):
             grey = splat(0)
             for c in range(image.channels):
-                column = splat(0)
+                own, column = channel(image, c), splat(0)
                 for y in range(top, end):
-                    column += pixels(image, (c * height + y) * width + x)
+                    column += pixels(own, y * width + x)
                 grey += column * peek(weights, 0, c) if weights.width else column
             store(line, 0, x, grey * (1 / (end - top)))
         if wide > 1:

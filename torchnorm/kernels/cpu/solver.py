@@ -9,9 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import typeof, types
-from numba.core import cgutils
 
 from ...formulas.binding import fingerprint, with_globals
 from ...ink.outline import Outline
@@ -23,11 +21,10 @@ from ...warp.matrices import Entries, Frame
 from .. import gradients
 from .formulas import bind
 from .jit import callback
-from .memory import PLANE, Plane, caller, laid
+from .memory import PLANE, Plane, caller, laid, numbers_at
 from .moments import Sums, moment_table
 from .outline import outline_points, outline_size
 from .planes import take_line
-from .vector import I32, instruction
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 or_stretch, polynomial = bind(matrices.or_stretch), bind(gradients.second_order_polynomial)
@@ -97,22 +94,8 @@ call_gradient = caller(_GRADIENT)
 
 
 @functools.cache
-def _unpacker(count: int) -> Any:
-    """A function from the address of `count` float64 values to their tuple."""
-    kind = types.Tuple([types.float64] * count)
-
-    @instruction(kind, types.intp)
-    def unpack(b: Any, address: Any) -> Any:
-        data = b.inttoptr(address, ir.DoubleType().as_pointer())
-        values = [b.load(b.gep(data, [I32(i)])) for i in range(count)]
-        return cgutils.pack_array(b, values) if count else cgutils.pack_struct(b, [])
-
-    return unpack
-
-
-@functools.cache
 def _compiled(wrapper: Callable, function: Callable, count: int, signature: Any) -> Any:
-    names = {"FORMULA": bind(function), "unpack": _unpacker(count)}
+    names = {"FORMULA": bind(function), "unpack": numbers_at(count)}
     return callback(with_globals(wrapper, names, f"{fingerprint(function)}_{count}"), signature)
 
 

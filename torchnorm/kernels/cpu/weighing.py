@@ -11,12 +11,14 @@ from ...methods import weighing
 from ...methods.solve import SOLVES
 from ...warp.matrices import Frame
 from .arrays import empty, fits, floats, pixels
+from .driver import solve_scratch
 from .driver_backward import ink_gradient, inverse_gradient
 from .formulas import bind
+from .images import image_of
 from .inverse import invert
 from .jit import Array, kernel
-from .memory import as_plane, entries, image_of, load, put_entries, write
-from .moments import Sums, second_moments, sums_size
+from .memory import as_plane, entries, load, put_entries, write
+from .moments import Sums, second_moments
 from .paper import to_density
 from .planes import layer, plane_size, scratch_of, stage, take_fenced
 from .solver import (
@@ -47,14 +49,15 @@ def weigh_kernel(
     sx, sy = frame.width / plane.width, frame.height / plane.height
     for b in range(len(maps)):
         seen = stage(image_of(maps, b), float32(0), plane)
-        gain = float32(1 / larger(seen.high, _TINY))
+        gain = float32(1 if maps.shape[5] == 1 else 1 / larger(seen.high, _TINY))  # Bytes are safe.
         to_density(plane, gain, float32(0), True, seen.low)
         own = second_moments(plane, spare, plane.address)
         cells = of_squares(own.cx, own.cy, own.xx, own.xy, own.yy, None)
         ink = on_image(cells, sx, sy)
         xx, yy = ink.xx - PIXEL_VARIANCE, ink.yy - PIXEL_VARIANCE
         sums = Sums(own.mass, ink.cx, ink.cy, xx, ink.xy, yy)
-        matrix, valid[b] = call_solve(solve, (sums, 0.0, plane, spare, frame, numbers))
+        peak = larger(seen.high * gain, 0) if np.isfinite(own.mass) else 0.0
+        matrix, valid[b] = call_solve(solve, (sums, peak, plane, spare, frame, numbers))
         if not gradient:
             put_entries(given, b, limit_zoom(matrix, frame))
         elif valid[b]:
@@ -79,7 +82,7 @@ def _run(
     valid, numbers = empty(len(weights), dtype=np.bool_), np.array(options, np.float64)
     launch(
         weigh_kernel, (pixels(weights), matrices, valid, grad),
-        2 * plane_size(*sides) + sums_size(*sides, 2), Frame(*map(float, (*source, *size))),
+        2 * plane_size(*sides) + solve_scratch(*sides), Frame(*map(float, (*source, *size))),
         solve_address(solve, count), gradient, numbers.view(np.float32),
     )  # fmt: skip
     return valid

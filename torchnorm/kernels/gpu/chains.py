@@ -1,6 +1,7 @@
 """The driver of any fused chain. One program stages an image, runs the chain and hands it over."""
 
 import math
+from typing import Any
 
 import torch
 import triton
@@ -8,20 +9,18 @@ import triton.language as tl
 from torch import Tensor
 
 from ..._numeric import constant
-from ...dispatch.chains import CHAINS
-from ...dispatch.packing import Sizes
+from ...dispatch.chains import CHAINS, FusedChain
+from ...dispatch.packing import Sizes, channels_in
 from . import launch as device
 from .arithmetic import isfinite
 from .formulas import bind
-from .images import SIZES, Image, load_grey
+from .images import SIZES, Image, fits_programs, load_grey
 from .layout import count_images, each_size, lay_out, place_of
 from .primitives.loops import BLOCK, HEADER, WARPS, Plane, block, fill, open_arena, pixel, survey_of
-from .shrink import are_indexable, shrink_into
+from .shrink import MOST_PIXELS, shrink_into
 from .sizing import scratch_for
 from .slices import in_slices
 
-# One program takes a plane of up to this many pixels. Torch is left the larger ones.
-_MOST_PIXELS = 2**22
 # What the kernel is told of each option. A flag is its own value, so that it prunes the code.
 _NUMBER, _WHOLE = tl.constexpr(-1), tl.constexpr(-2)
 
@@ -30,29 +29,47 @@ def _code(kind: type, value: float) -> int:
     return int(value) if kind is bool else (_WHOLE if kind is int else _NUMBER).value
 
 
+def suits(fused: FusedChain, each: Sizes, channels: int, count: int) -> bool:
+    """Whether `count` images of these sizes keep the device busy with one program for each."""
+    for height, width in set(each):
+        cell = fused.cell(height, width) if fused.cell else 1
+        values = -(-height // cell) * -(-width // cell) * (channels if cell == 1 else 1)
+        if not fits_programs(values, count) or height * width >= MOST_PIXELS:
+            return False
+    return True
+
+
+def suits_images(fused: FusedChain, x: Tensor, sizes: Sizes) -> bool:
+    return suits(fused, each_size(x, sizes), channels_in(x, sizes), count_images(x, sizes))
+
+
+def chain_if_it_suits(x: Tensor, given: Tensor, *, sizes: Sizes = (), **options: Any) -> Any:
+    if not suits_images(CHAINS[options["method"]], x, sizes):
+        return None
+    return run_chain(x, given, **options, sizes=sizes)
+
+
 def chain_need(
     _: int, height: int, width: int, given: Tensor | None = None, *, method: str,
     options: tuple[float, ...],
 ) -> int:  # fmt: skip
-    """One image's scratch, in floats, and 0 if it is left to torch."""
+    """One image's scratch, in floats."""
     fused, own = CHAINS[method], given.shape[1] if given is not None and given.ndim == 2 else 0
     cell = fused.cell(height, width) if fused.cell else 1
-    grid, source = (triton.cdiv(height, cell), triton.cdiv(width, cell)), (height, width, cell)
+    grid, source = (-(-height // cell), -(-width // cell)), (height, width, cell)
     arguments = *(source if fused.cell else ()), *[None] * own, *fused.typed(options)
-    return scratch_for(fused.chain, *grid, arguments) if math.prod(grid) <= _MOST_PIXELS else 0
+    return scratch_for(fused.chain, *grid, arguments)
 
 
 @in_slices(chain_need)
 def run_chain(
     x: Tensor, given: Tensor, *, method: str, options: tuple[float, ...], sizes: Sizes = ()
-) -> tuple[Tensor, Tensor] | None:
+) -> tuple[Tensor, Tensor]:
     fused, count = CHAINS[method], count_images(x, sizes)
     own = given.shape[1] if given.ndim == 2 else 0
     cells = {size: fused.cell(*size) if fused.cell else 1 for size in each_size(x, sizes)}
-    grids = {size: [triton.cdiv(side, cell) for side in size] for size, cell in cells.items()}
+    grids = {size: [-(-side // cell) for side in size] for size, cell in cells.items()}
     most, typed = max(map(math.prod, grids.values())), fused.typed(options)
-    if most > _MOST_PIXELS or not are_indexable(x, sizes):
-        return None
 
     def describe(height: int, width: int) -> tuple[int, int]:
         need = chain_need(0, height, width, given, method=method, options=options)
@@ -99,7 +116,8 @@ def make_finite(plane: Plane) -> tl.tensor:
 @triton.jit(do_not_specialize=SIZES)
 def chain_kernel(
     images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
-    channels: tl.tensor, out: tl.tensor, numbers: tl.tensor, given: tl.tensor, values: tl.tensor,
+    step: tl.tensor, channels: tl.tensor, out: tl.tensor, numbers: tl.tensor, given: tl.tensor,
+    values: tl.tensor,
     CHAIN: tl.constexpr, SOURCE: tl.constexpr, GIVEN: tl.constexpr, OPTIONS: tl.constexpr,
     COUNT: tl.constexpr, NUMBERS: tl.constexpr, SIZED: tl.constexpr,
 ) -> None:  # fmt: skip
@@ -108,7 +126,8 @@ def chain_kernel(
     start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
     grey = open_arena(own, tl.cdiv(height, cell), tl.cdiv(width, cell))
     if tl.load(values + COUNT) == 0:
-        fill(grey, _grey, (Image(images + start * channels, channels, height, width, cell, cell),))
+        image = Image(images + start * channels, step, channels, height, width, cell, cell)
+        fill(grey, _grey, (image,))
     sound, arguments = make_finite(grey), (grey, height, width, cell) if SOURCE else (grey,)
     for i in tl.static_range(GIVEN):
         arguments = arguments + (tl.load(given + b * GIVEN + i),)  # noqa: RUF005

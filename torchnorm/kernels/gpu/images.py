@@ -4,17 +4,43 @@ from typing import NamedTuple
 
 import triton
 import triton.language as tl
+from torch import Tensor
 
 TILE = tl.constexpr(32)
 INF = tl.constexpr(float("inf"))
 #: Arguments for whose values Triton must not compile variants.
-SIZES = ["channels", "height", "width", "rows", "columns", "parts", "measured", "listed", "stride"]
+SIZES = [
+    "step", "channels", "height", "width", "rows", "columns", "parts", "measured", "listed",
+    "stride",
+]  # fmt: skip
+#: No program is given more of an image's values than this. It would leave the device waiting.
+MOST_VALUES = 10**6
+_SHARE = 2**18
+
+
+def fits_programs(values: int, count: int) -> bool:
+    """Whether `count` planes of so many values may each go to one program.
+
+    Torch would spread each over the whole device. One program is as good for a small plane, and n
+    programs for planes that are n times as large.
+    """
+    return values <= min(_SHARE * count, MOST_VALUES)
+
+
+def readable(x: Tensor) -> tuple[Tensor, int]:
+    """These images as a contiguous tensor, and their `Image.step`. Interleaved ones are a view."""
+    if x.is_contiguous():
+        return x, 1
+    if x.ndim > 2 and (interleaved := x.movedim(-3, -1)).is_contiguous():
+        return interleaved, x.shape[-3]
+    return x.contiguous(), 1
 
 
 class Image(NamedTuple):
     """One sample, and which of the programs that share it this one is."""
 
     pixels: tl.tensor
+    step: tl.tensor  # From one pixel of a channel to the next: 1, or C if they are interleaved.
     channels: tl.tensor
     height: tl.tensor
     width: tl.tensor
@@ -33,7 +59,7 @@ class Seen(NamedTuple):
 @triton.jit
 def image_at(
     images: tl.tensor, shapes: tl.tensor, b: tl.tensor, part: tl.tensor, parts: tl.tensor,
-    channels: tl.tensor, height: tl.tensor, width: tl.tensor, RAGGED: tl.constexpr,
+    step: tl.tensor, channels: tl.tensor, height: tl.tensor, width: tl.tensor, RAGGED: tl.constexpr,
 ) -> Image:  # fmt: skip
     """If RAGGED, a row of `shapes` has an image's start within a channel, its height and width."""
     start = b * height * width
@@ -43,17 +69,19 @@ def image_at(
             tl.load(shapes + 3 * b + 1).to(tl.int32),
             tl.load(shapes + 3 * b + 2).to(tl.int32),
         )
-    return Image(images + start * channels, channels, height, width, part, parts)
+    return Image(images + start * channels, step, channels, height, width, part, parts)
 
 
 @triton.jit
 def own_image(
     images: tl.tensor, channels: tl.tensor, height: tl.tensor, width: tl.tensor, parts: tl.tensor
 ) -> tuple:
-    """This program's sample: its index and its `Image`."""
+    """This program's sample of a planar batch: its index and its `Image`."""
     b = (tl.program_id(0) // parts).to(tl.int64)
     part = tl.program_id(0) % parts
-    return b, image_at(images, images, b, part, parts, channels, height, width, False)
+    return b, image_at(
+        images, images, b, part, parts, 0 * parts + 1, channels, height, width, False
+    )
 
 
 @triton.jit
@@ -62,12 +90,18 @@ def plane_start(image: Image, c: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
+def load_pixels(image: Image, c: tl.tensor, offset: tl.tensor, live: tl.tensor) -> tl.tensor:
+    """As float32, and 0 where not `live`. Offsets count the pixels of one channel."""
+    start = tl.where(image.step == 1, plane_start(image, c), c)
+    at = image.pixels + (start + offset.to(tl.int64) * image.step)
+    return tl.load(at, mask=live, other=0).to(tl.float32)
+
+
+@triton.jit
 def load_grey(image: Image, offset: tl.tensor, live: tl.tensor) -> tl.tensor:
-    grey = tl.load(image.pixels + offset, mask=live, other=0).to(tl.float32)
-    c = 1
+    grey, c = load_pixels(image, 0, offset, live), 1
     while c < image.channels:
-        plane = image.pixels + plane_start(image, c)
-        grey += tl.load(plane + offset, mask=live, other=0).to(tl.float32)
+        grey += load_pixels(image, c, offset, live)
         c += 1
     return grey
 
@@ -133,10 +167,9 @@ def surveyed(image: Image, surveys: tl.tensor, PARTS: tl.constexpr) -> Seen:
 @triton.jit
 def is_finite_plane(image: Image, c: tl.tensor) -> tl.tensor:
     """One program reads the whole channel, so this is for samples known to be broken."""
-    plane, tile = image.pixels + plane_start(image, c), 0
-    nothing = tl.zeros((TILE, TILE), tl.float32)
+    nothing, tile = tl.zeros((TILE, TILE), tl.float32), 0
     while tile < tile_count(image):
         _, _, offset, live = tile_at(image, tile)
-        nothing += tl.load(plane + offset, mask=live, other=0).to(tl.float32) * 0
+        nothing += load_pixels(image, c, offset, live) * 0
         tile += 1
     return tl.sum(nothing) == 0

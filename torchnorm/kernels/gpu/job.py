@@ -1,11 +1,11 @@
-"""One call of the driver: its tables, its constants and its launches."""
+"""Calls of the driver, prepared once for each shape and set of options."""
 
-import copy
+import functools
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import torch
-import triton
 from torch import Tensor
 
 from ..._inputs import per_channel
@@ -14,127 +14,143 @@ from ...dispatch.packing import Sizes, starts
 from ...methods.solve import SOLVES
 from ...warp.footprint import box_limits
 from . import launch as device
-from .driver import PULLS, drive
+from .driver import drive
 from .formulas import bind
+from .images import MOST_VALUES, readable
 from .moments import table_side
 from .sampling import pixels_at_a_time
+from .tables import row_length
 
-# One program takes an image of up to this many pixels. Larger ones are shared, by at most so many.
-_ALONE, MOST_PARTS = 128 * 128, 64
+# One program takes an image of up to this many pixels. Larger ones are shared, as a rule by at most
+# so many.
+_ALONE, _USUAL_PARTS = 128 * 128, 64
 _FILLS = 4
 
 
-def count_parts(pixels: int) -> int:
-    return 1 if pixels <= _ALONE else min(triton.cdiv(2 * pixels, _ALONE), MOST_PARTS)
+def count_parts(pixels: int, values: int) -> int:
+    """For so many pixels, and values in the image. Whole tiles leave the shares a little uneven."""
+    parts = 1 if pixels <= _ALONE else min(-(-2 * pixels // _ALONE), _USUAL_PARTS)
+    return max(parts, math.ceil(1.25 * values / MOST_VALUES))
 
 
-def takes(background: tuple[float, ...]) -> bool:
-    """The fills are arguments of the kernel, so that no call copies a table to the device."""
-    return len(background) <= _FILLS or len(set(background)) == 1
+def parts_bound(parts: int) -> int:
+    """The length of a vector over the parts. Each value is another binary."""
+    return 1 if parts == 1 else max(_USUAL_PARTS, 1 << (parts - 1).bit_length())
+
+
+class Images(NamedTuple):
+    """The first arguments of the driver, and of the kernels that read its tables."""
+
+    pixels: Tensor
+    shapes: Tensor  # Of a packed list: each image's start within a channel, its height and width.
+    scratch: Tensor
+    step: int
+    channels: int
+    height: int
+    width: int
+    parts: int
+    measured: int
 
 
 class Job:
-    """For images of any layout, or a packed list of these `sizes`. Results go to the attributes."""
+    """For images of any layout, or a packed list of these `sizes`. `job_for` makes one."""
 
     def __init__(
-        self, x: Tensor, matrix: Tensor | None, *, size: tuple[int, int],
-        background: tuple[float, ...], interpolation: str = "bilinear", antialias: bool = True,
-        method: str | None = None, options: tuple[float, ...] = (), sizes: Sizes = (),
-        order: int = 0,
+        self, shape: Sequence[int], *, size: tuple[int, int], background: tuple[float, ...],
+        frame: tuple[int, int] | None = None, ranges: tuple[float, ...] = (), curve: str = "",
+        interpolation: str = "bilinear", antialias: bool = True, method: str | None = None,
+        options: tuple[float, ...] = (), sizes: Sizes = (), order: int = 0, spans: bool = False,
     ) -> None:  # fmt: skip
-        self.images, self.size, self.options = x.contiguous(), size, tuple(map(float, options))
-        self.batch = (len(sizes),) if sizes else tuple(x.shape[:-3])
-        self.count, self.ragged = math.prod(self.batch), bool(sizes)
-        each = sizes or [(x.shape[-2], x.shape[-1])]
-        self.height, self.width = max(h for h, _ in each), max(w for _, w in each)
-        self.pixels = max(map(math.prod, each))
-        self.channels = x.numel() // (sum(map(math.prod, sizes)) or self.count * self.pixels)
-        self.layout = (self.count, self.channels) if sizes else tuple(x.shape[:-2])
-
-        self.solve = SOLVES[method] if method else None
-        self.order = self.solve.order if self.solve else order
-        name = "background" if self.solve or order else "fill"
-        self.colour = background and per_channel(name, background, self.channels)
-        self.limits, self.nearest = box_limits(interpolation, antialias), interpolation == "nearest"
-        self.parts, side = count_parts(max(self.pixels, math.prod(size))), table_side(self.order)
-        self.measured = (
-            self.parts * (side * side + 2) if self.order else 2 * self.height * bool(method)
+        """Without a method, there may still be moments of some `order`, and the rows' `spans`."""
+        self.size, self.batch = size, (len(sizes),) if sizes else tuple(shape[:-3])
+        self.count, each = math.prod(self.batch), sizes or [(shape[-2], shape[-1])]
+        height, width, pixels = (
+            max(sides) for sides in zip(*[(h, w, h * w) for h, w in each], strict=True)
         )
+        self.channels = math.prod(shape) // (sum(map(math.prod, sizes)) or self.count * pixels)
+        self.out = *((self.count, self.channels) if sizes else shape[:-2]), *size
+        self.rows = [(start, *one) for start, one in zip(starts(sizes), sizes, strict=True)]
 
-        self.matrix = self.empty(3, 3) if matrix is None else device.floats(matrix)
-        self.valid, self.pulls = self.empty(dtype=torch.bool), self.empty(self.parts, PULLS.value)
-        self.tables = (
-            self.empty(self.parts, 3),
-            self.empty(max(self.measured, 1)),
-            self.empty(side, side),
-        )
-        rows = [(start, *one) for start, one in zip(starts(sizes), sizes, strict=True)]
-        self.shapes = constant(rows, x, torch.long) if sizes else self.pulls
+        self.solve = solve = SOLVES[method] if method else None
+        self.order, self.pixels = solve.order if solve else order, pixels
+        name = "background" if solve or order else "fill"
+        self.colour = colour = background and per_channel(name, background, self.channels)
+        self.parts = count_parts(max(pixels, math.prod(size)), pixels * self.channels)
+        spans = spans or bool(solve and not solve.order)
+        self.measured = row_length(self.parts, self.channels, height * spans, self.order)
+        self.dimensions = self.channels, height, width, self.parts, self.measured
+        self.constants = {"PARTS": parts_bound(self.parts), "RAGGED": bool(sizes)}
 
-    @property
-    def gradient(self) -> Any:
-        """The derivative by hand. It needs the sums of the whole image within one program."""
-        return self.solve.gradient if self.solve and self.parts == 1 else None
+        fills = ((colour[:_FILLS] or (0,)) + (colour[:1] or (0,)) * _FILLS)[:_FILLS]
+        numbers = *(frame or size), *box_limits(interpolation, antialias), sum(colour), *fills
+        self._numbers = *size, *map(float, numbers)
+        self._options, self._ranges = tuple(map(float, options)), tuple(map(float, ranges))
+        self._curve, self._nearest = curve, interpolation == "nearest"
+        self._by_stage: dict[tuple, dict[str, Any]] = {}
 
-    def matrix_gradient(self) -> Tensor:
-        """(B, 9), after a backward pass with no derivative by hand."""
-        each = self.pulls[..., -9:]
-        return each[:, 0] if self.parts == 1 else each.sum(1)
+    def images(self, x: Tensor, scratch: Tensor | None = None) -> Images:
+        if scratch is None:
+            scratch = x.new_empty(self.count * self.measured, dtype=torch.float32)
+        pixels, step = readable(x)
+        shapes = constant(self.rows, x, torch.long) if self.rows else scratch
+        return Images(pixels, shapes, scratch, step, *self.dimensions)
 
-    @property
-    def constants(self) -> dict[str, Any]:
-        return {"PARTS": 1 if self.parts == 1 else MOST_PARTS, "RAGGED": self.ragged}
-
-    @property
-    def dimensions(self) -> tuple[int, ...]:
-        return self.channels, self.height, self.width, *self.size, self.parts, self.measured
-
-    def run(
-        self, goal: str | None, out: Tensor | None = None, grad_images: Tensor | None = None,
-        stages: tuple[str, ...] = (), own: tuple[str, Tensor] | None = None,
-    ) -> None:  # fmt: skip
-        """`own` is what the driver calls OWN, and each sample's values."""
-        out, grad_images = (self.pulls if t is None else t for t in (out, grad_images))
-        kind, owns = own or (None, self.pulls)
-        fills = (self.colour[:_FILLS] or (0,)) + (self.colour[:1] or (0,)) * _FILLS
-        arguments = (
-            *(self.images, out, self.matrix, self.valid, grad_images, self.pulls, *self.tables),
-            *(self.shapes, device.floats(owns), owns.numel() // self.count, *self.dimensions),
-            *map(float, (*self.limits, sum(self.colour), *fills[:_FILLS])),
-        )
-        backward = goal in ("backward", "matrix backward")
-        for stage in stages or self._stages():
-            # What a stage does not use is left out, so that methods share its compiled kernel.
-            last, first = stage in ("finish", "all"), stage == "survey"
-            drawn = math.prod(self.size) if last and goal == "image" else self.pixels
-            device.launch(
-                drive, self.count * self.parts, *arguments,
-                STAGE=stage,
-                GOAL=goal if last else None,
-                SOLVE=bind(self.solve.function) if self.solve and last else None,
-                GRADIENT=bind(self.gradient) if self.gradient and backward else None,
-                OPTIONS=self.options if last else (),
-                ORDER=0 if first else self.order,
-                SIDE=1 if first else table_side(self.order),
-                AUTO=not first and not self.colour and kind != "fill",
-                NEAREST=last and self.nearest,
-                OWN=kind if last else None,
-                COUNT=pixels_at_a_time(self.pixels if self.parts > 1 else 0, drawn),
-                **self.constants,
-            )  # fmt: skip
-
-    def find_spans(self) -> Tensor:
-        """After the survey: (B, 2 height), with the `row_spans` of each image at the start."""
-        outlining = copy.copy(self)
-        outlining.order, outlining.measured = 0, 2 * self.height
-        outlining.tables = self.tables[0], self.empty(outlining.measured), self.tables[2]
-        outlining.run(None, stages=("measure",))
-        return outlining.tables[1]
-
-    def _stages(self) -> tuple[str, ...]:
+    def stages(self, *last: str) -> tuple[str, ...]:
+        """The launches that survey and measure, and then do the `last` stages."""
         if self.parts == 1:
             return ("all",)
-        return ("survey", "measure", "finish") if self.solve else ("survey", "finish")
+        return ("survey", "measure", *last) if self.solve else ("survey", *last)
 
-    def empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
-        return self.images.new_empty(self.count, *shape, dtype=dtype)
+    def run(
+        self, images: Images, stages: tuple[str, ...], goal: str | None = None,
+        out: Tensor | None = None, found: Tensor | None = None, flags: Tensor | None = None,
+        field: Tensor | None = None, after: Tensor | None = None, fill: Tensor | None = None,
+        grad: Tensor | None = None, g_source: Tensor | None = None,
+    ) -> None:  # fmt: skip
+        """The tensors are those of `drive`."""
+        tensors = out, found, flags, field, after, fill, grad, g_source
+        length = 0 if field is None else field.numel() // self.count
+        arguments = *images, *[images.scratch if t is None else t for t in tensors], length
+        given = found is not None, after is not None, fill is not None, grad is not None
+        for stage in stages:
+            if (constants := self._by_stage.get(key := (stage, goal, given))) is None:
+                constants = self._by_stage[key] = self._constants(stage, goal, *given)
+            device.launch(drive, self.count * self.parts, *arguments, *self._numbers, **constants)
+
+    def _constants(
+        self, stage: str, goal: str | None, before: bool, after: bool, fill: bool, sink: bool
+    ) -> dict[str, Any]:
+        """What a stage does not use is left out, so that methods share its compiled kernel."""
+        last, first = stage not in ("survey", "measure", "spans"), stage == "survey"
+        solve, goal = self.solve if last else None, goal if last else None
+        order, draws = 0 if first or stage == "spans" else self.order, goal == "image"
+        gradient = solve and goal in ("backward", "matrix backward") and solve.gradient
+        values = self.pixels * self.channels if self.parts > 1 and draws else 0
+        return {
+            "STAGE": "measure" if stage == "spans" else stage,
+            "GOAL": goal,
+            "SOLVE": bind(solve.function) if solve else None,
+            "GRADIENT": bind(gradient) if gradient else None,
+            "OPTIONS": self._options if last else (),
+            "ORDER": order,
+            "SIDE": table_side(order),
+            "AUTO": not (first or self.colour or fill),
+            "NEAREST": last and self._nearest,
+            "BEFORE": last and before,
+            "CURVE": self._curve if last else "",
+            "AFTER": last and after,
+            "RANGES": self._ranges if last else (),
+            "FILL": last and fill,
+            "SINK": last and sink,
+            "COUNT": pixels_at_a_time(values, self.channels, math.prod(self.size)),
+            "GROUP": 4 if draws and self.channels > 1 else 1,
+            **self.constants,
+        }
+
+
+@functools.lru_cache(256)
+def job_for(shape: Sequence[int], **options: Any) -> Job | None:
+    """Known fills are arguments of the kernel, so that no call copies a table to the device. There
+    is no job if they do not fit."""
+    colour = options["background"]
+    return Job(shape, **options) if len(colour) <= _FILLS or len(set(colour)) == 1 else None

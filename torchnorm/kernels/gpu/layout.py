@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..._numeric import constant
 from ...dispatch.packing import Sizes, channels_in, starts
+from .images import readable
 
 
 class Layout(NamedTuple):
@@ -20,6 +21,7 @@ class Layout(NamedTuple):
     table: Tensor  # Each row has an image's start, height, width, cell and scratch start.
     listed: int
     stride: int
+    step: int
     channels: int
 
 
@@ -48,7 +50,8 @@ def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, i
         used += need
     scratch = x.new_empty(used + (count_images(x, sizes) - len(rows)) * need, dtype=torch.float32)
     channels = channels_in(x, sizes)
-    return Layout(x.contiguous(), scratch, constant(rows, x, torch.long), len(rows), need, channels)
+    (pixels, step), table = readable(x), constant(rows, x, torch.long)
+    return Layout(pixels, scratch, table, len(rows), need, step, channels)
 
 
 @triton.jit

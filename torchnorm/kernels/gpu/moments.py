@@ -15,7 +15,7 @@ LEAST_MASS = tl.constexpr(_numeric.LEAST_MASS)
 
 
 def table_side(order: int) -> int:
-    return triton.next_power_of_2(order + 1)
+    return 1 << order.bit_length()
 
 
 @triton.jit

@@ -8,7 +8,7 @@ import triton.language as tl
 from ...ink import background
 from .arithmetic import isfinite
 from .formulas import bind
-from .images import INF, Image, Seen, load_grey, plane_start
+from .images import INF, Image, Seen, load_grey, load_pixels
 
 ink_sign, sign_on = bind(background.ink_sign), bind(background.sign_on)
 paper_cut, is_noisy = bind(background.paper_cut), bind(background.is_noisy)
@@ -145,8 +145,7 @@ def paper_colour(image: Image, paper: Paper, c: tl.tensor) -> tl.tensor:
     low, high, first = total + INF, total - INF, 0
     while first < _ring_size(image):
         offset, chosen, _, _ = _border(image, first, paper.border)
-        at = image.pixels + plane_start(image, c) + offset
-        value = tl.load(at, mask=chosen, other=0).to(tl.float32)
+        value = load_pixels(image, c, offset, chosen)
         low = tl.where(chosen & (value < low), value, low)
         high, total = tl.where(chosen & (value > high), value, high), total + value
         first += _RING

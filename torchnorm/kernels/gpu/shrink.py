@@ -11,14 +11,12 @@ from torch import Tensor
 from ..._numeric import constant
 from ...dispatch.packing import Sizes
 from . import launch as device
-from .images import SIZES
+from .images import SIZES, Image, load_pixels
 from .layout import Layout, count_images, each_size, lay_out, place_of
 from .primitives.loops import BLOCK, block
 
-
-def are_indexable(x: Tensor, sizes: Sizes) -> bool:
-    """An image's pixels are indexed with int32."""
-    return max(map(math.prod, each_size(x, sizes))) < 2**29
+#: An image's pixels are indexed with int32.
+MOST_PIXELS = 2**29
 
 
 def shrink_into(
@@ -31,10 +29,10 @@ def shrink_into(
 
 def shrink(x: Tensor, *, cell: Any, weights: Sequence[float], sizes: Sizes = ()) -> Tensor | None:
     """A list has a `cell` for each image."""
-    if not are_indexable(x, sizes):
+    if max(map(math.prod, each_size(x, sizes))) >= MOST_PIXELS:
         return None
     cells = dict(zip(each_size(x, sizes), cell if sizes else [cell], strict=True))
-    grids = {size: [triton.cdiv(side, own) for side in size] for size, own in cells.items()}
+    grids = {size: [-(-side // own) for side in size] for size, own in cells.items()}
     layout = lay_out(x, sizes, lambda *size: (cells[size], math.prod(grids[size])))
     shrink_into(layout, count_images(x, sizes), max(map(math.prod, grids.values())), weights, 0)
     return (
@@ -45,20 +43,22 @@ def shrink(x: Tensor, *, cell: Any, weights: Sequence[float], sizes: Sizes = ())
 @triton.jit(do_not_specialize=SIZES)
 def shrink_kernel(
     images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
-    channels: tl.tensor, weights: tl.tensor, parts: tl.tensor, OFFSET: tl.constexpr,
+    step: tl.tensor, channels: tl.tensor, weights: tl.tensor, parts: tl.tensor,
+    OFFSET: tl.constexpr,
 ) -> None:  # fmt: skip
     b, first = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts * BLOCK
     start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
     rows, columns = tl.cdiv(height, cell), tl.cdiv(width, cell)
     y, x, real = block(first, rows, columns)
     tall, wide = tl.minimum(cell, height), tl.minimum(cell, width)
+    image = Image(images + start * channels, step, channels, height, width, cell, cell)
     total, k = tl.zeros((BLOCK,), tl.float32), 0
     while k < tl.where(first < rows * columns, channels * tall * wide, 0):
         c, tap = k // (tall * wide), k % (tall * wide)
-        plane = images + start * channels + height.to(tl.int64) * width * c
         v, u = y * cell + tap // wide, x * cell + tap % wide
-        value = tl.load(plane + (v * width + u), mask=(v < height) & (u < width), other=0)
-        total += value.to(tl.float32) * tl.load(weights + c)
+        total += load_pixels(image, c, v * width + u, (v < height) & (u < width)) * tl.load(
+            weights + c
+        )
         k += 1
     count = tl.minimum(height - y * cell, cell) * tl.minimum(width - x * cell, cell)
     tl.store(own + OFFSET + (y * columns + x), total / count, mask=real)

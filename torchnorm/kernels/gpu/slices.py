@@ -31,7 +31,7 @@ def in_slices(need: Callable[..., int]) -> Callable[[Callable], Callable]:
 
     def decorate(kernel: Callable) -> Callable:
         @functools.wraps(kernel)
-        def sliced(x: Tensor, *tensors: Tensor, sizes: Sizes = (), **options: Any) -> Any:
+        def sliced(x: Tensor, *tensors: Any, sizes: Sizes = (), **options: Any) -> Any:
             channels = channels_in(x, sizes)
             distinct = set(sizes) or {(x.shape[2], x.shape[3])}
             needs = {size: need(channels, *size, *tensors, **options) for size in distinct}
@@ -42,7 +42,7 @@ def in_slices(need: Callable[..., int]) -> Callable[[Callable], Callable]:
             values, results = [*(channels * start for start in starts(sizes)), x.numel()], []
             for first, last in itertools.pairwise(ends):
                 images = x[values[first] : values[last]] if sizes else x[first:last]
-                rows = [t[first:last] for t in tensors]
+                rows = [t if t is None else t[first:last] for t in tensors]
                 if (result := kernel(images, *rows, sizes=sizes[first:last], **options)) is None:
                     return None
                 results.append(result)

@@ -14,7 +14,16 @@ from . import launch as device
 from .driver import inverse_gradient, or_stretch, read_moments
 from .driver_backward import polynomial
 from .formulas import bind
-from .images import SIZES, load_grey, own_image, survey, surveyed, tile_at, tile_count
+from .images import (
+    SIZES,
+    fits_programs,
+    load_grey,
+    own_image,
+    survey,
+    surveyed,
+    tile_at,
+    tile_count,
+)
 from .moments import part_moments
 from .plans import invert
 from .sampling import load_entries, store_entries
@@ -82,7 +91,16 @@ def _run(
     )  # fmt: skip
 
 
-def weigh(weights: Tensor, **options: Any) -> tuple[Tensor, Tensor]:
+def _suits(weights: Tensor, options: dict[str, Any]) -> bool:
+    """Other maps go to `estimate` or to the moments' kernels, which share them among programs."""
+    return weighing.of_moments(options) and fits_programs(
+        weights.numel() // len(weights), len(weights)
+    )
+
+
+def weigh(weights: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
+    if not _suits(weights, options):
+        return None
     matrices = weights.new_empty(len(weights), 3, 3, dtype=torch.float32)
     _run(
         weights,
@@ -97,7 +115,7 @@ def weigh(weights: Tensor, **options: Any) -> tuple[Tensor, Tensor]:
 def weigh_backward(
     grads: tuple[Tensor, Any], weights: Tensor, **options: Any
 ) -> tuple[Tensor] | None:
-    if (gradient := SOLVES[options["method"]].gradient) is None:
+    if (gradient := SOLVES[options["method"]].gradient) is None or not _suits(weights, options):
         return None
     grad = weights.new_empty(weights.shape)
     _run(weights, device.floats(grads[0]), grad, gradient, **options)

@@ -1,6 +1,7 @@
 """`place_word` of methods/word_placing.py on Triton: the driver, two chains and the formulas."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 import triton
@@ -18,14 +19,15 @@ from ...methods.word_placing import BAND_GIVEN, find_band, find_text
 from ...moments.shape import Moments
 from ...warp.matrices import Frame
 from . import launch as device
-from .chains import chain_need, run_chain
+from .chains import chain_need, run_chain, suits_images
 from .driver import measured_ink, or_stretch
 from .formulas import bind
 from .images import SIZES, image_at
-from .job import Job, takes
+from .job import job_for
 from .outline import read_outline
 from .sampling import load_entries, store_entries
 from .slices import in_slices
+from .tables import tables_of
 
 view_of, onto_view, band_of = map(bind, (band.view_of, band.onto_view, band.band_of))
 place_band = bind(word_placing.place_band)
@@ -56,49 +58,50 @@ def _need(
 
 
 @in_slices(_need)
-def place_word(
+def _place(
     x: Tensor, *, size: Sequence[int], background: tuple[float, ...], core: float, shear: bool,
     enlarge: bool, sizes: Sizes = (),
 ) -> tuple[Tensor, Tensor, Tensor] | None:  # fmt: skip
-    if not takes(background):
+    view = VIEW_LENGTH, VIEW_BREADTH
+    job = job_for(x.shape, size=view, background=background, sizes=sizes, order=2, spans=True)
+    if job is None:
         return None
-    job = Job(
-        x, None, size=(VIEW_LENGTH, VIEW_BREADTH), background=background, sizes=sizes, order=2
-    )
-    if (text := run_chain(job.images, job.empty(), **find_text.arguments(), sizes=sizes)) is None:
-        return None
-    job.run(None, stages=("survey", "measure"))
-    spans, moments, given = job.find_spans(), job.empty(_MOMENTS.value), job.empty(BAND_GIVEN)
+    new, count = (images := job.images(x)).scratch.new_empty, job.count
+    text = run_chain(x, new(0), **find_text.arguments(), sizes=sizes)
+    job.run(images, ("survey", "measure", "spans"))
+    to_view, moments, given = new(count, 9), new(count, _MOMENTS.value), new(count, BAND_GIVEN)
+    valid, views = new(count, dtype=torch.bool), new(job.out)
     device.launch(
-        view_kernel, job.count, job.images, job.shapes, *job.tables, spans, job.matrix, job.valid,
-        moments, given, job.channels, job.height, job.width, job.parts, job.measured,
-        float(sum(job.colour)), AUTO=not job.colour, **job.constants,
+        view_kernel, count, *images, to_view, valid, moments, given, float(sum(job.colour)),
+        AUTO=not job.colour, **job.constants,
     )  # fmt: skip
-    job.run("image", views := job.empty(job.channels, *job.size), stages=("finish",))
+    job.run(images, ("finish",), "image", views, to_view)
     lines = run_chain(views, given, **find_band.arguments(clip=not job.colour, shear=shear))
-    matrix, widths = job.empty(3, 3), job.empty()
+    matrix, widths = new(count, 3, 3), new(count)
     device.launch(
-        word_kernel, job.count, moments, spans, *lines or (), *text, job.valid, matrix, widths,
-        job.height, *size, float(core), float(enlarge),
+        word_kernel, count, moments, images.scratch, *lines, *text, valid, matrix, widths,
+        job.channels, job.parts, job.measured, *size, float(core), float(enlarge),
     )  # fmt: skip
-    return matrix, widths, job.valid
+    return matrix, widths, valid
+
+
+def place_word(x: Tensor, *, sizes: Sizes = (), **options: Any) -> Any:
+    return _place(x, sizes=sizes, **options) if suits_images(find_text, x, sizes) else None
 
 
 @triton.jit(do_not_specialize=SIZES)
 def view_kernel(
-    images: tl.tensor, shapes: tl.tensor, surveys: tl.tensor, measures: tl.tensor,
-    tables: tl.tensor, spans: tl.tensor, to_view: tl.tensor, flags: tl.tensor, moments: tl.tensor,
-    given: tl.tensor, channels: tl.tensor, height: tl.tensor, width: tl.tensor, parts: tl.tensor,
-    measured: tl.tensor, grey: tl.tensor,
+    images: tl.tensor, shapes: tl.tensor, scratch: tl.tensor, step: tl.tensor, channels: tl.tensor,
+    height: tl.tensor, width: tl.tensor, parts: tl.tensor, measured: tl.tensor, to_view: tl.tensor,
+    flags: tl.tensor, moments: tl.tensor, given: tl.tensor, grey: tl.tensor,
     AUTO: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr,
 ) -> None:  # fmt: skip
     """`given` gets what `read_band` takes of each image."""
     b = tl.program_id(0).to(tl.int64)
-    image = image_at(images, shapes, b, 0 * parts, parts, channels, height, width, RAGGED)
-    paper, ink, _, valid = measured_ink(
-        image, b, surveys, measures + b * measured, tables, grey, AUTO, PARTS
-    )
-    outline = read_outline(spans + 2 * b * height, image.height)
+    image = image_at(images, shapes, b, 0 * parts, parts, step, channels, height, width, RAGGED)
+    tables = tables_of(scratch, measured, b, parts, channels, 4)
+    paper, ink, _, valid = measured_ink(image, tables, grey, AUTO, PARTS)
+    outline = read_outline(tables.spans, image.height)
     valid &= outline.spare_x >= 0
     view = view_of(outline, ink)
     frame = Frame(image.height * 1.0, image.width * 1.0, _LENGTH * 1.0, _BREADTH * 1.0)
@@ -114,18 +117,19 @@ def view_kernel(
 
 @triton.jit(do_not_specialize=SIZES)
 def word_kernel(
-    moments: tl.tensor, spans: tl.tensor, lines: tl.tensor, voted: tl.tensor, facts: tl.tensor,
-    lowest: tl.tensor, flags: tl.tensor, found: tl.tensor, widths: tl.tensor, height: tl.tensor,
-    rows: tl.tensor, columns: tl.tensor, core: tl.tensor, enlarge: tl.tensor,
+    moments: tl.tensor, scratch: tl.tensor, lines: tl.tensor, voted: tl.tensor, facts: tl.tensor,
+    lowest: tl.tensor, flags: tl.tensor, found: tl.tensor, widths: tl.tensor, channels: tl.tensor,
+    parts: tl.tensor, measured: tl.tensor, rows: tl.tensor, columns: tl.tensor, core: tl.tensor,
+    enlarge: tl.tensor,
 ) -> None:  # fmt: skip
-    """`height` is that of the tallest image."""
     b = tl.program_id(0).to(tl.int64)
     at = facts + (_MARKS_AT + _MARKS) * b
     text = Text(*load_entries(at, _GRID_AT))
     grid = Grid(*load_entries(at + _GRID_AT, _MARKS_AT - _GRID_AT))
     marks = Marks(*load_entries(at + _MARKS_AT, _MARKS), tl.load(lowest + b))  # type: ignore[call-arg]
     ink = Moments(*load_entries(moments + _MOMENTS * b, _MOMENTS), 0 * rows)  # type: ignore[call-arg]
-    outline = read_outline(spans + 2 * b * height, grid.height.to(tl.int32))
+    spans = tables_of(scratch, measured, b, parts, channels, 4).spans
+    outline = read_outline(spans, grid.height.to(tl.int32))
     lined = Voted(*load_entries(lines + _LINES * b, _LINES), tl.load(voted + b))  # type: ignore[call-arg]
     held = band_of(outline, ink, view_of(outline, ink), lined)
     frame, valid = Frame(grid.height, grid.width, rows * 1.0, columns * 1.0), tl.load(flags + b)

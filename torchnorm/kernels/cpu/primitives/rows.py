@@ -4,7 +4,8 @@ import numpy as np
 from numpy import float32, intp
 
 from ..demand import on_demand
-from ..memory import Plane, gather_pairs, load, peek, poke, store, within
+from ..gathers import gather_pairs
+from ..memory import Plane, load, peek, poke, store, within
 from ..scratch import mark, new_plane, release
 from ..vector import (
     LANES,

@@ -1,0 +1,99 @@
+"""The random matrices of `Jitter`, as a formula of six uniform numbers that kernels can run."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from .._numeric import steps
+from ..dispatch import accelerated
+from ..formulas import Number, formula, m
+from . import matrices
+from .maps import XY, Map, Matrix
+from .matrices import Entries, Frame, place
+
+#: How many uniform numbers make one matrix.
+UNIFORMS = 6
+
+
+class Ranges(NamedTuple):
+    """How far a random matrix goes, either way."""
+
+    turn: float = 0.0  # radians
+    shear: float = 0.0  # dx/dy
+    stretch: float = 0.0  # the logarithm of each axis' scale
+    shift: float = 0.0  # a share of the frame
+    text: float = 0.0  # 1 for words and lines, which have ranges of their own
+
+
+@formula
+def _signed(uniform: Entries) -> Entries:
+    a, b, c, d, e, f = uniform
+    return a * 2 - 1, b * 2 - 1, c * 2 - 1, d * 2 - 1, e * 2 - 1, f * 2 - 1
+
+
+@formula
+def _along_text(uniform: Entries, rows: Number, columns: Number) -> Entries:
+    """Text fills its frame from the left, so it only shrinks, and its far end barely rises."""
+    rise, lean, narrower, lower, dx, dy = _signed(uniform)
+    lean, middle = lean * 0.2, (rows - 1) / 2
+    left = (m.abs(lean) / 2 + (dx + 1) / 20) * rows
+    a = (narrower * 0.06 + 0.94) * (1 - m.minimum(2 * left / columns, 0.5))
+    c, d = rise * (rows * 0.04 / columns), lower * 0.06 + 0.92
+    return a, lean, left - lean * middle, c, d, middle * (1 - d) + dy * (rows * 0.02), 0.0, 0.0, 1.0
+
+
+@formula
+def random_matrix(
+    uniform: Entries, rows: Number, columns: Number, turn: Number, shear: Number, stretch: Number,
+    shift: Number, text: Number,
+) -> Entries:  # fmt: skip
+    """A map of a frame onto itself, from numbers in [0, 1) and the fields of `Ranges`."""
+    if text > 0:
+        matrix = _along_text(uniform, rows, columns)
+    else:
+        angle, lean, wider, taller, dx, dy = _signed(uniform)
+        cos, sin, lean = m.cos(angle * turn), m.sin(angle * turn), lean * shear
+        a, d = m.exp(wider * stretch), m.exp(taller * stretch)
+        x, y = (columns - 1) / 2 + dx * (columns * shift), (rows - 1) / 2 + dy * (rows * shift)
+        frame = Frame(rows, columns, rows, columns)
+        matrix = place(
+            a * cos, d * (lean * cos - sin), a * sin, d * (lean * sin + cos), x, y, frame
+        )
+    return matrix
+
+
+def example_uniform(x: Tensor) -> Tensor:
+    return (steps(len(x) * UNIFORMS, x.float()) * 0.37 % 1).view(len(x), UNIFORMS)
+
+
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+    return (example_uniform(x),), options
+
+
+@accelerated(lambda t, **_: t.new_empty(*t.shape[:-1], 3, 3), _example, backward=False)
+def random_matrices(uniform: Tensor, *, size: Sequence[int], ranges: Sequence[float]) -> Tensor:
+    """`random_matrix` of (..., 6), as (..., 3, 3)."""
+    numbers = uniform.unbind(-1)
+    return matrices.stack(random_matrix(numbers, size[0], size[1], *ranges), numbers[0])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Random(Map):
+    """Random matrices that are left for the sampler to work out. `data` is (..., 6), uniform."""
+
+    size: tuple[int, int]
+    ranges: tuple[float, ...]
+
+    def matrix(self) -> Matrix:
+        return Matrix(random_matrices(self.data, size=self.size, ranges=self.ranges))
+
+    def backward(self, x: Tensor, y: Tensor) -> XY:
+        return self.matrix().backward(x, y)
+
+
+def matrices_of(after: Tensor, size: Sequence[int], ranges: Sequence[float]) -> Tensor:
+    """An operation's `after` as (B, 3, 3). With `ranges` it holds uniform numbers."""
+    after = after.detach() if ranges else after
+    return (random_matrices(after, size=size, ranges=ranges) if ranges else after).reshape(-1, 3, 3)
