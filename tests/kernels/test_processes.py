@@ -171,7 +171,7 @@ def test_every_triton_kernel_compiles(gpu, tmp_path):
     pytest.importorskip("triton")
     command = "benchmarks/gpu_kernels.py", "--targets", gpu, "--out", tmp_path
     table = python(*command, TRITON_INTERPRET="0")
-    assert f"| kernel | {gpu} |" in table and table.count(" / ") == 35
+    assert f"| kernel | {gpu} |" in table and table.count(" / ") == 40
     assert "| AffineNorm | 1 | 3 | 3 |" in table
 
 

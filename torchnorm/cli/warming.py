@@ -35,6 +35,7 @@ def _call_each_way(module: Any, x: Tensor) -> None:
     _with_gradient(module, x)
     if isinstance(module, tn.Normalizer):
         module.estimate(x)(x)
+        tn.Jitter(module)(x), tn.Jitter(module).estimate(x)
         _with_gradient(lambda x: module.estimate(x)(x), x)
         if module._as_method().weigh is not None:
             _with_gradient(lambda weights: module(x, weights=weights), 1 - x[..., ::2])

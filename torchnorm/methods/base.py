@@ -214,7 +214,7 @@ class Normalizer(CheckedOptions, nn.Module):
         prepared = key = None
         if self._is_builtin and is_plain_call(x):
             prepared = self.__dict__.setdefault("_prepared", {})
-            key = x.shape, x.dtype, x.device, after and after[1:]  # type: ignore[union-attr]
+            key = x.shape, x.dtype, x.is_cpu or x.device, after and after[1:]  # type: ignore[union-attr]
             if (kernel := prepared.get(key)) and (y := kernel(x, after and after.data)) is not None:
                 return y
         method = self._as_method()

@@ -46,6 +46,8 @@ class Form(NamedTuple):
 def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
     """Of (B,) maps into a frame of `size`, whose neighbouring matrices are multiplied out."""
     before = maps[0].data if isinstance(maps[0], Matrix) else None
+    if before is not None and len(maps) == 1:
+        return Form(before)
     rest = maps if before is None else maps[1:]
     after, ranges = None, ()
     if rest and isinstance(last := rest[-1], (Matrix, Random)):

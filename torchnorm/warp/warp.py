@@ -330,7 +330,7 @@ class Warp(CheckedOptions):
             return inputs.unfold(self._reshape((-1,))._render(inputs.fold(pixels), fill), pixels)
         device, dtype = pixels.device, working_dtype(pixels)
         maps = tuple([step.to(device, dtype) for step in self._maps])
-        level = self._is_matrix() and isinstance(maps[0], planar.Level)
+        level = len(maps) == 1 and isinstance(maps[0], planar.Level)
         mode = LEVEL if level and self.interpolation == "bilinear" else self.interpolation
         colour = self._fill.of(x) if fill is None else fill
         return resample(x, normal_form(maps, self.size), self.size, mode, self.antialias, colour)

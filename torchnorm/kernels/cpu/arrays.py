@@ -34,7 +34,8 @@ def pixels(x: Tensor) -> Array:
 
 def singles(x: Tensor) -> Tensor:
     """Contiguous float32, for a kernel that takes its address."""
-    return (x if x.dtype is torch.float32 else x.float()).resolve_neg().contiguous()
+    plain = x.dtype is torch.float32 and x.is_contiguous() and not x.is_neg()
+    return x if plain else x.float().resolve_neg().contiguous()
 
 
 def floats(x: Tensor) -> Array:

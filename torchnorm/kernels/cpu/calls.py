@@ -101,21 +101,17 @@ class Prepared(NamedTuple):
     def _part(self, shared: tuple, first: int, last: int) -> None:
         with_scratch(self.driver, (first, last), self.scratch, shared)
 
-    def draw(self, x: Pixels, *own: Any) -> Tensor:
+    def draw(self, x: Pixels, own: tuple) -> Tensor:
         new, dtype = aligned if self.count > _FEW else np.empty, self.dtype
         y = from_numpy(new(self.out, np.uint8 if dtype is torch.uint8 else np.float32))
         self.run(x, y.data_ptr(), own)
         return y if y.dtype is dtype else to_dtype(y, dtype)
 
-    def draw_through(self, x: Pixels, after: Tensor | None) -> Tensor:
-        if after is None:
-            return self.draw(x, 0, *self.idle)
-        after = singles(after)
-        return self.draw(x, after.data_ptr(), *self.idle)
-
     def __call__(self, x: Tensor, after: Tensor | None) -> Tensor | None:
         try:
-            return self.draw_through(x, after)
+            if after is None:
+                return self.draw(x, (0, *self.idle))
+            return self.draw(x, ((after := singles(after)).data_ptr(), *self.idle))
         except NotCachedError:
             return None  # The usual way decides whether to compile.
 
@@ -262,8 +258,8 @@ def drawing(prepare: Callable[..., Prepared | None], backward: Callable | None =
     """The kernel of an operation from images to images."""
 
     def forward(x: Pixels, after: Tensor | None, **options: Any) -> Tensor | None:
-        call = prepare(*_kind(x), **options)
-        return call and call.draw_through(x, after)
+        call, kept = prepare(*_kind(x), **options), after if after is None else singles(after)
+        return call and call.draw(x, (0 if kept is None else kept.data_ptr(), *call.idle))
 
     return Kernel(forward, backward, lists=True, prepare=prepare)
 
@@ -273,7 +269,7 @@ def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor]
         return None
     numbers = empty(call.count, CHAINS[options["method"]].numbers)
     own = floats(given) if given.ndim == 2 else _NO_MATRICES
-    return call.draw(x, own, numbers), from_numpy(numbers)
+    return call.draw(x, (own, numbers)), from_numpy(numbers)
 
 
 def prepare_sampling(
@@ -293,7 +289,7 @@ def prepare_sampling(
 
 def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
     call, own, _kept = prepare_sampling(x, *tensors, **options)
-    return call and call.draw(x, *own, _NO_FLAGS)
+    return call and call.draw(x, (*own, _NO_FLAGS))
 
 
 def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:

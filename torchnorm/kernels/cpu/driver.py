@@ -49,8 +49,9 @@ from .solver import TABLE_SIZE, call_solve
 from .tilted import is_tilted, sample_tilted
 from .vector import LANES
 
-# Up to this area of the box, to blend all channels at once beats taking each by rows.
-_SMALL_BOX = 4
+# To go by rows, each channel is staged first. That does not pay for interleaved channels under a
+# box of up to this area, or where the image is so many times what the output shows of it.
+_SMALL_BOX, _SMALL_CROP = 4, 24
 
 
 class Look(NamedTuple):
@@ -113,7 +114,9 @@ def source_of(
             size = job.rows * job.columns
             xs, ys = laid(data, 0, 1, size, size), laid(data, size, 1, size, size)
         else:
-            xs, ys = curve_points(matrix, job.curve, data, then, job.rows, job.columns, spare)
+            xs, ys = curve_points(
+                matrix, job.curve, data, after != 0, then, job.rows, job.columns, spare
+            )
         wide, tall, ceiling = plan_points(xs, ys, frame)
     else:
         whole = doubles(singles(compose(then, matrix))) if after else matrix
@@ -159,9 +162,11 @@ def drive(
             continue
         at = source_of(found.matrix, field, after, b, work.plane, spare, job)[0]
         out, fills = output_at(target, b, job), fills_of(x, fill, b, found.levels, work, job)
-        level = keeps_rows(at.inverse) and (x.channels == 1 or at.box[0] * at.box[1] > _SMALL_BOX)
-        tilted = x.channels == 1 and not in_place and is_tilted(work.plane, at.inverse, at.box)
-        if job.nearest or job.curve != 0 or not (level or tilted):
+        level, area = keeps_rows(at.inverse), at.box[0] * at.box[1]
+        by_rows = level or (not in_place and is_tilted(work.plane, at.inverse, at.box))
+        by_rows &= x.step == 1 or area > _SMALL_BOX
+        by_rows &= x.height * x.width < _SMALL_CROP * area * job.rows * job.columns
+        if job.nearest or job.curve != 0 or not by_rows:
             sample_image(x, found.finite, at, fills, out, work.plane, work.notes)
             continue
         if not fenced:

@@ -81,6 +81,6 @@ def bent_source(
 ) -> Source:
     """Of image b, whose grey is `plane`, through its matrix, its shifts and what follows them."""
     memory, then = new_line(arena, points_size(job.rows, job.columns)), matrix_after(after, b, job)
-    xs, ys = curve_points(matrix, ELASTIC, shifts, then, job.rows, job.columns, memory)
+    xs, ys = curve_points(matrix, ELASTIC, shifts, after != 0, then, job.rows, job.columns, memory)
     wide, tall, _ = plan_points(xs, ys, drawn_frame(plane, job))
     return Source(singles(matrix), xs, ys, box_of(wide, tall, job), job.nearest)

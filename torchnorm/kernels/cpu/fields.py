@@ -12,7 +12,7 @@ from .formulas import bind
 from .gathers import gather_fours, gather_pairs
 from .inverse import box_ceiling, invert, may_pile_up
 from .jit import inline, python_too
-from .memory import Doubles, Plane, Singles, load, peek, poke, singles, store, view
+from .memory import Doubles, Plane, Singles, laid, load, peek, poke, singles, store, view
 from .planes import take_line, whole_vectors
 from .sampling import next_pixels, output_pixels, projected, strides
 from .vector import (
@@ -39,7 +39,8 @@ box_of, touches_image = bind(footprint.footprint), bind(footprint.touches_image)
 
 @python_too
 def points_size(rows: int, columns: int) -> int:
-    return 2 * whole_vectors(rows * columns) + whole_vectors(_TABLE_SIZE)
+    tables = whole_vectors(_TABLE_SIZE) + 3 * (whole_vectors(rows) + whole_vectors(columns))
+    return 2 * whole_vectors(rows * columns + LANES) + tables
 
 
 @on_demand
@@ -86,6 +87,40 @@ def _shift(data: Plane, axis: int, table: Plane, own: Plane, other: Plane) -> No
 
 
 @on_demand
+def _strips(data: Plane, axis: int, length: int, memory: Plane) -> Plane:
+    """Each strip's shift at every pixel of an axis, in three rows at the start of `memory`."""
+    strips = laid(memory, 0, 3, length, whole_vectors(length))
+    for i in range(0, length, LANES):
+        place = _share(data, axis, lanes() + i) * (KNOTS - 1)
+        knot = lesser(floor(place), KNOTS - 2)
+        for strip in range(3):
+            low, high = gather_pairs(data, to_int(knot) + (4 * axis + strip + 1) * data.pitch)
+            store(strips, strip, i, low + (high - low) * (place - knot))
+    return strips
+
+
+@on_demand
+def _shift_grid(
+    data: Plane, m: Singles, rows: int, columns: int, xs: Plane, ys: Plane, memory: Plane
+) -> None:
+    """`Elastic.grid` and then a matrix. On whole pixels, each axis is looked up only once."""
+    across = _strips(data, 0, columns, memory)
+    down = _strips(data, 1, rows, view(memory, 0, 3 * across.pitch, 1, 0))
+    # Right to left, so that what spills from the end of a row is overwritten.
+    for u in range((columns - 1) & -LANES, -1, -LANES):
+        side, x = _share(data, 0, lanes() + u) * 2 - 1, load(across, 1, u)
+        upper, lower, x = x - load(across, 0, u), load(across, 2, u) - x, x + (lanes() + u)
+        for v in range(rows):
+            middle = peek(down, 1, v)
+            slope = where(side < 0, middle - peek(down, 0, v), peek(down, 2, v) - middle)
+            y = side * slope + (middle + float32(v))
+            level = _share(data, 1, y) * 2 - 1
+            p, q, _ = projected(m, x + level * where(level < 0, upper, lower), y)
+            store(xs, 0, v * columns + u, p)
+            store(ys, 0, v * columns + u, q)
+
+
+@on_demand
 def _slide(data: Plane, xs: Plane, ys: Plane) -> None:
     """The slides of `Ribbon.backward`, of which the rest is a matrix."""
     first, spacing, last = peek(data, 0, 6), peek(data, 0, 7), data.width - HEAD - 1
@@ -112,12 +147,16 @@ def _twist(data: Plane, xs: Plane, ys: Plane) -> None:
 
 @on_demand
 def curve_points(
-    before: Doubles, curve: int, data: Plane, after: Doubles, rows: int, columns: int, memory: Plane
-) -> tuple[Plane, Plane]:
+    before: Doubles, curve: int, data: Plane, followed: bool, after: Doubles, rows: int,
+    columns: int, memory: Plane,
+) -> tuple[Plane, Plane]:  # fmt: skip
     """The points of a `Form`, at the start of `memory`."""
-    xs, rest = take_line(memory, rows * columns)
-    ys, rest = take_line(rest, rows * columns)
+    xs, rest = take_line(memory, rows * columns + LANES)
+    ys, rest = take_line(rest, rows * columns + LANES)
     xs, ys = view(xs, 0, 0, 1, rows * columns), view(ys, 0, 0, 1, rows * columns)
+    if curve == ELASTIC and not followed:
+        _shift_grid(data, singles(invert(before)), rows, columns, xs, ys, rest)
+        return xs, ys
     _start(singles(invert(after)), columns, xs, ys)
     if curve == ELASTIC:
         _shift(data, 1, rest, ys, xs)

@@ -43,3 +43,6 @@ def launch(kernel: Any, programs: int, *args: Any, **constants: Any) -> None:
     finally:
         if notice:
             notice.cancel()
+            # Triton would compare each constant with its first value at every launch, which takes
+            # longer than all the rest. Ours never change.
+            getattr(kernel, "used_global_vals", {}).clear()
