@@ -89,7 +89,7 @@ def test_the_demo(tmp_path):
     [
         *(f"accuracy/{name}" for name in ("mnist", "cnn", "focus", "gallery")),
         *(f"papers/{name}" for name in ("casey", "chmielnicki", "hu", "nagy")),
-        *(f"speed/{name}" for name in ("memory", "table", "throughput", "training")),
+        *(f"speed/{name}" for name in ("memory", "sampler", "table", "throughput", "training")),
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),
         pytest.param("accuracy/text", marks=[needs_data, needs_recognizer]),
         pytest.param("accuracy/harm", marks=[needs_data, needs_recognizer]),

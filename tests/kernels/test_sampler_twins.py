@@ -66,6 +66,21 @@ def test_nearly_level_rows_that_leave_the_image(name, width, shift):
     same("numba", lambda: tn.Warp(matrix, (37, 45), fill=0.3)(x))
 
 
+@pytest.mark.parametrize("layout", ["planar", "interleaved"])
+@pytest.mark.parametrize("step", [0.7, 2.6])
+@pytest.mark.parametrize("name", ["rows, halved", "turned", "tilted"])
+def test_a_crop_of_bytes_gets_its_paper_once_it_reaches_any_edge(layout, step, name):
+    """The paper is not looked for while the crop stays inside."""
+    x = LAYOUTS[layout](torch.randint(190, 210, (1, 3, 90, 90), dtype=torch.uint8))
+    matrix = matrices(name, step)[0]
+    slides = torch.arange(-55, 55, 0.37)
+    moves = torch.eye(3).repeat(2, len(slides), 1, 1)
+    moves[..., :2, 2] = -45
+    moves[0, :, 0, 2] = moves[1, :, 1, 2] = slides - 45
+    warp = tn.Warp(matrix @ moves.flatten(0, 1), 6, fill="auto")
+    same("numba", lambda: warp(x))
+
+
 @pytest.mark.parametrize("curve", ["", "elastic", "ribbon", "bilinear"])
 @pytest.mark.parametrize("after", ["none", "matrices", "uniform numbers", "those of text"])
 def test_every_form(fast, curve, after):

@@ -13,13 +13,18 @@ from .demand import on_demand
 from .gathers import window_sums
 from .images import Image, channel, put_pixels
 from .jit import inline
-from .memory import Plane, load, peek
+from .memory import Plane, load, peek, prefetch
 from .vector import LANES, Vector, any_lane, clamp, greater, magnitude, smaller, splat
 
 #: The rows of the notes: each window's first value, and the source point as seen from there.
 INDEX, DX, DY = range(3)
 # A vector of windows this large is worth a test of whether its boxes touch the image at all.
 _LARGE = 16
+
+#: So many bytes are prefetched for each output pixel.
+AHEAD_BYTES = 8
+#: The flat index of the first output pixel, and the address from which to prefetch.
+Places = tuple[int, int]
 
 # Each kind of image has its own copies of the loops, in which these are bound.
 CHANNELS = COLUMNS = 0
@@ -48,17 +53,26 @@ def _weight(distance: Vector, box: float32) -> Vector:
 
 
 @inline
+def _ask_for(ahead: int, i: int) -> None:
+    prefetch(ahead + i * AHEAD_BYTES)
+    if LANES == 16:
+        prefetch(ahead + (i + 8) * AHEAD_BYTES)
+
+
+@inline
 def _colours(fills: Plane) -> tuple:
     last = fills.width - 1
     return splat(peek(fills, 0, 0)), splat(peek(fills, 0, last >> 1)), splat(peek(fills, 0, last))
 
 
 def _bilinear(
-    plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image, first: int
+    plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image, at: Places
 ) -> None:
     red, green, blue = _colours(fills)
     less = red * window.less, green * window.less, blue * window.less
+    first, ahead = at
     for i in range(0, notes.width, LANES):
+        _ask_for(ahead, i)
         x, y = load(notes, DX, i), load(notes, DY, i)
         left, right = greater(1 - magnitude(x), 0), greater(1 - magnitude(x - 1), 0)
         upper, lower = greater(1 - magnitude(y), 0), greater(1 - magnitude(y - 1), 0)
@@ -72,11 +86,13 @@ def _bilinear(
 
 
 def _boxed(
-    plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image, first: int
+    plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image, at: Places
 ) -> None:
     (wide, tall, columns, rows, _, _), (red, green, blue) = window, _colours(fills)
     less, scale = (red * window.less, green * window.less, blue * window.less), 1 / (wide * tall)
+    first, ahead = at
     for i in range(0, notes.width, LANES):
+        _ask_for(ahead, i)
         x, y, count = load(notes, DX, i), load(notes, DY, i), columns
         if columns * rows > _LARGE:
             near = magnitude(x - (columns - 1) / 2) < (wide + columns) / 2
@@ -84,12 +100,12 @@ def _boxed(
         r = g = b = covered = splat(0)
         for column in range(0, count, COLUMNS):
             w = _weight(x, wide), _weight(x - 1, wide), _weight(x - 2, wide), _weight(x - 3, wide)
-            at, dy, across = offset + column * CHANNELS, y, w[0] + w[1] + w[2]
+            start, dy, across = offset + column * CHANNELS, y, w[0] + w[1] + w[2]
             across = across + w[3] if COLUMNS == 4 else across
             for _ in range(rows):
-                p, share = row_sums(plane, notes, i, at, w, less), _weight(dy, tall)
+                p, share = row_sums(plane, notes, i, start, w, less), _weight(dy, tall)
                 r, g, b = r + p[0] * share, g + p[1] * share, b + p[2] * share
-                at, dy, covered = at + plane.pitch, dy - 1, covered + across * share
+                start, dy, covered = start + plane.pitch, dy - 1, covered + across * share
             x -= COLUMNS
         bare = 1 - covered * (scale * window.lack)
         put_pixels(out, first + i, r * scale + red * bare)
@@ -121,10 +137,10 @@ def _loops(narrow: bool, channels: int) -> list[Any]:
 @inline
 def blend(
     narrow: bool, plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image,
-    first: int,
+    at: Places,
 ) -> None:  # fmt: skip
-    """Draw the noted pixels of as many channels as there are `fills`, from `out`'s `first` on."""
-    given, rgb = (plane, offset, notes, window, fills, out, first), fills.width == 3
+    """Draw the noted pixels of as many channels as there are `fills`, into `out`."""
+    given, rgb = (plane, offset, notes, window, fills, out, at), fills.width == 3
     if window.columns == 2:
         if narrow:
             _rgb_bytes(*given) if rgb else _bytes(*given)

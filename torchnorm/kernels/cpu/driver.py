@@ -35,22 +35,24 @@ from .memory import (
     load,
     peek,
     plane_at,
+    poke,
     put_entries,
     singles,
     view,
 )
 from .moments import Sums, second_moments, sums_size
 from .outline import outline_size
-from .paper import NO_LEVELS, Levels, peak_of, to_density
+from .paper import NO_LEVELS, Levels, find_levels, peak_of, to_density
 from .planes import fence, poison, scratch_of, stage, take_line, whole_vectors
 from .rows import band_size, keeps_rows, sample_by_rows, take_band
-from .sampling import Source, sample_image
+from .sampling import Source, is_within, sample_image
 from .solver import TABLE_SIZE, call_solve
 from .tilted import is_tilted, sample_tilted
 from .vector import LANES
 
-# To go by rows, each channel is staged first. That does not pay for interleaved channels under a
-# box of up to this area, or where the image is so many times what the output shows of it.
+# To go by rows, each channel is staged first. Under a box of up to this area, that does not pay
+# for interleaved channels or for turned colour bytes. Nor does it where the image is so many times
+# what the output shows of it.
 _SMALL_BOX, _SMALL_CROP = 4, 24
 
 
@@ -78,10 +80,13 @@ def drive_scratch(height: int, width: int, rows: int, columns: int) -> int:
 def look(
     x: Image, in_place: bool, matrices: Plane, b: int, work: Work, spare: Plane, job: Job
 ) -> Look:
-    """Measure one image and solve for its matrix, or else read row b of `matrices`, if any."""
+    """Measure one image and solve for its matrix, or else read row b of `matrices`, if any.
+
+    Bytes are finite, so under a given matrix their paper is left until it is seen to be needed.
+    """
     levels, sums = NO_LEVELS, Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     peak, valid, finite, staged = 0.0, True, in_place, False
-    if not in_place and (job.solve or job.auto):
+    if not in_place and (job.solve or (job.auto and not job.bytes)):
         seen = stage(x, float32(0), work.plane)
         levels = levels_of(seen, work, job)
         finite = staged = np.isfinite(seen.total)
@@ -161,10 +166,18 @@ def drive(
         if not target:
             continue
         at = source_of(found.matrix, field, after, b, work.plane, spare, job)[0]
-        out, fills = output_at(target, b, job), fills_of(x, fill, b, found.levels, work, job)
+        out, levels, fills = output_at(target, b, job), found.levels, work.fills
+        put_off = job.auto and job.bytes != 0 and not job.solve
+        if put_off and is_within(at, x, out):
+            for c in range(x.channels):
+                poke(fills, 0, c, 0)
+        else:
+            if put_off:
+                levels = find_levels(work.plane, stage(x, float32(0), work.plane), work.ring)
+            fills = fills_of(x, fill, b, levels, work, job)
         level, area = keeps_rows(at.inverse), at.box[0] * at.box[1]
         by_rows = level or (not in_place and is_tilted(work.plane, at.inverse, at.box))
-        by_rows &= x.step == 1 or area > _SMALL_BOX
+        by_rows &= area > _SMALL_BOX or (x.step == 1 and (level or x.channels == 1 or not x.bytes))
         by_rows &= x.height * x.width < _SMALL_CROP * area * job.rows * job.columns
         if job.nearest or job.curve != 0 or not by_rows:
             sample_image(x, found.finite, at, fills, out, work.plane, work.notes)

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..._numeric import LEAST_MASS
 from .demand import on_demand
-from .jit import Array, kernel, python_too
+from .jit import Array, inline, kernel, python_too
 from .memory import Plane, as_plane, draw_near, laid, load, peek, poke, prefetch, store, within
 from .paper import stage_ink
 from .planes import scratch_of, take_fenced, unstage, whole_vectors
 from .vector import LANES, any_lane, lanes, smaller, splat, total, where
 
 _ROWS = 16
+# An image that is wider than this, such as a mask, is worth a search for blocks with no ink.
+_ROOMY = 64
 
 
 class Sums(NamedTuple):
@@ -94,6 +96,14 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     return Sums(mass, ox + rx, cy, xx - rx * rx, xy - rx * ry, yy - ry * ry)
 
 
+@inline
+def _is_blank(plane: Plane, top: int, bottom: int, x: int) -> bool:
+    marked = load(plane, top, x) != 0
+    for y in range(top + 1, bottom):
+        marked |= load(plane, y, x) != 0
+    return not any_lane(marked)
+
+
 @on_demand
 def moment_table(plane: Plane, cx: float, cy: float, scratch: Plane, mu: Plane) -> None:
     """Central moments from the column sums of ink * dy^q."""
@@ -103,10 +113,13 @@ def moment_table(plane: Plane, cx: float, cy: float, scratch: Plane, mu: Plane) 
         store(sums, 0, i, 0)
     # Four powers at a time stay in registers, over as many rows as stay in the cache.
     for top in range(0, height, _ROWS):
+        bottom = smaller(top + _ROWS, height)
         for x in range(0, width, LANES):
+            if width > _ROOMY and _is_blank(plane, top, bottom, x):
+                continue
             for q in range(0, count, 4):
                 a = b = c = d = splat(0)
-                for y in range(top, smaller(top + _ROWS, height)):
+                for y in range(top, bottom):
                     ink, dy = load(plane, y, x), splat(y - cy)
                     squared = dy * dy
                     for _ in range(0, q, 4):

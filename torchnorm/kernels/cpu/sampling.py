@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, intp
 
-from .blending import DX, DY, GREY_COLUMNS, INDEX, RGB_COLUMNS, Window, blend
+from .blending import AHEAD_BYTES, DX, DY, GREY_COLUMNS, INDEX, RGB_COLUMNS, Window, blend
 from .demand import on_demand
-from .images import Image, channel, new_image, pixels, put_pixels, rows_of
+from .images import Image, channel, end_of, new_image, pixels, put_pixels, rows_of
 from .jit import inline
 from .memory import Box, Plane, Singles, laid, note_places, peek, read, store, view
 from .planes import fence, stage
@@ -18,6 +18,7 @@ from .taps import tap_count
 from .vector import (
     LANES,
     Vector,
+    any_lane,
     clamp,
     floor,
     lanes,
@@ -34,6 +35,8 @@ CHUNK = 512
 NOTES_SIZE = 3 * CHUNK
 # A staged plane may be read this far beyond its edges.
 _MARGIN = 2
+# The CPU foresees no reads across rows, so the next image is asked for if the cache can hold it.
+_CACHED_BYTES = 2**19
 
 
 class Source(NamedTuple):
@@ -70,6 +73,17 @@ def projected(m: tuple, x: Vector, y: Vector) -> tuple:
     """Points under a matrix, and their 1 / w."""
     scale = 1 / (x * m[6] + (y * m[7] + m[8]))
     return (x * m[0] + (y * m[1] + m[2])) * scale, (x * m[3] + (y * m[4] + m[5])) * scale, scale
+
+
+@on_demand
+def is_within(source: Source, image: Image, out: Image) -> bool:
+    """Whether every output pixel's box is sure to lie within the image, so that no fill shows."""
+    odd, lower = lanes() - 2 * floor(lanes() / 2), where(lanes() < 2, 0, 1)
+    x, y, scale = projected(source.inverse, odd * (out.width - 1), lower * (out.height - 1))
+    wide, tall = source.box
+    across = (x > wide / 2) & (x < image.width - 1 - wide / 2)
+    down = (y > tall / 2) & (y < image.height - 1 - tall / 2)
+    return not (source.xs.height or any_lane(~(across & down & (scale > 0))))
 
 
 @on_demand
@@ -115,22 +129,25 @@ def _window(box: tuple, height: int, width: int, step: int, less: bool, lack: bo
 @on_demand
 def _sample(
     plane: Plane, narrow: bool, step: int, margin: int, source: Source, window: Window,
-    fills: Plane, out: Image, memory: Plane,
+    fills: Plane, out: Image, memory: Plane, following: tuple[int, int],
 ) -> None:  # fmt: skip
+    """Meanwhile it asks for the bytes between the two addresses of `following`."""
     size = out.height * out.width
     for first in range(0, size, CHUNK):
         notes = laid(memory, 0, 3, smaller(size - first, CHUNK), CHUNK)
         _locate(plane, step, margin, source, window, out.width, first, notes)
         for c in range(0, out.channels, step):
             offset, own = c * plane.height * plane.width, view(fills, 0, c, 1, step)
-            blend(narrow, plane, offset, notes, window, own, channel(out, c), first)
+            ahead = following[0] + first * AHEAD_BYTES
+            ahead = ahead if c == 0 and ahead < following[1] else memory.address
+            blend(narrow, plane, offset, notes, window, own, channel(out, c), (first, ahead))
 
 
 @inline
 def sample_plane(plane: Plane, source: Source, fill: Plane, out: Image, memory: Plane) -> None:
     """One channel from a fenced plane, which holds it less its `fill` unless for "nearest"."""
     window = _window(source.box, plane.height, plane.width, intp(1), np.False_, source.nearest)
-    _sample(plane, False, 1, _MARGIN, source, window, fill, out, memory)
+    _sample(plane, False, 1, _MARGIN, source, window, fill, out, memory, (0, 0))
 
 
 @on_demand
@@ -164,6 +181,8 @@ def sample_image(
     window = _window(source.box, x.height, x.width, x.step, not whole, whole)
     fits = window.columns <= x.width and window.rows <= x.height and (x.step == 1 or x.step == 3)
     if fits and (finite or x.bytes != 0 or _is_finite(x)):
-        _sample(rows_of(x), x.bytes != 0, x.step, 0, source, window, fills, out, memory)
+        length = end_of(x) - x.address
+        following = end_of(x), end_of(x) + (length if length <= _CACHED_BYTES else 0)
+        _sample(rows_of(x), x.bytes != 0, x.step, 0, source, window, fills, out, memory, following)
     else:
         _sample_staged(x, source, fills, out, plane, memory)

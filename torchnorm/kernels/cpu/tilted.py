@@ -39,28 +39,35 @@ _SHORT_STEP, _LONGEST_STEP = 0.99, 1.7
 def is_tilted(plane: Plane, m: tuple, box: tuple) -> bool:
     rows = abs(m[3]) * (LANES - 1) + box[1] + 1
     near = (m[0] > 0) & (m[0] <= _LONGEST_STEP) & (box[0] <= 2) & (rows <= _TALLEST)
-    return near & (m[6] == 0) & (m[7] == 0) & (m[8] == 1) & (plane.pitch > LANES)
+    roomy = (plane.pitch > LANES) & (plane.height >= _TALLEST)
+    return near & (m[6] == 0) & (m[7] == 0) & (m[8] == 1) & roomy
 
 
 @inline
-def _bilinear(plane: Plane, left: int, top: int, rows: int, x: Vector, y: Vector) -> Vector:
-    index, p, q = to_int(floor(x)) - left, splat(0), splat(0)
-    for row in range(top, top + rows):
-        at, share = smaller(larger(row, -1), plane.height), greater(1 - magnitude(y), 0)
-        p += permute(load(plane, at, left), index) * share
-        q += permute(load(plane, at, left + 1), index) * share
-        y -= 1
+def _pair(plane: Plane, row: int, at: int, index: Vector, share: Vector) -> tuple:
+    left, right = load(plane, row, at), load(plane, row, at + 1)
+    return permute(left, index) * share, permute(right, index) * share
+
+
+@inline
+def _bilinear(plane: Plane, at: int, rows: int, x: Vector, y: Vector) -> Vector:
+    """`x` and `y` are seen from the flat index `at`."""
+    index = to_int(x)
+    a, b = _pair(plane, 0, at, index, greater(1 - y, 0))
+    c, d = _pair(plane, 1, at, index, greater(1 - magnitude(y - 1), 0))
+    e, f = _pair(plane, 2, at, index, greater(1 - magnitude(y - 2), 0))
+    p, q = a + c + e, b + d + f
+    for row in range(3, rows):
+        a, b = _pair(plane, row, at, index, greater(1 - magnitude(y - row), 0))
+        p, q = p + a, q + b
     return p + (q - p) * (x - floor(x))
 
 
 @inline
-def _boxed(
-    plane: Plane, left: int, top: int, rows: int, x: Vector, y: Vector, box: tuple
-) -> Vector:
-    index, p, q, r = to_int(floor(x)) - left, splat(0), splat(0), splat(0)
-    for row in range(top, top + rows):
-        at, share = smaller(larger(row, -1), plane.height), overlap(y, box[1])
-        low, high = load(plane, at, left), load(plane, at, left + LANES)
+def _boxed(plane: Plane, at: int, rows: int, x: Vector, y: Vector, box: tuple) -> Vector:
+    index, p, q, r = to_int(x), splat(0), splat(0), splat(0)
+    for row in range(rows):
+        low, high, share = load(plane, row, at), load(plane, row, at + LANES), overlap(y, box[1])
         p += permute_pair(low, high, index) * share
         q += permute_pair(low, high, index + 1) * share
         r += permute_pair(low, high, index + 2) * share
@@ -70,35 +77,57 @@ def _boxed(
     return whole * (float32(1) / (box[0] * box[1]))
 
 
-@on_demand
-def sample_tilted(
-    plane: Plane, m: Singles, box: Box, fill: float32, out: Plane, band: Plane
+@inline
+def _sample(
+    plane: Plane,
+    m: tuple,
+    box: tuple,
+    rows: int,
+    plain: bool,
+    fill: float,
+    out: Plane,
+    notes: Plane,
 ) -> None:
-    """From a fenced plane. The `band` lends its notes."""
-    rise, notes = m[3] * float32(LANES - 1), notes_of(band)
-    rows = intp(np.ceil(abs(rise) + box[1])) + 1
-    across, down = lanes() * m[0], lanes() * m[3] - smaller(rise, 0)
-    plain = (box[0] == 1) & (box[1] == 1) & (m[0] <= _SHORT_STEP)
+    rise = smaller(m[3] * float32(LANES - 1), 0)
+    across, down = lanes() * m[0], lanes() * m[3] - rise
+    first = -1 if plain else -2  # The least x whose taps reach the image.
+    middle, reach = (plane.width + first) / 2, splat((plane.width - first) / 2)
     for v in range(0, out.height, LANES):
         strip, vs = view(out, v, 0, smaller(out.height - v, LANES), out.width), lanes() + v
         # Right to left, so that what spills from the end of a row is overwritten.
         for u in range((out.width - 1) & -LANES, -1, -LANES):
             # Where each row's first box starts, and its highest.
             x = vs * m[1] + (m[0] * u + m[2] + (1 - box[0]) / 2)
-            y = vs * m[4] + (m[3] * u + m[5] + (1 - box[1]) / 2 + smaller(rise, 0))
+            y = vs * m[4] + (m[3] * u + m[5] + (1 - box[1]) / 2 + rise)
             x, y = clamp(x, -2 * LANES - 2, plane.width), clamp(y, -rows - 1, plane.height)
-            note_places(notes, 0, to_int(floor(x)))
-            note_places(notes, 1, to_int(floor(y)))
-            store(notes, 2, 0, x)
-            store(notes, 3, 0, y - floor(y))
+            # The rows that are read stay within the margins, and have no share if they had to move.
+            left, top = floor(x), clamp(floor(y), -1, plane.height + 2 - rows)
+            note_places(notes, 0, to_int(top) * plane.pitch + to_int(left))
+            store(notes, 1, 0, x - left)
+            store(notes, 2, 0, y - top)
+            store(notes, 3, 0, left - middle)
             for j in range(strip.height):
-                left, top = place(notes, 0, j), place(notes, 1, j)
-                x, y = across + peek(notes, 2, j), down + peek(notes, 3, j)
+                at, x, y = place(notes, 0, j), across + peek(notes, 1, j), down + peek(notes, 2, j)
                 if plain:
-                    value = _bilinear(plane, left, top, rows, x, y)
+                    value = _bilinear(plane, at, rows, x, y)
                 else:
-                    value = _boxed(plane, left, top, rows, x, y, box)
+                    value = _boxed(plane, at, rows, x, y, box)
                 # Past the margin lie other rows.
-                inside = (x >= (-1 if plain else -2)) & (x < plane.width)
+                inside = magnitude(x + peek(notes, 3, j)) < reach
                 write(strip, j, u, where(inside, value, 0) + fill)
                 expect(strip, j + LANES, u)
+
+
+@on_demand
+def sample_tilted(
+    plane: Plane, m: Singles, box: Box, fill: float32, out: Plane, band: Plane
+) -> None:
+    """From a fenced plane. The `band` lends its notes."""
+    rows = larger(intp(np.ceil(abs(m[3]) * (LANES - 1) + box[1])) + 1, 3)
+    # With constants for the common kinds, their loops have no branches.
+    if box[0] != 1 or box[1] != 1 or m[0] > _SHORT_STEP:
+        _sample(plane, m, box, rows, np.False_, fill, out, notes_of(band))
+    elif rows == 3:
+        _sample(plane, m, box, intp(3), np.True_, fill, out, notes_of(band))
+    else:
+        _sample(plane, m, box, rows, np.True_, fill, out, notes_of(band))
