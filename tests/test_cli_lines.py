@@ -13,7 +13,7 @@ from PIL import Image
 from support import ROOT
 
 from torchnorm.cli import folders, main
-from torchnorm.methods.page import place_page
+from torchnorm.pages.skew import place_page
 
 PAGE = printed_page((300, 400))
 LINES = 10

@@ -209,8 +209,8 @@ def test_an_older_output_gets_a_matrix_only_if_that_draws_it(run, monkeypatch):
     run.add(a=page(4), b=page(8))
     with monkeypatch.context() as patch:
         patch.setattr("torchnorm.cli.stamps.OUTCOME", "unknown")
-        timid = tn.PageNorm(max_angle=6)._describe()
-        patch.setattr(tn.PageNorm, "_describe", lambda _: timid)
+        timid = tn.PageNorm(max_angle=6)._estimate
+        patch.setattr(tn.PageNorm, "_estimate", lambda _, x: timid(x))
         run("--method", "page")
     same, other = run.lines("--method", "page")
     assert round(same["angle"]) == 4 and "matrix" in same and not {"matrix", "angle"} & set(other)

@@ -21,7 +21,8 @@ def plain(function):
 
 
 def public_api():
-    for module in tn, tn.moments, tn.features, tn.strokes, tn.transforms, tn.metrics, tn.viz:
+    packages = tn.moments, tn.features, tn.strokes, tn.transforms, tn.metrics, tn.viz
+    for module in tn, *packages, tn.functional:
         for name in module.__all__:
             thing = getattr(module, name)
             if inspect.ismodule(thing):
@@ -43,6 +44,13 @@ def public_api():
 
 def test_the_public_signatures_are_pinned():
     assert list(public_api()) == (FIXTURES / "signatures.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("name", [n for n in tn.__all__ if callable(getattr(tn, n))])
+def test_a_docstring_has_every_argument_and_an_example(name):
+    text, thing = inspect.getdoc(getattr(tn, name)), getattr(tn, name)
+    described = re.findall(r"\w+", " ".join(re.findall(r"^    ([\w, ]+):", text, re.M)))
+    assert described == list(inspect.signature(thing).parameters) and ">>> " in text
 
 
 def test_the_reference_page_has_every_name():

@@ -9,9 +9,9 @@ from support import ROOT
 LAYERS = [
     {"_inputs", "_numeric", "_options", "reading", "formulas"},
     {"dispatch"},
-    {"warp", "ink", "moments", "geometry"},
+    {"warp", "ink", "moments", "solves", "text"},
+    {"kernels", "functional"},
     {"methods", "pages", "strokes", "features"},
-    {"kernels"},
     {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},
 ]
 FILES = sorted((ROOT / "torchnorm").rglob("*.py"))
@@ -48,3 +48,7 @@ def test_no_import_points_up(file):
 )
 def test_the_check_sees_one_that_does(line):
     assert list(upward_imports(line, "torchnorm.ink.rules"))
+
+
+def test_a_back_end_may_not_import_a_method():
+    assert list(upward_imports("from ...methods import glyph", "torchnorm.kernels.cpu.calls"))

@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import moments
+from . import functional, moments
 from .dispatch import backend
 from .ink.extract import Ink
 from .ink.stroke_width import StrokeWidth
@@ -58,6 +58,7 @@ __all__ = [
     "WordNorm",
     "backend",
     "find_lines",
+    "functional",
     "moments",
     "preset",
     "read",

@@ -24,11 +24,12 @@ class CheckedOptions:
         check = self._checks.get(name)
         super().__setattr__(name, check(name, value) if check else value)
 
-    def _check_stored(self) -> None:
-        """Older pickles hold options as they were assigned. One that is wrong must still open."""
-        for name in self._checks.keys() & vars(self).keys():
-            with contextlib.suppress(TypeError, ValueError):
-                setattr(self, name, vars(self)[name])
+
+def check_stored(thing: CheckedOptions) -> None:
+    """Older pickles hold options as they were assigned. One that is wrong must still open."""
+    for name in thing._checks.keys() & vars(thing).keys():
+        with contextlib.suppress(TypeError, ValueError):
+            setattr(thing, name, vars(thing)[name])
 
 
 def a_size(name: str, value: Any) -> tuple[int, int]:

@@ -23,8 +23,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import torchnorm as tn
-from torchnorm.methods.moment import casey
-from torchnorm.methods.solve import solve
+from torchnorm.solves.casey import casey
+from torchnorm.solves.solve import solve
 
 SAME = {"background": 0, "antialias": False}
 FUSED = tn.MomentNorm, tn.Deskew, tn.BoxNorm, tn.PrincipalAxesNorm, tn.AffineNorm, tn.ProjectiveNorm

@@ -14,7 +14,7 @@ from support import ROOT, close, digits, python
 import torchnorm as tn
 from torchnorm.dispatch import Kernel, choice, compiling
 from torchnorm.kernels.cpu import digest
-from torchnorm.methods.fused import normalize
+from torchnorm.solves.fused import normalize
 
 NORM = tn.MomentNorm(12)
 

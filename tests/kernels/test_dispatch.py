@@ -17,7 +17,7 @@ from torchnorm.ink.extract import example_ruled
 from torchnorm.kernels.cpu import calls as cpu
 from torchnorm.kernels.cpu import openmp
 from torchnorm.kernels.cpu.threads import share_out
-from torchnorm.methods.fused import normalize
+from torchnorm.solves.fused import normalize
 
 NORM = tn.MomentNorm(12)
 
@@ -199,7 +199,7 @@ class TestTriton:
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
         checked = {key[0] for key in serving._verified}
-        passes = {"ink_moments"} if x.requires_grad else {"draw_equalized"}
+        passes = {"ink_moments"} if x.requires_grad else {"normalize_density"}
         assert checked == {"normalize", "estimate", "sample", *passes}
 
     @pytest.mark.slow

@@ -17,7 +17,8 @@ from torchnorm.dispatch import choice as dispatch
 from torchnorm.formulas import formula, m, p
 from torchnorm.formulas.binding import fingerprint, with_globals
 from torchnorm.methods.matrix import MatrixNormalizer
-from torchnorm.methods.solve import SOLVES, Solve, solve
+from torchnorm.methods.solve import solve
+from torchnorm.solves.solve import SOLVES, Solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 

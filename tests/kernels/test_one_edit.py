@@ -27,7 +27,7 @@ EDITS = {
     "speck": ("ink", "ink/extract.py", "area / (pen * pen)", "area / (9 * pen * pen)"),
     "floor": ("ink", "ink/extract.py", "* FAINTEST_INK", "* 25 * FAINTEST_INK"),
     "rules": ("ink", "ink/rules.py", "& (thickness < quarter)", "& (thickness > quarter)"),
-    "curve": ("line", "geometry/centre_line.py", "fitted + residue", "fitted + 2 - residue"),
+    "curve": ("line", "text/centre_line.py", "fitted + residue", "fitted + 2 - residue"),
 }
 
 

@@ -190,7 +190,8 @@ def test_the_cache_outlives_a_renamed_file_and_its_own_damage(tmp_path):
         return python("-c", RADIUS.format(module), **where)
 
     page = (ROOT / "docs" / "architecture.md").read_text()
-    (tmp_path / "first.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    snippets = re.findall(r"```python\n(.*?)```", page, re.S)
+    (tmp_path / "first.py").write_text(next(code for code in snippets if "RadiusNorm" in code))
     wanted = run("first")
     assert wanted.endswith(" set()\n")
     (tmp_path / "first.py").rename(tmp_path / "second.py")

@@ -7,7 +7,7 @@ from support import close, digits, served
 
 import torchnorm as tn
 from torchnorm.ink.shrink import shrink
-from torchnorm.methods.word_placing import find_text
+from torchnorm.text.word import find_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 
@@ -31,7 +31,7 @@ def same(fast, function, *tensors, **options):
 def all_of(norm):
     def run(x):
         warp = norm.estimate(x)
-        drawn = [warp(x), warp._columns_used()] if hasattr(norm, "with_widths") else [warp(x)]
+        drawn = [warp(x), warp.widths] if hasattr(norm, "with_widths") else [warp(x)]
         return (
             warp.valid,
             warp.points(torch.tensor([[0.0, 0], [50, 9]]).to(drawn[0].device)),
@@ -71,7 +71,7 @@ def test_words_and_lines(fast, norm):
 @pytest.mark.long_without_gpu
 @pytest.mark.parametrize("make", [tn.WordNorm, tn.LineNorm])
 def test_a_list_of_texts(fast, make, monkeypatch):
-    monkeypatch.setattr("torchnorm.ink.edges._TALLEST", 40)
+    monkeypatch.setattr("torchnorm.text.edges._TALLEST", 40)
     images = [WORDS[0], LINES[1, :, :50, :90], WORDS[2, :, :19, :15]]
     images = [(220 - x * torch.tensor([190, 150, 90])[:, None, None]).byte() for x in images]
     assert same(fast, all_of(make((16, 40))), images)[0].all()
@@ -97,7 +97,7 @@ def test_pages(fast):
 
 @pytest.mark.long_without_gpu
 def test_a_list_of_pages(fast, monkeypatch):
-    monkeypatch.setattr("torchnorm.geometry.skew._SIDE", 70)
+    monkeypatch.setattr("torchnorm.pages.skew._SIDE", 70)
     photo = 1 - page(-0.2, 66, 69)
     photo[:, :33, :35] = 0.6 + 0.3 * torch.rand(33, 35)
     images = [photo, page(0.07, 90, 50), torch.ones(1, 3, 1)]

@@ -12,7 +12,7 @@ from twins import MATRICES, papers, same
 import torchnorm as tn
 from torchnorm.ink.background import estimate_paper
 from torchnorm.ink.extract import extract_ink, ink_options
-from torchnorm.ink.stroke_width import draw_with_pen
+from torchnorm.ink.stroke_width import with_pen
 from torchnorm.moments.geometric import ink_moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
@@ -174,7 +174,7 @@ def test_ink_and_pen(shape):
     for polarity, rules in ("auto", "auto"), ("dark", True), ("light", False):
         options = ink_options(polarity, rules)
         same("numba", lambda x, options=options: extract_ink(x.detach(), **options), x)
-    same("numba", lambda x: draw_with_pen(x.detach(), pen=3.3), x)
+    same("numba", lambda x: with_pen(x.detach(), pen=3.3), x)
 
 
 @pytest.mark.parametrize("side", [30, 62, 94, 150, 230])

@@ -111,3 +111,27 @@ def test_a_sequence_that_keeps_no_matrix_is_refused():
     for augmentation in skip, K.AugmentationSequential(K.RandomVerticalFlip(), skip):
         with pytest.raises(ValueError, match='transformation_matrix_mode="skip"'):
             tn.Jitter(tn.MomentNorm(9), augmentation)
+
+
+@each(NORMALIZERS, "moment", "density", "glyph")
+@pytest.mark.parametrize("augmentation", [None, K.RandomAffine(30, (0.2, 0.2), p=1)], ids=type)
+def test_a_later_call_draws_what_the_first_did(make, augmentation):
+    """The first goes through the checks, and the others may be prepared."""
+    layer = tn.Jitter(make(28), augmentation)
+    for x in digits(3), digits(1)[0, 0], digits(4).view(2, 2, 1, 28, 28):
+        first, *later = (seeded(layer, x) for _ in range(3))
+        close(torch.stack(later), first, 0)
+
+
+@each(NORMALIZERS, "moment", "density", "glyph", "word")
+def test_an_augmentation_can_be_learned(make):
+    class Shift(K.RandomHorizontalFlip):
+        def compute_transformation(self, x, params, flags):
+            return (torch.eye(3) + self.by * torch.eye(3)[0].outer(torch.eye(3)[2]))[None]
+
+    augmentation = Shift(p=1)
+    augmentation.by = torch.nn.Parameter(torch.tensor(0.3))
+    layer = tn.Jitter(make(20), augmentation)
+    for _ in range(2):
+        centre = (layer(digits(1)) * torch.arange(20)).sum()
+        assert torch.autograd.grad(centre, augmentation.by)[0] > 0

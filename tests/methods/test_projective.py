@@ -8,10 +8,10 @@ import torch
 from support import close, cosine, digits, enlarged, polygon
 
 import torchnorm as tn
-from torchnorm.geometry import hull
 from torchnorm.ink.background import find_paper
 from torchnorm.ink.outline import measure_outline, outline
-from torchnorm.methods.projective import homography
+from torchnorm.solves import outline as hull
+from torchnorm.warp.corners import homography
 from torchnorm.warp.matrices import Frame
 
 QUAD = [(40, 30), (110, 45), (135, 130), (22, 112)]

@@ -8,6 +8,8 @@ from kornia.augmentation import RandomAffine
 from support import NORMALIZERS, close, digits, each
 
 import torchnorm as tn
+from torchnorm.moments.shape import measure_shape
+from torchnorm.warp import matrices
 
 MIRROR = tn.Warp(torch.tensor([[-1.0, 0, 19], [0, 1, 0], [0, 0, 1]]), 20)
 
@@ -57,3 +59,41 @@ def test_a_pickled_subclass_follows():
 def test_the_base_class_says_what_it_lacks():
     with pytest.raises(NotImplementedError, match="estimate or _solve"):
         tn.Normalizer(9)(digits())
+
+
+@each(NORMALIZERS)
+def test_every_way_follows_render(make):
+    class Negates:
+        def render(self, x, warp):
+            assert warp.points(torch.zeros(2)).isfinite().all()
+            return -super().render(x, warp)
+
+    x, norm = digits(3), make(20)
+    norm.__class__ = type("Negated", (Negates, type(norm)), {})
+    for layer in norm, norm, tn.Jitter(norm, RandomAffine(0, p=1)), tn.Jitter(norm).eval():
+        close(layer(x), -make(20)(x), 0.01)
+    assert tn.Jitter(norm)(x).max() <= 0
+
+
+class CentreNorm(tn.Normalizer):
+    """As the docs of 0.1.0 to 0.3.0 had it."""
+
+    def _solve(self, x, paper):
+        shape = measure_shape(x, paper)
+        one = torch.ones_like(shape.centre[:, 0])
+        matrix = matrices.centred((one, 0 * one, 0 * one, one), shape.centre, self._frame(x))
+        return self._warp(x, matrix, shape.valid)
+
+
+class Shifted(tn.Normalizer):
+    def _solve(self, x, paper):
+        return tn.Warp(torch.tensor([[1.0, 0, 5], [0, 1, 0], [0, 0, 1]]).expand(len(x), 3, 3), 28)
+
+
+def test_a_released_solve_hook_keeps_working():
+    assert CentreNorm(3)(torch.eye(9)[:1]).argmax() == 4
+    assert CentreNorm(3)([torch.eye(9)[:1], torch.eye(5)[2:3]]).flatten(1).argmax(1).tolist() == [
+        4,
+        4,
+    ]
+    close(Shifted(28)(1 - digits(2))[..., :5], 1)

@@ -8,8 +8,8 @@ from accuracy import words
 from support import DATA, close, needs_data, word
 
 from torchnorm import strokes
-from torchnorm.geometry import hough
 from torchnorm.strokes import extrema
+from torchnorm.text import hough
 
 NORM = strokes.HoughNorm()
 

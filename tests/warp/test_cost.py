@@ -70,6 +70,6 @@ def test_the_back_ends_draw_the_picture_beside_a_horizon(backend):
 def test_a_horizon_after_a_curved_warp():
     x = torch.eye(100)
     tilt = tn.Warp(torch.tensor([[1, 0, 0], [0, 1, 0], [0, 1 / 99.001, 1]]), 100)
-    warp = (tilt @ tn.DensityNorm(100).estimate(x))._reshape((1,))
-    box = plan_points(pull_back(warp._maps, warp.size), (100, 100))
+    warp = (tilt @ tn.DensityNorm(100).estimate(x)).reshape((1,))
+    box = plan_points(pull_back(warp.maps, warp.size), (100, 100))
     assert OVERLAP < box.clamp(max=100).prod() < 10 * OVERLAP

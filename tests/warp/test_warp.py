@@ -6,6 +6,7 @@ import torch
 from support import close, cosine, digits, enlarged
 
 import torchnorm as tn
+from torchnorm.warp.maps import Matrix
 
 DOUBLE = tn.Warp(torch.tensor([[2.0, 0, 0.5], [0, 2, 0.5], [0, 0, 1]]), 56, input_size=28)
 
@@ -90,3 +91,28 @@ def test_broadcasting_and_pickling():
 def test_bad_calls(call, words):
     with pytest.raises(ValueError, match=words):
         call(tn.MomentNorm(16).estimate(digits(3)))
+
+
+def test_a_batch_takes_another_shape():
+    warp = tn.MomentNorm(9).estimate(x := digits(6))
+    close(warp.reshape((2, -1))(x.view(2, 3, 1, 28, 28)).flatten(0, 1), warp(x), 0)
+    close(warp[0].expand((4,)).matrix, warp.matrix[0], 0)
+
+
+def test_a_copy_with_other_parts():
+    warp = tn.Warp(torch.eye(3), 4)
+    double = Matrix(torch.diag(torch.tensor([2.0, 2, 1])))
+    other = warp.replace(maps=[double], size=(2, 3), valid=torch.tensor(False), fill=7)
+    assert (other.size, other.fill, other.valid, other.maps) == ((2, 3), (7,), False, (double,))
+    assert (warp.size, warp.fill, warp.valid) == ((4, 4), (0,), True)
+    assert other.then(double, 8).points(torch.ones(2)).tolist() == [4, 4] and other.is_matrix
+    assert other.widths == 3
+    batch = warp.expand((2,))
+    for wrong in (
+        {"size": 0},
+        {"valid": torch.ones(3)},
+        {"maps": [double]},
+        {"maps": [torch.eye(3)]},
+    ):
+        with pytest.raises((TypeError, ValueError), match="must"):
+            batch.replace(**wrong)

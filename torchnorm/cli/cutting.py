@@ -43,7 +43,7 @@ def cut(x: Tensor, layout: Path | None, norm: LineNorm) -> list[Line]:
     crops, images, valid = lines.crops(page), [], []
     for first in range(0, len(crops), _AT_ONCE):
         warp = norm.estimate(some := crops[first : first + _AT_ONCE])
-        pairs = zip(warp(some).cpu(), warp._columns_used().tolist(), strict=True)
+        pairs = zip(warp(some).cpu(), warp.widths.tolist(), strict=True)
         images += [
             image[..., :width].clone(memory_format=torch.contiguous_format)
             for image, width in pairs

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from .._numeric import to_dtype
 from ..methods.base import Normalizer
-from ..methods.page import PageNorm, place_page, skew_of
+from ..methods.page import PageNorm, skew_of
 from ..methods.sheet import SheetNorm
 from ..methods.text import TextNormalizer
 from ..pages.orientation import find_orientation
+from ..pages.skew import place_page
 
 _ONE_COLOUR, _NO_INK = "it is all of one colour", "no ink was found in it"
 _NO_LINES = "no line of text was found in it"
@@ -51,7 +52,7 @@ def normalize(images: list[Tensor], norm: Normalizer) -> list[tuple[Tensor, Outc
     else:
         warp = norm.estimate(images)
         y, valid = warp(images), warp.valid
-        if warp._is_matrix():
+        if warp.is_matrix:
             matrices = warp.matrix.tolist()
     return [
         (

@@ -37,7 +37,7 @@ def _call_each_way(module: Any, x: Tensor) -> None:
         module.estimate(x)(x)
         tn.Jitter(module)(x), tn.Jitter(module).estimate(x)
         _with_gradient(lambda x: module.estimate(x)(x), x)
-        if module._as_method().weigh is not None:
+        if module._takes_weights:
             _with_gradient(lambda weights: module(x, weights=weights), 1 - x[..., ::2])
 
 

@@ -56,11 +56,13 @@ class Kernel(NamedTuple):
 
 @contextlib.contextmanager
 def backend(name: str) -> Iterator[None]:
-    """Run the block on "auto", "reference", "numba" or "triton".
+    """Run the block on one back end, in the current thread.
 
-    "auto" takes the fastest back end that supports each call. A forced back end that cannot run a
-    call raises RuntimeError. The choice holds for the current thread. The logger "torchnorm" says
-    at DEBUG which path has served each operation, and why.
+    The logger "torchnorm" says at DEBUG which path has served each operation, and why.
+
+    Args:
+        name: "auto" for the fastest that supports each call, or "reference", "numba" or "triton".
+            A forced back end that cannot run a call raises RuntimeError.
 
     >>> import torchnorm as tn
     >>> with tn.backend("reference"):
@@ -135,15 +137,17 @@ def back_end_for(chosen: str, x: Tensor) -> str:
     return _BY_DEVICE.get("cpu" if x.is_cpu else x.device.type, "reference")
 
 
-def in_kernels(options: Any) -> bool:
-    return options.get("interpolation") != "bicubic"
+def in_kernels(interpolation: str | None) -> bool:
+    return interpolation != "bicubic"
 
 
 def obstacle_to(name: str, x: Tensor, options: Any, needs_grad: bool) -> str | None:
     """Why no kernel of back end `name` can take such a call, if none can."""
     if name == "reference":
         return f"no back end has kernels for {x.device.type}"
-    return _obstacle(name, x, needs_grad) if in_kernels(options) else "it has no bicubic kernel"
+    if not in_kernels(options.get("interpolation")):
+        return "it has no bicubic kernel"
+    return _obstacle(name, x, needs_grad)
 
 
 def log(operation: str, way: str, name: str, reason: str) -> None:

@@ -36,22 +36,22 @@ def over_list(
     return join([function(stack, places) for places, stack in stacks], order)
 
 
-def draw_list(
-    images: Sequence[Tensor], draw: Callable[[Batch, Places], Tensor], packs: bool = True
+def sample_list(
+    images: Sequence[Tensor], sample: Callable[[Batch, Places], Tensor], packs: bool = True
 ) -> Tensor:
-    """`over_list` for a function that draws. The result is as if each were drawn alone."""
+    """`over_list` for a function that gives images. The result is as if each had gone alone."""
 
     def join(results: list[Tensor], order: list[int]) -> Tensor:
         inputs.check_stackable([result.shape[-2:] for result in results])
         return inputs.reorder(torch.cat(results), order)
 
-    batch = over_list(images, draw, join, packs)
+    batch = over_list(images, sample, join, packs)
     return batch[:, 0] if images[0].ndim == 2 else batch
 
 
 def map_images(function: Callable[[Tensor], Tensor], x: Tensor | Sequence[Tensor]) -> Tensor:
     """Run a (B, C, H, W) -> (B, C, h, w) function on any layout, or on an admitted list."""
     if isinstance(x, (list, tuple)):
-        return draw_list(x, lambda stack, _: map_images(function, one_size(stack)), packs=False)
+        return sample_list(x, lambda stack, _: map_images(function, one_size(stack)), packs=False)
     images = inputs.check_images(x)
     return inputs.unfold(function(inputs.fold(images)), images)

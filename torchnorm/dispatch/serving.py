@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from .._numeric import is_capturing
-from . import binaries, compiling, operators
+from . import binaries, compiling, operators, prepared
 from .autograd import Grads, WithGradients, is_first_order, leaves, pull_back
 from .choice import (
     DTYPES,
@@ -88,8 +88,11 @@ def accelerated(
         def operation(*tensors: Any, **options: Any) -> R:
             if torch.compiler.is_compiling():
                 whole = has_backward(options) and not by_autograd(options)
-                kept = in_kernels(options) and _stays_whole(tensors, on_gpu, whole)
+                kept = in_kernels(options.get("interpolation"))
+                kept = kept and _stays_whole(tensors, on_gpu, whole)
                 return (operator if kept else reference)(*tensors, **options)
+            if (seen := prepared.calls.get()) is not None:
+                seen.append((operation, tensors, options))
             if type(tensors[0]) is Packed:
                 return _on_list(op, tensors[0], tensors[1:], options)
             result = _dispatch(op, tensors, options)

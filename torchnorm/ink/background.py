@@ -94,6 +94,11 @@ def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
     return ink.relu() if clip else ink
 
 
+def background_option(background: Background) -> tuple[float, ...]:
+    """As an operation takes it, for which "auto" is empty."""
+    return () if background == "auto" else background
+
+
 def find_paper(x: Tensor, background: Background) -> Paper:
     """The paper of a (B, C, H, W) batch, estimated or as given."""
     if background == "auto":

@@ -198,9 +198,10 @@ class Ink(CheckedOptions, nn.Module):
     tint, gradients and shadows. The ink is (g - P) / (darkest - P), scaled to the typical stroke,
     where it stands clear of the noise and is no speck. Blank paper gives zeros.
 
-    `polarity` is the ink's, "dark" or "light", for callers who know it. `rules` removes ruled, grid
-    and box lines, and slivers of neighbours at the edge: True if there are known to be some, "auto"
-    where they are unmistakable, and False never.
+    Args:
+        polarity: The ink's, "dark" or "light", for callers who know it, or "auto".
+        rules: Whether to remove ruled, grid and box lines, and slivers of neighbours at the edge:
+            True if there are known to be some, "auto" where they are unmistakable, and False never.
 
     Takes tensors, PIL images, NumPy arrays, or a list of any. With 2 or 4 channels the last is
     alpha. (..., C, H, W) -> (..., 1, H, W), in float32 unless the input is floating.

@@ -26,7 +26,7 @@ _WEAKEST, _FADE = 0.3, 0.6
 _STRONGER = 1.6 * (1 - TIE)
 
 
-class Lines(NamedTuple):
+class Ruling(NamedTuple):
     """The strength of the level and of the steep line through each pixel, or 0."""
 
     signal: Plane
@@ -90,7 +90,7 @@ def _along_line(signal: Number, level: Number, steep: Number) -> Number:
 
 
 @chain
-def _find_lines(signal: Plane, least: Number, certain: bool) -> Lines:
+def _find_lines(signal: Plane, least: Number, certain: bool) -> Ruling:
     steep, spans_down = _steep_lines(signal, least * _FADE)
     level, spans_across = _steep_lines(p.transpose(signal), least * _FADE)
     level = p.transpose(level)
@@ -101,7 +101,7 @@ def _find_lines(signal: Plane, least: Number, certain: bool) -> Lines:
     found = (outermost > least * _FADE) | certain
     level = p.update(times, (level,), (one_if(found),))
     steep = p.update(times, (steep,), (one_if(found),))
-    return Lines(signal, level, steep, least, found, spans_down | spans_across)
+    return Ruling(signal, level, steep, least, found, spans_down | spans_across)
 
 
 @formula
@@ -115,7 +115,7 @@ def _marked_line(signal: Number, line: Number, least: Number) -> Flag:
 
 
 @chain
-def _mend_crossings(strokes: Plane, lines: Lines) -> Plane:
+def _mend_crossings(strokes: Plane, lines: Ruling) -> Plane:
     """Add the pixels of lines that strokes reach from both sides."""
     (height, width), start = p.size(strokes), p.mark(strokes)
     reach = m.minimum(4 + m.minimum(height, width) // 12, 16)
@@ -160,7 +160,7 @@ def _is_free(near: Number, found: Number) -> Flag:
 
 
 @chain
-def _own_strokes(strokes: Plane, lines: Lines) -> Plane:
+def _own_strokes(strokes: Plane, lines: Ruling) -> Plane:
     """`strokes` less those that stay outside the middle and touch the frame or cling to a line."""
     height, width = p.size(strokes)
     own, start = p.each(same, (strokes,), ()), p.mark(strokes)
@@ -238,7 +238,7 @@ def _counted(value: Number) -> tuple[Flag]:
 
 
 @chain
-def _is_loose(own: Plane, lines: Lines) -> Flag:
+def _is_loose(own: Plane, lines: Ruling) -> Flag:
     """Whether the character stands free among thin lines, as one that is cut to its box cannot.
 
     It may touch on one side, if it is too large to be the crossbar of an E or the spur of a G.
@@ -270,7 +270,7 @@ def _pen_strength(own: Number, signal: Number) -> tuple[Number, Number]:
 
 
 @chain
-def _is_ruled_text(own: Plane, lines: Lines) -> Flag:
+def _is_ruled_text(own: Plane, lines: Ruling) -> Flag:
     """Whether this is a word on lines that are too faint to be its own pen's."""
     height, width = p.size(own)
     covered = p.sums(_counted, (p.column_sums(same, (own,), ()),), ())[0]

@@ -95,7 +95,7 @@ def redraw(ink: Plane, pen: Number) -> Plane:
     return p.update(_covered, (field,), (cell,))
 
 
-draw_with_pen = fuse(redraw)
+with_pen = fuse(redraw)
 
 
 def pen_in_pixels(width: float, size: Sequence[int]) -> float:
@@ -106,9 +106,11 @@ class StrokeWidth(CheckedOptions, nn.Module):
     """Redraw light-on-dark ink, such as `Ink` gives, with one pen.
 
     With d the signed distance into the ink and r its greatest value nearby, the new stroke is
-    where r - d < w / 2, for w = `width` times the image's shorter side. Each stroke is thinned or
-    thickened about its own middle, to within a pixel.
-    Ink takes at most half of any gap, so loops stay open.
+    where r - d < w / 2. Each stroke is thinned or thickened about its own middle, to within a
+    pixel. A stroke grows at most half way to its neighbour, so loops stay open.
+
+    Args:
+        width: The pen w, as a share of the image's shorter side, up to 0.5.
 
     (..., C, H, W) -> the same shape, from 0 to 1, in float32 unless the input is floating.
 
@@ -131,7 +133,7 @@ class StrokeWidth(CheckedOptions, nn.Module):
 
     def _redraw(self, x: Tensor) -> Tensor:
         planes, pen = x.reshape(-1, 1, *x.shape[2:]), pen_in_pixels(self.width, x.shape[2:])
-        return like_input(draw_with_pen(planes, pen=pen).reshape(x.shape), x)
+        return like_input(with_pen(planes, pen=pen).reshape(x.shape), x)
 
     def extra_repr(self) -> str:
         return f"width={self.width}"

@@ -12,8 +12,8 @@ from .._numeric import PIXEL_VARIANCE, safe_divide, steps
 from ..dispatch.autograd import Grads, leaves, pull_back
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
-from ..methods.solve import SOLVES
 from ..moments.shape import Moments
+from ..solves.solve import SOLVES
 from ..warp.footprint import central_footprint_gradient, plan_points
 from ..warp.matrices import Entries, Frame, inverse_gradient
 

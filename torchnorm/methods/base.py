@@ -1,8 +1,8 @@
 """The base class of image normalizers."""
 
-import contextlib
 import functools
 import inspect
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import torch
@@ -10,32 +10,30 @@ from torch import Tensor, nn
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._options import CheckedOptions, a_size, one_of, optional
-from ..dispatch import NotCachedError, in_kernels, is_plain_call
+from .._options import CheckedOptions, a_size, check_stored, one_of, optional
 from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
-from ..reading import Images, admit
-from ..reading.weights import admit_weights
+from ..reading import Images, admit, admit_grey
+from ..solves.weighing import NO_PAPER, as_ink
 from ..warp import matrices
 from ..warp.fill import Fill
+from ..warp.jitter import After
 from ..warp.maps import Map, Matrix
 from ..warp.resample import INTERPOLATIONS
-from ..warp.warp import Warp
+from ..warp.warp import Warp, assemble
 from ..warp.widths import Widths
-from . import runner
-from .runner import After, Call, Method
-from .weighing import NO_PAPER, as_ink
+from .batches import Admitted, estimate_each, weigh_each
 
-# A module keeps prepared calls for this many shapes.
-_MOST_PREPARED = 1024
+#: Gives the maps that follow, from a batch's shape, its frame and its device.
+Augment = Callable[[Sequence[int], tuple[int, int], torch.device], After]
 
 
 class Normalizer(CheckedOptions, nn.Module):
-    """The base of image normalizers: estimate a `Warp` for each image, and resample through it.
+    """The base of image normalizers: `norm(x)` is `norm.render(x, norm.estimate(x))`.
 
-    A subclass that overrides `estimate` is followed by `forward`, `with_widths`, `Jitter` and the
-    transforms alike, so its `estimate` must not call the module. docs/architecture.md shows how to
-    add a method that runs in the kernels.
+    A subclass overrides `estimate`, and `render` if it does more than resample. `Jitter`,
+    `with_widths` and the transforms all follow those two, so neither may call the module.
+    docs/architecture.md shows how to add a method that runs in the kernels.
 
     Args:
         size: The output's side, its (height, width), or None for the input's.
@@ -60,16 +58,11 @@ class Normalizer(CheckedOptions, nn.Module):
     }
     size: tuple[int, int] | None
     background: Background
-    #: Whether the class is torchnorm's own, so that its options follow from its attributes alone.
-    _is_builtin: ClassVar[bool] = True
-    #: Which of `estimate` and `_solve` come from a class that is not.
-    _overrides: ClassVar[frozenset[str]] = frozenset()
-
-    def __init_subclass__(cls, builtin: bool = False, **keywords: Any) -> None:
-        super().__init_subclass__(**keywords)
-        cls._is_builtin = builtin
-        theirs = {name for c in cls.__mro__ if not vars(c).get("_is_builtin") for name in vars(c)}
-        cls._overrides = frozenset(theirs & {"estimate", "_solve"})
+    _takes_weights = True
+    #: Whether a list's frames may differ in size, and are padded to the largest.
+    _pads = False
+    #: Whether the output is ink, from 0 to 1, and not the input's own colours.
+    _returns_ink = False
 
     def __init__(
         self,
@@ -79,8 +72,10 @@ class Normalizer(CheckedOptions, nn.Module):
         antialias: bool = True,
     ) -> None:
         super().__init__()
-        self.size, self.background = size, background  # type: ignore[assignment]
-        self.interpolation, self.antialias = interpolation, antialias
+        self.size = size  # type: ignore[assignment]
+        self.background = background  # type: ignore[assignment]
+        self.interpolation = interpolation
+        self.antialias = antialias
 
     def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch.
@@ -88,11 +83,10 @@ class Normalizer(CheckedOptions, nn.Module):
         PIL images and NumPy arrays are taken as `torchnorm.read` gives them. `weights` are
         measured in the place of the ink, as in `estimate`.
         """
-        if weights is not None:
-            method = self._as_method()
-            images = self._admit(method, x, weights)
-            return runner.draw_through(method, images, self.estimate(images, weights=weights))
-        return self._normalize(x)
+        if weights is None and (y := self._fuse(x)) is not None:
+            return y
+        images = admitted(self, x, weights)
+        return self.render(images, self.estimate(images, **if_given(weights)))
 
     def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
         """The Warp that normalizes `x`, with one map for each image.
@@ -112,16 +106,35 @@ class Normalizer(CheckedOptions, nn.Module):
         >>> warp.inverse().boxes(torch.tensor([0.0, 0, 10, 10])).round().tolist()
         [50.0, 20.0, 70.0, 40.0]
         """
-        method = self._as_method()
-        if weights is None:
-            return runner.estimate(method, self._admit(method, x), self.size is not None)
-        if method.weigh is None:
+        if weights is not None and not self._takes_weights:
             raise TypeError(
                 f"{type(self).__name__} takes no weights. They are for the normalizers that "
                 "measure only moments or an outline, such as MomentNorm and BoxNorm"
             )
-        images = self._admit(method, x)
-        return runner.weigh(method, images, admit_weights(weights, images))
+        images = admitted(self, x)
+        if weights is not None:
+            on_ink = functools.partial(_by_solve, self, background=NO_PAPER)
+            return weigh_each(functools.partial(as_ink, on_ink), images, weights)
+        of_batch = self._estimate
+        if type(self)._solve is not Normalizer._solve:
+            of_batch = functools.partial(_by_solve, self, background=self.background)
+        return estimate_each(of_batch, images, self.size is not None, self._pads)
+
+    def render(self, x: Images, warp: Warp) -> Tensor:
+        """The output for images whose warp is known. That is `warp(x)`, but for `GlyphNorm`.
+
+        Args:
+            x: (..., C, H, W), or a list of images.
+            warp: One map for each image, or one for all.
+
+        >>> import torchnorm as tn
+        >>> norm, x = tn.GlyphNorm(28), torch.eye(40)
+        >>> mirror = Warp(torch.tensor([[-1.0, 0, 27], [0, 1, 0], [0, 0, 1]]), 28)
+        >>> y = norm.render(x, mirror @ norm.estimate(x))
+        >>> torch.allclose(y, norm(x).flip(-1), atol=0.01)
+        True
+        """
+        return warp(x)
 
     def extra_repr(self) -> str:
         shown = []
@@ -131,29 +144,22 @@ class Normalizer(CheckedOptions, nn.Module):
                 shown.append(f"{name}={value!r}")
         return ", ".join(shown)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        self.__dict__.pop("_prepared", None)
-        super().__setattr__(name, value)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in super().__getstate__().items() if key != "_prepared"}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._check_stored()
+        check_stored(self)
 
-    # A method supplies one of these two.
+    def _estimate(self, x: Batch) -> Warp:
+        """`estimate` of (B, C, H, W) or a packed list, in the built-in methods."""
+        raise NotImplementedError("a subclass of Normalizer must override estimate or _solve")
 
-    def _describe(self) -> Method:
-        """How this normalizer admits, estimates and draws."""
-        solves = "_solve" in self._overrides
-        return Method(_undescribed, weigh=self._weigh_by_solve if solves else None)
+    def _fuse(self, x: Images, augment: Augment | None = None) -> Tensor | None:
+        """`forward`, and the maps of `augment`, in one operation if the method has one."""
+        return None
+
+    # Released docs showed subclasses that override `_solve`, and call `_frame` and `_warp`.
 
     def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        """Measure a (B, C, H, W) batch in torch, and return its warp, made by `_warp`."""
-        return self._describe().estimate(x)
-
-    # It may call the rest.
+        return self._estimate(x)
 
     def _frame(self, x: Batch) -> tuple[int, int]:
         return self.size or sizes_of(x)[0]
@@ -161,110 +167,61 @@ class Normalizer(CheckedOptions, nn.Module):
     def _warp(self, x: Tensor, matrix: Tensor, valid: Tensor) -> Warp:
         """The warp of `matrix`, or a plain resize where not `valid`."""
         resize = matrices.resize((x.shape[2], x.shape[3]), self._frame(x), matrix)
-        return self._wrap(x, valid, Matrix(torch.where(valid[:, None, None], matrix, resize)))
-
-    def _wrap(self, x: Batch, valid: Tensor, *maps: Map, widths: Tensor | None = None) -> Warp:
-        """The warp of these maps, with the normalizer's frame and defaults."""
-        given = largest(sizes_of(x))
-        size = self.size or given
-        filled = None if widths is None else Widths(widths, size[0])
-        return Warp._of(
-            _maps=maps, valid=valid, size=size, input_size=given, _fill=Fill(self.background),
-            _widths=filled, **self._sampling(),
-        )  # fmt: skip
-
-    def _known_paper(self) -> tuple[float, ...]:
-        """`background` as operations take it."""
-        return Fill(self.background).option()
-
-    def _sampling(self) -> dict[str, Any]:
-        return {"interpolation": self.interpolation, "antialias": self.antialias}
-
-    def _estimate_by_solve(self, x: Batch) -> Warp:
-        return self._solve(x := one_size(x), find_paper(x, self.background))
-
-    def _weigh_by_solve(self, weights: Tensor, x: Tensor) -> Warp:
-        return as_ink(lambda ink: self._solve(ink, find_paper(ink, NO_PAPER)), weights, x)
-
-    def _as_method(self) -> Method:
-        """The callbacks that run this normalizer, which follow a subclass's `_solve`.
-
-        The fused path is left out if no kernel supports `interpolation`.
-        """
-        method = self._describe()
-        if not in_kernels(self._sampling()):
-            method = method._replace(draw=None)
-        if "_solve" not in self._overrides:
-            return method
-        draw = None if method.draw_ink else functools.partial(_drawing_by_solve, self)
-        weigh = None if method.weigh is None else self._weigh_by_solve
-        return method._replace(
-            estimate=self._estimate_by_solve, draw=draw, any_layout=False, weigh=weigh
-        )
-
-    def _admit(self, method: Method, x: Images, weights: Any = None) -> Any:
-        """The images. Arrays are not copied where only this call, and no subclass, reads them."""
-        maps = weights if isinstance(weights, (list, tuple)) else [weights]
-        if self._is_builtin and method.admit is admit:
-            return admit(x, self, not any(getattr(one, "requires_grad", False) for one in maps))
-        return method.admit(x, self)
-
-    def _normalize(self, x: Images, after: After | None = None) -> Tensor:
-        """`self(x)`, by a prepared call if there is one. Only a fused method takes `after`."""
-        prepared = key = None
-        if self._is_builtin and is_plain_call(x):
-            prepared = self.__dict__.setdefault("_prepared", {})
-            key = x.shape, x.dtype, x.is_cpu or x.device, after and after[1:]  # type: ignore[union-attr]
-            if (kernel := prepared.get(key)) and (y := kernel(x, after and after.data)) is not None:
-                return y
-        method = self._as_method()
-        images = self._admit(method, x)
-        if "estimate" in self._overrides:
-            return runner.draw_through(method, images, self.estimate(images))
-        y = runner.normalize(method, images, self.size is not None, after)
-        if prepared is not None and key not in prepared:
-            if len(prepared) >= _MOST_PREPARED:
-                prepared.clear()
-            with contextlib.suppress(NotCachedError):  # The next call tries again.
-                prepared[key] = runner.prepare(method, x, after)  # type: ignore[arg-type]
-        return y
-
-    def _through(self, x: Images, warp: Warp) -> Tensor:
-        """`self(x)`, with `warp` in the place of the images' own estimate."""
-        method = self._as_method()
-        return runner.draw_through(method, method.admit(x, self), warp)
-
-    def _with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
-        method = self._as_method()
-        warp = self.estimate(images := method.admit(x, self))
-        return runner.draw_through(method, images, warp), warp._columns_used()
-
-    @property
-    def _is_fused(self) -> bool:
-        """Whether one operation estimates and draws, and so can take the map that follows."""
-        if self._is_builtin and any(self.__dict__.get("_prepared", {}).values()):
-            return True
-        return not self._overrides and self._as_method().draw is not None
-
-    @property
-    def _returns_ink(self) -> bool:
-        """Whether the output is ink, from 0 to 1, and not the input's own colours."""
-        return self._describe().draw_ink is not None
+        return warp_of(self, x, valid, Matrix(torch.where(valid[:, None, None], matrix, resize)))
 
 
-def _undescribed(x: Batch) -> Warp:
-    raise NotImplementedError("a subclass of Normalizer must override estimate or _solve")
+def _by_solve(norm: Normalizer, x: Batch, background: Background) -> Warp:
+    batch = one_size(x)
+    return norm._solve(batch, find_paper(batch, background)).replace(fill=norm.background)
 
 
-def _drawing_by_solve(norm: Normalizer, x: Batch, after: After | None) -> Call:
-    def draw(x: Tensor, _: None) -> Tensor:
-        paper = find_paper(x, norm.background)
-        return norm._solve(x, paper)._render(x, paper.colour)
+def warp_of(
+    norm: Normalizer,
+    x: Batch,
+    valid: Tensor,
+    *maps: Map,
+    widths: Tensor | None = None,
+    of_page: bool = False,
+) -> Warp:
+    """The warp of these maps of `x`, with the normalizer's frame and its ways of sampling."""
+    given = largest(sizes_of(x))
+    size = norm.size or given
+    fill = Fill(norm.background, of_page)
+    filled = None if widths is None else Widths(widths, size[0])
+    return assemble(maps, valid, size, given, fill, filled, norm.interpolation, norm.antialias)
 
-    return Call(draw, one_size(x), None, {})
+
+def is_builtin(norm: Normalizer) -> bool:
+    """Whether no user's code runs in it, so that its options follow from its attributes alone."""
+    return type(norm).__module__.startswith("torchnorm.") and "norm" not in norm._modules
 
 
-def check_normalizer(name: str, value: Any) -> Normalizer:
+def keeps_hooks(norm: Normalizer, owner: type[Normalizer]) -> bool:
+    """Whether it estimates and renders as the class `owner` does, whose short cuts then hold."""
+    kind = type(norm)
+    return kind is owner or (
+        kind.estimate is owner.estimate
+        and kind.render is owner.render
+        and kind._solve is owner._solve
+    )
+
+
+def admitted(norm: Normalizer, x: Images, weights: object = None) -> Admitted:
+    """The images, checked. Arrays are not copied unless a user's code or autograd may keep them."""
+    if norm._returns_ink:
+        return admit_grey(x, norm)
+    if isinstance(x, Tensor) or not is_builtin(norm):
+        return admit(x, norm)
+    maps = weights if isinstance(weights, (list, tuple)) else [weights]
+    return admit(x, norm, borrow=not any(getattr(one, "requires_grad", False) for one in maps))
+
+
+def if_given(weights: object) -> dict[str, Any]:
+    """The keyword for a call. A user's normalizer need not take it."""
+    return {} if weights is None else {"weights": weights}
+
+
+def check_normalizer(name: str, value: object) -> Normalizer:
     if not isinstance(value, Normalizer):
         raise TypeError(f"{name} must be a normalizer such as MomentNorm(28); got {value!r}")
     return value

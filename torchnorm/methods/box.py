@@ -1,31 +1,27 @@
 """Bounding-box normalization."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .._inputs import Colour, Size
 from .._options import a_size
-from ..formulas import Number, m
-from ..ink.outline import Outline
-from ..warp.aspect import Aspect, as_option, check_aspect, fit
-from ..warp.matrices import Entries, Frame, place
-from .matrix import MatrixNormalizer
-from .solve import Solve, solve
+from ..solves.outline import box
+from ..warp.aspect import Aspect, as_option, check_aspect
+from .matrix import MatrixNormalizer, Solver
 
 
-@solve("outline", level=True)
-def box(ink: Outline, frame: Frame, aspect: Number) -> Entries:
-    left, right = -m.reach(ink, -1.0, 0.0), m.reach(ink, 1.0, 0.0)
-    top, bottom = -m.reach(ink, 0.0, -1.0), m.reach(ink, 0.0, 1.0)
-    sx, sy = fit((right - left) / frame.columns, (bottom - top) / frame.rows, aspect)
-    return place(sx, 0.0, 0.0, sy, (left + right) / 2, (top + bottom) / 2, frame)
-
-
-class BoxNorm(MatrixNormalizer, builtin=True):
+class BoxNorm(MatrixNormalizer):
     """Fit the ink's bounding box to the frame: u = a (x - cx), v = b (y - cy).
 
-    The box's longer side fills the frame, edge to edge, and `aspect` sets the other, as in
-    `MomentNorm`. "preserve" and 1.0 are Nagy and Tuong's two size normalizations. Ink under 30% of
-    the strongest is left out of the box.
+    The box's longer side fills the frame, edge to edge. Ink under 30% of the strongest is left out
+    of the box.
+
+    Args:
+        size: The output's side, or its (height, width).
+        aspect: The share of the frame that the shorter side fills, as in `MomentNorm`. "preserve"
+            and 1.0 are Nagy and Tuong's two size normalizations.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -52,5 +48,5 @@ class BoxNorm(MatrixNormalizer, builtin=True):
         super().__init__(size, background, interpolation, antialias)
         self.aspect = aspect
 
-    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+    def solver(self) -> Solver:
         return box, (as_option(self.aspect),)

@@ -1,5 +1,6 @@
 """Nonlinear normalization: even density along each axis."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 from torch import Tensor
@@ -7,23 +8,35 @@ from torch import Tensor
 from .._inputs import Colour, Size, check_flag
 from .._options import a_size, one_of, up_to
 from ..dispatch.packing import Batch
+from ..ink.background import Background, background_option
+from ..reading import Images
+from ..solves.equalization import equalize, normalize_density
+from ..solves.weighing import NO_PAPER, as_ink
 from ..warp import Warp
 from ..warp.elastic import Elastic
+from ..warp.jitter import After, frames_of
 from ..warp.maps import Level
-from .base import Normalizer
-from .equalization import draw_equalized, equalize
-from .runner import After, Call, Method, followed
-from .weighing import NO_PAPER, as_ink
+from .base import Normalizer, admitted, keeps_hooks, warp_of
+from .batches import weigh_each
+from .fused import FusedNormalizer
 
 
-class DensityNorm(Normalizer, builtin=True):
+class DensityNorm(FusedNormalizer):
     """After the moment step, spread the ink evenly along each axis (Liu and Marukawa 2005).
 
     With p the density's profile along x, summing to 1, a point moves to the cumulative sum of
-    strength * p + (1 - strength) * uniform; likewise along y. `density` is "ink", or "edge" for
-    the strokes that cross the axis. The form is pseudo-two-dimensional: three strips each have
-    their own profile, and the map changes smoothly between them. The image is resampled once. No
-    matrix expresses the warp. `shear=False` keeps the slant. A dash is left as flat as it is.
+    strength * p + (1 - strength) * uniform; likewise along y. The form is pseudo-two-dimensional:
+    three strips each have their own profile, and the map changes smoothly between them. The image
+    is resampled once. No matrix expresses the warp. A dash is left as flat as it is.
+
+    Args:
+        size: The output's side, or its (height, width).
+        density: What is spread evenly: "ink", or "edge" for the strokes that cross the axis.
+        strength: From 0, which is the moment step alone, to 0.95.
+        shear: Whether to remove the slant.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -57,19 +70,36 @@ class DensityNorm(Normalizer, builtin=True):
         super().__init__(size, background, interpolation, antialias)
         self.density, self.strength, self.shear = density, strength, shear
 
-    def _describe(self) -> Method:
-        return Method(self._estimate, self._draw, weigh=self._weigh)
+    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+        """The Warp that normalizes `x`, or its `weights`: see `Normalizer.estimate`."""
+        if weights is None or type(self)._solve is not Normalizer._solve:
+            return super().estimate(x, weights=weights)
+        on_ink = partial(self._estimate, background=NO_PAPER)
+        return weigh_each(partial(as_ink, on_ink), admitted(self, x), weights)
 
-    def _geometry(self) -> dict[str, Any]:
-        options = {"shear": self.shear, "edge": self.density == "edge", "strength": self.strength}
-        return {"size": self.size, "background": self._known_paper(), "glyph": False, **options}
+    def _geometry(self, background: Background) -> dict[str, Any]:
+        return {
+            "background": background_option(background),
+            "glyph": False,
+            "shear": self.shear,
+            "edge": self.density == "edge",
+            "strength": self.strength,
+        }
 
-    def _estimate(self, x: Batch, **other: Any) -> Warp:
-        matrix, shifts, valid = equalize(x, **self._geometry() | other)
-        return self._wrap(x, valid, Level(matrix), Elastic(shifts))
+    def _estimate(self, x: Batch, background: Background | None = None) -> Warp:
+        geometry = self._geometry(background or self.background)
+        matrix, shifts, valid = equalize(x, size=self.size, **geometry)
+        return warp_of(self, x, valid, Level(matrix), Elastic(shifts))
 
-    def _weigh(self, weights: Tensor, x: Tensor) -> Warp:
-        return as_ink(lambda ink: self._estimate(ink, background=NO_PAPER), weights, x)
+    def _can_fuse(self) -> bool:
+        return keeps_hooks(self, DensityNorm)
 
-    def _draw(self, x: Batch, after: After | None) -> Call:
-        return followed(draw_equalized, x, self._geometry() | self._sampling(), after)
+    def _normalize(self, x: Batch, after: After | None) -> Tensor:
+        return normalize_density(
+            x,
+            after and after.data,
+            interpolation=self.interpolation,
+            antialias=self.antialias,
+            **self._geometry(self.background),
+            **frames_of(self._frame(x), after),
+        )

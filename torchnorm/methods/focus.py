@@ -1,5 +1,6 @@
 """A normalizer whose weights come from a network that trains with the model."""
 
+import inspect
 from typing import Any, ClassVar
 
 import torch
@@ -13,11 +14,11 @@ from ..ink.background import density, find_paper
 from ..moments.guards import fade
 from ..moments.shape import EXTENT
 from ..reading import Images
+from ..solves.weighing import resized
 from ..warp import Warp
-from .base import Normalizer, check_normalizer
-from .runner import Method
-from .weighing import resized
-from .wrapper import Wrapper
+from .base import Normalizer, admitted, check_normalizer
+from .matrix import MatrixNormalizer
+from .wrapper import Wrapper, innermost
 
 # The network sees every image at this size, so its cost and its field of view do not depend on it.
 _SIDE = 40
@@ -69,9 +70,7 @@ def _prior(x: Tensor, norm: Any) -> Tensor:
     whole, border = fade(plain.mean((1, 2)), *_OF_WHOLE), fade(ring(plain, 0).mean(1), *_OF_BORDER)
     photo = torch.maximum(whole, border)[:, None, None, None]
 
-    while isinstance(norm, Wrapper):
-        norm = norm.norm
-    extent = getattr(norm, "extent", EXTENT)
+    extent = getattr(innermost(norm), "extent", EXTENT)
     window = _window(x.shape[2], extent, x)[:, None] * _window(x.shape[3], extent, x)
     return torch.addcmul(ink * safe_divide(1 - photo, ink.amax((2, 3), True)), photo, window)
 
@@ -89,12 +88,14 @@ def _check_net(name: str, net: Any) -> nn.Module:
 
 
 def _check_learnable(name: str, norm: Any) -> Normalizer:
-    method, kind = check_normalizer(name, norm)._as_method(), norm
+    kind = check_normalizer(name, norm)
     while isinstance(kind, Wrapper) and not isinstance(kind, Focus):
         kind = kind.norm
-    if method.weigh is None:
+    parameters = inspect.signature(kind.estimate).parameters.values()
+    has_keyword = any(one.name == "weights" or one.kind is one.VAR_KEYWORD for one in parameters)
+    if not (kind._takes_weights and has_keyword):
         raise TypeError(f"Focus needs a normalizer that takes weights; got {type(kind).__name__}")
-    if method.by_outline:
+    if isinstance(kind, MatrixNormalizer) and kind._method()[0].measure == "outline":
         raise TypeError(
             f"Focus cannot train through {type(kind).__name__}: it measures an outline, which "
             "passes no gradient to the weights. Use one that measures moments, such as MomentNorm"
@@ -102,7 +103,7 @@ def _check_learnable(name: str, norm: Any) -> Normalizer:
     return norm
 
 
-class Focus(Wrapper, builtin=True):
+class Focus(Wrapper):
     """Learn what to measure: `norm`, with weights from a small network that trains with the model.
 
     The weights are p exp(3 z), for the network's logits z, enlarged to the image. The prior p is
@@ -125,6 +126,7 @@ class Focus(Wrapper, builtin=True):
     """
 
     _checks: ClassVar = {"norm": _check_learnable, "net": _check_net}
+    _takes_weights = False
 
     def __init__(
         self, norm: Normalizer, net: nn.Module | None = None, *, channels: int = 1
@@ -137,15 +139,12 @@ class Focus(Wrapper, builtin=True):
         """`norm`'s warp for the learned weights."""
         if weights is not None:
             raise TypeError("Focus takes no weights, as it makes its own. Pass them to its norm")
-        images = self._describe().admit(x, self.norm)
+        images = admitted(self, x)
         return self.norm.estimate(images, weights=self._weights_of(images))
 
     def weights(self, x: Images) -> Tensor | list[Tensor]:
         """What the layer measures: (..., C, H, W) -> (..., 1, H, W), or a list for a list."""
-        return self._weights_of(self._describe().admit(x, self.norm))
-
-    def _describe(self) -> Method:
-        return super()._describe()._replace(weigh=None)
+        return self._weights_of(admitted(self, x))
 
     def _weights_of(self, x: Tensor | list[Tensor]) -> Tensor | list[Tensor]:
         if isinstance(x, Tensor):

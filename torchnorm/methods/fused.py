@@ -1,63 +1,92 @@
-"""Any matrix method as one operation, which the driver of each back end serves in one visit.
+"""The base of methods that estimate and resample in one operation."""
 
-They take any layout, since folding one small image into a batch takes as long as the kernel.
-"""
-
-from collections.abc import Sequence
+import functools
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
-from ..dispatch import accelerated
-from ..ink.background import find_paper
-from ..warp.resample import Form, drawn_shapes, example_after, resample
-from ..warp.sampler import LEVEL
-from .solve import SOLVES
+from .._numeric import indices
+from ..dispatch.choice import in_kernels, is_plain_call
+from ..dispatch.lists import Places, sample_list
+from ..dispatch.packing import Batch, Packed
+from ..dispatch.prepared import call_and_prepare
+from ..reading import Images
+from ..warp.jitter import After
+from .base import Augment, Normalizer, admitted, is_builtin
+from .batches import Admitted
+
+# A module keeps prepared calls for this many kinds of input.
+_MOST_PREPARED = 1024
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x,), options | {"size": (7, 9), "background": options["background"][:1]}
+class FusedNormalizer(Normalizer):
+    """It keeps the kernel that served each kind of input, and calls that directly the next time.
 
+    Checks and dispatch take longer than a small image does. Between large batches they drop out of
+    the caches, and take ten times as long again.
+    """
 
-def _matrices(x: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
-    shape = x.shape[:-3]
-    return x.new_empty(*shape, 3, 3, dtype=torch.float32), x.new_empty(shape, dtype=torch.bool)
+    def _can_fuse(self) -> bool:
+        """Whether `_normalize` gives what `estimate` and `render` would."""
+        raise NotImplementedError
 
+    def _normalize(self, x: Batch, after: After | None) -> Tensor:
+        """The output for (B, C, H, W) or a packed list, followed by B maps."""
+        raise NotImplementedError
 
-def _by_autograd(options: dict[str, Any]) -> bool:
-    return SOLVES[options["method"]].needs_autograd
+    def _fuse(self, x: Images, augment: Augment | None = None) -> Tensor | None:
+        images: Any = x
+        kind = is_plain_call(x) and (images.shape, images.dtype, images.is_cpu or images.device)
+        kernels = self.__dict__.get("_prepared", {}).get(kind) if kind else None
+        if kernels is None:
+            if not (in_kernels(self.interpolation) and self._can_fuse()):
+                return None
+            images = admitted(self, x)
+        after = data = None
+        if augment:
+            if (after := self._draw_after(images, augment)) is None:
+                return None
+            data = after.data
 
+        key = after and after[1:]
+        if data is not None and data.requires_grad:  # An augmentation with parameters that train.
+            return self._normalize_each(images, after)
+        if kernels and (kernel := kernels.get(key)) and (y := kernel(images, data)) is not None:
+            return y
+        call = functools.partial(self._normalize_each, images, after)
+        if not (kind and is_builtin(self)):
+            return call()
+        y, kernel = call_and_prepare(call, images, data)
+        prepared = self.__dict__.setdefault("_prepared", {})
+        if len(prepared) >= _MOST_PREPARED:
+            prepared.clear()
+        prepared.setdefault(kind, {})[key] = kernel
+        return y
 
-@accelerated(_matrices, _example, by_autograd=_by_autograd)
-def estimate(
-    x: Tensor, *, method: str, options: Sequence[float], size: Sequence[int],
-    background: Sequence[float],
-) -> tuple[Tensor, Tensor]:  # fmt: skip
-    """Matrices (..., 3, 3) and validity (...,) of (..., C, H, W). No `background` is "auto"."""
-    batch, shape = inputs.fold(x), x.shape[:-3]
-    paper = find_paper(batch, tuple(background) or "auto")
-    matrix, valid = SOLVES[method](batch, paper, size, options)
-    return matrix.reshape(*shape, 3, 3), valid.reshape(shape)
+    def _draw_after(self, x: Admitted, augment: Augment) -> After | None:
+        """None for a list whose images each keep their own frame."""
+        if not isinstance(x, list):
+            return augment(x.shape[:-3], self._frame(x), x.device)
+        return self.size and augment((len(x), *x[0].shape[:-3]), self.size, x[0].device)
 
+    def _normalize_each(self, x: Admitted, after: After | None) -> Tensor:
+        def of_batch(batch: Batch, places: Places = None) -> Tensor:
+            own = after
+            if after and places:
+                own = after._replace(data=after.data[indices(places, after.data, len(x))])
+            own = own and own.flat()
+            if isinstance(batch, Packed):
+                return self._normalize(batch, own)
+            return inputs.unfold(self._normalize(inputs.fold(batch), own), batch)
 
-def drawing_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
-    """For an operation that estimates and draws."""
-    small = _example(x, **options)[1]
-    return (x, example_after(x, options)), small | {"frame": small["size"]}
+        if isinstance(x, list):
+            return sample_list(x, of_batch, packs=self.size is not None)
+        return of_batch(x)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.__dict__.pop("_prepared", None)
+        super().__setattr__(name, value)
 
-@accelerated(drawn_shapes, drawing_example, by_autograd=_by_autograd)
-def normalize(
-    x: Tensor, after: Tensor | None, *, method: str, options: Sequence[float],
-    frame: Sequence[int], ranges: Sequence[float], size: Sequence[int],
-    background: Sequence[float], interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """The whole method into `frame`, and then `after`. (..., C, H, W) -> (..., C, *size)."""
-    batch, solve = inputs.fold(x), SOLVES[method]
-    paper = find_paper(batch, tuple(background) or "auto")
-    form = Form(solve(batch, paper, frame, options)[0], None, after, "", tuple(ranges))
-    level = solve.level and after is None and interpolation == "bilinear"
-    y = resample(batch, form, size, LEVEL if level else interpolation, antialias, paper.colour)
-    return inputs.unfold(y, x)
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != "_prepared"}

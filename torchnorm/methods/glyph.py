@@ -1,36 +1,34 @@
-"""The recommended chain for scans and photos."""
+"""The recommended normalizer for scans and photos."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant, safe_divide
 from .._options import a_size, one_of, optional, up_to
-from ..dispatch import accelerated
-from ..dispatch.packing import Batch, one_size, sizes_of
+from ..dispatch.lists import sample_list
+from ..dispatch.packing import Batch, like, one_size, sizes_of
 from ..ink.background import density, find_paper
-from ..ink.extract import SIGNS, Rules, check_rules, example_ruled, extract_ink, ink_options
+from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
+from ..ink.glyph import finish, glyph_geometry, normalize_glyph, normalize_ink
 from ..ink.shrink import grey_of
 from ..ink.stroke_width import pen_in_pixels
-from ..reading import admit_grey
+from ..reading import Images
+from ..solves.equalization import equalize
 from ..warp import Warp, matrices
 from ..warp.elastic import Elastic
+from ..warp.jitter import After, frames_of
 from ..warp.maps import Level
 from ..warp.matrices import Frame
-from ..warp.resample import example_after
-from .base import Normalizer
-from .equalization import draw_equalized, equalize
-from .finishing import finish
-from .runner import After, Call, Method, followed
+from .base import admitted, keeps_hooks, warp_of
+from .fused import FusedNormalizer
 
 # Photos are first averaged down to at most this many pixels a side. A glyph needs no more.
 _LARGEST = 1024
 # Chosen on training writers of MNIST, scanned digits and Omniglot: see docs/scans.md.
-_STRENGTH, _PEN = 0.3, 0.13
+_PEN = 0.13
 # A pen is right to a pixel, which shows at these widths in pixels: the blur hides it in thinner
 # ones. Such glyphs are drawn twice as large, and averaged.
 _COARSE_PEN = 2, 6
@@ -48,80 +46,36 @@ def _check_grey_level(name: str, value: Any) -> Any:
     return colour
 
 
-def _shapes(x: Tensor, *_: Any, size: Sequence[int], zoom: int, **__: Any) -> Tensor:
-    return x.new_empty(x.shape[0], 1, size[0] // zoom, size[1] // zoom, dtype=torch.float32)
-
-
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
-    small = {
-        "frame": (12, 10),
-        "size": (12, 10),
-        "interpolation": "bilinear",
-        "pen": 2.6,
-        "zoom": 2,
-    }
-    x = example_ruled(x) if options["rules"] else x
-    return (x, example_after(x, options)), options | small
-
-
-def glyph_geometry(shear: bool) -> dict[str, Any]:
-    """The options of `equalize` for ink, but for the size."""
-    return {
-        "background": (0.0,),
-        "glyph": True,
-        "shear": shear,
-        "edge": True,
-        "strength": _STRENGTH,
-    }
-
-
-@accelerated(_shapes, _example, backward=False)
-def draw_glyph(
-    x: Tensor, after: Tensor | None, *, sign: float, rules: bool, certain: bool,
-    frame: Sequence[int], ranges: Sequence[float], size: Sequence[int], shear: bool,
-    interpolation: str, antialias: bool, pen: float, zoom: int,
-) -> Tensor:  # fmt: skip
-    """All the steps on grey (B, 1, H, W). `size` is `zoom` times that of the result."""
-    return _draw_ink(
-        extract_ink(x, sign=sign, rules=rules, certain=certain), after, frame=frame, ranges=ranges,
-        size=size, shear=shear, interpolation=interpolation, antialias=antialias, pen=pen,
-        zoom=zoom,
-    )  # fmt: skip
-
-
-def _draw_ink(
-    ink: Tensor, after: Tensor | None, *, shear: bool, pen: float, zoom: int, **drawing: Any
-) -> Tensor:
-    """The steps after the ink."""
-    return finish(
-        draw_equalized(ink, after, **glyph_geometry(shear), **drawing), pen=pen, zoom=zoom
-    )
-
-
 def _zoomed(after: After, zoom: int) -> After:
     """The same map between frames that are `zoom` times as large. Uniform numbers give it as they
     are, since their ranges are shares of the frame."""
     size = zoom * after.size[0], zoom * after.size[1]
     if after.ranges or zoom == 1:
         return after._replace(size=size)
-    larger, smaller = (
-        matrices.resize((1, 1), (zoom, zoom), after.data),
-        matrices.resize((zoom, zoom), (1, 1), after.data),
-    )
+    larger = matrices.resize((1, 1), (zoom, zoom), after.data)
+    smaller = matrices.resize((zoom, zoom), (1, 1), after.data)
     return After(matrices.product(larger, matrices.product(after.data, smaller)), size)
 
 
-class GlyphNorm(Normalizer, builtin=True):
+class GlyphNorm(FusedNormalizer):
     """Any scan or photo of one character as a clean light-on-dark glyph.
 
-    The chain is `Ink(polarity=, rules=)`, the geometry of `DensityNorm`, `StrokeWidth(width)` and a
-    3x3 blur. `shear=False` keeps the slant. `width=None` keeps the pen, and dense characters such
-    as kanji need that or a thinner one. A bare stroke keeps its aspect, a dot stays a dot, and a
-    filled shape stays filled. An empty image gives zeros, and is not `valid`.
+    Its steps are `Ink`, the geometry of `DensityNorm`, `StrokeWidth` and a 3x3 blur. A bare stroke
+    keeps its aspect, a dot stays a dot, and a filled shape stays filled. An empty image gives
+    zeros, and is not `valid`.
 
-    It takes whatever `Ink` does. `estimate` gives the chain's geometry, in the input's own pixels,
-    for masks, boxes and points. A number for `background` is the paper's grey level, and replaces
-    `Ink` by the difference from it.
+    It takes whatever `Ink` does. `estimate` gives the geometry, in the input's own pixels, for
+    masks, boxes and points.
+
+    Args:
+        size: The output's side, or its (height, width).
+        polarity, rules: As for `Ink`.
+        shear: Whether to remove the slant.
+        width: The pen, as a share of the output's shorter side, or None to keep the writer's. Dense
+            characters such as kanji need that or a thinner one.
+        background: "auto", or the paper's grey level. The ink is then the difference from it.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., 1, *size), from 0 to 1, in float32 unless the input is floating.
 
@@ -133,6 +87,8 @@ class GlyphNorm(Normalizer, builtin=True):
     (torch.Size([1, 28, 28]), 0.0)
     """
 
+    _takes_weights = False
+    _returns_ink = True
     # Modules that 0.1.0 pickled have none of these.
     polarity: str = "auto"
     rules: Rules = "auto"
@@ -172,8 +128,13 @@ class GlyphNorm(Normalizer, builtin=True):
                 )
         super().__setattr__(name, value)
 
-    def _describe(self) -> Method:
-        return Method(self._estimate, self._draw, admit_grey, self._draw_through)
+    def render(self, x: Images, warp: Warp) -> Tensor:
+        """The ink of `x` through `warp`, with the pen and the blur: see `Normalizer.render`."""
+        images = admitted(self, x)
+        if isinstance(images, list):
+            each = warp.expand((len(images), *images[0].shape[:-3]))
+            return sample_list(images, lambda stack, at: self._render(stack, each[at]), packs=False)
+        return self._render(images, warp)
 
     def _ink(self, x: Batch) -> Any:
         """The ink, averaged over cells of `_cell`."""
@@ -201,25 +162,32 @@ class GlyphNorm(Normalizer, builtin=True):
         if max(cells := [_cell(*size) for size in sizes_of(x)]) > 1:
             shrinking = constant([matrices.stretch(Frame(c, c, 1, 1)) for c in cells], matrix)
             matrix = matrices.product(matrix, shrinking.view(-1, 3, 3))
-        return self._wrap(x, valid, Level(matrix), Elastic(shifts))
+        return warp_of(self, x, valid, Level(matrix), Elastic(shifts))
 
-    def _draw(self, x: Batch, after: After | None) -> Call:
+    def _can_fuse(self) -> bool:
+        return keeps_hooks(self, GlyphNorm)
+
+    def _normalize(self, x: Batch, after: After | None) -> Tensor:
         rows, columns = self._frame(x)
-        pen = self._pen(after.size if after else (rows, columns))[1]
-        frame, after = (
-            (pen["zoom"] * rows, pen["zoom"] * columns),
-            after and _zoomed(after, pen["zoom"]),
-        )
-        options = {"size": frame, "shear": self.shear, **self._sampling(), **pen}
-        if self.background != "auto":
-            return followed(_draw_ink, self._ink(x), options, after)
-        options |= ink_options(self.polarity, self.rules)
-        return followed(draw_glyph, grey_of(x, _cell), options, after)
+        _, pen = self._pen(after.size if after else (rows, columns))
+        zoom = pen["zoom"]
+        after = after and _zoomed(after, zoom)
+        options = pen | frames_of((zoom * rows, zoom * columns), after)
+        options.update(shear=self.shear, interpolation=self.interpolation, antialias=self.antialias)
+        if self.background == "auto":
+            options |= ink_options(self.polarity, self.rules)
+            glyph = normalize_glyph(grey_of(x, _cell), after and after.data, **options)
+        else:
+            glyph = normalize_ink(self._ink(x), after and after.data, **options)
+        return like_input(glyph, like(x))
 
-    def _draw_through(self, x: Tensor, warp: Warp) -> Tensor:
-        ink, cell, (size, pen) = self._ink(x), _cell(x.shape[2], x.shape[3]), self._pen(warp.size)
-        before = Warp(matrices.resize((1, 1), (cell, cell), ink), x.shape[-2:])
-        warp = Warp(matrices.resize(warp.size, size, ink), size) @ warp @ before
-        return finish(
-            warp._with_defaults(self.interpolation, 0, self.antialias)._render(ink), **pen
-        )
+    def _render(self, x: Batch, warp: Warp) -> Tensor:
+        images = one_size(x)
+        ink = self._ink(inputs.fold(images))
+        cell = _cell(images.shape[-2], images.shape[-1])
+        size, pen = self._pen(warp.size)
+        before = Warp(matrices.resize((1, 1), (cell, cell), ink), images.shape[-2:])
+        after = Warp(matrices.resize(warp.size, size, ink), size)
+        whole = after @ warp.expand(images.shape[:-3]).reshape((-1,)) @ before
+        moved = whole(ink, interpolation=self.interpolation, fill=0, antialias=self.antialias)
+        return inputs.unfold(like_input(finish(moved, **pen), images), images)

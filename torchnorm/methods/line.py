@@ -6,22 +6,29 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import a_size
 from ..dispatch.packing import Batch
+from ..text.line import place_line
 from ..warp import Warp
 from ..warp.ribbon import Ribbon
-from .line_placing import place_line
-from .runner import Method
+from .base import warp_of
 from .text import TextNormalizer
 
 
-class LineNorm(TextNormalizer, builtin=True):
+class LineNorm(TextNormalizer):
     """Straighten a line of text, and give it one height.
 
     A smooth curve c(x) is fitted to the middle of the core band. The line turns by the curve's mean
     angle, each column slides by what is left of c, and one scale fits the text to the height with
     its ascenders, descenders and accents. The text starts at the left with its aspect kept, and
-    paper pads the rest; a line too long for the frame is squeezed in x. `shear=True` also removes
-    the slant. No matrix expresses the warp. It is turned only as far as its strokes give evidence.
-    An image with no text is only resized, with its aspect kept, and is not `valid`.
+    paper pads the rest; a line too long for the frame is squeezed in x. No matrix expresses the
+    warp. It is turned only as far as its strokes give evidence. An image with no text is only
+    resized, with its aspect kept, and is not `valid`.
+
+    Args:
+        size: The output's side, or its (height, width).
+        shear: Whether to remove the slant.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -51,10 +58,7 @@ class LineNorm(TextNormalizer, builtin=True):
         super().__init__(size, background, interpolation, antialias)
         self.shear = shear
 
-    def _describe(self) -> Method:
-        return Method(self._estimate)
-
     def _estimate(self, x: Batch) -> Warp:
         rows, columns = self._frame(x)
         data, widths, valid = place_line(x, rows=rows, columns=columns, shear=self.shear)
-        return self._wrap(x, valid > 0, Ribbon(data[:, 0, 0]), widths=widths)
+        return warp_of(self, x, valid > 0, Ribbon(data[:, 0, 0]), widths=widths)

@@ -1,63 +1,76 @@
 """The base of methods whose warp is a matrix, found by one formula."""
 
-from numbers import Real
-from typing import Any
-
 from torch import Tensor
 
-from ..dispatch.packing import Batch, Packed, sizes_of
-from ..ink.background import Paper
+from .. import functional
+from ..dispatch.packing import Batch, sizes_of
+from ..ink.background import Background, Paper
+from ..reading import Images
+from ..solves.fused import are_numbers
+from ..solves.solve import Option, Solve
+from ..solves.weighing import NO_PAPER, as_ink, weigh
 from ..warp import Warp
+from ..warp.jitter import After
 from ..warp.maps import Level, Matrix
-from . import fused
-from .base import Normalizer
-from .runner import After, Call, Method, followed
-from .solve import Solve
-from .weighing import NO_PAPER, as_ink, weigh
+from .base import admitted, keeps_hooks, warp_of
+from .batches import estimate_each, weigh_each
+from .fused import FusedNormalizer
+
+Solver = tuple[Solve, tuple[Option, ...]]
 
 
-class MatrixNormalizer(Normalizer, builtin=True):
-    """A method supplies `_method`, and then runs fused on every back end."""
+class MatrixNormalizer(FusedNormalizer):
+    """A method supplies `solver`, and then runs fused on every back end."""
 
-    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
-        """The solve, and the numbers that it takes after the ink and the frame."""
-        raise NotImplementedError
+    def solver(self) -> Solver:
+        """The method's solve, and the options that it takes after the ink and the frame."""
+        raise NotImplementedError(f"{type(self).__name__} must override solver")
 
-    def _describe(self) -> Method:
-        solve, numbers = self._method()
-        outline = solve.measure == "outline"
-        # Kernels take plain numbers.
-        if not all([isinstance(number, (float, int, Real)) for number in numbers]):
-            return Method(self._estimate_by_solve, weigh=self._weigh_by_solve, by_outline=outline)
-        return Method(
-            self._estimate, self._draw, any_layout=True, weigh=self._weigh, by_outline=outline
-        )
+    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+        """The Warp that normalizes `x`, or its `weights`: see `Normalizer.estimate`."""
+        if type(self)._solve is not MatrixNormalizer._solve or not are_numbers(self._method()[1]):
+            return super().estimate(x, weights=weights)
+        images = admitted(self, x)
+        if weights is not None:
+            return weigh_each(self._weigh, images, weights)
+        if isinstance(images, Tensor):  # To fold one small image takes as long as its kernel.
+            return self._estimate(images)
+        return estimate_each(self._estimate, images, self.size is not None)
 
-    def _solve(self, x: Tensor, paper: Paper) -> Warp:
-        solve, numbers = self._method()
-        matrix, valid = solve(x, paper, self._frame(x), numbers)
-        return self._wrap(x, valid, Matrix(matrix))
-
-    def _options(self, x: Batch) -> tuple[Solve, dict[str, Any]]:
-        solve, numbers = self._method()
-        frame = {"size": self._frame(x), "background": self._known_paper()}
-        return solve, {"method": solve.name, "options": tuple(numbers), **frame}
-
-    def _estimate(self, x: Batch, **other: Any) -> Warp:
-        solve, options = self._options(x)
-        options |= other
-        smooth = solve.measure != "outline" or isinstance(x, Packed)
-        matrix, valid = fused.estimate(x if smooth else x.detach(), **options)  # type: ignore[union-attr]
-        return self._wrap(x, valid, Level(matrix) if solve.level else Matrix(matrix))
+    def _estimate(self, x: Batch, background: Background | None = None) -> Warp:
+        solve, options = self._method()
+        paper = background or self.background
+        matrix, valid = functional.estimate(x, solve, options, self._frame(x), paper)
+        return warp_of(self, x, valid, Level(matrix) if solve.level else Matrix(matrix))
 
     def _weigh(self, weights: Tensor, x: Tensor) -> Warp:
-        solve, numbers = self._method()
+        solve, options = self._method()
         if solve.measure != "moments" and weights.shape[2:] != x.shape[-2:]:
-            return as_ink(lambda ink: self._estimate(ink, background=NO_PAPER), weights, x)
+            return as_ink(lambda ink: self._estimate(ink, NO_PAPER), weights, x)
         frames = {"source": sizes_of(x)[0], "size": self._frame(x)}
-        matrix, valid = weigh(weights, method=solve.name, options=tuple(numbers), **frames)
-        return self._wrap(x, valid, Level(matrix) if solve.level else Matrix(matrix))
+        matrix, valid = weigh(weights, method=solve.name, options=tuple(options), **frames)
+        return warp_of(self, x, valid, Level(matrix) if solve.level else Matrix(matrix))
 
-    def _draw(self, x: Batch, after: After | None) -> Call:
-        options = self._options(x)[1] | self._sampling()
-        return followed(fused.normalize, x, options, after)
+    def _can_fuse(self) -> bool:
+        return keeps_hooks(self, MatrixNormalizer)
+
+    def _normalize(self, x: Batch, after: After | None) -> Tensor:
+        return functional.normalize(
+            x,
+            *self._method(),
+            self._frame(x),
+            after=after,
+            background=self.background,
+            interpolation=self.interpolation,
+            antialias=self.antialias,
+        )
+
+    # Released docs showed subclasses that override these two.
+
+    def _method(self) -> Solver:
+        return self.solver()
+
+    def _solve(self, x: Tensor, paper: Paper) -> Warp:
+        solve, options = self._method()
+        matrix, valid = solve(x, paper, self._frame(x), options)
+        return warp_of(self, x, valid, Matrix(matrix))

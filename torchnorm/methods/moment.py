@@ -1,6 +1,6 @@
 """Casey's moment normalization, and its shear alone."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -10,115 +10,15 @@ from .._inputs import Colour, Size
 from .._numeric import safe_sqrt
 from .._options import a_size
 from ..dispatch.lists import map_images
-from ..formulas import Number, formula, m
 from ..ink.background import find_paper
-from ..moments.guards import fade, fade_gradient
-from ..moments.shape import EXTENT, LEAST_VARIANCE, Moments, measure_shape, upright
+from ..moments.shape import EXTENT, LEAST_VARIANCE, measure_shape, upright
 from ..reading import Images, admit
-from ..warp.aspect import Aspect, as_option, check_aspect, fit, share_exponent
-from ..warp.matrices import Entries, Frame, place
-from .matrix import MatrixNormalizer
-from .solve import Solve, solve
-
-# The slant fades out between these values of itself, and of the ratio of the variances.
-_STEEP, _FLAT = 0.85, 2.0
-_WIDE, _WIDEST = 4.0, 9.0
+from ..solves.casey import casey, casey_options, casey_slant, deskew
+from ..warp.aspect import Aspect, check_aspect
+from .matrix import MatrixNormalizer, Solver
 
 
-@formula
-def casey_slant(xx: Number, xy: Number, yy: Number, guard: Number) -> Number:
-    """The dx/dy that leaves x and y uncorrelated.
-
-    For a dash or a signature that quotient is a tilt, and has no bound. With a `guard` it fades out
-    for such shapes, and never passes 45 degrees.
-    """
-    slant = xy / yy
-    if guard > 0:
-        slant = slant * fade(m.abs(slant), _STEEP, _FLAT) * fade(xx / yy, _WIDE, _WIDEST)
-    return slant
-
-
-@formula
-def _slant_gradient(xx: Number, xy: Number, yy: Number, guard: Number) -> Entries:
-    """The derivatives of `casey_slant` by xx, xy and yy."""
-    slant, ratio = xy / yy, xx / yy
-    by_slant, by_ratio = 1.0, 0.0
-    if guard > 0:
-        steep, by_steep = (
-            fade(m.abs(slant), _STEEP, _FLAT),
-            fade_gradient(m.abs(slant), _STEEP, _FLAT),
-        )
-        wide, by_wide = fade(ratio, _WIDE, _WIDEST), fade_gradient(ratio, _WIDE, _WIDEST)
-        by_slant, by_ratio = (steep + m.abs(slant) * by_steep) * wide, slant * steep * by_wide
-    return by_ratio / yy, by_slant / yy, -(slant * by_slant + ratio * by_ratio) / yy
-
-
-@formula
-def _pull_back(inverse: Entries, g: Entries, g_box: Any, slant: Number, frame: Frame) -> Entries:
-    """Gradients of log(a), log(e) and the slant, from those of the inverse and its footprint.
-
-    The source of output (u, v), about mid-frame, is x = cx + a u + slant e v, y = cy + e v.
-    """
-    a, lean, e = inverse[0], inverse[1], inverse[4]
-    u, v = (frame.columns - 1) / 2, (frame.rows - 1) / 2
-    steep = m.abs(lean) > a
-    g_a = g[0] - g[2] * u + m.where(steep, 0.0, g_box[0])
-    g_lean = g[1] - g[2] * v + m.where(steep, m.where(lean < 0, -g_box[0], g_box[0]), 0.0)
-    g_e = g[4] - g[5] * v + g_box[1] + g_lean * slant
-    return g_a * a, g_e * e, g_lean * e
-
-
-@formula
-def casey_gradient(
-    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any,
-    aspect: Number, shear: Number, extent: Number, guard: Number,
-) -> Entries:  # fmt: skip
-    """Gradients of cx, cy, xx, xy and yy, from `g` and `g_box` of the inverse and its footprint.
-
-    Autograd gives the same in hundreds of small operations: docs/speed.md has what this saves.
-    """
-    slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
-    width, height = upright(ink, slant)
-    g_a, g_e, g_slant = _pull_back(inverse, g, g_box, slant, frame)
-
-    # The scales are powers of the two variances, so this step is simplest in logarithms.
-    ratio = width * frame.rows / (height * frame.columns)
-    moved = share_exponent(m.minimum(ratio, 1 / ratio), aspect) * m.where(ratio > 1, g_e, -g_a)
-    g_vx, g_vy = (g_a + moved) / (2 * width * width), (g_e - moved) / (2 * ink.yy)
-
-    g_slant = (g_slant + 2 * g_vx * (slant * ink.yy - ink.xy)) * shear
-    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, guard)
-    g_xy, g_yy = g_slant * by_xy - 2 * g_vx * slant, g_slant * by_yy + g_vx * slant * slant + g_vy
-    return g[2], g[5], g_slant * by_xx + g_vx, g_xy, g_yy
-
-
-@solve("moments", gradient=casey_gradient, level=True)
-def casey(
-    ink: Moments, frame: Frame, aspect: Number, shear: Number, extent: Number, guard: Number
-) -> Entries:
-    slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
-    width, height = upright(ink, slant)
-    sx, sy = fit(width * extent / frame.columns, height * extent / frame.rows, aspect)
-    return place(sx, -sx * slant, 0.0, sy, ink.cx, ink.cy, frame)
-
-
-@formula
-def deskew_gradient(
-    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any
-) -> Entries:
-    g_slant = _pull_back(inverse, g, g_box, casey_slant(ink.xx, ink.xy, ink.yy, 1.0), frame)[2]
-    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, 1.0)
-    return g[2], g[5], g_slant * by_xx, g_slant * by_xy, g_slant * by_yy
-
-
-@solve("moments", gradient=deskew_gradient, level=True)
-def deskew(ink: Moments, frame: Frame) -> Entries:
-    scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
-    slant = casey_slant(ink.xx, ink.xy, ink.yy, 1.0)
-    return place(scale, -scale * slant, 0.0, scale, ink.cx, ink.cy, frame)
-
-
-class _Casey(MatrixNormalizer, builtin=True):
+class _Casey(MatrixNormalizer):
     def _guard(self) -> float:
         return 1.0
 
@@ -131,11 +31,8 @@ class _Casey(MatrixNormalizer, builtin=True):
         """
         images = admit(x, self)
         row = map_images(self._features, images)[..., 0, :]
-        return (
-            row
-            if (images if isinstance(images, Tensor) else images[0]).ndim == 2
-            else row[..., 0, :]
-        )
+        first = images if isinstance(images, Tensor) else images[0]
+        return row if first.ndim == 2 else row[..., 0, :]
 
     def _features(self, x: Tensor) -> Tensor:
         shape = measure_shape(x, find_paper(x, self.background))
@@ -148,7 +45,7 @@ class _Casey(MatrixNormalizer, builtin=True):
         return torch.where(shape.valid[:, None], table, 0)[:, None, None]
 
 
-class MomentNorm(_Casey, builtin=True):
+class MomentNorm(_Casey):
     """Remove position, slant and size with the ink's first and second moments (Casey 1970).
 
     With centroid (cx, cy), covariance (vx, vxy, vy) and slant s = vxy / vy,
@@ -156,12 +53,19 @@ class MomentNorm(_Casey, builtin=True):
         u = a (x - cx - s (y - cy)),    v = b (y - cy)
 
     about the centre of the frame, so horizontal lines stay horizontal. The scales a and b make
-    `extent` standard deviations of the longer side fill the frame. The shorter side fills
-    `aspect(shorter / longer)` of it: "preserve", "sqrt", "cbrt", "sine", a number in (0, 1] or a
-    function of a tensor. `shear=False` sets s = 0.
+    the ink's longer side fill the frame. s fades out for flat shapes, such as a dash.
 
-    s fades out for flat shapes, such as a dash or a signature. `aspect=1.0` is Casey's method to
-    the letter: s has no such guard, and the moment matrix becomes scalar.
+    Args:
+        size: The output's side, or its (height, width).
+        aspect: The share of the frame that the shorter side fills, from r = shorter / longer:
+            "preserve" for r, "sqrt", "cbrt", "sine" for sqrt(sin(pi r / 2)), a number in (0, 1] or
+            a function of a tensor. 1.0 is Casey's method to the letter: s does not fade, and the
+            moment matrix becomes scalar.
+        shear: Whether to remove the slant. If not, s = 0.
+        extent: How many standard deviations of the ink make a side.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -191,17 +95,23 @@ class MomentNorm(_Casey, builtin=True):
         self.aspect, self.shear, self.extent = aspect, shear, extent
 
     def _guard(self) -> float:
-        return 0.0 if self.aspect == 1 else 1.0
+        return self.solver()[1][-1]
 
-    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
-        return casey, (as_option(self.aspect), float(self.shear), self.extent, self._guard())
+    def solver(self) -> Solver:
+        return casey, casey_options(self.aspect, self.shear, self.extent)
 
 
-class Deskew(_Casey, builtin=True):
+class Deskew(_Casey):
     """Centre the ink and shear it upright: u = x - cx - s (y - cy), v = y - cy.
 
-    The ink keeps its size in relation to the frame. With a `size`, the whole frame is scaled, by
-    the same factor in x and y, to fit it.
+    The centroid (cx, cy) and the slant s are those of `MomentNorm`. The ink keeps its size in
+    relation to the frame.
+
+    Args:
+        size: The frame that the whole image is scaled to fit, by one factor. None keeps its own.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size), or the input's shape.
 
@@ -219,5 +129,5 @@ class Deskew(_Casey, builtin=True):
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
 
-    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
+    def solver(self) -> Solver:
         return deskew, ()

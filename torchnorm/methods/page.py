@@ -10,55 +10,17 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant
 from .._options import up_to
-from ..dispatch.chains import fuse
 from ..dispatch.packing import Batch, Packed, one_size
-from ..formulas import Number, Plane, chain, formula, m, p
-from ..formulas.common import one_if
-from ..geometry.skew import find_skew, page_cell
+from ..formulas import Number
 from ..pages.orientation import find_orientation
+from ..pages.skew import place_page
 from ..warp import Warp, matrices
-from ..warp.fill import Fill
 from ..warp.maps import Matrix
-from ..warp.matrices import Entries, Frame, place
-from .base import Normalizer
-from .runner import Method
-from .text import example_text
+from ..warp.matrices import Frame, place
+from .base import Normalizer, warp_of
 
 # Rounding alone must not add a row or a column to an expanded frame.
 _SLACK = 0.01
-
-
-@formula
-def levelled(angle: Number, clear: Number, most: Number, frame: Frame) -> tuple[Entries, Number]:
-    """The matrix that turns a page by an `angle` that is `clear`, up to `most`, and validity."""
-    valid = clear & (m.abs(angle) <= most + 1e-6)
-    scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
-    turn = m.where(valid, angle, 0.0)
-    cos, sin = scale * m.cos(turn), scale * m.sin(turn)
-    return place(cos, sin, -sin, cos, (frame.width - 1) / 2, (frame.height - 1) / 2, frame), valid
-
-
-@chain
-def level_page(
-    grey: Plane, height: int, width: int, cell: int, rows: int, columns: int, most: Number
-) -> tuple[Plane, Number, Number]:
-    """The entries of the matrix, 1 if it is valid, and 1 if the lines run up and down.
-
-    With no `rows`, a page keeps its frame.
-    """
-    frame = Frame(
-        1.0 * height, 1.0 * width,
-        1.0 * m.where(rows > 0, rows, height), 1.0 * m.where(rows > 0, columns, width),
-    )  # fmt: skip
-    angle, clear, vertical = find_skew(grey)
-    matrix, valid = levelled(angle, clear, most, frame)
-    return p.vector(grey, matrix), one_if(valid), one_if(vertical)
-
-
-place_page = fuse(
-    level_page, size=lambda *_: (1, 9), cell=page_cell,
-    example=lambda x: (example_text(x[1:]).repeat(1, 1, 2, 2),),
-)  # fmt: skip
 
 
 def _reframed(
@@ -91,7 +53,7 @@ def _reframed(
         frame = Frame(height, width, (rows - _SLACK).ceil(), (columns - _SLACK).ceil())
         size = int(frame.rows.max()), int(frame.columns.max())
     matrix = place(cos, sin, -sin, cos, (width - 1) / 2, (height - 1) / 2, frame)
-    return warp._with(_maps=(Matrix(matrices.stack(matrix, angle)),), size=size)
+    return warp.replace(maps=(Matrix(matrices.stack(matrix, angle)),), size=size)
 
 
 def skew_of(warp: Warp) -> Tensor:
@@ -99,7 +61,7 @@ def skew_of(warp: Warp) -> Tensor:
     return torch.atan2(warp.matrix[..., 0, 1], warp.matrix[..., 0, 0])
 
 
-class PageNorm(Normalizer, builtin=True):
+class PageNorm(Normalizer):
     """Turn a page of handwriting, print or a form about its centre, until its lines are level.
 
     The angle is the one along which the page's thin marks give the sharpest projection profile, in
@@ -136,6 +98,8 @@ class PageNorm(Normalizer, builtin=True):
         "expand": inputs.check_flag,
         "max_angle": up_to(45, zero=True),
     }
+    _takes_weights = False
+    _pads = True
     upright = expand = False  # For modules that were pickled without them.
 
     def __init__(
@@ -152,20 +116,18 @@ class PageNorm(Normalizer, builtin=True):
         super().__init__(size, background, interpolation, antialias)
         self.upright, self.expand, self.max_angle = upright, expand, max_angle
 
-    def _describe(self) -> Method:
-        return Method(self._estimate, pads=True)
-
     def _estimate(self, x: Batch) -> Warp:
         (rows, columns), most = self.size or (0, 0), math.radians(self.max_angle)
         pages = x if isinstance(x, Packed) and not self.upright else one_size(x).detach()
         matrix, valid, _ = place_page(pages, rows=rows, columns=columns, most=most)
-        warp = self._wrap(x, valid > 0, Matrix(matrix.reshape(matrix.shape[0], 3, 3)))
-        warp = warp._with(_fill=Fill(self.background, of_page=True))
+        warp = warp_of(
+            self, x, valid > 0, Matrix(matrix.reshape(matrix.shape[0], 3, 3)), of_page=True
+        )
         if not (self.upright or self.expand) or not valid.numel():
             return warp
         quarters = None
         if self.upright:
             sideways, flipped, clear = find_orientation(one_size(x), skew_of(warp))
-            warp = warp._with(valid=warp.valid & clear)
+            warp = warp.replace(valid=warp.valid & clear)
             quarters = (sideways + 2 * flipped).to(matrix.dtype) * warp.valid
         return _reframed(warp, x, self.size, quarters, self.expand)

@@ -27,7 +27,10 @@ PRESETS: dict[str, partial] = {
 def preset(name: str, size: Size, **options: Any) -> Normalizer:
     """A paper's method: "casey", "hu", "nagy", or Chmielnicki and Stapor's "N0" to "N10".
 
-    `options`, such as `background`, go to the normalizer.
+    Args:
+        name: docs/methods.md says which normalizer each one is.
+        size: The output's side, or its (height, width).
+        options: More of that normalizer's arguments, such as `background`.
 
     >>> preset("N7", 32)
     MomentNorm(size=(32, 32), aspect='sqrt', shear=False, extent=4.0)

@@ -1,46 +1,32 @@
 """Nagy and Tuong's projective normalization."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .._inputs import Colour, Size
 from .._options import a_size, one_of
-from ..geometry.hull import circumscribe, inscribed_corners, slope_corners
-from ..ink.outline import Outline
+from ..reading import Images
+from ..solves.outline import BY_CORNERS
 from ..warp import Warp
-from ..warp.corners import homography
-from ..warp.matrices import Entries, Frame
 from ..warp.quadrilateral import Bilinear, bilinear_data
-from .matrix import MatrixNormalizer
-from .runner import Method
-from .solve import Solve, solve
+from .base import keeps_hooks
+from .matrix import MatrixNormalizer, Solver
 
 
-@solve("outline")
-def on_slopes(ink: Outline, frame: Frame) -> Entries:
-    return homography(circumscribe(ink, slope_corners(ink, frame.height)), frame)
-
-
-@solve("outline")
-def on_inscribed(ink: Outline, frame: Frame) -> Entries:
-    return homography(circumscribe(ink, inscribed_corners(ink)), frame)
-
-
-_CORNERS = {"slope": on_slopes, "inscribed": on_inscribed}
-
-
-def _as_bilinear(warp: Warp) -> Warp:
-    return warp._with(_maps=(Bilinear(bilinear_data(warp.matrix, size=warp.size)),))
-
-
-class ProjectiveNorm(MatrixNormalizer, builtin=True):
+class ProjectiveNorm(MatrixNormalizer):
     """Map a quadrilateral about the ink onto the frame (Nagy and Tuong 1970).
 
-    `corners="slope"` takes the ink's extremes along the four diagonals, and `"inscribed"` the
-    largest quadrilateral in its convex hull. Each side then moves outward until it touches the
-    ink. Triangular shapes, such as 7 and some 4s, are framed by a parallelogram instead.
+    Four corners are taken from the ink's convex hull, and each side then moves outward until it
+    touches the ink. Triangular shapes, such as 7 and some 4s, get a parallelogram instead.
 
-    `mapping="projective"` is the homography. `"bilinear"` is the paper's approximation, which
-    fattens strokes less and has no matrix.
+    Args:
+        size: The output's side, or its (height, width).
+        corners: "slope" for the ink's extremes along the four diagonals, or "inscribed" for the
+            largest quadrilateral in the hull.
+        mapping: "projective" for the homography, or "bilinear" for the paper's approximation, which
+            fattens strokes less and has no matrix.
+        background: The paper: "auto" to find it, or a value, or one for each channel.
+        interpolation: "bilinear", "area", "bicubic" or "nearest".
+        antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 
@@ -52,7 +38,7 @@ class ProjectiveNorm(MatrixNormalizer, builtin=True):
 
     _checks: ClassVar = {
         "size": a_size,
-        "corners": one_of(_CORNERS),
+        "corners": one_of(BY_CORNERS),
         "mapping": one_of(("projective", "bilinear")),
     }
 
@@ -69,15 +55,15 @@ class ProjectiveNorm(MatrixNormalizer, builtin=True):
         super().__init__(size, background, interpolation, antialias)
         self.corners, self.mapping = corners, mapping
 
-    def _method(self) -> tuple[Solve, tuple[Any, ...]]:
-        return _CORNERS[self.corners], ()
+    def solver(self) -> Solver:
+        return BY_CORNERS[self.corners], ()
 
-    def _as_method(self) -> Method:
-        method = super()._as_method()
+    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+        """The Warp that normalizes `x`, or its `weights`: see `Normalizer.estimate`."""
+        warp = super().estimate(x, weights=weights)
         if self.mapping == "projective":
-            return method
-        return method._replace(
-            estimate=lambda x: _as_bilinear(method.estimate(x)),
-            weigh=lambda weights, x: _as_bilinear(method.weigh(weights, x)),  # type: ignore[misc]
-            draw=None,
-        )
+            return warp
+        return warp.replace(maps=(Bilinear(bilinear_data(warp.matrix, size=warp.size)),))
+
+    def _can_fuse(self) -> bool:
+        return self.mapping == "projective" and keeps_hooks(self, ProjectiveNorm)

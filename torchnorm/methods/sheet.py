@@ -9,10 +9,8 @@ from ..dispatch.packing import Batch, one_size
 from ..pages.sheet import find_sheet
 from ..warp import Warp, matrices
 from ..warp.corners import onto_frame
-from ..warp.fill import Fill
 from ..warp.maps import Matrix
-from .base import Normalizer
-from .runner import Method
+from .base import Normalizer, warp_of
 
 # A phone's focal length, as a share of its picture's longer side. To assume it is surer than to
 # solve for it, which fails where two sides are nearly parallel.
@@ -30,7 +28,7 @@ def true_size(corners: Tensor, height: int, width: int) -> tuple[Tensor, Tensor]
     return rows.round().clamp(min=1), (rows * aspect).round().clamp(min=1)
 
 
-class SheetNorm(Normalizer, builtin=True):
+class SheetNorm(Normalizer):
     """Find the sheet of paper in a photo, and take its perspective out.
 
     Edges between surfaces vote for straight lines. Of the quadrilaterals that those and the frame's
@@ -57,6 +55,9 @@ class SheetNorm(Normalizer, builtin=True):
     255
     """
 
+    _takes_weights = False
+    _pads = True
+
     def __init__(
         self,
         size: Size | None = None,
@@ -67,15 +68,12 @@ class SheetNorm(Normalizer, builtin=True):
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
 
-    def _describe(self) -> Method:
-        return Method(self._estimate, pads=True)
-
     def _estimate(self, x: Batch) -> Warp:
         x = one_size(x)
         (height, width), size = x.shape[2:], self._frame(x)
         if not x.shape[0]:
             nothing = x.new_empty(0, 3, 3, dtype=working_dtype(x))
-            return self._wrap(x, nothing[:, 0, 0].bool(), Matrix(nothing))
+            return warp_of(self, x, nothing[:, 0, 0].bool(), Matrix(nothing))
         corners, valid = find_sheet(x)
         corners, frame = corners.to(working_dtype(x)), size
         if self.size is None:
@@ -84,5 +82,4 @@ class SheetNorm(Normalizer, builtin=True):
             size = int(frame[0].max()), int(frame[1].max())  # type: ignore[attr-defined]
         whole = matrices.resize((height, width), self._frame(x), corners)
         matrix = torch.where(valid[:, None, None], onto_frame(corners, *frame), whole)
-        warp = self._wrap(x, valid, Matrix(matrix))
-        return warp._with(_fill=Fill(self.background, of_page=True), size=size)
+        return warp_of(self, x, valid, Matrix(matrix), of_page=True).replace(size=size)

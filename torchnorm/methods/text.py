@@ -1,55 +1,22 @@
-"""What words and lines share: a frame that they fill from the left, and its widths for CTC."""
+"""What words and lines share: their widths, for CTC."""
 
-import torch
-import torch.nn.functional as F
 from torch import Tensor
 
-from ..formulas import Number, formula, m
-from ..geometry.centre_line import Text
-from ..ink.edges import Grid
 from ..reading import Images
-from ..warp.matrices import Frame
-from .base import Normalizer
-
-# A text has at least this much stroke, as a share of the image's height and in pixels.
-_LEAST_TEXT, _LEAST_PIXELS = 0.15, 4.0
+from .base import Normalizer, admitted
 
 
-@formula
-def span(length: Number, scale: Number, margin: Number, width: Number) -> tuple[Number, ...]:
-    """The scale along a text, its margin and its columns. It keeps its aspect, if it has room."""
-    margin = m.minimum(margin, width / 8)
-    scale = m.minimum(scale, (width - 2 * margin) / length)
-    return scale, margin, length * scale + 2 * margin
-
-
-@formula
-def has_text(text: Text, grid: Grid) -> Number:
-    return text.strokes > m.maximum(grid.height * _LEAST_TEXT, _LEAST_PIXELS)
-
-
-@formula
-def plain_frame(frame: Frame) -> Frame:
-    """The part of the frame that an image with no text is resized to. It keeps its aspect."""
-    columns = m.clamp(m.round(frame.width * frame.rows / frame.height), 1.0, frame.columns)
-    return Frame(frame.height, frame.width, frame.rows, columns)
-
-
-@formula
-def columns_used(used: Number, valid: Number, frame: Frame) -> Number:
-    used = m.where(valid, m.round(m.detach(used)), plain_frame(frame).columns)
-    return m.clamp(used, 1.0, frame.columns)
-
-
-def example_text(x: Tensor) -> Tensor:
-    """A tiny batch as lines of text, which sink and are unevenly spaced."""
-    letters = [F.pad(x[..., i % 2 :].float(), (0, 0, i, 6 - i), "replicate") for i in range(6)]
-    return torch.cat(letters, 3).to(x.dtype)
-
-
-class TextNormalizer(Normalizer, builtin=True):
+class TextNormalizer(Normalizer):
     """The base of methods whose warps know how many columns the text fills."""
+
+    _takes_weights = False
 
     def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
         """The normalized images, and how many columns (...,) each text uses, for CTC."""
-        return self._with_widths(x)
+        return render_with_widths(self, x)
+
+
+def render_with_widths(norm: Normalizer, x: Images) -> tuple[Tensor, Tensor]:
+    images = admitted(norm, x)
+    warp = norm.estimate(images)
+    return norm.render(images, warp), warp.widths

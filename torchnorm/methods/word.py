@@ -6,14 +6,15 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import a_size, optional, up_to
 from ..dispatch.packing import Batch
+from ..ink.background import background_option
+from ..text.word import CORE, place_word
 from ..warp import Warp
 from ..warp.maps import Matrix
-from .runner import Method
+from .base import warp_of
 from .text import TextNormalizer
-from .word_placing import CORE, place_word
 
 
-class WordNorm(TextNormalizer, builtin=True):
+class WordNorm(TextNormalizer):
     """Level a word image, fix its core band and remove its slant.
 
     The tops and bottoms of the ink vote for the baseline and the core line, as in
@@ -62,12 +63,13 @@ class WordNorm(TextNormalizer, builtin=True):
         super().__init__(size, background, interpolation, antialias)
         self.core, self.shear, self._enlarges = core, shear, True
 
-    def _describe(self) -> Method:
-        return Method(self._estimate)
-
     def _estimate(self, x: Batch) -> Warp:
         matrix, widths, valid = place_word(
-            x, size=self.size, background=self._known_paper(), core=self.core or 0.0,
-            shear=self.shear, enlarge=self._enlarges,
-        )  # fmt: skip
-        return self._wrap(x, valid, Matrix(matrix), widths=widths)
+            x,
+            size=self.size,
+            background=background_option(self.background),
+            core=self.core or 0.0,
+            shear=self.shear,
+            enlarge=self._enlarges,
+        )
+        return warp_of(self, x, valid, Matrix(matrix), widths=widths)

@@ -5,14 +5,8 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 
 from ..reading import Images
-from . import runner
+from ..warp import Warp
 from .base import Normalizer, check_normalizer
-from .runner import Method
-
-
-def if_given(weights: Any) -> dict[str, Any]:
-    """The keyword for a call. A user's normalizer need not take it."""
-    return {} if weights is None else {"weights": weights}
 
 
 def _of_norm(name: str) -> Any:
@@ -21,31 +15,31 @@ def _of_norm(name: str) -> Any:
     )
 
 
-class Wrapper(Normalizer, builtin=True):
-    """It supplies `estimate`. Its options, and its way to admit and draw, are those of `norm`."""
+class Wrapper(Normalizer):
+    """It supplies `estimate`. Its options, and its way to render, are those of `norm`."""
 
     _checks: ClassVar = {"norm": check_normalizer}
-    size, background, interpolation, antialias = map(
-        _of_norm, ("size", "background", "interpolation", "antialias")
-    )
-
-    _is_fused = False
+    size = _of_norm("size")
+    background = _of_norm("background")
+    interpolation = _of_norm("interpolation")
+    antialias = _of_norm("antialias")
+    _returns_ink = _of_norm("_returns_ink")
 
     def __init__(self, norm: Normalizer) -> None:
         nn.Module.__init__(self)
         self.norm = norm
 
-    def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
-        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
-        method = self._describe()
-        images = method.admit(x, self.norm)
-        return runner.draw_through(method, images, self.estimate(images, **if_given(weights)))
+    def render(self, x: Images, warp: Warp) -> Tensor:
+        """That of `norm`."""
+        return self.norm.render(x, warp)
 
     def extra_repr(self) -> str:
         return ""
 
-    def _check_stored(self) -> None:
-        """Older pickles hold copies of `norm`'s options, which nothing reads."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles hold copies of `norm`'s options, which must not replace its own.
+        nn.Module.__setstate__(self, state)
 
-    def _describe(self) -> Method:
-        return self.norm._as_method()
+
+def innermost(norm: Normalizer) -> Normalizer:
+    return innermost(norm.norm) if isinstance(norm, Wrapper) else norm

@@ -31,10 +31,11 @@ def read(source: Any, *, page: int | None = None, dpi: float | None = None) -> T
     orientation is applied, oblong pixels become square, and what is transparent is laid on white
     paper, or on black if the drawing is light. An array is (H, W) or (H, W, C).
 
-    `page` counts from 0. Without it, a file of several pages gives the first and a warning.
-
-    `dpi` is the resolution that a PDF is drawn at, and other formats keep their own pixels. Without
-    it, a scanned page has the scan's resolution, and vector ink and visible text get at least 300.
+    Args:
+        source: Any of those, or a tensor, which is only checked.
+        page: Which page of a file, from 0. Without it, several pages give the first and a warning.
+        dpi: The resolution that a PDF is drawn at. Without it, a scanned page has the scan's, and
+            vector ink and visible text get at least 300. Other formats keep their own pixels.
 
     >>> from PIL import Image
     >>> read(Image.new("RGBA", (30, 20))).shape, read(np.zeros((20, 30))).shape

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from .._numeric import constant, safe_divide
-from ..geometry import hough
+from ..text import hough
 
 
-class Lines(NamedTuple):
+class Boundaries(NamedTuple):
     """A point (x, y) lies at y cos(angle) - x sin(angle) across the lines."""
 
     angle: Tensor  # (B,)
@@ -26,7 +26,7 @@ def turned(x: Tensor, y: Tensor, angle: Tensor) -> tuple[Tensor, Tensor]:
 
 def fit_lines(
     x: Tensor, y: Tensor, weight: Tensor, rough: Tensor, window: float, smoothing: str
-) -> Lines:
+) -> Boundaries:
     """Lines through tops and bottoms, within `window` degrees of the rough angle.
 
     x and y are (B, 2, K, M): each of K tops and bottoms comes with its M - 1 neighbours on the
@@ -48,6 +48,6 @@ def fit_lines(
     outer = inner + safe_divide((beyond * past).sum(2), beyond.sum(2))
     offsets = torch.stack([outer[:, 0], fit.top, fit.base, outer[:, 1]], 1)
     valid = hough.are_lines((weight > 0).sum(2).amin(1), fit)
-    return Lines(
+    return Boundaries(
         fit.angle, offsets, safe_divide(fit.inliers, weight.sum((1, 2))), valid, fit.support
     )

@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from .._inputs import check_flag
 from .._options import CheckedOptions
-from ..methods.moment import casey_slant
 from ..moments.guards import bareness
+from ..solves.casey import casey_slant
 from ..warp import matrices
 from ..warp.aspect import Aspect, as_option, check_aspect, fit_in_part
 from .batch import Strokes, check_strokes, moved

@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .._numeric import steps
-from ..geometry.hough import SLOTS
+from ..text.hough import SLOTS
 
 # A word is followed at this many even steps, whatever the tablet's rate.
 SAMPLES = 384

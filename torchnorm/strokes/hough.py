@@ -8,11 +8,11 @@ from torch import Tensor, nn
 from .._inputs import check_flag
 from .._numeric import steps
 from .._options import CheckedOptions, one_of, up_to
-from ..geometry.hough import SMOOTHINGS, WINDOW, is_word, rough_frame
-from ..geometry.slant import dominant_slant
+from ..text.hough import SMOOTHINGS, WINDOW, is_word, rough_frame
+from ..text.slant import dominant_slant
 from ..warp import matrices
 from .batch import Strokes, check_strokes, moved
-from .boundaries import Lines, fit_lines, turned
+from .boundaries import Boundaries, fit_lines, turned
 from .curve import Curve, bounds, trace
 from .extrema import SAMPLES, even_points, pattern_points
 
@@ -117,7 +117,7 @@ class HoughNorm(CheckedOptions, nn.Module):
             valid=valid,
         )
 
-    def _lines(self, curve: Curve, x: Tensor, y: Tensor, stroke: Tensor) -> Lines:
+    def _lines(self, curve: Curve, x: Tensor, y: Tensor, stroke: Tensor) -> Boundaries:
         """The lines in the curve's own coordinates."""
         xx, xy, yy = curve.covariance
         rough, unit = rough_frame(xx, -xy if self.y_up else xy, yy)

@@ -8,8 +8,7 @@ from torch.utils._pytree import tree_unflatten
 from torchvision.transforms import v2
 
 from .._options import CheckedOptions
-from ..methods.base import Normalizer, check_normalizer
-from ..methods.wrapper import if_given
+from ..methods.base import Normalizer, check_normalizer, if_given
 from . import samples
 from .mover import Mover
 
@@ -21,6 +20,9 @@ class Canonicalize(CheckedOptions, v2.Transform):
     through. Each output has its input's type: tensor, PIL image or NumPy array. A dict of equally
     long lists, as Hugging Face passes a batch, is one sample a row. It works in v1 and v2
     `Compose`. A call with `weights=`, such as the sample's own mask, measures those.
+
+    Args:
+        norm: Any normalizer, or a `Jitter` of one.
 
     >>> import torch, torchnorm as tn
     >>> image, label = Canonicalize(tn.MomentNorm(32))(torch.eye(28)[None], 7)

@@ -32,6 +32,9 @@ class Collate(CheckedOptions):
     fields collate as usual. Boxes and keypoints are refused: `Canonicalize`, in the dataset, moves
     those.
 
+    Args:
+        norm: A normalizer, or any function from a list of images to a batch.
+
     >>> import torchnorm as tn
     >>> images, labels = Collate(tn.GlyphNorm(28))([(torch.eye(30), 1), (torch.eye(40), 7)])
     >>> images.shape, labels.tolist()
@@ -75,7 +78,7 @@ class Collate(CheckedOptions):
                 "dataset Canonicalize(norm) as its transform instead"
             )
         moved = [
-            mover.norm._through(mover.sheet.pixels, mover.warp)
+            mover.norm.render(mover.sheet.pixels, mover.warp)
             if role == "measured"
             else _collatable(mover.move(leaf, role), role)
             for leaf, role in zip(leaves, roles, strict=True)

@@ -13,8 +13,7 @@ from torchvision import tv_tensors
 from torchvision.tv_tensors import BoundingBoxes, KeyPoints
 
 from .._numeric import to_dtype
-from ..methods.base import Normalizer
-from ..methods.wrapper import if_given
+from ..methods.base import Normalizer, if_given
 from ..reading.arrays import Sheet, as_tensor, from_array, is_image_shape, to_array
 from ..reading.colours import full_scale
 from ..reading.layouts import warn_of_rows
@@ -63,7 +62,7 @@ class Mover:
     def _normalized(self) -> Any:
         given, pixels = self.stored or self.image, self.sheet.pixels
         shared = not self.is_alone or self.sheet.cover is not None
-        y = self.norm._through(pixels, self.warp) if shared else self.norm(pixels)
+        y = self.norm.render(pixels, self.warp) if shared else self.norm(pixels)
         if not self.norm._returns_ink or isinstance(given, Tensor):
             return _like(given, _moved(self.sheet, y, lambda: self.warp))
         if self.stored:

@@ -1,5 +1,7 @@
 """The projective map from four corners to a frame."""
 
+from typing import TypeAlias
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -7,9 +9,40 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._numeric import is_traced, to_float, widest
 from ..formulas import Number, formula
-from ..geometry.hull import Four, corner_areas
 from . import matrices
 from .matrices import Entries, Frame, inverse
+
+Point: TypeAlias = tuple[Number, Number]
+Four: TypeAlias = tuple[Point, Point, Point, Point]
+
+
+@formula
+def minus(a: Point, b: Point) -> Point:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@formula
+def cross_product(a: Point, b: Point) -> Number:
+    return a[0] * b[1] - a[1] * b[0]
+
+
+@formula
+def sides_of(corners: Four) -> Four:
+    """Top, right, bottom and left, each pointing clockwise."""
+    a, b, c, d = corners
+    return minus(b, a), minus(c, b), minus(d, c), minus(a, d)
+
+
+@formula
+def corner_areas(corners: Four) -> tuple[Number, Number, Number, Number]:
+    """Twice the area of the triangle that each corner makes with its neighbours."""
+    top, right, bottom, left = sides_of(corners)
+    return (
+        cross_product(left, top),
+        cross_product(top, right),
+        cross_product(right, bottom),
+        cross_product(bottom, left),
+    )
 
 
 @formula

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..dispatch.packing import Batch
-from ..ink.background import Background, page_colour
+from ..ink.background import Background, background_option, page_colour
 
 
 class Fill(NamedTuple):
@@ -13,10 +13,6 @@ class Fill(NamedTuple):
     #: Whether "auto" reads the paper from the middle, as a page needs, and not from the border.
     of_page: bool = False
 
-    def option(self) -> tuple[float, ...]:
-        """The `background` of an operation, which is empty for "auto"."""
-        return () if self.colour == "auto" else self.colour
-
     def of(self, x: Batch) -> Tensor | tuple[float, ...]:
         """The `fill` that `resample` takes for a (B, C, H, W) batch or a packed list."""
-        return page_colour(x) if self == ("auto", True) else self.option()
+        return page_colour(x) if self == ("auto", True) else background_option(self.colour)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from .._numeric import steps
+from .._inputs import check_tensor
+from .._numeric import steps, to_float
 from ..dispatch import accelerated
+from ..dispatch.packing import Batch, one_size
 from ..formulas import Number, formula, m
 from . import matrices
 from .maps import XY, Map, Matrix
@@ -91,6 +93,43 @@ class Random(Map):
 
     def backward(self, x: Tensor, y: Tensor) -> XY:
         return self.matrix().backward(x, y)
+
+
+class After(NamedTuple):
+    """Maps that follow a normalizer's own, into a frame of `size`."""
+
+    data: Tensor  # (..., 3, 3) matrices, or with `ranges` the uniform numbers of `random_matrix`.
+    size: tuple[int, int]
+    ranges: tuple[float, ...] = ()
+
+    @classmethod
+    def of_matrices(cls, matrix: Tensor, x: Batch, size: tuple[int, int]) -> "After":
+        """A caller's, for the images `x`."""
+        images = one_size(x)
+        wanted = (*images.shape[:-3], 3, 3)
+        if check_tensor("after", matrix).shape not in (wanted, (3, 3)):
+            raise ValueError(f"after must be {wanted} or (3, 3); got {tuple(matrix.shape)}")
+        return cls(to_float(matrix).to(images.device).expand(wanted), size)
+
+    def flat(self) -> "After":
+        """With one leading dimension."""
+        one = (UNIFORMS,) if self.ranges else (3, 3)
+        if self.data.ndim == len(one) + 1:
+            return self
+        return After(self.data.reshape(-1, *one), self.size, self.ranges)
+
+    def as_map(self, lazy: bool) -> Map:
+        """A `lazy` one saves a kernel, but is good for sampling alone."""
+        if not self.ranges:
+            return Matrix(self.data)
+        return Random(*self) if lazy else Random(*self).matrix()
+
+
+def frames_of(size: tuple[int, int], after: After | None) -> dict[str, Any]:
+    """The options of an operation that normalizes into `size`, and then does `after`."""
+    if after is None:
+        return {"frame": size, "size": size, "ranges": ()}
+    return {"frame": size, "size": after.size, "ranges": after.ranges}
 
 
 def matrices_of(after: Tensor, size: Sequence[int], ranges: Sequence[float]) -> Tensor:

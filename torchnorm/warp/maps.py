@@ -1,4 +1,4 @@
-"""Invertible maps of the plane, of which a Warp is a chain."""
+"""Invertible maps of the plane, of which a Warp is a sequence."""
 
 import dataclasses
 from collections.abc import Callable
@@ -74,15 +74,15 @@ class Level(Matrix):
     """An affine matrix that keeps rows horizontal, which spares the samplers work."""
 
 
-def chain(maps: tuple[Map, ...]) -> tuple[Map, ...]:
+def merged(maps: tuple[Map, ...]) -> tuple[Map, ...]:
     """The same maps, with neighbouring matrices multiplied out."""
-    merged = [maps[0]]
+    steps = [maps[0]]
     for step in maps[1:]:
-        if isinstance(step, Matrix) and isinstance(merged[-1], Matrix):
-            kind = Level if isinstance(step, Level) and isinstance(merged[-1], Level) else Matrix
-            step = kind(matrices.product(step.data, merged.pop().data))
-        merged.append(step)
-    return tuple(merged)
+        if isinstance(step, Matrix) and isinstance(steps[-1], Matrix):
+            kind = Level if isinstance(step, Level) and isinstance(steps[-1], Level) else Matrix
+            step = kind(matrices.product(step.data, steps.pop().data))
+        steps.append(step)
+    return tuple(steps)
 
 
 def pull_back(maps: tuple[Map, ...], size: tuple[int, int]) -> Tensor:

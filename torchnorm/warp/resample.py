@@ -26,7 +26,7 @@ from .jitter import Random, example_uniform, matrices_of
 from .maps import Map, Matrix, pull_back
 from .quadrilateral import EXAMPLE_BILINEAR, Bilinear
 from .ribbon import EXAMPLE_RIBBON, Ribbon
-from .sampler import LEVEL, draw
+from .sampler import LEVEL, sample_on_torch
 
 INTERPOLATIONS = ("nearest", "bilinear", "bicubic", "area")
 #: The fields that kernels work out themselves. Any other is "points": each output pixel's source.
@@ -34,7 +34,7 @@ CURVES: dict[str, type[Map]] = {"elastic": Elastic, "ribbon": Ribbon, "bilinear"
 
 
 class Form(NamedTuple):
-    """A chain of maps as `sample` takes it."""
+    """A sequence of maps as `sample` takes it."""
 
     before: Tensor | None
     field: Tensor | None = None
@@ -61,7 +61,7 @@ def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
     return Form(None, pull_back(maps, size), None, "points")
 
 
-def drawn_shapes(x: Tensor, *_: Tensor | None, size: Sequence[int], **options: Any) -> Tensor:
+def sampled_shapes(x: Tensor, *_: Tensor | None, size: Sequence[int], **options: Any) -> Tensor:
     return x.new_empty(*x.shape[:-2], *size)
 
 
@@ -84,7 +84,7 @@ def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict
     return (x, before, field, example_after(x, options), None), options | small
 
 
-@accelerated(drawn_shapes, _example, backward=lambda options: options["curve"] not in CURVES)
+@accelerated(sampled_shapes, _example, backward=lambda options: options["curve"] not in CURVES)
 def sample(
     x: Tensor, before: Tensor | None, field: Tensor | None, after: Tensor | None,
     fill: Tensor | None, *, curve: str, ranges: Sequence[float], size: Sequence[int],
@@ -119,7 +119,7 @@ def sample(
     box = box.clamp(least, most) if least < most else torch.ones_like(box)
     modes = {"area": "box", "bilinear": "wide", LEVEL: LEVEL} if least < most else {}
     mode = modes.get(interpolation, "bilinear" if interpolation == LEVEL else interpolation)
-    return unfold(draw(batch, source, box, fill, size, mode, least < most), x)
+    return unfold(sample_on_torch(batch, source, box, fill, size, mode, least < most), x)
 
 
 def resample(

@@ -25,7 +25,7 @@ def pixel_grid(size: Sequence[int], like: Tensor) -> tuple[Tensor, Tensor]:
     return x.flatten(), y.flatten()
 
 
-def draw(
+def sample_on_torch(
     x: Tensor,
     source: Tensor,
     box: Tensor,

@@ -9,8 +9,8 @@ from torch import Tensor
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import indices, steps, to_float, working_dtype
-from .._options import CheckedOptions, a_size, one_of, optional
-from ..dispatch.lists import Places, draw_list
+from .._options import CheckedOptions, a_size, check_stored, one_of, optional
+from ..dispatch.lists import Places, sample_list
 from ..dispatch.packing import Batch, Packed, largest, like
 from ..ink.background import Background
 from ..reading import Images, admit, is_foreign
@@ -30,10 +30,16 @@ class Warp(CheckedOptions):
     """A batch of maps from input pixels to the pixels of a `size` frame.
 
     x is the column and y the row, with pixel centres on integers, as in OpenCV and kornia.
-    Normalizers make warps with `estimate`. To make one by hand, give matrices (..., 3, 3).
+    Normalizers make warps with `estimate`, and this makes one by hand.
 
-    `valid` (...,) is False where there was no ink to measure. `input_size` is the frame that
-    `inverse` maps back to. `fill`, `interpolation` and `antialias` are the defaults of a call.
+    Args:
+        matrix: (..., 3, 3), from input pixels to output pixels.
+        size: The output's side, or its (height, width).
+        input_size: The frame that `inverse` maps back to.
+        valid: (...,), False where there was no ink to measure.
+        fill, interpolation, antialias: The defaults of a call, as in `functional.warp`.
+
+    A call maps (..., C, H, W) -> (..., C, *size).
 
     >>> double = Warp(torch.tensor([[2.0, 0, 0], [0, 2, 0], [0, 0, 1]]), 8, input_size=4)
     >>> double(torch.ones(1, 4, 4)).shape
@@ -70,12 +76,8 @@ class Warp(CheckedOptions):
             raise ValueError(f"matrix must be (..., 3, 3); got {tuple(matrix.shape)}")
         if valid is None:
             valid = torch.ones_like(matrix[..., 0, 0], dtype=torch.bool)
-        elif inputs.check_tensor("valid", valid).shape != matrix.shape[:-2]:
-            raise ValueError(
-                f"valid must have shape {tuple(matrix.shape[:-2])}; got {tuple(valid.shape)}"
-            )
         self._maps: tuple[planar.Map, ...] = (planar.Matrix(matrix),)
-        self.valid = valid.bool()
+        self.valid = _check_valid(valid, matrix.shape[:-2])
         self.size, self.input_size, self.fill = size, input_size, fill  # type: ignore[assignment]
         self.interpolation, self.antialias = interpolation, antialias
 
@@ -96,13 +98,6 @@ class Warp(CheckedOptions):
         rows, columns = inputs.check_size(size)
         return cls(onto_frame(check_corners("corners", corners), rows, columns), size, **options)
 
-    @staticmethod
-    def _of(**attributes: Any) -> "Warp":
-        """A warp with these attributes, which need no checks."""
-        warp = object.__new__(Warp)
-        warp.__dict__.update(attributes)
-        return warp
-
     def _with(self, **attributes: Any) -> "Warp":
         """A copy with other attributes, which need no checks."""
         warp = object.__new__(type(self))
@@ -111,7 +106,7 @@ class Warp(CheckedOptions):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state if "_fill" in state else _migrated(dict(state)))
-        self._check_stored()
+        check_stored(self)
 
     @property
     def fill(self) -> Background:
@@ -128,9 +123,32 @@ class Warp(CheckedOptions):
         return self.valid.shape
 
     @property
+    def maps(self) -> tuple[planar.Map, ...]:
+        """Its steps from input to output, each a `Map` of `torchnorm.warp.maps`."""
+        return self._maps
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether it has a `matrix`."""
+        return len(self._maps) == 1 and isinstance(self._maps[0], planar.Matrix)
+
+    @property
+    def widths(self) -> Tensor:
+        """(...,): how many columns each word or line fills. Any other image fills them all."""
+        if self._widths is None:
+            return torch.full_like(self.valid, self.size[1], dtype=torch.long)
+        columns, rows, later = self._widths
+        if later:
+            zero = torch.zeros_like(columns)
+            box = torch.stack([zero, zero, columns, zero + rows], -1)[..., None, :]
+            box = self._with(_maps=planar.merged(later)).boxes(box)
+            columns = box[..., 0, 2].ceil().clamp(1, self.size[1])
+        return columns.long()
+
+    @property
     def matrix(self) -> Tensor:
         """(..., 3, 3), from input pixels to output pixels."""
-        if not self._is_matrix():
+        if not self.is_matrix:
             raise ValueError(
                 "no matrix expresses this warp, which bends straight lines. "
                 "Use warp(x), warp.points(p) and warp.inverse()"
@@ -153,7 +171,9 @@ class Warp(CheckedOptions):
         if type(x).__name__ == "Mask" and type(x).__module__.startswith("torchvision"):
             interpolation = "nearest" if interpolation is None else interpolation
             fill = 0 if fill is None else fill
-        warp = self._with_defaults(interpolation, fill, antialias)
+        warp = self
+        if not (interpolation is None and fill is None and antialias is None):
+            warp = self.replace(fill=fill, interpolation=interpolation, antialias=antialias)
         if isinstance(x, (list, tuple)) or getattr(x, "is_nested", False):
             return warp._call_list(self._admit(x))
         if is_foreign(x) or torch.jit.is_tracing():
@@ -169,7 +189,7 @@ class Warp(CheckedOptions):
         x = inputs.check_images(x.unsqueeze(-3) if plain else x)
         if x.shape[:-3] != shape:
             shape = self._broadcast("x", x.shape[:-3])
-            x, warp = x.expand(*shape, *x.shape[-3:]), warp._expand(shape)
+            x, warp = x.expand(*shape, *x.shape[-3:]), warp.expand(shape)
         y = warp._render(x)
         return y.squeeze(-3) if plain else y
 
@@ -187,7 +207,7 @@ class Warp(CheckedOptions):
         """
         boxes = self._coordinates("boxes", boxes, 4)
         x1, y1, x2, y2 = (torch.atleast_2d(boxes) - 0.5)[..., None].unbind(-2)
-        count = 2 if self._is_matrix() else _EDGE_POINTS
+        count = 2 if self.is_matrix else _EDGE_POINTS
         t = steps(count, boxes) / (count - 1)
         zero = torch.zeros_like(t)
         x = torch.lerp(x1, x2, torch.cat([t, t, zero, zero + 1]))
@@ -209,12 +229,55 @@ class Warp(CheckedOptions):
         """The same warp on another device."""
         return self._change(lambda t: t.to(device=device))
 
+    def reshape(self, shape: Sequence[int]) -> "Warp":
+        """The same maps as a batch of another shape, as `Tensor.reshape` gives it."""
+        if shape == self.shape:
+            return self
+        return self._change(lambda t: t.reshape((*shape, *t.shape[len(self.shape) :])))
+
+    def expand(self, shape: Sequence[int]) -> "Warp":
+        """The batch repeated to a larger shape, as `Tensor.expand` gives it."""
+        return self._change(lambda t: t.expand((*shape, *t.shape[len(self.shape) :])))
+
+    def replace(
+        self,
+        *,
+        maps: Sequence[planar.Map] | None = None,
+        size: Size | None = None,
+        valid: Tensor | None = None,
+        fill: Colour | None = None,
+        interpolation: str | None = None,
+        antialias: bool | None = None,
+    ) -> "Warp":
+        """A copy in which the attributes that are given are new. The batch keeps its shape.
+
+        >>> Warp(torch.eye(3), 8).replace(size=(4, 6), fill="auto")
+        Warp(shape=(), size=(4, 6))
+        """
+        warp = self._with() if maps is None else self._with(_maps=self._checked(maps))
+        if valid is not None:
+            warp.valid = _check_valid(valid, self.shape)
+        options = {
+            "size": size,
+            "fill": fill,
+            "interpolation": interpolation,
+            "antialias": antialias,
+        }
+        for name, value in options.items():
+            if value is not None:
+                setattr(warp, name, value)
+        return warp
+
+    def then(self, step: planar.Map, size: Size) -> "Warp":
+        """This warp and then one more `Map` of the batch's shape, into a frame of `size`."""
+        return self._then(self._checked((step,)), inputs.check_size(size))
+
     def __matmul__(self, first: "Warp") -> "Warp":
         """`second @ first` does both and resamples once. Call defaults are those of `first`."""
         if not isinstance(first, Warp):
             return NotImplemented
         shape = self._broadcast("the other warp", first.shape)
-        second, warp = self._expand(shape), first._expand(shape)
+        second, warp = self.expand(shape), first.expand(shape)
         both = warp._then(second._maps, self.size)
         return both._with(valid=warp.valid & second.valid, _widths=second._widths or both._widths)
 
@@ -223,7 +286,7 @@ class Warp(CheckedOptions):
         if isinstance(index, list) and index and type(index[0]) is int:
             index = indices(index, self.valid, len(self))
         chosen = torch.arange(self.valid.numel(), device=self.valid.device).view(self.shape)[index]
-        return self._reshape((-1,))._change(lambda t: t[chosen])
+        return self.reshape((-1,))._change(lambda t: t[chosen])
 
     def __len__(self) -> int:
         if not self.shape:
@@ -236,27 +299,20 @@ class Warp(CheckedOptions):
     def __repr__(self) -> str:
         return f"Warp(shape={tuple(self.shape)}, size={self.size})"
 
-    def _is_matrix(self) -> bool:
-        return len(self._maps) == 1 and isinstance(self._maps[0], planar.Matrix)
-
-    def _with_defaults(
-        self, interpolation: str | None, fill: Colour | None, antialias: bool | None
-    ) -> "Warp":
-        if interpolation is None and fill is None and antialias is None:
-            return self
-        warp = self._with()
-        if interpolation is not None:
-            warp.interpolation = interpolation
-        if fill is not None:
-            warp.fill = fill  # type: ignore[assignment]
-        if antialias is not None:
-            warp.antialias = antialias
-        return warp
+    def _checked(self, maps: Sequence[planar.Map]) -> tuple[planar.Map, ...]:
+        if not maps or not all(isinstance(step, planar.Map) for step in maps):
+            raise TypeError(f"a warp's steps must be one or more of Map; got {maps!r}")
+        for step in maps:
+            if step.data.shape[: len(self.shape)] != self.shape:
+                raise ValueError(
+                    f"a map's data must start with the warp's shape, {tuple(self.shape)}; got "
+                    f"{tuple(step.data.shape)}"
+                )
+        return tuple(maps)
 
     def _then(self, maps: tuple[planar.Map, ...], size: tuple[int, int]) -> "Warp":
-        """This warp, followed by maps of its own batch shape into a frame of `size`."""
         widths = self._widths and self._widths._replace(later=self._widths.later + maps)
-        return self._with(_maps=planar.chain(self._maps + maps), size=size, _widths=widths)
+        return self._with(_maps=planar.merged(self._maps + maps), size=size, _widths=widths)
 
     def _change(self, function: Callable[[Tensor], Tensor]) -> "Warp":
         return self._with(
@@ -264,25 +320,6 @@ class Warp(CheckedOptions):
             valid=function(self.valid),
             _widths=None if self._widths is None else self._widths.change(function),
         )
-
-    def _columns_used(self) -> Tensor:
-        """How many columns (...,) each text fills, or all of them if no text was measured."""
-        if self._widths is None:
-            return torch.full_like(self.valid, self.size[1], dtype=torch.long)
-        columns, rows, later = self._widths
-        if later:
-            zero, after = torch.zeros_like(columns), self._with(_maps=planar.chain(later))
-            box = after.boxes(torch.stack([zero, zero, columns, zero + rows], -1)[..., None, :])
-            columns = box[..., 0, 2].ceil().clamp(1, self.size[1])
-        return columns.long()
-
-    def _reshape(self, shape: Sequence[int]) -> "Warp":
-        if shape == self.shape:
-            return self
-        return self._change(lambda t: t.reshape((*shape, *t.shape[len(self.shape) :])))
-
-    def _expand(self, shape: Sequence[int]) -> "Warp":
-        return self._change(lambda t: t.expand((*shape, *t.shape[len(self.shape) :])))
 
     def _broadcast(self, name: str, shape: torch.Size) -> torch.Size:
         pairs = zip(reversed(shape), reversed(self.shape), strict=False)
@@ -312,28 +349,48 @@ class Warp(CheckedOptions):
         if self.shape and self.shape[0] != len(images):
             raise ValueError(f"x must hold {self.shape[0]} images, one a warp; got {len(images)}")
 
-        def draw(batch: Batch, places: Places) -> Tensor:
+        def sample(batch: Batch, places: Places) -> Tensor:
             if not isinstance(batch, Packed):
                 return (self[places] if self.shape else self)(batch)
-            return self._expand((len(images),))._render(batch)
+            return self.expand((len(images),))._render(batch)
 
-        return draw_list(images, draw, packs=len(self.shape) < 2)
+        return sample_list(images, sample, packs=len(self.shape) < 2)
 
-    def _render(self, x: Batch, fill: Tensor | None = None) -> Tensor:
-        """Resample a packed list, or (..., C, H, W) whose leading dimensions are the warp's.
-
-        `fill` (B, C) is the colour beyond the edges, if it is known already.
-        """
+    def _render(self, x: Batch) -> Tensor:
+        """Resample a packed list, or (..., C, H, W) whose leading dimensions are the warp's."""
         packed, pixels = isinstance(x, Packed), like(x)
         # To fold one small image into a batch would take as long as its kernel.
-        if not packed and pixels.ndim != 4 and (self._fill.of_page or not self._is_matrix()):
-            return inputs.unfold(self._reshape((-1,))._render(inputs.fold(pixels), fill), pixels)
+        if not packed and pixels.ndim != 4 and (self._fill.of_page or not self.is_matrix):
+            return inputs.unfold(self.reshape((-1,))._render(inputs.fold(pixels)), pixels)
         device, dtype = pixels.device, working_dtype(pixels)
         maps = tuple([step.to(device, dtype) for step in self._maps])
         level = len(maps) == 1 and isinstance(maps[0], planar.Level)
         mode = LEVEL if level and self.interpolation == "bilinear" else self.interpolation
-        colour = self._fill.of(x) if fill is None else fill
+        colour = self._fill.of(x)
         return resample(x, normal_form(maps, self.size), self.size, mode, self.antialias, colour)
+
+
+def _check_valid(valid: Tensor, shape: torch.Size) -> Tensor:
+    if inputs.check_tensor("valid", valid).shape != shape:
+        raise ValueError(f"valid must have shape {tuple(shape)}; got {tuple(valid.shape)}")
+    return valid.bool()
+
+
+def assemble(
+    maps: tuple[planar.Map, ...],
+    valid: Tensor,
+    size: tuple[int, int],
+    input_size: tuple[int, int],
+    fill: Fill,
+    widths: Widths | None,
+    interpolation: str,
+    antialias: bool,
+) -> Warp:
+    """A normalizer's warp, whose parts need no checks."""
+    warp = object.__new__(Warp)
+    warp.__dict__.update(_maps=maps, valid=valid, size=size, input_size=input_size, _fill=fill)
+    warp.__dict__.update(_widths=widths, interpolation=interpolation, antialias=antialias)
+    return warp
 
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:

@@ -18,8 +18,8 @@ from ..._numeric import to_dtype
 from ...dispatch import Kernel, NotCachedError
 from ...dispatch.chains import CHAINS
 from ...dispatch.packing import Sizes
-from ...methods.glyph import glyph_geometry
-from ...methods.solve import SOLVES
+from ...ink.glyph import glyph_geometry
+from ...solves.solve import SOLVES
 from ...warp.elastic import KNOTS
 from ...warp.footprint import box_limits
 from .arrays import aligned, empty, fits, floats, readable, singles

@@ -1,4 +1,4 @@
-"""`DensityNorm` in one visit to each image: `draw_equalized`, or only its `equalize`."""
+"""`DensityNorm` in one visit to each image: `normalize_density`, or only its `equalize`."""
 
 import numpy as np
 from numpy import float32, float64

@@ -17,12 +17,12 @@ from .job import (
     Work,
     box_of,
     carve,
-    drawn_frame,
     fills_of,
     frame_of,
     image_at,
     levels_of,
     output_at,
+    output_frame,
     row_of,
     work_size,
 )
@@ -110,7 +110,7 @@ def source_of(
     matrix: tuple, field: int, after: int, b: int, plane: Plane, spare: Plane, job: Job
 ) -> tuple:
     """Image b's `Source`, and the ceiling of its box's sides. Points go to the `spare` memory."""
-    frame, then, inverse = drawn_frame(plane, job), matrix_after(after, b, job), IDENTITY
+    frame, then, inverse = output_frame(plane, job), matrix_after(after, b, job), IDENTITY
     xs = ys = view(spare, 0, 0, 0, 0)
     if job.curve:
         rows = 8 if job.curve == ELASTIC else 1

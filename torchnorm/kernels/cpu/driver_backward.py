@@ -13,7 +13,7 @@ from .formulas import bind
 from .images import channel
 from .inverse import invert
 from .jit import Array, kernel
-from .job import carve, drawn_frame, fills_of, frame_of, image_at, row_of
+from .job import carve, fills_of, frame_of, image_at, output_frame, row_of
 from .memory import (
     Plane,
     as_plane,
@@ -130,7 +130,7 @@ def drive_backward(
             continue
         frame, inverse, g = frame_of(plane, job), doubles(at.inverse), entries(pulled, 0)
         if after:
-            g = _before(matrix_after(after, b, job), inverse, g, g_box, drawn_frame(plane, job))
+            g = _before(matrix_after(after, b, job), inverse, g, g_box, output_frame(plane, job))
             inverse, g_box = invert(found.matrix), (float64(0), float64(0))
         if not job.gradient:
             _put_plan_gradient(pulled, inverse, g, g_box, frame)

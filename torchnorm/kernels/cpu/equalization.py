@@ -1,10 +1,10 @@
-"""The steps of `equalize` in methods/equalization.py, for the drivers that have it."""
+"""The steps of `equalize` in solves/equalization.py, for the drivers that have it."""
 
 from numpy import float32, intp
 
-from ...methods import equalization
-from ...methods.equalization import CELLS
 from ...moments import shape
+from ...solves import equalization
+from ...solves.equalization import CELLS
 from ...warp import matrices
 from ...warp.footprint import FAR
 from ...warp.matrices import Frame
@@ -14,7 +14,7 @@ from .fields import ELASTIC, curve_points, plan_points, points_size
 from .formulas import bind
 from .inverse import plan
 from .jit import inline_source
-from .job import Job, box_of, drawn_frame, frame_of
+from .job import Job, box_of, frame_of, output_frame
 from .memory import Plane, doubles, load, singles, store
 from .moments import second_moments
 from .planes import clear, fence
@@ -82,5 +82,5 @@ def bent_source(
     """Of image b, whose grey is `plane`, through its matrix, its shifts and what follows them."""
     memory, then = new_line(arena, points_size(job.rows, job.columns)), matrix_after(after, b, job)
     xs, ys = curve_points(matrix, ELASTIC, shifts, after != 0, then, job.rows, job.columns, memory)
-    wide, tall, _ = plan_points(xs, ys, drawn_frame(plane, job))
+    wide, tall, _ = plan_points(xs, ys, output_frame(plane, job))
     return Source(singles(matrix), xs, ys, box_of(wide, tall, job), job.nearest)

@@ -1,7 +1,6 @@
-"""`draw_glyph` of methods/glyph.py on numba: all of `GlyphNorm` in one visit to each image."""
+"""`normalize_glyph` of ink/glyph.py on numba: all of `GlyphNorm` in one visit to each image."""
 
-from ...ink import extract
-from ...methods import finishing
+from ...ink import extract, glyph
 from .chains import stage_grey
 from .equalization import bent_source, find_shifts, place_ink
 from .formulas import bind
@@ -16,7 +15,7 @@ from .sampling import NOTES_SIZE, sample_plane
 from .scratch import empty_arena, mark, new_line, new_plane, release
 from .vector import LANES
 
-find_ink, finish_glyph = bind(extract.find_ink), bind(finishing.finish_glyph)
+find_ink, finish_glyph = bind(extract.find_ink), bind(glyph.finish_glyph)
 
 
 @kernel

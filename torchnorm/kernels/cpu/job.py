@@ -119,7 +119,7 @@ def frame_of(plane: Plane, job: Job) -> Frame:
 
 
 @inline
-def drawn_frame(plane: Plane, job: Job) -> Frame:
+def output_frame(plane: Plane, job: Job) -> Frame:
     """From an image to the output."""
     rows, columns = float64(job.rows), float64(job.columns)
     return Frame(float64(plane.height), float64(plane.width), rows, columns)

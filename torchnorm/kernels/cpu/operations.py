@@ -12,11 +12,11 @@ from ...dispatch import Kernel
 from ...dispatch.autograd import Grads
 from ...dispatch.chains import run_chain
 from ...dispatch.packing import Sizes
-from ...ink import background, outline
+from ...ink import background, glyph, outline
 from ...ink import shrink as shrinking
-from ...methods import equalization, fused, glyph, weighing
-from ...methods.solve import SOLVES
 from ...moments import geometric
+from ...solves import equalization, fused, weighing
+from ...solves.solve import SOLVES
 from ...warp import jitter, resample
 from ...warp.jitter import UNIFORMS
 from ..gradients import is_learned, moment_polynomial, of_sampling, through_solve
@@ -162,6 +162,6 @@ KERNELS: dict[Callable, Kernel] = {
     shrinking.shrink: Kernel(shrink, lists=True),
     run_chain: Kernel(calls.run_chain, lists=True),
     equalization.equalize: Kernel(calls.equalize, lists=True),
-    equalization.draw_equalized: calls.drawing(calls.prepare_density),
-    glyph.draw_glyph: calls.drawing(calls.prepare_glyph),
+    equalization.normalize_density: calls.drawing(calls.prepare_density),
+    glyph.normalize_glyph: calls.drawing(calls.prepare_glyph),
 }

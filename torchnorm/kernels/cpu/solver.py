@@ -13,9 +13,9 @@ from numba import typeof, types
 
 from ...formulas.binding import fingerprint, with_globals
 from ...ink.outline import Outline
-from ...methods.solve import Solve
 from ...moments import shape
 from ...moments.orientation import ORDER
+from ...solves.solve import Solve
 from ...warp import matrices
 from ...warp.matrices import Entries, Frame
 from .. import gradients

@@ -1,4 +1,4 @@
-"""`weigh` of methods/weighing.py on numba, and its backward pass."""
+"""`weigh` of solves/weighing.py on numba, and its backward pass."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from numpy import float32
 from torch import Tensor, from_numpy
 
 from ..._numeric import PIXEL_VARIANCE
-from ...methods import weighing
-from ...methods.solve import SOLVES
+from ...solves import weighing
+from ...solves.solve import SOLVES
 from ...warp.matrices import Frame
 from .arrays import empty, fits, floats, pixels
 from .driver import solve_scratch

@@ -1,4 +1,4 @@
-"""`equalize` of methods/equalization.py on Triton: the driver, the formulas and a chain."""
+"""`equalize` of solves/equalization.py on Triton: the driver, the formulas and a chain."""
 
 import torch
 import triton
@@ -6,8 +6,8 @@ import triton.language as tl
 from torch import Tensor
 
 from ...dispatch.packing import Sizes
-from ...methods import equalization
-from ...methods.equalization import CELLS, find_shifts
+from ...solves import equalization
+from ...solves.equalization import CELLS, find_shifts
 from ...warp.elastic import KNOTS
 from ...warp.matrices import Frame
 from . import launch as device

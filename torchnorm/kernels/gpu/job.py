@@ -11,7 +11,7 @@ from torch import Tensor
 from ..._inputs import per_channel
 from ..._numeric import constant
 from ...dispatch.packing import Sizes, starts
-from ...methods.solve import SOLVES
+from ...solves.solve import SOLVES
 from ...warp.footprint import box_limits
 from . import launch as device
 from .driver import drive

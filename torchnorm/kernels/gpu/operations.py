@@ -14,12 +14,13 @@ from ..._inputs import fold, unfold
 from ..._numeric import constant
 from ...dispatch import Kernel, binaries, chains
 from ...dispatch.packing import Sizes
-from ...ink import background
+from ...ink import background, glyph
 from ...ink import shrink as shrinking
 from ...ink.extract import extract_ink
-from ...methods import equalization, fused, glyph, weighing, word_placing
-from ...methods.finishing import finish
+from ...ink.glyph import finish
 from ...moments import geometric
+from ...solves import equalization, fused, weighing
+from ...text import word
 from ...warp import jitter, quadrilateral, resample
 from ...warp.jitter import UNIFORMS
 from ..gradients import moment_polynomial
@@ -79,7 +80,7 @@ def ink_moments_backward(
     return (grad * levels[:, :1, None, None]).to(x.dtype).expand_as(x), grad_levels
 
 
-def draw_equalized(
+def normalize_density(
     x: Tensor, after: Tensor | None, *, frame: Size, background: tuple[float, ...], glyph: bool,
     shear: bool, edge: bool, strength: float, sizes: Sizes = (), **drawing: Any,
 ) -> Tensor | None:  # fmt: skip
@@ -107,21 +108,21 @@ _GLYPH_OPTIONS = operator.itemgetter("sign", "rules", "certain", "frame", "size"
 
 
 @in_slices(lambda _, h, w, __, **options: _glyph_scratch(h, w, *_GLYPH_OPTIONS(options)))
-def _draw_glyph(
+def _normalize_glyph(
     x: Tensor, after: Tensor | None, *, sign: float, rules: bool, certain: bool, shear: bool,
     pen: float, zoom: int, sizes: Sizes = (), **drawing: Any,
 ) -> Tensor:  # fmt: skip
     none, options = x.new_empty(0), extract_ink.arguments(sign=sign, rules=rules, certain=certain)
     ink = run_chain(x, none, **options, sizes=sizes)[0]
-    drawn = draw_equalized(ink, after, **glyph.glyph_geometry(shear), **drawing, sizes=sizes)
+    drawn = normalize_density(ink, after, **glyph.glyph_geometry(shear), **drawing, sizes=sizes)
     return run_chain(drawn, none, **finish.arguments(pen=pen, zoom=zoom))[0]
 
 
-def draw_glyph(x: Tensor, after: Tensor | None, *, sizes: Sizes = (), **options: Any) -> Any:
+def normalize_glyph(x: Tensor, after: Tensor | None, *, sizes: Sizes = (), **options: Any) -> Any:
     finishes = suits(finish, (options["size"],), 1, count_images(x, sizes))
     if not (finishes and suits_images(extract_ink, x, sizes)):
         return None
-    return _draw_glyph(x, after, sizes=sizes, **options)
+    return _normalize_glyph(x, after, sizes=sizes, **options)
 
 
 def _drawing(forward: Callable, backward: Callable | None = None) -> Kernel:
@@ -153,7 +154,7 @@ KERNELS: dict[Callable, Kernel] = {
     shrinking.shrink: Kernel(shrink, lists=True),
     chains.run_chain: Kernel(chain_if_it_suits, lists=True),
     equalization.equalize: Kernel(equalize, lists=True),
-    equalization.draw_equalized: _drawing(draw_equalized),
-    glyph.draw_glyph: _drawing(draw_glyph),
-    word_placing.place_word: Kernel(place_word, lists=True),
+    equalization.normalize_density: _drawing(normalize_density),
+    glyph.normalize_glyph: _drawing(normalize_glyph),
+    word.place_word: Kernel(place_word, lists=True),
 }

@@ -1,4 +1,4 @@
-"""`weigh` of methods/weighing.py on Triton, and its backward pass. Each map has one program."""
+"""`weigh` of solves/weighing.py on Triton, and its backward pass. Each map has one program."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from ...methods import weighing
-from ...methods.solve import SOLVES
+from ...solves import weighing
+from ...solves.solve import SOLVES
 from ...warp.matrices import Frame
 from . import launch as device
 from .driver import inverse_gradient, or_stretch, read_moments

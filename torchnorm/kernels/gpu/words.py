@@ -1,4 +1,4 @@
-"""`place_word` of methods/word_placing.py on Triton: the driver, two chains and the formulas."""
+"""`place_word` of text/word.py on Triton: the driver, two chains and the formulas."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,14 +9,13 @@ import triton.language as tl
 from torch import Tensor
 
 from ...dispatch.packing import Sizes
-from ...geometry import band
-from ...geometry.band import VIEW_BREADTH, VIEW_LENGTH, Voted
-from ...geometry.centre_line import Text
-from ...geometry.marks import GRID_AT, MARKS_AT, Marks
-from ...ink.edges import Grid
-from ...methods import word_placing
-from ...methods.word_placing import BAND_GIVEN, find_band, find_text
 from ...moments.shape import Moments
+from ...text import band, word
+from ...text.band import VIEW_BREADTH, VIEW_LENGTH, Voted
+from ...text.centre_line import Text
+from ...text.edges import Grid
+from ...text.marks import GRID_AT, MARKS_AT, Marks
+from ...text.word import BAND_GIVEN, find_band, find_text
 from ...warp.matrices import Frame
 from . import launch as device
 from .chains import chain_need, run_chain, suits_images
@@ -30,7 +29,7 @@ from .slices import in_slices
 from .tables import tables_of
 
 view_of, onto_view, band_of = map(bind, (band.view_of, band.onto_view, band.band_of))
-place_band = bind(word_placing.place_band)
+place_band = bind(word.place_band)
 _LENGTH, _BREADTH = tl.constexpr(VIEW_LENGTH), tl.constexpr(VIEW_BREADTH)
 _GRID_AT, _MARKS_AT = tl.constexpr(GRID_AT), tl.constexpr(MARKS_AT)
 # All but the last field of each goes through one vector.

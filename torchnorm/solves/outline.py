@@ -1,17 +1,17 @@
-"""Quadrilaterals fitted to the convex hull of an outline (Nagy and Tuong).
+"""The methods that fit a box or a quadrilateral about the ink's convex hull (Nagy and Tuong).
 
 The hull is never listed. It enters through `m.reach` and `m.farthest`, its extremes along a given
 direction. A quadrilateral is four points, clockwise on screen from top left.
 """
 
 import math
-from typing import TypeAlias
 
 from ..formulas import Number, formula, m
 from ..ink.outline import Outline
-
-Point: TypeAlias = tuple[Number, Number]
-Four: TypeAlias = tuple[Point, Point, Point, Point]
+from ..warp.aspect import fit
+from ..warp.corners import Four, Point, corner_areas, cross_product, homography, minus, sides_of
+from ..warp.matrices import Entries, Frame, place
+from .solve import solve
 
 # A side shorter than this share of the opposite one makes the shape a triangle.
 _TRIANGLE = 0.15
@@ -19,16 +19,6 @@ _TRIANGLE = 0.15
 _CONVEX = 0.1
 _STARTS, _ROUNDS = 16, 4
 _BETWEEN_STARTS = math.pi / _STARTS
-
-
-@formula
-def _minus(a: Point, b: Point) -> Point:
-    return a[0] - b[0], a[1] - b[1]
-
-
-@formula
-def _cross(a: Point, b: Point) -> Number:
-    return a[0] * b[1] - a[1] * b[0]
 
 
 @formula
@@ -42,20 +32,6 @@ def _four(condition: Number, a: Four, b: Four) -> Four:
         _point(condition, a[0], b[0]), _point(condition, a[1], b[1]),
         _point(condition, a[2], b[2]), _point(condition, a[3], b[3]),
     )  # fmt: skip
-
-
-@formula
-def _sides(corners: Four) -> Four:
-    """Top, right, bottom and left, each pointing clockwise."""
-    a, b, c, d = corners
-    return _minus(b, a), _minus(c, b), _minus(d, c), _minus(a, d)
-
-
-@formula
-def corner_areas(corners: Four) -> tuple[Number, Number, Number, Number]:
-    """Twice the area of the triangle that each corner makes with its neighbours."""
-    top, right, bottom, left = _sides(corners)
-    return _cross(left, top), _cross(top, right), _cross(right, bottom), _cross(bottom, left)
 
 
 @formula
@@ -78,7 +54,7 @@ def slope_corners(ink: Outline, height: Number) -> Four:
 @formula
 def _other_diagonal(ink: Outline, a: Point, c: Point) -> tuple[Point, Point]:
     """The hull's extremes on either side of the line from a to c."""
-    dx, dy = _minus(c, a)
+    dx, dy = minus(c, a)
     return m.farthest(ink, dy, -dx), m.farthest(ink, -dy, dx)
 
 
@@ -95,7 +71,7 @@ def _ascend(ink: Outline, angle: Number) -> Four:
 
 @formula
 def _area(corners: Four) -> Number:
-    return _cross(_minus(corners[2], corners[0]), _minus(corners[3], corners[1]))
+    return cross_product(minus(corners[2], corners[0]), minus(corners[3], corners[1]))
 
 
 @formula
@@ -121,7 +97,7 @@ def inscribed_corners(ink: Outline) -> Four:
 
 @formula
 def _meet(before: Point, offset_before: Number, side: Point, offset: Number) -> Point:
-    turn = _cross(before, side)
+    turn = cross_product(before, side)
     return (
         (offset * before[0] - offset_before * side[0]) / turn,
         (offset * before[1] - offset_before * side[1]) / turn,
@@ -173,9 +149,30 @@ def _is_convex(corners: Four) -> Number:
 @formula
 def circumscribe(ink: Outline, corners: Four) -> Four:
     """Move each side outward, parallel to itself, until it touches the ink. Always convex."""
-    top, right, bottom, left = _sides(corners)
+    top, right, bottom, left = sides_of(corners)
     level, steep = _mend(top, right, bottom, left), _mend(right, bottom, left, top)
     tight = _enclose(ink, (level[0], steep[0], level[1], steep[1]))
     # The mean directions of opposite sides are never parallel, since the corners enclose area.
-    means = _minus(top, bottom), _minus(right, left), _minus(bottom, top), _minus(left, right)
+    means = minus(top, bottom), minus(right, left), minus(bottom, top), minus(left, right)
     return _four(_is_convex(tight), tight, _enclose(ink, means))
+
+
+@solve("outline", level=True)
+def box(ink: Outline, frame: Frame, aspect: Number) -> Entries:
+    left, right = -m.reach(ink, -1.0, 0.0), m.reach(ink, 1.0, 0.0)
+    top, bottom = -m.reach(ink, 0.0, -1.0), m.reach(ink, 0.0, 1.0)
+    sx, sy = fit((right - left) / frame.columns, (bottom - top) / frame.rows, aspect)
+    return place(sx, 0.0, 0.0, sy, (left + right) / 2, (top + bottom) / 2, frame)
+
+
+@solve("outline")
+def on_slopes(ink: Outline, frame: Frame) -> Entries:
+    return homography(circumscribe(ink, slope_corners(ink, frame.height)), frame)
+
+
+@solve("outline")
+def on_inscribed(ink: Outline, frame: Frame) -> Entries:
+    return homography(circumscribe(ink, inscribed_corners(ink)), frame)
+
+
+BY_CORNERS = {"slope": on_slopes, "inscribed": on_inscribed}

@@ -132,8 +132,8 @@ def as_ink(estimate: Callable[[Tensor], Warp], weights: Tensor, x: Tensor) -> Wa
     """The warp by any other method, which gets the weights as ink of the size of `x`."""
     ink, source = _unit_peak(weights), (x.shape[-2], x.shape[-1])
     warp = estimate(resized(ink, source))
-    first, frame = warp._maps[0], Frame(*source, *warp.size)
+    first, frame = warp.maps[0], Frame(*source, *warp.size)
     if isinstance(first, Matrix):
         limited = limit_zoom(matrices.entries(first.data), frame)
         first = type(first)(matrices.stack(limited, first.data[..., 0, 0]))
-    return warp._with(_maps=(first, *warp._maps[1:]))
+    return warp.replace(maps=(first, *warp.maps[1:]))

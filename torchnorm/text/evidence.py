@@ -2,7 +2,7 @@
 
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import quotient, root, same, with_square
-from ..ink.edges import CELLS, Grid
+from .edges import CELLS, Grid
 from .profile import TRACE, profile_about
 
 # A letter or two have this many strokes, and say nothing of a baseline.

@@ -11,7 +11,13 @@ from .._numeric import constant, to_float
 from ..dispatch import accelerated
 from ..dispatch.chains import fuse
 from ..formulas import Number, formula, m
-from ..geometry.band import (
+from ..ink.background import find_paper
+from ..ink.outline import measure_outline
+from ..moments.shape import Moments, measure_shape
+from ..warp import matrices
+from ..warp.matrices import Entries, Frame, or_stretch, place
+from ..warp.resample import Form, resample
+from .band import (
     VIEW_BREADTH,
     VIEW_LENGTH,
     Band,
@@ -23,18 +29,12 @@ from ..geometry.band import (
     read_band,
     view_of,
 )
-from ..geometry.centre_line import Text
-from ..geometry.hough import turn
-from ..geometry.marks import GRID_AT, MARKS_AT, Marks, read_text
-from ..ink.background import find_paper
-from ..ink.edges import Grid, text_cell
-from ..ink.outline import measure_outline
-from ..moments.shape import Moments, measure_shape
-from ..warp import matrices
-from ..warp.matrices import Entries, Frame, or_stretch, place
-from ..warp.resample import Form, resample
-from .text import columns_used, example_text, plain_frame, span
-from .word_window import Line, checked, line_of, slant_after, tight_window, window
+from .centre_line import Text
+from .edges import Grid, text_cell
+from .frame import columns_used, example_text, plain_frame, span
+from .hough import turn
+from .marks import GRID_AT, MARKS_AT, Marks, read_text
+from .word_window import Axis, axis_of, checked, slant_after, tight_window, window
 
 #: The share of the height that the band takes by default.
 CORE = 0.25
@@ -43,14 +43,14 @@ BAND_GIVEN = 2 + len(View._fields)
 
 
 @formula
-def _along(x: Number, ink: Moments, line: Line, dx: Number, dy: Number) -> Number:
+def _along(x: Number, ink: Moments, line: Axis, dx: Number, dy: Number) -> Number:
     """x dx + y dy for the point of the line at this x, about the centroid."""
     return (x - ink.cx) * dx + (line.y + (x - ink.cx - line.x) * m.tan(line.angle)) * dy
 
 
 @formula
 def _ends(
-    outline: Any, ink: Moments, grid: Grid, marks: Marks, line: Line, dx: Number, dy: Number
+    outline: Any, ink: Moments, grid: Grid, marks: Marks, line: Axis, dx: Number, dy: Number
 ) -> tuple[Number, Number]:  # fmt: skip
     """The ink's `extent`, or that of the strokes where they go on past it, as into a shadow."""
     first, last = extent(outline, ink, dx, dy)
@@ -72,7 +72,7 @@ def place_band(
 
     With a `core` of 0 it fills the height. `enlarge` is 1 if print may be larger than its core.
     """
-    line = line_of(ink, text, grid, marks)
+    line = axis_of(ink, text, grid, marks)
     band, known = checked(voted, ink, text, marks, line)
     banded = window(band, known, text, marks, line, m.where(core == 0, CORE, core), enlarge)
     tight, filled = tight_window(text, marks, line), line.written & (core == 0)

@@ -1,11 +1,11 @@
 """How a text's crossings lie across a curve: its size, its reach, and which marks are its own.
 
-Places are in cells of the grid of `ink/edges.py`, with cell centres on integers.
+Places are in cells of the grid of `text/edges.py`, with cell centres on integers.
 """
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import plus, quotient, same, with_square
-from ..ink.edges import CELLS, Grid
+from .edges import CELLS, Grid
 
 #: A column has at least this much ink.
 TRACE = 1e-6

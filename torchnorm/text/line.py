@@ -5,14 +5,14 @@ from typing import NamedTuple
 from ..dispatch.chains import fuse
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import one_if, plus
-from ..geometry.centre_line import Text, follow
-from ..geometry.profile import must_hold
-from ..geometry.slant import dominant_slant, length_of
-from ..ink.edges import CELLS, Grid, corner_steps, corners, find_edges, text_cell
 from ..moments.guards import fade
 from ..warp.matrices import Frame
 from ..warp.ribbon import HEAD
-from .text import columns_used, example_text, has_text, plain_frame, span
+from .centre_line import Text, follow
+from .edges import CELLS, Grid, corner_steps, corners, find_edges, text_cell
+from .frame import columns_used, example_text, has_text, plain_frame, span
+from .profile import must_hold
+from .slant import dominant_slant, length_of
 
 # In units of the text's size: the frame goes this far above the curve and below it, or further to
 # hold the ink, with this to spare, but for a flourish no further than this.

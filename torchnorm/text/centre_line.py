@@ -1,14 +1,14 @@
 """The curve that a line of text follows, and the size of the text about it.
 
-Places are in cells of the grid of `ink/edges.py`, with cell centres on integers. docs/text.md walks
-through the steps.
+Places are in cells of the grid of `text/edges.py`, with cell centres on integers. docs/text.md
+walks through the steps.
 """
 
 from typing import NamedTuple
 
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import nearness, plus, quotient, same, second, times
-from ..ink.edges import CELLS, Grid
+from .edges import CELLS, Grid
 from .evidence import restrained
 from .profile import TRACE, one_line, profile_about, reach_of
 

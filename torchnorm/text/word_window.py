@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from ..formulas import Number, formula, m
-from ..geometry.band import Band
-from ..geometry.centre_line import Text
-from ..geometry.hough import turn
-from ..geometry.marks import Marks
-from ..ink.edges import Grid
 from ..moments.guards import fade
 from ..moments.shape import Moments
-from .text import has_text
+from .band import Band
+from .centre_line import Text
+from .edges import Grid
+from .frame import has_text
+from .hough import turn
+from .marks import Marks
 
 # Between these lengths, in the text's own size, the strokes take over from the tops and bottoms.
 _SHORT, _LONG = 9.0, 15.0
@@ -37,7 +37,7 @@ _CAPITALS = 2.6
 _FILL, _ACCENT = 0.92, 0.4
 
 
-class Line(NamedTuple):
+class Axis(NamedTuple):
     """The same line in input pixels, about the centroid."""
 
     angle: Number
@@ -50,15 +50,15 @@ class Line(NamedTuple):
 
 
 @formula
-def line_of(ink: Moments, text: Text, grid: Grid, marks: Marks) -> Line:
+def axis_of(ink: Moments, text: Text, grid: Grid, marks: Marks) -> Axis:
     angle = m.atan(text.slope * grid.tall / grid.wide)
     x, y = (marks.column + 0.5) * grid.wide - 0.5, (marks.row + 0.5) * grid.tall - 0.5
     row, length = grid.tall * m.cos(angle), m.maximum(grid.last - grid.first, 1.0)
-    return Line(angle, x - ink.cx, y - ink.cy, row, text.unit * row, length, has_text(text, grid))
+    return Axis(angle, x - ink.cx, y - ink.cy, row, text.unit * row, length, has_text(text, grid))
 
 
 @formula
-def _takes_paper(ink: Moments, text: Text, marks: Marks, line: Line) -> Number:
+def _takes_paper(ink: Moments, text: Text, marks: Marks, line: Axis) -> Number:
     """Whether the ink lies far wider across the line than its strokes, as squared paper would."""
     cos, sin = m.cos(line.angle), m.sin(line.angle)
     across = ink.xx * sin * sin - 2 * ink.xy * sin * cos + ink.yy * cos * cos
@@ -67,7 +67,7 @@ def _takes_paper(ink: Moments, text: Text, marks: Marks, line: Line) -> Number:
 
 
 @formula
-def _voted_slope(band: Band, text: Text, line: Line) -> Number:
+def _voted_slope(band: Band, text: Text, line: Axis) -> Number:
     """The slope that the vote vouches for where long loops blur the profile, as in a short word."""
     height = (text.above + text.below) * line.row / (band.base - band.top)
     looped = (1 - fade(height, _PLAIN, _LOOPED)) * fade(band.cover, _PEN, _PRINT)
@@ -81,7 +81,7 @@ def slant_after(slant: Number, further: Number) -> Number:
 
 
 @formula
-def checked(band: Band, ink: Moments, text: Text, marks: Marks, line: Line) -> tuple[Band, Number]:
+def checked(band: Band, ink: Moments, text: Text, marks: Marks, line: Axis) -> tuple[Band, Number]:
     """The band, held against the centre line of all the strokes, and whether that line counts.
 
     It knows less of a short word, but a rule, a shadow or a row of capitals does not mislead it.
@@ -116,7 +116,7 @@ def window(
     known: Number,
     text: Text,
     marks: Marks,
-    line: Line,
+    line: Axis,
     core: Number,
     enlarge: Number,
 ) -> tuple[Number, Number]:
@@ -142,7 +142,7 @@ def window(
 
 
 @formula
-def tight_window(text: Text, marks: Marks, line: Line) -> tuple[Number, Number]:
+def tight_window(text: Text, marks: Marks, line: Axis) -> tuple[Number, Number]:
     """The `window` across the line's angle that the word fills, with its dots and accents."""
     above = m.maximum(m.minimum(marks.highest, text.above + text.unit * _ACCENT), marks.above)
     below = m.maximum(m.minimum(marks.lowest, text.below + text.unit * _ACCENT), marks.below)

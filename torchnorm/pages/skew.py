@@ -2,9 +2,12 @@
 
 import math
 
+from ..dispatch.chains import fuse
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
-from ..formulas.common import cells_along, plus, quotient, times
+from ..formulas.common import cells_along, one_if, plus, quotient, times
 from ..moments.guards import fade
+from ..text.frame import example_text
+from ..warp.matrices import Entries, Frame, place
 
 # The page is averaged down to at most this many cells a side. Each edge loses one in this many.
 _SIDE, _RIM = 560, 40
@@ -190,3 +193,36 @@ def find_skew(page: Plane) -> tuple[Number, Flag, Flag]:
         vertical = (clarity < _SURE) & (down > clarity * _RATHER_ROWS)
         angle, clarity = m.where(vertical, -turned, angle), m.where(vertical, down, clarity)
     return angle, clarity > _CLEAR, vertical
+
+
+@formula
+def levelled(angle: Number, clear: Number, most: Number, frame: Frame) -> tuple[Entries, Number]:
+    """The matrix that turns a page by an `angle` that is `clear`, up to `most`, and validity."""
+    valid = clear & (m.abs(angle) <= most + 1e-6)
+    scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
+    turn = m.where(valid, angle, 0.0)
+    cos, sin = scale * m.cos(turn), scale * m.sin(turn)
+    return place(cos, sin, -sin, cos, (frame.width - 1) / 2, (frame.height - 1) / 2, frame), valid
+
+
+@chain
+def level_page(
+    grey: Plane, height: int, width: int, cell: int, rows: int, columns: int, most: Number
+) -> tuple[Plane, Number, Number]:
+    """The entries of the matrix, 1 if it is valid, and 1 if the lines run up and down.
+
+    With no `rows`, a page keeps its frame.
+    """
+    frame = Frame(
+        1.0 * height, 1.0 * width,
+        1.0 * m.where(rows > 0, rows, height), 1.0 * m.where(rows > 0, columns, width),
+    )  # fmt: skip
+    angle, clear, vertical = find_skew(grey)
+    matrix, valid = levelled(angle, clear, most, frame)
+    return p.vector(grey, matrix), one_if(valid), one_if(vertical)
+
+
+place_page = fuse(
+    level_page, size=lambda *_: (1, 9), cell=page_cell,
+    example=lambda x: (example_text(x[1:]).repeat(1, 1, 2, 2),),
+)  # fmt: skip

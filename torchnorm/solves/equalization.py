@@ -19,10 +19,10 @@ from ..warp import matrices
 from ..warp.aspect import SINE, fit_in_part
 from ..warp.elastic import KNOTS
 from ..warp.matrices import Entries, Frame, place
-from ..warp.resample import Form, drawn_shapes, resample
+from ..warp.resample import Form, resample, sampled_shapes
 from ..warp.sampler import LEVEL
-from .fused import drawing_example
-from .moment import casey_slant
+from .casey import casey_slant
+from .fused import fused_example
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
 CELLS = KNOTS - 1
@@ -211,8 +211,8 @@ def equalize(
     return matrices.stack(placed, bare), shifts[:, 0].unflatten(1, (2, 4)), shape.valid
 
 
-@accelerated(drawn_shapes, drawing_example, backward=False)
-def draw_equalized(
+@accelerated(sampled_shapes, fused_example, backward=False)
+def normalize_density(
     x: Tensor, after: Tensor | None, *, frame: Sequence[int], ranges: Sequence[float],
     size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool, edge: bool,
     strength: float, interpolation: str, antialias: bool,

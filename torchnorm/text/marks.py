@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ..formulas import Flag, Number, Plane, chain, formula, p
 from ..formulas.common import same
-from ..ink.edges import CELLS, Grid, find_edges
 from .centre_line import Text, follow
+from .edges import CELLS, Grid, find_edges
 from .evidence import mean_cell
 from .profile import must_hold, profile_about, reach_of
 

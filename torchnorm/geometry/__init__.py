@@ -1,1 +1,0 @@
-"""Geometry of points: hulls and lines."""

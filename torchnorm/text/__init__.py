@@ -1,0 +1,1 @@
+"""Words and lines of text: their strokes, centre line, core band and slant, and their warps."""
