@@ -1,5 +1,6 @@
 """The functions that the modules call, and the plain torch that the docs open with."""
 
+import pickle
 import re
 
 import cv2
@@ -89,3 +90,8 @@ def test_a_matrix_can_follow(aspect, shape):
 def test_bad_arguments(call, words):
     with pytest.raises((TypeError, ValueError), match=words):
         call(digits(2))
+
+
+def test_a_solve_pickles():
+    solver = tn.MomentNorm(9).solver()
+    assert pickle.loads(pickle.dumps(solver)) == solver

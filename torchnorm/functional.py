@@ -8,8 +8,8 @@ Images are tensors, (..., C, H, W) or (H, W). Matrices are (..., 3, 3), from inp
 pixels. Arguments that a function shares with its module mean what they do there.
 
 >>> import torch
->>> x = torch.eye(40).expand(8, 1, 40, 40)
->>> warp(x, moment_matrix(x, 28), 28).shape
+>>> x = 1 - torch.eye(40).expand(8, 1, 40, 40)
+>>> warp(x, moment_matrix(x, 28), 28, fill="auto").shape  # what MomentNorm(28) gives
 torch.Size([8, 1, 28, 28])
 """
 

@@ -79,7 +79,8 @@ def _pair_sums(x: Tensor, labels: Tensor) -> Tensor:
 
 
 def _fisher(same: Tensor, cross: Tensor) -> Tensor:
-    (m1, s1), (m2, s2) = same[1:] / same[0], cross[1:] / cross[0]
+    m1, s1 = same[1:] / same[0]
+    m2, s2 = cross[1:] / cross[0]
     return ((m1 - m2).square() / (s1 - m1 * m1 + s2 - m2 * m2).clamp(min=0)).float()
 
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 
@@ -25,6 +26,9 @@ def quick_interpreter():
         return known[name] if name in known else known.setdefault(name, plain(kind))
 
     with pytest.MonkeyPatch.context() as patch:
+        # A GPU makes NaN in lanes that are not used, and says nothing of it.
+        quietly = np.errstate(all="ignore")(interpreter.GridExecutor.__call__)
+        patch.setattr(interpreter.GridExecutor, "__call__", quietly)
         patch.setattr(interpreter.InterpretedFunction, "__call__", call)
         patch.setattr(interpreter, "_get_np_dtype", numpy_dtype)
         patch.setattr(builder, "options", replace(builder.options, sanitize_overflow=False))

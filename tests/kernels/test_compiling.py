@@ -153,3 +153,7 @@ for norm in tn.GlyphNorm(9, rules=True), tn.LineNorm(9, shear=True), tn.PageNorm
 tn.preset("N5", 50)(x), tn.Focus(tn.Deskew(), channels=3)(x).sum().backward()
 print(tn.dispatch.compiling._told, tn.__file__)"""
     assert python("-c", code, cwd=tmp_path, NUMBA_CACHE_DIR="").startswith(f"set() {package}")
+
+
+def test_one_images_random_numbers_are_a_small_job():
+    assert compiling.if_it_pays(pytest.fail, object(), torch.rand(6), forced=False) is None

@@ -184,7 +184,6 @@ def gpu(monkeypatch):
     return digits(2).to("cuda" if torch.cuda.is_available() else "cpu")
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 class TestTriton:
     def test_each_kernel_is_checked_once(self, gpu, monkeypatch):
         calls, state = spoil(monkeypatch, "triton", "forward"), torch.get_rng_state()

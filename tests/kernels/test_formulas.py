@@ -20,8 +20,6 @@ from torchnorm.methods.matrix import MatrixNormalizer
 from torchnorm.methods.solve import solve
 from torchnorm.solves.solve import SOLVES, Solve
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
-
 
 class Method(MatrixNormalizer):
     def __init__(self, solve, *options):

@@ -6,8 +6,14 @@ import pytest
 import torch
 from support import ROOT, close, python
 
+EDIT = """
+import importlib, sys, torch
+module, name, factor = sys.argv.pop(1).split()
+module = importlib.import_module(f"torchnorm.{module}")
+setattr(module, name, getattr(module, name) * float(factor))
+"""
 RUN = """
-import sys, torch, torchnorm as tn
+import torchnorm as tn
 tn.dispatch.compiling.at_once()
 tn.MomentNorm(9)(torch.eye(9))
 print(tn.dispatch.compiling._told)
@@ -23,11 +29,12 @@ for name in sys.argv[3:]:
         found.append(runs[sys.argv[2]]())
 torch.save(found, sys.argv[1])
 """
+UNCHANGED = "ink.extract _FLOOR_PER_GRAIN 1"
 EDITS = {
-    "speck": ("ink", "ink/extract.py", "area / (pen * pen)", "area / (9 * pen * pen)"),
-    "floor": ("ink", "ink/extract.py", "* FAINTEST_INK", "* 25 * FAINTEST_INK"),
-    "rules": ("ink", "ink/rules.py", "& (thickness < quarter)", "& (thickness > quarter)"),
-    "curve": ("line", "text/centre_line.py", "fitted + residue", "fitted + 2 - residue"),
+    "speck": ("ink", "ink.extract _DOT_SQUARE_PENS 20"),
+    "floor": ("ink", "ink.extract _FLOOR_PER_BRIGHTNESS 25"),
+    "rules": ("ink", "ink.rules _INK_PER_LINE 0.1"),
+    "curve": ("line", "text.centre_line _OVERSHOOT_FACTOR -1"),
 }
 
 
@@ -35,20 +42,18 @@ EDITS = {
 @pytest.mark.parametrize("rule", EDITS)
 def test_one_edit(rule, tmp_path):
     pytest.importorskip("triton")
-    kind, file, old, new = EDITS[rule]
+    kind, edit = EDITS[rule]
 
-    def run(folder, *backends):
-        arguments = "-c", RUN, tmp_path / "found.pt", kind, *backends
+    def run(folder, edit, *backends):
+        arguments = "-c", EDIT + RUN, edit, tmp_path / "found.pt", kind, *backends
         compiled = python(*arguments, cwd=folder, TRITON_INTERPRET="1", NUMBA_CACHE_DIR="")
         return compiled.strip(), torch.load(tmp_path / "found.pt")
 
     # The copy starts with the kernels of the old rule in its cache.
-    _, (before,) = run(ROOT, "numba")
+    _, (before,) = run(ROOT, UNCHANGED, "numba")
     ignore = shutil.ignore_patterns("*.pyc", "*.tmp.*")
-    path = shutil.copytree(ROOT / "torchnorm", tmp_path / "torchnorm", ignore=ignore) / file
-    assert path.read_text().count(old) == 1
-    path.write_text(path.read_text().replace(old, new))
-    compiled, (wanted, *others) = run(tmp_path, "reference", "numba", "triton")
+    shutil.copytree(ROOT / "torchnorm", tmp_path / "torchnorm", ignore=ignore)
+    compiled, (wanted, *others) = run(tmp_path, edit, "reference", "numba", "triton")
     assert compiled == "set()"
     assert (wanted - before).abs().max() > 0.02
     for found in others:
@@ -63,19 +68,19 @@ for function in driver.drive.py_func, chains.chain_kernel.py_func, paper.find_le
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("file", "old", "new", "discarded"),
+    ("file", "addition", "discarded"),
     [
-        ("ink/background.py", "_PAPER_CUT = 0.25", "_PAPER_CUT = 0.3", [False, False, True]),
-        ("warp/footprint.py", "_MOST_AREA = 2.0", "_MOST_AREA = 3.0", [True, False, False]),
-        ("warp/footprint.py", "FAR = 1e7", "FAR = 1e6", [True, True, True]),
-        ("warp/matrices.py", "    rows: Number  #", "    lines: Number  #", [True, True, True]),
-        ("kernels/cpu/rows.py", "_BAND = LANES", "_BAND = 1 * LANES", [True, True, True]),
-        ("methods/box.py", "import", "import  ", [False, False, False]),
+        ("ink/background.py", "_PAPER_CUT_SHARE *= 2", [False, False, True]),
+        ("warp/footprint.py", "_MOST_AREA *= 2", [True, False, False]),
+        ("warp/footprint.py", "FAR *= 2", [True, True, True]),
+        ("warp/matrices.py", "Frame._fields = Frame._fields[::-1]", [True, True, True]),
+        ("kernels/cpu/rows.py", "pass", [True, True, True]),
+        ("methods/box.py", "pass", [False, False, False]),
     ],
 )
-def test_what_an_edit_discards(file, old, new, discarded, tmp_path):
+def test_what_an_edit_discards(file, addition, discarded, tmp_path):
     ignore = shutil.ignore_patterns("__pycache__")
     path = shutil.copytree(ROOT / "torchnorm", tmp_path / "torchnorm", ignore=ignore) / file
-    path.write_text(path.read_text().replace(old, new))
+    path.write_text(f"{path.read_text()}{addition}\n")
     before, after = (python("-c", DIGESTS, cwd=folder).split() for folder in (ROOT, tmp_path))
     assert [a != b for a, b in zip(before, after, strict=True)] == discarded

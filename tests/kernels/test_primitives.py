@@ -13,7 +13,6 @@ from torchnorm.dispatch.chains import fuse
 from torchnorm.formulas import Plane, chain, formula, m, p
 from torchnorm.formulas.common import one_if, plus, same, times
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 TABLE = []
 
 

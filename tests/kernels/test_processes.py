@@ -1,5 +1,6 @@
 """What can only be seen in a process of its own."""
 
+import json
 import os
 import re
 import shutil
@@ -170,9 +171,12 @@ print(peek(np.ones(LANES + 1, np.float32), 1) / LANES)
 def test_every_triton_kernel_compiles(gpu, tmp_path):
     pytest.importorskip("triton")
     command = "benchmarks/gpu_kernels.py", "--targets", gpu, "--out", tmp_path
-    table = python(*command, TRITON_INTERPRET="0")
-    assert f"| kernel | {gpu} |" in table and table.count(" / ") == 40
-    assert "| AffineNorm | 1 | 3 | 3 |" in table
+    python(*command, TRITON_INTERPRET="0")
+    rows = json.loads((tmp_path / "gpu-registers.json").read_text())["rows"]
+    assert {"MomentNorm", "Jitter(MomentNorm)", "chain_kernel find_ink"} <= {
+        r["kernel"] for r in rows
+    }
+    assert all(int(row[gpu].split()[0]) > 0 for row in rows)
 
 
 RADIUS = """

@@ -9,7 +9,6 @@ from support import NORMALIZERS, close, each
 import torchnorm as tn
 from torchnorm._numeric import to_dtype
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 DTYPES = [torch.float32, torch.uint8, torch.float16, torch.bfloat16, torch.bool, torch.int16]
 LAYOUTS = [
     lambda x: x,

@@ -14,7 +14,6 @@ from torchnorm.warp.quadrilateral import EXAMPLE_BILINEAR
 from torchnorm.warp.resample import Form, resample
 from torchnorm.warp.ribbon import EXAMPLE_RIBBON
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
 SIZE = 11, 19
 LAYOUTS = {
     "planar": lambda x: x,

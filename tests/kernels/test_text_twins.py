@@ -9,8 +9,6 @@ import torchnorm as tn
 from torchnorm.ink.shrink import shrink
 from torchnorm.text.word import find_text
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
-
 LINES = digits(24).view(3, 8, 28, 28).permute(0, 2, 1, 3).reshape(3, 1, 28, 224)
 LINES = tn.Warp(torch.tensor([[1, 0, 3], [0.2, 1, 0], [0, 0, 1]]), (75, 231))(LINES)
 WORDS = F.avg_pool2d(LINES[..., :56, :140], 2)
@@ -71,7 +69,7 @@ def test_words_and_lines(fast, norm):
 @pytest.mark.long_without_gpu
 @pytest.mark.parametrize("make", [tn.WordNorm, tn.LineNorm])
 def test_a_list_of_texts(fast, make, monkeypatch):
-    monkeypatch.setattr("torchnorm.text.edges._TALLEST", 40)
+    monkeypatch.setattr("torchnorm.text.edges._TALLEST_PIXELS", 40)
     images = [WORDS[0], LINES[1, :, :50, :90], WORDS[2, :, :19, :15]]
     images = [(220 - x * torch.tensor([190, 150, 90])[:, None, None]).byte() for x in images]
     assert same(fast, all_of(make((16, 40))), images)[0].all()
@@ -97,7 +95,7 @@ def test_pages(fast):
 
 @pytest.mark.long_without_gpu
 def test_a_list_of_pages(fast, monkeypatch):
-    monkeypatch.setattr("torchnorm.pages.skew._SIDE", 70)
+    monkeypatch.setattr("torchnorm.pages.skew._SIDE_CELLS", 70)
     photo = 1 - page(-0.2, 66, 69)
     photo[:, :33, :35] = 0.6 + 0.3 * torch.rand(33, 35)
     images = [photo, page(0.07, 90, 50), torch.ones(1, 3, 1)]
@@ -107,7 +105,7 @@ def test_a_list_of_pages(fast, monkeypatch):
 
 @pytest.mark.long_without_gpu
 def test_a_list_of_photos(fast, monkeypatch):
-    monkeypatch.setattr("torchnorm.methods.glyph._LARGEST", 30)
+    monkeypatch.setattr("torchnorm.methods.glyph._LARGEST_PIXELS", 30)
     x = 0.9 - digits(2) * torch.tensor([0.8, 0.7, 0.5])[:, None, None]
     images = [x[0], F.interpolate(x[1:], (50, 41), mode="bilinear")[0]]
     same(fast, all_of(tn.GlyphNorm(12)), images)

@@ -15,8 +15,6 @@ from torchnorm.ink.extract import extract_ink, ink_options
 from torchnorm.ink.stroke_width import with_pen
 from torchnorm.moments.geometric import ink_moments
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:triton")
-
 
 @pytest.mark.parametrize(
     ("norm", "shape"),

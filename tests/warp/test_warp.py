@@ -116,3 +116,16 @@ def test_a_copy_with_other_parts():
     ):
         with pytest.raises((TypeError, ValueError), match="must"):
             batch.replace(**wrong)
+
+
+def test_warps_stack():
+    x = digits(2)
+    images, turned = [x[0], x[1, :, 3:]], tn.AffineNorm(9).estimate(x[1, :, 3:])
+    first = tn.MomentNorm(9).estimate(x[0])
+    with tn.backend("reference"):  # It has a short cut for the first kind alone.
+        both = tn.Warp.stack([first, turned])
+        close(both(images), torch.stack([first(images[0]), turned(images[1])]))
+    assert both.inverse().size == (28, 28)
+    for wrong in [], [first, first.replace(size=8)], [first, tn.DensityNorm(9).estimate(x[0])]:
+        with pytest.raises(ValueError, match="warps must"):
+            tn.Warp.stack(wrong)

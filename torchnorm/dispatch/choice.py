@@ -38,6 +38,9 @@ _failed: set[str | tuple[str, str]] = set()
 _forced_on: dict[tuple, str] = {}
 _MOST_REMEMBERED = 1024
 
+#: An operation's keyword arguments.
+Options = dict[str, Any]
+
 
 class Kernel(NamedTuple):
     """How a back end serves an operation."""
@@ -86,6 +89,11 @@ def within(name: str) -> Iterator[None]:
         _is_ours.reset(token)
 
 
+def why_chosen() -> str:
+    """The reason to log for a back end that is not left to "auto"."""
+    return "the operation around it chose so" if _is_ours.get() else "it is forced"
+
+
 def chosen_now() -> str:
     """The name in the innermost `backend` block."""
     return _chosen.get()
@@ -103,7 +111,7 @@ def is_plain_call(x: Any) -> bool:
     )
 
 
-def prepared_kernel(operation: Callable, x: Tensor, options: dict[str, Any]) -> Callable | None:
+def prepared_kernel(operation: Callable, x: Tensor, options: Options) -> Callable | None:
     """An operation's kernel itself, for plain calls like the one on `x` that it has served."""
     name = back_end_for("auto", x)
     if obstacle_to(name, x, options, False) or is_retired(name, options):
@@ -126,7 +134,7 @@ def any_needs_grad(tensors: Any) -> bool:
     return False
 
 
-def is_retired(name: str, options: Any) -> bool:
+def is_retired(name: str, options: Options) -> bool:
     return bool(_failed) and (name in _failed or (name, options.get("method")) in _failed)
 
 
@@ -141,7 +149,7 @@ def in_kernels(interpolation: str | None) -> bool:
     return interpolation != "bicubic"
 
 
-def obstacle_to(name: str, x: Tensor, options: Any, needs_grad: bool) -> str | None:
+def obstacle_to(name: str, x: Tensor, options: Options, needs_grad: bool) -> str | None:
     """Why no kernel of back end `name` can take such a call, if none can."""
     if name == "reference":
         return f"no back end has kernels for {x.device.type}"
@@ -174,7 +182,7 @@ def chosen_for(operation: str, x: Tensor, needs_grad: bool) -> str:
     return chosen
 
 
-def retire(name: str, options: Any, error: Exception) -> None:
+def retire(name: str, options: Options, error: Exception) -> None:
     # One formula that will not compile is no reason to slow down the other methods.
     alone = "method" in options and _PACKAGES[name] in sys.modules
     _failed.add((name, options["method"]) if alone else name)

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import torch
 
-from .packing import Batch, Packed, sizes_of
+from .packing import Batch, Packed
 
 R = TypeVar("R")
 
@@ -51,8 +51,12 @@ def at_once() -> None:
 
 
 def _will_pay(job: Hashable, x: Batch) -> bool:
-    sizes, each = sizes_of(x), 1 if isinstance(x, Packed) else math.prod(x.shape[:-3])
-    images, pixels = each * len(sizes), each * sum(map(math.prod, sizes))
+    if isinstance(x, Packed):
+        images = len(x.sizes)
+        pixels = sum(map(math.prod, x.sizes))
+    else:  # An operation on a few numbers may have fewer dimensions than an image.
+        images = math.prod(x.shape[:-3])
+        pixels = images * math.prod(x.shape[-2:])
     _calls[job] += 1
     _pixels[job] += pixels
     return (

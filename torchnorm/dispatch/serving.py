@@ -18,6 +18,7 @@ from . import binaries, compiling, operators, prepared
 from .autograd import Grads, WithGradients, is_first_order, leaves, pull_back
 from .choice import (
     DTYPES,
+    Options,
     any_needs_grad,
     back_end_for,
     backend,
@@ -30,6 +31,7 @@ from .choice import (
     log,
     obstacle_to,
     retire,
+    why_chosen,
     within,
 )
 from .compiling import NotCachedError
@@ -37,7 +39,9 @@ from .packing import Batch, NeedsOneSizeError, Packed, end_to_end, like
 
 R = TypeVar("R")
 Example = Callable[..., tuple[tuple[Tensor | None, ...], dict[str, Any]]]
-OfOptions = Callable[[dict[str, Any]], bool]
+OfOptions = Callable[[Options], bool]
+#: An operation's tensors. The first is the images, and any other may be None.
+Tensors = Sequence[Any]
 
 _verified: set[tuple] = set()
 _AS_IT_IS = contextlib.nullcontext()
@@ -107,14 +111,14 @@ def accelerated(
 
 
 def select(
-    op: _Operation, chosen: str, x: Tensor, options: Any, needs_grad: bool, way: str = "forward"
+    op: _Operation, chosen: str, x: Tensor, options: Options, needs_grad: bool, way: str = "forward"
 ) -> str:
     """The back end whose kernel gets a call, or "reference". This is the one place that chooses.
 
     A forced back end that cannot take `x` raises, and so does a kernel that fails its first check.
     """
     name = back_end_for(chosen, x)
-    reason = "it is forced" if chosen == "reference" else obstacle_to(name, x, options, needs_grad)
+    reason = why_chosen() if chosen == "reference" else obstacle_to(name, x, options, needs_grad)
     if chosen not in ("auto", "reference"):
         check_forced(name, reason)
     if reason:
@@ -135,7 +139,7 @@ def select(
     return "reference"
 
 
-def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options: Any) -> Any:
+def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options: Options) -> Any:
     chosen, values, result = chosen_now(), packed.values, None
     try:
         name = select(op, chosen, like(packed), options, any_needs_grad(tensors))
@@ -157,7 +161,7 @@ def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options:
     return result
 
 
-def _stays_whole(tensors: Any, on_gpu: bool, backward: bool) -> bool:
+def _stays_whole(tensors: Tensors, on_gpu: bool, backward: bool) -> bool:
     """Whether a graph being compiled takes the operator. Where no kernel would serve, it is better
     off compiling the reference, and an exported one must run without torchnorm."""
     x = tensors[0]
@@ -170,35 +174,45 @@ def _stays_whole(tensors: Any, on_gpu: bool, backward: bool) -> bool:
     )
 
 
-def _dispatch(op: _Operation, tensors: Any, options: Any) -> Any:
-    """A kernel's result, or None where the reference must serve."""
-    x, needs_grad = tensors[0], any_needs_grad(tensors)
-    chosen, kept = chosen_for(op.name, x, needs_grad), [] if needs_grad else None  # type: ignore[var-annotated]
+def _with_fallback(
+    chosen: str, x: Tensor, options: Options, kernel: Callable[[], R], reference: Callable[[], R]
+) -> R:
+    """The one policy for a failure: under "auto" the reference serves, and the back end retires."""
     try:
-        if (name := select(op, chosen, x, options, needs_grad)) == "reference":
-            return None
-        result = _result(name, op, tensors, options, kept)
+        return kernel()
     except Exception as error:
-        if not _is_kernels_fault(error, chosen == "auto"):
+        if chosen != "auto" or isinstance(error, MemoryError | torch.OutOfMemoryError):
             raise
-        # If the call is at fault and not the kernel, this raises and the back end is kept.
-        with backend("reference"):
-            result = op.reference(*tensors, **options)
+        result = reference()  # If the call is at fault, this raises and the back end is kept.
         retire(back_end_for(chosen, x), options, error)
         return result
-    if kept is None or result is None:
+
+
+def _dispatch(op: _Operation, tensors: Tensors, options: Options) -> Any:
+    """A kernel's result, or None where the reference must serve."""
+    x = tensors[0]
+    needs_grad = any_needs_grad(tensors)
+    chosen = chosen_for(op.name, x, needs_grad)
+    kept: list | None = [] if needs_grad else None
+
+    def by_kernel() -> tuple[str, Any]:
+        name = select(op, chosen, x, options, needs_grad)
+        return name, None if name == "reference" else _result(name, op, tensors, options, kept)
+
+    def by_reference() -> tuple[str, Any]:
+        with backend("reference"):
+            return "reference", op.reference(*tensors, **options)
+
+    name, result = _with_fallback(chosen, x, options, by_kernel, by_reference)
+    if name == "reference" or kept is None or result is None:
         return result
     # A checkpoint ends its recomputation by raising from here, which is no fault of the kernel's.
     gradients = functools.partial(_gradients, name, op, options, chosen_now() == "auto", kept)
     return WithGradients.apply((result, gradients), *tensors)
 
 
-def _is_kernels_fault(error: Exception, automatic: bool) -> bool:
-    return automatic and not isinstance(error, MemoryError | torch.OutOfMemoryError)
-
-
 def _serve(
-    name: str, op: _Operation, way: str, x: Batch, options: Any, forced: bool,
+    name: str, op: _Operation, way: str, x: Batch, options: Options, forced: bool,
     kernel: Callable[[], Any], reference_of_last: Callable[[], Any],
 ) -> Any:  # fmt: skip
     """What a kernel gives, or None if it declines, is not worth compiling or fails its check."""
@@ -214,11 +228,13 @@ def _serve(
     if result is None:
         log(op.name, way, "reference", reason)
     else:
-        log(op.name, way, name, "it is forced" if forced else "it can")
+        log(op.name, way, name, why_chosen() if forced else "it can")
     return result
 
 
-def _result(name: str, op: _Operation, tensors: Any, options: Any, kept: list | None) -> Any:
+def _result(
+    name: str, op: _Operation, tensors: Tensors, options: Options, kept: list | None
+) -> Any:
     """There is a list to keep tables in if gradients are needed."""
     kernel, x, forced = kernels_of(name)[op.function], tensors[0], chosen_now() != "auto"
     keywords = options | {"kept": kept} if kernel.keeps else options
@@ -237,8 +253,8 @@ def _result(name: str, op: _Operation, tensors: Any, options: Any, kept: list | 
 
 
 def _gradients(
-    name: str, op: _Operation, options: Any, automatic: bool, kept: list, grads: Grads,
-    tensors: Any, needed: Sequence[bool],
+    name: str, op: _Operation, options: Options, automatic: bool, kept: list, grads: Grads,
+    tensors: Tensors, needed: Sequence[bool],
 ) -> Grads:  # fmt: skip
     """By the backward kernel of back end `name`, or by autograd through the reference."""
     reference, x = functools.partial(op.reference, **options), tensors[0]
@@ -265,31 +281,21 @@ def _gradients(
     if not is_first_order(grads):
         log(op.name, "backward", "reference", "autograd must see its steps")
         return by("reference")
-    try:
-        return by(name)
-    except Exception as error:
-        if not _is_kernels_fault(error, automatic):
-            raise
-        found = by("reference")
-        retire(name, options, error)
-        return found
+    chosen = "auto" if automatic else name
+    return _with_fallback(chosen, x, options, lambda: by(name), lambda: by("reference"))
 
 
 def _replay(
-    op: _Operation, options: Any, grads: Grads, tensors: Any, needed: Sequence[bool]
+    op: _Operation, options: Options, grads: Grads, tensors: Tensors, needed: Sequence[bool]
 ) -> Grads:
     """`_gradients` in a compiled graph, where the forward pass left no word of its back end."""
-    chosen, name = chosen_now(), "reference"
-    try:
-        name = select(op, chosen, tensors[0], options, True, "backward")
-    except Exception as error:
-        if not _is_kernels_fault(error, chosen == "auto"):
-            raise
-        retire(back_end_for(chosen, tensors[0]), options, error)
+    chosen = chosen_now()
+    choose = functools.partial(select, op, chosen, tensors[0], options, True, "backward")
+    name = _with_fallback(chosen, tensors[0], options, choose, lambda: "reference")
     return _gradients(name, op, options, chosen == "auto", [], grads, tensors, needed)
 
 
-def _trusted(op: _Operation, x: Tensor, options: Any, needs_grad: bool) -> bool:
+def _trusted(op: _Operation, x: Tensor, options: Options, needs_grad: bool) -> bool:
     """Whether the Triton kernel has matched the reference on this device. Raises if it differs."""
     # Flags switch code on and off, so each setting of them meets the example.
     values = *options.values(), *options.get("options", ())

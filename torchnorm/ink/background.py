@@ -13,21 +13,20 @@ from ..formulas.primitives.filters import ring
 
 Background = Literal["auto"] | tuple[float, ...]
 
-# Polarity: the paper is light if this blend of the border's mean, the mean one pixel further in
-# and the image's mean is above mid-grey. Chosen on tight crops of training digits.
-_EDGE_VOTE, _INNER_VOTE, _IMAGE_VOTE = 0.8, -0.25, 0.45
-# The corners add their say, as they are the last places that a bold character fills.
-_CORNER_VOTE = 0.2
-# Border pixels are paper up to this share of the way from the border's mean to the darkest ink.
-_PAPER_CUT = 0.25
-# Paper is clean if at most one border pixel in this many looks like noise.
-_CLEAN_RING = 24
-# Ink starts this many standard deviations above the paper.
-_NOISE_FLOOR = 4.5
-# A page's colour is sampled on a grid of about this many steps, less one in this many at each edge.
-PAGE_STEPS, _PAGE_RIM = 48, 12
-# An image whose peak is fewer standard deviations of pixel noise above the paper is blank.
-_LEAST_CONTRAST = 6.5
+
+# Fitted on tight crops of training digits; `benchmarks accuracy/crops` measures them.
+_EDGE_WEIGHT = 0.8  # Of the border's mean, in the blend that says whether the paper is light.
+_INNER_WEIGHT = -0.25  # Of the mean one pixel further in.
+_IMAGE_WEIGHT = 0.45  # Of the image's mean.
+_CORNER_WEIGHT = 0.2  # Of the corners, the last places that a bold character fills.
+
+# Fitted; `benchmarks accuracy/scans` measures them.
+_PAPER_CUT_SHARE = 0.25  # Of the way from the border's mean to the ink, within which is paper.
+_CLEAN_RING_PIXELS = 24  # Paper is clean if at most one border pixel in so many looks like noise.
+_FLOOR_SIGMAS = 4.5  # Ink starts this far above the paper.
+_LEAST_CONTRAST_SIGMAS = 6.5  # Of pixel noise. An image with a lower peak is blank.
+PAGE_STEPS = 48  # A page's colour is sampled on a grid of about so many steps.
+_PAGE_RIM_PARTS = 12  # One part in so many is left out at each edge.
 
 
 class Paper(NamedTuple):
@@ -52,8 +51,8 @@ def ink_sign(
     the corners, and any vote for dark ink that a model of the lighting has.
     """
     middle = (low + high) / 2
-    vote = edge * _EDGE_VOTE + inner * _INNER_VOTE + mean * _IMAGE_VOTE + shading
-    return m.where(vote + (corners - middle) * _CORNER_VOTE > middle, -1.0, 1.0)
+    vote = edge * _EDGE_WEIGHT + inner * _INNER_WEIGHT + mean * _IMAGE_WEIGHT + shading
+    return m.where(vote + (corners - middle) * _CORNER_WEIGHT > middle, -1.0, 1.0)
 
 
 @formula
@@ -65,26 +64,26 @@ def sign_on(paper: Number, mean: Number) -> Number:
 @formula
 def paper_cut(edge: Number, peak: Number) -> Number:
     """The level up to which a border pixel may be paper, given the border's mean."""
-    return edge + (peak - edge) * _PAPER_CUT
+    return edge + (peak - edge) * _PAPER_CUT_SHARE
 
 
 @formula
 def is_noisy(suspects: Number, count: Number) -> Number:
-    return suspects * _CLEAN_RING > count
+    return suspects * _CLEAN_RING_PIXELS > count
 
 
 @formula
 def noise_floor(contrast: Number, spread: Number, grain: Number, noisy: Number) -> Number:
     """How far above the paper ink starts. In a blank image that is above the peak."""
-    floor = m.minimum(spread * _NOISE_FLOOR, contrast / 2)
-    return m.where(noisy & (contrast < grain * _LEAST_CONTRAST), 2 * contrast, floor)
+    floor = m.minimum(spread * _FLOOR_SIGMAS, contrast / 2)
+    return m.where(noisy & (contrast < grain * _LEAST_CONTRAST_SIGMAS), 2 * contrast, floor)
 
 
 @formula
 def floor_gradient(contrast: Number, spread: Number) -> tuple[Number, Number]:
     """The derivatives of `noise_floor`, where there is ink, by contrast and by spread^2 / 2."""
-    capped = contrast / 2 < spread * _NOISE_FLOOR
-    return m.where(capped, 0.5, 0.0), m.where(capped | (spread <= 0), 0.0, _NOISE_FLOOR / spread)
+    capped = contrast / 2 < spread * _FLOOR_SIGMAS
+    return m.where(capped, 0.5, 0.0), m.where(capped | (spread <= 0), 0.0, _FLOOR_SIGMAS / spread)
 
 
 def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
@@ -122,8 +121,8 @@ def paper_colour(x: Tensor, background: Background) -> Tensor:
 def page_samples(height: int, width: int) -> tuple[int, int, int, int]:
     """Where a page's colour is read: how far in from top and side, and how far apart each way."""
     return (
-        height // _PAGE_RIM,
-        width // _PAGE_RIM,
+        height // _PAGE_RIM_PARTS,
+        width // _PAGE_RIM_PARTS,
         1 + height // PAGE_STEPS,
         1 + width // PAGE_STEPS,
     )

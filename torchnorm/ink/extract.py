@@ -21,25 +21,25 @@ from .stains import Detail, fine_cell, read_detail, with_stains
 Rules = bool | Literal["auto"]
 SIGNS = {"auto": 0.0, "dark": -1.0, "light": 1.0}
 
-# Shadow can lower the contrast that ink is judged against to this share of the image's range.
-DEEPEST_SHADOW = 0.35
-# The floor for marks: multiples of the grain, the brightest value and the paper's range.
-GRAIN_MARGIN, FAINTEST_INK, UNEVEN_MARGIN = 2.5, 0.03, 0.1
-# Smoothed noise has a mean slope under this share of its own range. What is steeper is strokes, in
-# a crop so small that no cell is free of them.
-COARSEST_GRAIN = 0.07
-# In a crop of under this many pixels, what seems uneven paper is mostly blurred ink.
-_SHOWS_SHADING = 600
-# Paper is blank if the typical mark clears the floor by under this share, and whole at twice it.
-BLANK_MARGIN = 0.4
-# If no ink reaches this, what there is of it is a trace, and the paper is blank too.
-LEAST_PEAK = 0.5
-# Shares of the typical stroke's darkness that become 0 and 1.
-INK_LOW, INK_HIGH = 0.25, 0.95
-# Lone marks of these areas, in squared pen widths, are dropped and kept. A round dot has 0.79.
-SPECK, DOT = 0.35, 0.6
-# The pen is taken to be at least this many pixels wide, so that a lone pixel is always a speck.
-THINNEST_PEN = 2.0
+
+# Fitted; `benchmarks accuracy/scans`, `crops` and `harm` measure them.
+_SHADOW_CONTRAST_SHARE = 0.35  # Of the image's range: the least contrast that shadow leaves.
+_FLOOR_PER_GRAIN = 2.5  # The floor for marks rises so much with the grain,
+_FLOOR_PER_BRIGHTNESS = 0.03  # with the brightest value,
+_FLOOR_PER_UNEVENNESS = 0.1  # and with the paper's range.
+# Of the range. A steeper mean slope is strokes, in a crop with no cell free of them.
+_COARSEST_GRAIN_SHARE = 0.07
+_SHADING_PIXELS = 600  # In a smaller crop, what seems uneven paper is mostly blurred ink.
+# Of the floor. Marks that clear it by less are blank, and by twice as much whole.
+_BLANK_CLEARANCE_SHARE = 0.4
+_LEAST_PEAK_INK = 0.5  # If no ink reaches this, it is a trace, and the paper is blank too.
+_NO_INK_SHARE = 0.25  # Of the typical stroke's darkness: what becomes 0,
+_FULL_INK_SHARE = 0.95  # and what becomes 1.
+_SPECK_SQUARE_PENS = 0.35  # A lone mark of this area is dropped,
+_DOT_SQUARE_PENS = 0.6  # and one of this is kept. A round dot has 0.79.
+
+# Derived: a lone pixel is always a speck.
+_THINNEST_PEN_PIXELS = 2.0
 
 
 def check_rules(name: str, rules: Any) -> Rules:
@@ -56,7 +56,7 @@ def _above_paper(grey: Number, paper: Number, low: Number, gain: Number) -> Numb
 @formula
 def _contrast(paper: Number, sign: Number) -> Number:
     """Shadow dims ink and paper alike, so ink is measured against the contrast that is left."""
-    return m.maximum((sign + 1) / 2 - paper, DEEPEST_SHADOW)
+    return m.maximum((sign + 1) / 2 - paper, _SHADOW_CONTRAST_SHARE)
 
 
 @formula
@@ -79,9 +79,9 @@ def mark_floor(grain: Number, brightest: Number, uneven: Number, page: Number) -
 
     A `page` has its paper followed closely, and its many strokes vouch for faint ones.
     """
-    faintest = brightest * FAINTEST_INK * (1 - page / 2)
-    rough = m.minimum(grain, COARSEST_GRAIN) * GRAIN_MARGIN
-    return m.maximum(rough + faintest + uneven * UNEVEN_MARGIN * (1 - page), 1e-6)
+    faintest = brightest * _FLOOR_PER_BRIGHTNESS * (1 - page / 2)
+    rough = m.minimum(grain, _COARSEST_GRAIN_SHARE) * _FLOOR_PER_GRAIN
+    return m.maximum(rough + faintest + uneven * _FLOOR_PER_UNEVENNESS * (1 - page), 1e-6)
 
 
 @formula
@@ -96,16 +96,16 @@ def _weighted_marks(soft: Number, paper: Number, sign: Number, floor: Number) ->
 def _inked(
     marks: Number, soft: Number, paper: Number, sign: Number, floor: Number, gain: Number
 ) -> Number:
-    ink = m.clamp(
-        (marks / _contrast(paper, sign) * gain - INK_LOW) / (INK_HIGH - INK_LOW), 0.0, 1.0
-    )
+    share = marks / _contrast(paper, sign) * gain
+    ink = m.clamp((share - _NO_INK_SHARE) / (_FULL_INK_SHARE - _NO_INK_SHARE), 0.0, 1.0)
     return ink * m.clamp((soft - floor) * (2 / floor), 0.0, 1.0)
 
 
 @formula
 def unless_speck(area: Number, pen: Number) -> Number:
     """How much to keep of ink that has this area in its own cell and the eight around it."""
-    return m.clamp((area / (pen * pen) - SPECK) / (DOT - SPECK), 0.0, 1.0)
+    excess = area / (pen * pen) - _SPECK_SQUARE_PENS
+    return m.clamp(excess / (_DOT_SQUARE_PENS - _SPECK_SQUARE_PENS), 0.0, 1.0)
 
 
 @formula
@@ -115,12 +115,12 @@ def _lost(mass: Number, kept: Number) -> Number:
 
 @chain
 def _without_specks(ink: Plane, cell: int) -> Plane:
-    mass, (height, width) = p.cell_sums(ink, cell, cell), p.size(ink)
+    mass = p.cell_sums(ink, cell, cell)
+    height, width = p.size(ink)
     rows, columns = p.size(mass)
     pen = pen_width(p.survey(mass).mean * (rows * columns), p.outline(ink))
-    kept = p.update(
-        unless_speck, (p.window_sums(mass, 1, 1),), (m.clamp(pen, THINNEST_PEN, 2.0 * cell),)
-    )
+    pen = m.clamp(pen, _THINNEST_PEN_PIXELS, 2.0 * cell)
+    kept = p.update(unless_speck, (p.window_sums(mass, 1, 1),), (pen,))
     if p.maybe(p.maximum(_lost, (mass, kept), ()) > 0):
         ink = p.update(times, (ink, p.repeat(kept, cell, cell, height, width)), ())
     return ink
@@ -132,7 +132,8 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
 
     `sign` is one of SIGNS. `rules` are looked for, and may be `certain`.
     """
-    (height, width), start = p.size(grey), p.mark(grey)
+    height, width = p.size(grey)
+    start = p.mark(grey)
     cell, radius = paper_grid(height, width)
     seen = p.survey(grey)
     unit = unit_of(seen)
@@ -151,7 +152,7 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     soft, lighting = p.smooth(marks), p.survey(cells)
     brightest = m.maximum(-seen.low, seen.high) * unit.scale
     grain = _grain(soft, m.where(fine > 0, fine, cell))
-    uneven = (lighting.high - lighting.low) * m.minimum(height * width / _SHOWS_SHADING, 1.0)
+    uneven = (lighting.high - lighting.low) * m.minimum(height * width / _SHADING_PIXELS, 1.0)
     floor = mark_floor(grain, brightest, uneven, page)
     if rules:
         soft = without_rules(soft, floor, certain)
@@ -163,8 +164,8 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     p.release(ink, start)
 
     # If even the typical mark barely clears the floor, the paper is blank.
-    share = m.clamp(quotient(clearance, weight) / (floor * BLANK_MARGIN) - 1, 0.0, 1.0)
-    share = m.where(p.survey(ink).high * share >= LEAST_PEAK, share, 0.0)
+    share = m.clamp(quotient(clearance, weight) / (floor * _BLANK_CLEARANCE_SHARE) - 1, 0.0, 1.0)
+    share = m.where(p.survey(ink).high * share >= _LEAST_PEAK_INK, share, 0.0)
     if p.maybe(share < 1):
         ink = p.update(times, (ink,), (share,))
     return ink

@@ -12,22 +12,22 @@ from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import pen_width, quotient
 from ..moments.guards import fade
 from ..moments.shape import Moments, of_squares
-from ..solves.equalization import HOLLOW, MASSIVE, normalize_density, solidity
+from ..solves.equalization import HOLLOW_SOLIDITY, MASSIVE_SOLIDITY, normalize_density, solidity
 from ..warp.resample import example_after
 from .extract import example_ruled, extract_ink
 from .stroke_width import redraw
 
-# Chosen on training writers of MNIST, scanned digits and Omniglot: see docs/scans.md.
-_STRENGTH = 0.3
-# Ink becomes a filled shape between these widths of its "pen", as shares of the glyph's side.
-_SLIM, _FILLED = 0.25, 0.27
+# Fitted on training writers, as docs/scans.md tells; `benchmarks accuracy/scans` measures them.
+_STRENGTH = 0.3  # That of `DensityNorm`.
+_SLIM_PEN_SHARE = 0.25  # Of the glyph's side. Ink with such a "pen" is strokes,
+_FILLED_PEN_SHARE = 0.27  # and with this a filled shape.
 
 
 @formula
 def share_of_pen(ink: Moments, mass: Number, outline: Number, side: Number) -> Number:
     """1 for strokes, which are drawn again. A filled shape has none, and stays as it is."""
-    slim = fade(pen_width(mass, outline) / side, _SLIM, _FILLED)
-    return m.maximum(slim, fade(solidity(ink, mass), HOLLOW, MASSIVE))
+    slim = fade(pen_width(mass, outline) / side, _SLIM_PEN_SHARE, _FILLED_PEN_SHARE)
+    return m.maximum(slim, fade(solidity(ink, mass), HOLLOW_SOLIDITY, MASSIVE_SOLIDITY))
 
 
 @formula

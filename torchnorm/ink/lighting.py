@@ -6,28 +6,23 @@ from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, one_if, quotient, rounded_ratio, times
 from .background import ink_sign
 
-# The grid has this many cells to a character's side, and the widest stroke is one in this many.
-_PAPER_CELLS, _STROKES_A_SIDE = 24, 3
-# However thin an image is, it has no more cells than this along it.
-_MOST_CELLS = 4096
-# A border is level if its range is under this share of the image's.
-_LEVEL_BORDER = 0.1
-# It is clean paper if it is within this share of the image's lightest or darkest tone.
-_CLEAN_BORDER = 1e-5
-# A shadow covers at least this share of the border, and explains this share of its tone.
-_SHADED_BORDER, _EXPLAINED = 0.3, 0.9
-# An image has two tones if its darker and lighter cells differ by this share of its range.
-_TWO_TONES = 0.65
-# A tone is scarce under this share of the cells, and marks the middle by this share of the range.
-_SCARCE, _MARKED = 0.25, 0.25
-# If it has this share of the border it may be a whole box, which takes up more.
-_WHOLE_BOX, _SCARCE_IN_BOX = 0.85, 0.33
-# So do the lines of a dense character, of which a row or a column crosses this many edges.
-_DENSE, _SCARCE_IN_LINES = 7.5, 0.46
-# On fewer cells than this a blurred character is one blot, and the paper is taken to be flat.
-_SHOWS_PAPER = 80
-# Thin strokes outvote any border.
-_THIN_VOTE = 3.0
+# Fitted; `benchmarks accuracy/crops` and `scans` measure them.
+_PAPER_CELLS = 24  # To a character's side.
+_STROKES_A_SIDE = 3  # Of the widest kind.
+_MOST_CELLS = 4096  # Along an image, however thin it is.
+_LEVEL_BORDER_SHARE = 0.1  # Of the image's range. A border with a smaller range is level.
+_CLEAN_BORDER_SHARE = 1e-5  # So near to the lightest or the darkest tone, it is clean paper.
+_SHADED_BORDER_SHARE = 0.3  # A shadow covers at least this much of the border,
+_EXPLAINED_TONE_SHARE = 0.9  # and explains this much of its tone.
+_TWO_TONES_SHARE = 0.65  # Of the range, between the darker and the lighter cells of two tones.
+_SCARCE_SHARE = 0.25  # Of the cells. A tone with fewer is scarce.
+_MARKED_SHARE = 0.25  # Of the range, by which it marks the middle.
+_WHOLE_BOX_SHARE = 0.85  # Of the border. A tone with so much may be a whole box,
+_SCARCE_IN_BOX_SHARE = 0.33  # which takes up more of the cells.
+_DENSE_EDGES = 7.5  # A row or a column of a dense character crosses so many,
+_SCARCE_IN_LINES_SHARE = 0.46  # and its lines take up still more.
+_LEAST_PAPER_CELLS = 80  # On fewer, a blurred character is one blot, and the paper is flat.
+_THIN_STROKE_WEIGHT = 3.0  # Thin strokes outvote any border.
 
 
 class Tones(NamedTuple):
@@ -130,11 +125,12 @@ def shading_vote(
     many thin lines, or `lined`, need hardly be scarce.
     """
     lead, share = (light_cost - dark_cost) / m.maximum(light_cost + dark_cost, 1e-6), tones[2]
-    scarce = m.where(m.abs(edge - m.round(share)) > _WHOLE_BOX, _SCARCE_IN_BOX, _SCARCE)
-    scarce = m.where(lined, _SCARCE_IN_LINES, scarce)
-    boxed = (m.abs(share - 0.5) > 0.5 - scarce) & (middle > _MARKED)
+    in_box = m.abs(edge - m.round(share)) > _WHOLE_BOX_SHARE
+    scarce = m.where(in_box, _SCARCE_IN_BOX_SHARE, _SCARCE_SHARE)
+    scarce = m.where(lined, _SCARCE_IN_LINES_SHARE, scarce)
+    boxed = (m.abs(share - 0.5) > 0.5 - scarce) & (middle > _MARKED_SHARE)
     apart = tones.light - tones.dark
-    return 2 * lead * m.where(boxed, 1.0, m.clamp((_TWO_TONES - apart) * 10, 0.0, 1.0))
+    return 2 * lead * m.where(boxed, 1.0, m.clamp((_TWO_TONES_SHARE - apart) * 10, 0.0, 1.0))
 
 
 @formula
@@ -148,7 +144,8 @@ def _find_polarity(
     known: Number, strokes: Number,
 ) -> tuple[Plane, Number]:  # fmt: skip
     """The paper, and the sign that makes ink positive. That is the `known` one, unless it is 0."""
-    (height, width), (rows, columns) = p.size(grey), p.size(cells)
+    height, width = p.size(grey)
+    rows, columns = p.size(cells)
     light, light_cost = _opening(cells, seen.mean, radius, 1.0)
     dark, dark_cost = _opening(cells, seen.mean, radius, -1.0)
     top, left = rows // 4, columns // 4
@@ -156,8 +153,9 @@ def _find_polarity(
     low, scale, mean = unit
     edge = rescaled(p.border(grey, 0).mean, low, scale)
     marked = m.where(ruled, 1.0, middle.high - middle.low)
-    lined = (p.outline(cells) > (rows + columns) * (_DENSE / 2)) | ruled
-    vote = shading_vote(light_cost, dark_cost, tones, marked, edge, lined) - strokes * _THIN_VOTE
+    lined = (p.outline(cells) > (rows + columns) * (_DENSE_EDGES / 2)) | ruled
+    vote = shading_vote(light_cost, dark_cost, tones, marked, edge, lined)
+    vote = vote - strokes * _THIN_STROKE_WEIGHT
 
     upper = p.item(grey, 0, 0) + p.item(grey, 0, width - 1)
     lower = p.item(grey, height - 1, 0) + p.item(grey, height - 1, width - 1)
@@ -179,12 +177,12 @@ def paper_ceiling(
     and the `model`'s mean nearly to the cells' own.
     """
     tone, apart = m.where(sign < 0, -tones.light, tones.dark), tones.light - tones.dark
-    shaded = (model_border - tone > apart * _SHADED_BORDER) & (
-        model - tone > (cells.mean * sign - tone) * _EXPLAINED
+    shaded = (model_border - tone > apart * _SHADED_BORDER_SHARE) & (
+        model - tone > (cells.mean * sign - tone) * _EXPLAINED_TONE_SHARE
     )
-    level = border.high - border.low < (cells.high - cells.low) * _LEVEL_BORDER
+    level = border.high - border.low < (cells.high - cells.low) * _LEVEL_BORDER_SHARE
     edge = m.where(sign < 0, -border.low, border.high)
-    return m.where(level, edge, m.where((apart > _TWO_TONES) & ~shaded, tone, 1.0))
+    return m.where(level, edge, m.where((apart > _TWO_TONES_SHARE) & ~shaded, tone, 1.0))
 
 
 @formula
@@ -195,8 +193,8 @@ def _at_most(value: Number, ceiling: Number) -> Number:
 @formula
 def sign_on_clean(cells: p.Survey, border: p.Survey) -> Number:
     """The ink's sign if one extreme tone has all the `border` and most `cells`, or else 0."""
-    dark = (border.high < cells.low + _CLEAN_BORDER) & (cells.mean < 0.5 - TIE)
-    light = (border.low > cells.high - _CLEAN_BORDER) & (cells.mean > 0.5 + TIE)
+    dark = (border.high < cells.low + _CLEAN_BORDER_SHARE) & (cells.mean < 0.5 - TIE)
+    light = (border.low > cells.high - _CLEAN_BORDER_SHARE) & (cells.mean > 0.5 + TIE)
     return one_if(dark) - one_if(light)
 
 
@@ -216,7 +214,9 @@ def model_paper(
     image even lines alone are ink. `strokes` is the sign of the thin ones, as far as they have one.
     """
     cells = p.update(rescaled, (p.cell_means(grey, cell, cell),), (unit.low, unit.scale))
-    (rows, columns), seen, border = p.size(cells), p.survey(cells), p.border(cells, 0)
+    rows, columns = p.size(cells)
+    seen = p.survey(cells)
+    border = p.border(cells, 0)
     lights, upper = p.sums(_light_part, (cells,), ())
     tones = _tones(lights / (rows * columns), upper / (rows * columns), seen.mean)
     clean = sign_on_clean(seen, border)
@@ -232,5 +232,5 @@ def model_paper(
             paper = _opening(cells, seen.mean, radius, given)[0]
     model, model_border = p.survey(paper), p.border(paper, 0).mean
     ceiling = paper_ceiling(seen, border, model.mean, model_border, tones, sign)
-    ceiling = m.where(rows * columns < _SHOWS_PAPER, m.minimum(ceiling, model.low), ceiling)
+    ceiling = m.where(rows * columns < _LEAST_PAPER_CELLS, m.minimum(ceiling, model.low), ceiling)
     return p.update(_at_most, (paper,), (ceiling,)), sign

@@ -10,14 +10,14 @@ from ..dispatch import accelerated
 from ..formulas import Number, formula, m
 from .background import Paper, density
 
-# Boxes and hulls enclose the ink above this share of its peak, so a faint speck sets neither.
-_OUTLINE_LEVEL = 0.3
+# Fitted; `benchmarks accuracy/mnist` measures it.
+_OUTLINE_SHARE = 0.3  # Of the ink's peak. A fainter speck sets no box and no hull.
 
 
 @formula
 def strong_level(peak: Number) -> Number:
     """The density above which ink has an outline. Nothing exceeds it in a blank image."""
-    return m.where(peak > LEAST_MASS, peak * _OUTLINE_LEVEL, 3e38)
+    return m.where(peak > LEAST_MASS, peak * _OUTLINE_SHARE, 3e38)
 
 
 class Outline(NamedTuple):

@@ -8,22 +8,19 @@ from typing import NamedTuple
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, cells_along, one_if, pen_width, rounded_ratio, same, times
 
-# Lines are sought on a grid of at most this many cells across, and marks followed on a coarser one.
-_FINE, _COARSE = 256, 64
-# A line is followed in this many blocks. Beside the frame it may be shorter: a box's side.
-_BLOCKS, _BESIDE_FRAME = 10, 7
-# It moves aside by at most one pixel in this many, which is about six degrees.
-_STRAIGHT = 10
-# In a long image, a line that spans this many heights has run from edge to edge.
-_LONG = 3
-# This share of the side is beside the frame, and this many tenths are outside the middle.
-_RIM, _OUTSKIRTS = 0.2, 3
-# Marks are close within one part in this many of the side.
-_CLOSE = 7
-# Marks count from this share of the strongest in the middle, and a line may fade to this of that.
-_WEAKEST, _FADE = 0.3, 0.6
-# Ink this many times as strong as a line is not part of it.
-_STRONGER = 1.6 * (1 - TIE)
+# Fitted; `benchmarks accuracy/crops` measures them.
+_FINE_CELLS = 256  # Lines are sought on a grid of at most so many across,
+_COARSE_CELLS = 64  # and marks are followed on one of so many.
+_LINE_BLOCKS = 10  # A line is followed in so many blocks.
+_BOX_SIDE_BLOCKS = 7  # Beside the frame it may be this short.
+_PIXELS_PER_SIDESTEP = 10  # About six degrees.
+_SPANNING_HEIGHTS = 3  # In a long image, such a line has run from edge to edge.
+_RIM_SHARE = 0.2  # Of the side, which is beside the frame.
+_OUTSKIRT_TENTHS = 3  # Of the side, which are outside the middle.
+_CLOSE_PARTS = 7  # Marks are close within one part in so many of the side.
+_WEAKEST_MARK_SHARE = 0.3  # Of the strongest in the middle.
+_FADED_LINE_SHARE = 0.6  # Of the weakest mark.
+_INK_PER_LINE = 1.6 * (1 - TIE)  # Ink so many times as strong as a line is not part of it.
 
 
 class Ruling(NamedTuple):
@@ -53,7 +50,7 @@ def _is_rim(i: Number, length: Number, margin: Number) -> Flag:
 def _line_pixel(signal: Number, level: Number, steep: Number) -> Number:
     """1 on a line, unless stronger ink lies there."""
     strength = m.maximum(level, steep)
-    return one_if((strength > 0) & (signal < strength * _STRONGER))
+    return one_if((strength > 0) & (signal < strength * _INK_PER_LINE))
 
 
 @formula
@@ -71,13 +68,15 @@ def _steep_lines(signal: Plane, faint: Number) -> tuple[Plane, Flag]:
     """The strength of the steep line through each pixel, where it is over `faint`, and whether one
     runs from edge to edge."""
     height, width = p.size(signal)
-    span = m.minimum(height, _LONG * width)
-    block = cells_along(span, _BLOCKS)
-    whole, drift = cells_along(span, block), m.maximum(rounded_ratio(block, _STRAIGHT), 1)
+    span = m.minimum(height, _SPANNING_HEIGHTS * width)
+    block = cells_along(span, _LINE_BLOCKS)
+    whole = cells_along(span, block)
+    drift = m.maximum(rounded_ratio(block, _PIXELS_PER_SIDESTEP), 1)
     blocks = p.cell_minima(p.dilate(signal, 0, drift), block)
     across = p.path_opening(blocks, whole, drift, faint)
-    shorter = p.path_opening(blocks, cells_along(whole * _BESIDE_FRAME, _BLOCKS), drift, faint)
-    margin = m.minimum(height, width) * _RIM
+    length = cells_along(whole * _BOX_SIDE_BLOCKS, _LINE_BLOCKS)
+    shorter = p.path_opening(blocks, length, drift, faint)
+    margin = m.minimum(height, width) * _RIM_SHARE
     shorter = p.update(_at_rim, (shorter, p.steps(signal, width)), (width, margin))
     # A box's side ends somewhere within the next block.
     lines = p.update(_greater, (p.dilate(shorter, 1, 0), across), ())
@@ -91,14 +90,14 @@ def _along_line(signal: Number, level: Number, steep: Number) -> Number:
 
 @chain
 def _find_lines(signal: Plane, least: Number, certain: bool) -> Ruling:
-    steep, spans_down = _steep_lines(signal, least * _FADE)
-    level, spans_across = _steep_lines(p.transpose(signal), least * _FADE)
+    steep, spans_down = _steep_lines(signal, least * _FADED_LINE_SHARE)
+    level, spans_across = _steep_lines(p.transpose(signal), least * _FADED_LINE_SHARE)
     level = p.transpose(level)
     # The long strokes of a character are no box, unless some line runs out of the image.
     start = p.mark(signal)
     outermost = p.border(p.each(_along_line, (signal, level, steep), ()), 0).high
     p.release(signal, start)
-    found = (outermost > least * _FADE) | certain
+    found = (outermost > least * _FADED_LINE_SHARE) | certain
     level = p.update(times, (level,), (one_if(found),))
     steep = p.update(times, (steep,), (one_if(found),))
     return Ruling(signal, level, steep, least, found, spans_down | spans_across)
@@ -117,7 +116,8 @@ def _marked_line(signal: Number, line: Number, least: Number) -> Flag:
 @chain
 def _mend_crossings(strokes: Plane, lines: Ruling) -> Plane:
     """Add the pixels of lines that strokes reach from both sides."""
-    (height, width), start = p.size(strokes), p.mark(strokes)
+    height, width = p.size(strokes)
+    start = p.mark(strokes)
     reach = m.minimum(4 + m.minimum(height, width) // 12, 16)
     level = p.each(_marked_line, (lines.signal, lines.level), (lines.least,))
     steep = p.each(_marked_line, (lines.signal, lines.steep), (lines.least,))
@@ -164,7 +164,7 @@ def _own_strokes(strokes: Plane, lines: Ruling) -> Plane:
     """`strokes` less those that stay outside the middle and touch the frame or cling to a line."""
     height, width = p.size(strokes)
     own, start = p.each(same, (strokes,), ()), p.mark(strokes)
-    cell = cells_along(m.minimum(height, width), _COARSE)
+    cell = cells_along(m.minimum(height, width), _COARSE_CELLS)
     marks = p.update(_is_positive, (p.cell_sums(strokes, cell, cell),), ())
     near = p.each(_line_pixel, (lines.signal, lines.level, lines.steep), ())
     if p.maybe(lines.found):
@@ -176,13 +176,13 @@ def _own_strokes(strokes: Plane, lines: Ruling) -> Plane:
     framed = p.flood(p.each(_is_frame, (y, x), (rows, columns)), marks, side // 2)
     pen = pen_width(p.sums(_total, (marks,), ())[0], p.outline(marks))
     # The rim of a word holds its dots and accents.
-    rim = m.where(lines.found & (width < 2 * height), m.minimum(2 * pen, side * _RIM), 0.0)
-    outskirts = side * _OUTSKIRTS // 10
+    rim = m.where(lines.found & (width < 2 * height), m.minimum(2 * pen, side * _RIM_SHARE), 0.0)
+    outskirts = side * _OUTSKIRT_TENTHS // 10
     seeds = p.update(_is_seed, (framed, near, y, x), (rows, columns, rim, outskirts))
     if p.maybe(lines.found):
         # Within a box, what lies close to the character is a part of it, as in a dense one.
         free = p.update(_is_free, (near,), (one_if(lines.found),))
-        beside = p.flood(p.each(times, (seeds, marks), ()), free, side // _CLOSE)
+        beside = p.flood(p.each(times, (seeds, marks), ()), free, side // _CLOSE_PARTS)
         seeds = p.update(_greater, (seeds, beside), ())
     kept = p.repeat(p.flood(seeds, marks, side // 2), cell, cell, height, width)
     own = p.update(times, (own, kept), ())
@@ -243,7 +243,8 @@ def _is_loose(own: Plane, lines: Ruling) -> Flag:
 
     It may touch on one side, if it is too large to be the crossbar of an E or the spur of a G.
     """
-    (height, width), start = p.size(own), p.mark(own)
+    height, width = p.size(own)
+    start = p.mark(own)
     signal, level, steep, least, _, spanning = lines
     joints = p.update(_joint, (p.dilate(own, 1, 1), signal), (least,))
     sides = _clear_sides(
@@ -338,19 +339,22 @@ def without_rules(soft: Plane, floor: Number, certain: bool) -> Plane:
     # Lines and neighbours come from outside the image.
     outside = (p.border(soft, 0).high > floor) | certain
     if p.maybe(outside):
-        (height, width), start = p.size(soft), p.mark(soft)
-        cell = cells_along(m.minimum(height, width), _FINE)
+        height, width = p.size(soft)
+        start = p.mark(soft)
+        cell = cells_along(m.minimum(height, width), _FINE_CELLS)
         signal = p.update(_in_floors, (p.cell_means(soft, cell, cell),), (floor,))
         rows, columns = p.size(signal)
         side = m.minimum(rows, columns)
-        rim = side * _OUTSKIRTS // 10  # The middle of a word runs nearly its whole length.
+        rim = side * _OUTSKIRT_TENTHS // 10  # The middle of a word runs nearly its whole length.
         middle = p.survey(p.crop(signal, rim, rim, rows - 2 * rim, columns - 2 * rim))
-        least = m.maximum(middle.high * _WEAKEST, 1.0)
+        least = m.maximum(middle.high * _WEAKEST_MARK_SHARE, 1.0)
 
         # Most scans have neither a line on the frame nor a mark in the outermost coarse cells.
         planes = signal, p.upright(p.steps(signal, rows)), p.steps(signal, columns)
-        outermost = p.maximum(_if_frame, planes, (rows, columns, cells_along(side, _COARSE)))
-        if p.maybe((p.border(signal, 0).high > least * _FADE) | (outermost > least) | certain):
+        outermost = p.maximum(_if_frame, planes, (rows, columns, cells_along(side, _COARSE_CELLS)))
+        if p.maybe(
+            (p.border(signal, 0).high > least * _FADED_LINE_SHARE) | (outermost > least) | certain
+        ):
             soft = _erase(soft, signal, cell, least, certain, outside)
         p.release(soft, start)
     return soft

@@ -7,14 +7,15 @@ from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import quotient
 from ..moments.guards import fade
 
-# An image may be a page from this side on. Its fine grid has this many cells to that side.
-_LEAST_SIDE, _FINE_CELLS, _LEAST_CELL = 256, 100, 4
-# Detail is all edges, and then thin strokes, at these skews. A lone hairline has 1.
-_EDGES, _STROKES = 0.12, 0.3
-# A stain is wider than this many cells each way from one.
-_RADIUS = 2
-# A wide mark is a stain, and then ink, at these multiples of the thin strokes' strength.
-_STAIN, _BLOT = 1.0, 1.3
+# Fitted; `benchmarks accuracy/harm` measures them.
+_PAGE_PIXELS = 256  # An image with such a side may be a page.
+_FINE_CELLS = 100  # To that side.
+_LEAST_CELL_PIXELS = 4
+_EDGE_SKEW = 0.12  # Detail with this skew is all edges,
+_STROKE_SKEW = 0.3  # and with this thin strokes. A lone hairline has 1.
+_STAIN_RADIUS_CELLS = 2  # A stain is wider.
+_STAIN_PER_STROKE = 1.0  # A wide mark of this strength is a stain,
+_BLOT_PER_STROKE = 1.3  # and one of this is ink.
 
 
 class Detail(NamedTuple):
@@ -27,7 +28,7 @@ class Detail(NamedTuple):
 @formula
 def fine_cell(side: int) -> int:
     """The fine grid's cell in pixels, or 0 if the image is too small to have one."""
-    return m.where(side < _LEAST_SIDE, 0, m.maximum(side // _FINE_CELLS, _LEAST_CELL))
+    return m.where(side < _PAGE_PIXELS, 0, m.maximum(side // _FINE_CELLS, _LEAST_CELL_PIXELS))
 
 
 @formula
@@ -40,13 +41,14 @@ def _powers(mean: Number, grey: Number, scale: Number) -> tuple[Number, Number, 
 @chain
 def read_detail(grey: Plane, means: Plane, cell: int, scale: Number) -> Detail:
     """An edge leaves as much above the cells' `means` as below, and a thin stroke does not."""
-    (height, width), start = p.size(grey), p.mark(grey)
+    height, width = p.size(grey)
+    start = p.mark(grey)
     squares, signed, cubes = p.sums(
         _powers, (p.enlarge(means, cell, height, width), grey), (scale,)
     )
     p.release(grey, start)
     skew = quotient(signed, cubes)
-    sign = fade(skew, -_STROKES, -_EDGES) * -1 + fade(-skew, -_STROKES, -_EDGES)
+    sign = fade(skew, -_STROKE_SKEW, -_EDGE_SKEW) * -1 + fade(-skew, -_STROKE_SKEW, -_EDGE_SKEW)
     return Detail(sign, quotient(cubes, squares))
 
 
@@ -59,7 +61,7 @@ def _signed(mean: Number, low: Number, gain: Number) -> Number:
 def _stained(paper: Number, opened: Number, share: Number, gain: Number) -> Number:
     """What is as strong as the strokes stays ink, however wide it is: a heading, or a marker."""
     wide = opened - paper
-    return paper + wide * share * fade(wide * gain, _STAIN, _BLOT)
+    return paper + wide * share * fade(wide * gain, _STAIN_PER_STROKE, _BLOT_PER_STROKE)
 
 
 @chain
@@ -70,9 +72,11 @@ def with_stains(
 
     `low` and `gain` bring their `means` to its range and sign.
     """
-    (height, width), start = p.size(paper), p.mark(paper)
+    height, width = p.size(paper)
+    start = p.mark(paper)
     cells = p.each(_signed, (means,), (low, gain))
-    opened = p.dilate(p.erode(cells, _RADIUS, _RADIUS), _RADIUS, _RADIUS)
+    eroded = p.erode(cells, _STAIN_RADIUS_CELLS, _STAIN_RADIUS_CELLS)
+    opened = p.dilate(eroded, _STAIN_RADIUS_CELLS, _STAIN_RADIUS_CELLS)
     planes = paper, p.enlarge(opened, cell, height, width)
     paper = p.update(_stained, planes, (share, quotient(1.0, detail.strength)))
     p.release(paper, start)

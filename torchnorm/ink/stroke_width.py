@@ -13,10 +13,9 @@ from ..formulas.common import TIE, quotient
 from ..reading import Images, admit
 from .extract import like_input
 
-# Wider pens, in pixels, are drawn on a coarser grid and enlarged: the cost grows with the width.
-_WIDEST = 12
-# A stroke comes to full strength if it has this share of the strongest one's.
-_FAINTEST_STROKE = 0.4
+# Fitted; `benchmarks accuracy/scans` measures them.
+_WIDEST_PEN_PIXELS = 12  # A wider pen costs more, so it is drawn on a coarser grid and enlarged.
+_FAINTEST_STROKE_SHARE = 0.4  # Of the strongest. Such a stroke comes to full strength.
 
 
 @formula
@@ -64,7 +63,7 @@ def _inside_pen(depth: Number, ridge: Number, gap: Number, pen: Number, half: Nu
 @chain
 def _pen_field(given: Plane, pen: Number) -> Plane:
     """How many pixels inside a stroke of width `pen` each pixel lies."""
-    reach, faintest = 2 * _at_least(pen / 4 + 0.25), p.survey(given).high * _FAINTEST_STROKE
+    reach, faintest = 2 * _at_least(pen / 4 + 0.25), p.survey(given).high * _FAINTEST_STROKE_SHARE
     ink = p.update(_sharpened, (p.octagon(given, reach), given), (m.maximum(faintest, 0.0),))
     depth, start = p.octagon_distance(ink, reach + 1), p.mark(ink)
     inside = p.octagon_distance(p.each(_paper, (ink,), ()), _at_least(2 * pen))
@@ -86,7 +85,8 @@ def _covered(field: Number, cell: Number) -> Number:
 @chain
 def redraw(ink: Plane, pen: Number) -> Plane:
     """A new plane of the ink, with strokes `pen` pixels wide."""
-    (height, width), cell = p.size(ink), _at_least(pen / _WIDEST)
+    height, width = p.size(ink)
+    cell = _at_least(pen / _WIDEST_PEN_PIXELS)
     if cell > 1:
         ink = p.cell_means(ink, cell, cell)
     field = _pen_field(ink, pen / cell)

@@ -20,15 +20,17 @@ from .base import Normalizer, admitted, check_normalizer
 from .matrix import MatrixNormalizer
 from .wrapper import Wrapper, innermost
 
-# The network sees every image at this size, so its cost and its field of view do not depend on it.
-_SIDE = 40
-# Logits are multiplied by this, so that the weights sharpen while the model still learns fast.
-_GAIN = 3.0
-# Weights stay far above the least float, since arithmetic on denormal numbers is slow.
+# Fitted; `benchmarks accuracy/focus` measures them.
+# The network sees every image at this side, which fixes its cost and field of view.
+_NET_PIXELS = 40
+_LOGIT_GAIN = 3.0  # It lets the weights sharpen while the model still learns fast.
+_PLAIN_SHARE = 0.08  # Of the contrast, within which a pixel is plain paper.
+# With these shares of such pixels an image is a photo, and then ink on paper.
+_PLAIN_IN_WHOLE_SHARES = (0.62, 0.7)
+_PLAIN_IN_BORDER_SHARES = (0.7, 0.8)  # Digits have more than both.
+
+# Derived: weights stay far above the least float, since arithmetic on denormal numbers is slow.
 _LEAST_LOGIT = -30.0
-# A pixel is plain paper within this share of the contrast. An image is a photo, and then ink on
-# paper, at these shares of such pixels, in the whole and on the border. Digits have more than both.
-_PLAIN, _OF_WHOLE, _OF_BORDER = 0.08, (0.62, 0.7), (0.7, 0.8)
 
 
 def _layer(channels: int, width: int, kernel: int, stride: int, gap: int = 1) -> list[nn.Module]:
@@ -52,7 +54,7 @@ class Locator(nn.Module):
             raise ValueError(
                 f"this Focus was made with channels={self.channels}, but x has {x.shape[1]}"
             )
-        return self.layers(F.group_norm(resized(x, (_SIDE, _SIDE)).contiguous(), 1))
+        return self.layers(F.group_norm(resized(x, (_NET_PIXELS, _NET_PIXELS)).contiguous(), 1))
 
 
 def _window(count: int, extent: float, like: Tensor) -> Tensor:
@@ -66,8 +68,9 @@ def _prior(x: Tensor, norm: Any) -> Tensor:
     paper = find_paper(x, norm.background)
     ink = density(x, paper.levels, clip=True)[:, None]
     away = (x.sum(1) - paper.colour.sum(1)[:, None, None]).detach().abs_()
-    plain = (away <= away.amax((1, 2), keepdim=True) * _PLAIN).to(x.dtype)
-    whole, border = fade(plain.mean((1, 2)), *_OF_WHOLE), fade(ring(plain, 0).mean(1), *_OF_BORDER)
+    plain = (away <= away.amax((1, 2), keepdim=True) * _PLAIN_SHARE).to(x.dtype)
+    whole = fade(plain.mean((1, 2)), *_PLAIN_IN_WHOLE_SHARES)
+    border = fade(ring(plain, 0).mean(1), *_PLAIN_IN_BORDER_SHARES)
     photo = torch.maximum(whole, border)[:, None, None, None]
 
     extent = getattr(innermost(norm), "extent", EXTENT)
@@ -163,7 +166,7 @@ class Focus(Wrapper):
                 f"net must give logits of shape ({x.shape[0]}, 1, h, w); got {tuple(logits.shape)}"
             )
         logits = logits.to(values.dtype)
-        logits = (logits - logits.detach().amax((2, 3), keepdim=True)) * _GAIN
+        logits = (logits - logits.detach().amax((2, 3), keepdim=True)) * _LOGIT_GAIN
         logits = logits.clamp(min=_LEAST_LOGIT)
         if logits.shape[2:] != x.shape[2:]:
             down, across = (_tents(x.shape[i], logits.shape[i], values) for i in (2, 3))

@@ -25,18 +25,17 @@ from ..warp.matrices import Frame
 from .base import admitted, keeps_hooks, warp_of
 from .fused import FusedNormalizer
 
-# Photos are first averaged down to at most this many pixels a side. A glyph needs no more.
-_LARGEST = 1024
-# Chosen on training writers of MNIST, scanned digits and Omniglot: see docs/scans.md.
-_PEN = 0.13
-# A pen is right to a pixel, which shows at these widths in pixels: the blur hides it in thinner
-# ones. Such glyphs are drawn twice as large, and averaged.
-_COARSE_PEN = 2, 6
+# Fitted on training writers, as docs/scans.md tells; `benchmarks accuracy/scans` measures them.
+_LARGEST_PIXELS = 1024  # Photos are first averaged down to this side. A glyph needs no more.
+_PEN_SHARE = 0.13  # Of the output's shorter side.
+# A pen is right to a pixel, which shows between these widths: the blur hides it in thinner ones.
+# Such glyphs are drawn twice as large, and averaged.
+_COARSE_PEN_PIXELS = 2, 6
 
 
 def _cell(height: int, width: int) -> int:
     """How many input pixels make a side of one of the ink's."""
-    return -(-max(height, width) // _LARGEST)
+    return -(-max(height, width) // _LARGEST_PIXELS)
 
 
 def _check_grey_level(name: str, value: Any) -> Any:
@@ -93,7 +92,7 @@ class GlyphNorm(FusedNormalizer):
     polarity: str = "auto"
     rules: Rules = "auto"
     shear: bool = True
-    width: float | None = _PEN
+    width: float | None = _PEN_SHARE
 
     _checks: ClassVar = {
         "size": a_size,
@@ -111,7 +110,7 @@ class GlyphNorm(FusedNormalizer):
         polarity: str = "auto",
         rules: Rules = "auto",
         shear: bool = True,
-        width: float | None = _PEN,
+        width: float | None = _PEN_SHARE,
         background: Colour = "auto",
         interpolation: str = "bilinear",
         antialias: bool = True,
@@ -152,7 +151,7 @@ class GlyphNorm(FusedNormalizer):
         """The size that a glyph is drawn at, and the options of `finish` there."""
         if self.width is None:
             return size, {"pen": 0.0, "zoom": 1}
-        zoom = 2 if _COARSE_PEN[0] < self.width * min(size) < _COARSE_PEN[1] else 1
+        zoom = 2 if _COARSE_PEN_PIXELS[0] < self.width * min(size) < _COARSE_PEN_PIXELS[1] else 1
         large = zoom * size[0], zoom * size[1]
         return large, {"pen": pen_in_pixels(self.width, large), "zoom": zoom}
 

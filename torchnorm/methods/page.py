@@ -33,10 +33,8 @@ def _reframed(
     angle = skew_of(warp)
     cos, sin, across = angle.cos(), angle.sin(), torch.zeros_like(angle)
     if quarters is not None:
-        along, across = (
-            (quarters * (math.pi / 2)).cos().round(),
-            (quarters * (math.pi / 2)).sin().round(),
-        )
+        along = (quarters * (math.pi / 2)).cos().round()
+        across = (quarters * (math.pi / 2)).sin().round()
         cos, sin = cos * along - sin * across, sin * along + cos * across
     height: Number
     width: Number
@@ -117,7 +115,8 @@ class PageNorm(Normalizer):
         self.upright, self.expand, self.max_angle = upright, expand, max_angle
 
     def _estimate(self, x: Batch) -> Warp:
-        (rows, columns), most = self.size or (0, 0), math.radians(self.max_angle)
+        rows, columns = self.size or (0, 0)
+        most = math.radians(self.max_angle)
         pages = x if isinstance(x, Packed) and not self.upright else one_size(x).detach()
         matrix, valid, _ = place_page(pages, rows=rows, columns=columns, most=most)
         warp = warp_of(

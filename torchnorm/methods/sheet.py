@@ -70,7 +70,8 @@ class SheetNorm(Normalizer):
 
     def _estimate(self, x: Batch) -> Warp:
         x = one_size(x)
-        (height, width), size = x.shape[2:], self._frame(x)
+        height, width = x.shape[2:]
+        size = self._frame(x)
         if not x.shape[0]:
             nothing = x.new_empty(0, 3, 3, dtype=working_dtype(x))
             return warp_of(self, x, nothing[:, 0, 0].bool(), Matrix(nothing))

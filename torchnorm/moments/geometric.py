@@ -54,7 +54,8 @@ def _shapes(x: Tensor, levels: Tensor, order: int, **_: Any) -> tuple[Tensor, Te
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
     """Centroid (B, 2) and central moments (B, order + 1, order + 1) of a batch's ink."""
     ink = density(x, levels, clip)
-    (cx, dx), (cy, dy) = _centre(ink.sum(1)), _centre(ink.sum(2))
+    cx, dx = _centre(ink.sum(1))
+    cy, dy = _centre(ink.sum(2))
     return torch.stack([cx, cy], 1), _sums(ink, dx, dy, order)
 
 

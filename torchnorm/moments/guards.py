@@ -2,10 +2,11 @@
 
 from ..formulas import Number, formula, m
 
-# A shape is a bare stroke, and then a full character, at these ratios of its axes. A dash keeps
-# its tilt, which a stretch would add to, so it has more room than a shape that is sheared upright.
-_BARE, _FULL = 0.04, 0.12
-_DASH, _FULL_DASH = 0.2, 0.35
+# Fitted; `benchmarks accuracy/scans` measures them. Each is a shape's short axis over its long one.
+_BARE_RATIO = 0.04  # A bare stroke,
+_FULL_RATIO = 0.12  # and a full character.
+_DASH_RATIO = 0.2  # A dash keeps its tilt, which a stretch would add to, so it has more room.
+_FULL_DASH_RATIO = 0.35
 
 
 @formula
@@ -30,10 +31,11 @@ def roundness(xx: Number, xy: Number, yy: Number) -> Number:
 @formula
 def dashness(xx: Number, xy: Number, yy: Number) -> Number:
     """1 for one stroke that is nearly level."""
-    return fade(roundness(xx, xy, yy), _DASH, _FULL_DASH) * (1 - fade(xx / yy, 2.0, 4.0))
+    level = 1 - fade(xx / yy, 2.0, 4.0)
+    return fade(roundness(xx, xy, yy), _DASH_RATIO, _FULL_DASH_RATIO) * level
 
 
 @formula
 def bareness(xx: Number, xy: Number, yy: Number) -> Number:
     """1 for one straight stroke, whose width is only the pen's and must not be stretched."""
-    return m.maximum(fade(roundness(xx, xy, yy), _BARE, _FULL), dashness(xx, xy, yy))
+    return m.maximum(fade(roundness(xx, xy, yy), _BARE_RATIO, _FULL_RATIO), dashness(xx, xy, yy))

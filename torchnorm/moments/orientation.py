@@ -13,8 +13,12 @@ from .shape import Moments
 
 ORDER = 6
 HALF_TURN = math.pi
-# Rasterizing a symmetric shape leaves moments of about these sizes where there should be none.
-_LEAST_SLENDERNESS, _LEAST_EVIDENCE, _NOISE = 0.05, 0.04, 0.012
+
+# Fitted: rasterizing a symmetric shape leaves such moments, at unit radius, where it has none.
+_LEAST_SLENDERNESS = 0.05  # Of the second order, for a long axis to count.
+_LEAST_EVIDENCE = 0.04  # Of the strongest moment, for any turn.
+_NOISE_MOMENT = 0.012  # One under this has no say in the choice of turn.
+
 
 Complex: TypeAlias = tuple[Number, Number]
 
@@ -127,7 +131,7 @@ def _lead(c: Harmonics, axes: bool) -> Lead:
 @formula
 def _say(c: Complex, real: Number, imag: Number) -> Complex:
     """A moment's part in the choice of turn. One within the noise has none."""
-    trust = 1 - _NOISE / m.maximum(_size(c), _NOISE)
+    trust = 1 - _NOISE_MOMENT / m.maximum(_size(c), _NOISE_MOMENT)
     return _times((m.detach(c[0]) * trust, m.detach(c[1]) * trust), (real, imag))
 
 

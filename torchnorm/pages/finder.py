@@ -16,29 +16,29 @@ from .seams import at_places, outlines
 from .spacing import text_scale
 from .strokes import Strokes, find_strokes, without_long
 
-# A page is first averaged down to at most this many pixels a side. Unless its pitch then lies
-# between these many, it is read again with about this many to a pitch.
-_SIDE, _LEAST_PITCH, _MOST_PITCH, _GOOD_PITCH = 1100, 13, 40, 20
-# An edge that runs straight for twice this many pitches is a rule, or the side of the page.
-_RULE = 1.5
-# A line's profile has this many steps each way, which span a pitch.
-_PROFILE = 12
-# A ridge is part of something taller if the valley beside it keeps this share of its height.
-_SHALLOW = 0.75
-# So it is with this share, if it lies next to a ridge that has no deeper valley on either side.
-_FILLED = 0.35
-# Such parts are sought again at this many times the pitch, as a heading. That has this share of the
-# text's density, and is this many of its pitches long. What is not found then is a picture.
-_HEADING, _SPARSE, _LONG = 2.5, 0.15, 1.2
-# A line has larger letters if its profile is this many times as wide as the usual one, and it is
-# longer than a few letters. Such a few belong to it within this many of its pitches.
-_LARGER, _FEW, _CAPITAL = 1.3, 3.0, 0.65
-# No line lies wholly within this many pitches of the left or the right edge.
-_SLIVER = 0.7
-# No ridge has less than this density of edges. The baseline is where the profile falls to this.
-_FAINTEST, _BASE = 0.004, 0.5
-# A detector's quadrilateral is about this many pitches high. One with this slope is steep.
-_QUAD, _STEEPEST = 0.9, 0.7
+# Fitted; `benchmarks accuracy/lines` measures them. A pitch is the distance from line to line.
+_SIDE_PIXELS = 1100  # A page is first averaged down to this.
+_LEAST_PITCH_PIXELS = 13  # Unless its pitch then lies between these two,
+_MOST_PITCH_PIXELS = 40
+_GOOD_PITCH_PIXELS = 20  # it is read again at about this one.
+_RULE_PITCHES = 1.5  # An edge that runs straight for twice this is a rule, or the side of the page.
+_PROFILE_STEPS = 12  # A line's profile has so many each way, which span a pitch.
+# A ridge is part of something taller if the valley beside it keeps this of its height,
+_SHALLOW_SHARE = 0.75
+_FILLED_SHARE = 0.35  # or this, next to a ridge that has no deeper valley on either side.
+# Such parts are sought again at this pitch. What is not found then is a picture.
+_HEADING_PITCHES = 2.5
+_HEADING_DENSITY_SHARE = 0.15  # Of the text's, which a heading has.
+_HEADING_LENGTH_PITCHES = 1.2
+_LARGER_FACTOR = 1.3  # A line has larger letters if its profile is so much wider than usual,
+_FEW_LETTERS_PITCHES = 3.0  # and it is longer than this.
+_CAPITAL_PITCHES = 0.65  # Such a few letters belong to it within this.
+_SLIVER_PITCHES = 0.7  # No line lies wholly so near to the left or the right edge.
+_FAINTEST_DENSITY = 0.004  # Of a ridge's edges.
+_BASELINE_SHARE = 0.5  # The baseline is where the profile falls to this.
+_QUAD_PITCHES = 0.9  # The height of a detector's quadrilateral.
+_STEEP_SLOPE = 0.7  # Of a quadrilateral.
+
 
 Shapes = tuple[list[Tensor], list[Tensor]]
 
@@ -52,16 +52,16 @@ class Reading(NamedTuple):
 
 
 def _read(strokes: Strokes, cell: int, pitch: float) -> Reading:
-    steep = without_long(strokes.steep, round(pitch * _RULE), -2)
+    steep = without_long(strokes.steep, round(pitch * _RULE_PITCHES), -2)
     return Reading(steep[0], p.smooth(steep + strokes.level)[0], cell)
 
 
 def _profiles(steep: Tensor, curves: Curves) -> Tensor:
-    """(N, 2 _PROFILE + 1): the mean of the edges along each line, from a pitch above to below."""
+    """(N, steps): the mean of the edges along each line, from a pitch above to below."""
     wide = max(round(float(curves.x[1] - curves.x[0])), 1)
-    tall = round(float(curves.pitch.min()) / _PROFILE / 2)
+    tall = round(float(curves.pitch.min()) / _PROFILE_STEPS / 2)
     soft = box_sums(p.cell_means(steep[None], 1, wide), tall, tall, -2)
-    away = (steps(2 * _PROFILE + 1, steep) / _PROFILE - 1) * curves.pitch[:, None]
+    away = (steps(2 * _PROFILE_STEPS + 1, steep) / _PROFILE_STEPS - 1) * curves.pitch[:, None]
     y = (curves.y[:, None] + away[..., None]).flatten(0, 1)
     found = sample(soft[None], ((curves.x + 0.5) / wide - 0.5)[None, None], y[None])[0, 0]
     profiles = (found.unflatten(0, away.shape) * curves.spans(wide / 2)[:, None]).sum(2)
@@ -70,30 +70,29 @@ def _profiles(steep: Tensor, curves: Curves) -> Tensor:
 
 def _valleys(profiles: Tensor) -> Tensor:
     """(N, 2): what each ridge's valleys keep of its height, or 0 toward a far stronger line."""
-    near, far = _PROFILE // 6, _PROFILE * 3 // 4
-    peak = profiles[:, _PROFILE - near : _PROFILE + near + 1].amax(1, True)
-    sides = torch.stack([profiles.flip(1)[:, _PROFILE:], profiles[:, _PROFILE:]], 1)
+    near, far = _PROFILE_STEPS // 6, _PROFILE_STEPS * 3 // 4
+    peak = profiles[:, _PROFILE_STEPS - near : _PROFILE_STEPS + near + 1].amax(1, True)
+    sides = torch.stack([profiles.flip(1)[:, _PROFILE_STEPS:], profiles[:, _PROFILE_STEPS:]], 1)
     return safe_divide(sides[..., :far].amin(2), peak) * (sides.amax(2) <= 2 * peak)
 
 
 def _stands_alone(curves: Curves, profiles: Tensor) -> Tensor:
     """Whether each ridge is a line, and no part of a heading or of a picture."""
     low, high = _valleys(profiles).aminmax(dim=1)
-    filled, middle = low > _FILLED, curves.ends.mean(1)
+    filled, middle = low > _FILLED_SHARE, curves.ends.mean(1)
     y = at_places(curves.y, curves, middle.expand(len(middle), -1))
     near = ((y - y.diagonal()).abs() < curves.pitch * 2) & filled[:, None]
     near &= (middle > curves.ends[:, :1]) & (middle < curves.ends[:, 1:])
     near.fill_diagonal_(False)
-    return (high < _SHALLOW) & ~(near.any(0) & (high > _FILLED))
+    return (high < _SHALLOW_SHARE) & ~(near.any(0) & (high > _FILLED_SHARE))
 
 
 def _covered(curves: Curves, like: Tensor, reach: float) -> Tensor:
     """(H, W): whether each pixel lies within so many pitches of one of the lines."""
-    (height, width), column = like.shape, steps(len(curves.x), like).long()
-    changes, there = (
-        like.new_zeros(height + 1, len(curves.x)),
-        curves.spans(curves.pitch[:, None] / 2),
-    )
+    height, width = like.shape
+    column = steps(len(curves.x), like).long()
+    changes = like.new_zeros(height + 1, len(curves.x))
+    there = curves.spans(curves.pitch[:, None] / 2)
     for way in -1, 1:
         rows = (curves.y + way * reach * curves.pitch[:, None]).round().clamp(0, height).long()
         changes.index_put_((rows, column.expand_as(rows)), there.to(like.dtype) * -way, True)
@@ -108,31 +107,30 @@ def _grid(width: int, pitch: float, like: Tensor) -> Tensor:
 
 def _sized(curves: Curves, profiles: Tensor) -> Curves:
     """A line of larger letters gets a pitch to suit, and its capitals are no lines of their own."""
-    sides = torch.stack([profiles[:, _PROFILE:], profiles.flip(1)[:, _PROFILE:]]).cummin(2)[0]
-    heights, length = (
-        safe_divide(sides.sum((0, 2)), profiles[:, _PROFILE]),
-        curves.ends.diff()[:, 0],
-    )
+    sides = torch.stack([profiles, profiles.flip(1)])[..., _PROFILE_STEPS:].cummin(2)[0]
+    heights = safe_divide(sides.sum((0, 2)), profiles[:, _PROFILE_STEPS])
+    length = curves.ends.diff()[:, 0]
     size = safe_divide(heights, heights[length >= length.median()].median())
-    size = torch.where((size > _LARGER) & (length > curves.pitch * _FEW), size, 1).clamp(
-        max=_HEADING
-    )
+    size = torch.where(
+        (size > _LARGER_FACTOR) & (length > curves.pitch * _FEW_LETTERS_PITCHES), size, 1
+    ).clamp(max=_HEADING_PITCHES)
     middle = curves.ends.mean(1)
     y = at_places(curves.y, curves, middle.expand(len(middle), -1))
-    near = (y - y.diagonal()).abs() < (curves.pitch * size * _CAPITAL * (size > 1))[:, None]
+    near = (y - y.diagonal()).abs() < (curves.pitch * size * _CAPITAL_PITCHES * (size > 1))[:, None]
     within = (middle > curves.ends[:, :1]) & (middle < curves.ends[:, 1:])
-    capital = (near & within).any(0) & (length <= curves.pitch * _FEW)
+    capital = (near & within).any(0) & (length <= curves.pitch * _FEW_LETTERS_PITCHES)
     return curves._replace(pitch=curves.pitch * size).select(~capital)
 
 
 def _find_curves(steep: Tensor, pitch: float) -> Curves | None:
     x = _grid(steep.shape[1], pitch, steep)
-    curves, typical = find_ridges(steep, pitch, x, _FAINTEST)
+    curves, typical = find_ridges(steep, pitch, x, _FAINTEST_DENSITY)
     if curves is None:
         return None
     left, right = curves.ends.unbind(1)
     # A sliver of the desk, or of the facing page.
-    curves = curves.select((right > pitch * _SLIVER) & (left < steep.shape[1] - pitch * _SLIVER))
+    sliver = pitch * _SLIVER_PITCHES
+    curves = curves.select((right > sliver) & (left < steep.shape[1] - sliver))
     if not len(curves.y):
         return None
     alone = _stands_alone(curves, profiles := _profiles(steep, curves))
@@ -140,23 +138,21 @@ def _find_curves(steep: Tensor, pitch: float) -> Curves | None:
     if alone.all():
         return lines
     rest = steep * (_covered(curves.select(~alone), steep, 1.0) & ~_covered(lines, steep, 0.5))
-    if large := find_ridges(rest, pitch * _HEADING, x, typical * _SPARSE)[0]:
-        long = large.ends.diff()[:, 0] > large.pitch * _LONG
-        large = large.select((_valleys(_profiles(rest, large)).amax(1) < _FILLED) & long)
+    if large := find_ridges(rest, pitch * _HEADING_PITCHES, x, typical * _HEADING_DENSITY_SHARE)[0]:
+        long = large.ends.diff()[:, 0] > large.pitch * _HEADING_LENGTH_PITCHES
+        large = large.select((_valleys(_profiles(rest, large)).amax(1) < _FILLED_SHARE) & long)
         lines = Curves(x, *map(torch.cat, zip(lines[1:], large[1:], strict=True)))
     return lines if len(lines.y) else None
 
 
 def _baselines(steep: Tensor, curves: Curves) -> list[Tensor]:
-    below = _profiles(steep, curves)[:, _PROFILE:]
-    level = below[:, :2].amax(1, True) * _BASE
+    below = _profiles(steep, curves)[:, _PROFILE_STEPS:]
+    level = below[:, :2].amax(1, True) * _BASELINE_SHARE
     falling = below.cummin(1)[0]
     drop = safe_divide(falling[:, :-1] - level, -falling.diff()).clamp(0, 1).sum(1, True)
-    y = curves.y + (drop / _PROFILE).clamp(max=0.5) * curves.pitch[:, None]
-    (left, right), counts = (
-        curves.ends[:, :, None].unbind(1),
-        curves.ends.diff()[:, 0] / curves.pitch,
-    )
+    y = curves.y + (drop / _PROFILE_STEPS).clamp(max=0.5) * curves.pitch[:, None]
+    left, right = curves.ends[:, :, None].unbind(1)
+    counts = curves.ends.diff()[:, 0] / curves.pitch
     counts = (counts / 2).ceil().clamp(min=1)[:, None]
     at = steps(int(counts.max()) + 1, y)
     x = left + (right - left) * at / counts
@@ -182,7 +178,7 @@ def _shapes(page: Reading, curves: Curves) -> Shapes:
 
 
 def _cell_for(pitch: float) -> int:
-    return max(round(pitch / _GOOD_PITCH), 1)
+    return max(round(pitch / _GOOD_PITCH_PIXELS), 1)
 
 
 def _pitch_of(strokes: Strokes) -> float:
@@ -191,13 +187,13 @@ def _pitch_of(strokes: Strokes) -> float:
 
 def lines_of(x: Tensor) -> Shapes:
     """The baselines and the polygons on a (C, H, W) page, in reading order."""
-    strokes = find_strokes(small_grey(x[None], cell := cells_along(max(x.shape[1:]), _SIDE)))
+    strokes = find_strokes(small_grey(x[None], cell := cells_along(max(x.shape[1:]), _SIDE_PIXELS)))
     if not strokes.steep.any():
         return [], []
-    while (pitch := _pitch_of(strokes)) < _LEAST_PITCH and _cell_for(pitch * cell) < cell:
+    while (pitch := _pitch_of(strokes)) < _LEAST_PITCH_PIXELS and _cell_for(pitch * cell) < cell:
         strokes = find_strokes(small_grey(x[None], cell := _cell_for(pitch * cell)))
-    if pitch > _MOST_PITCH:
-        coarser = math.ceil(pitch * cell / _MOST_PITCH)
+    if pitch > _MOST_PITCH_PIXELS:
+        coarser = math.ceil(pitch * cell / _MOST_PITCH_PIXELS)
         pitch, cell = pitch * cell / coarser, coarser
         strokes = find_strokes(small_grey(x[None], cell))
     page = _read(strokes, cell, pitch)
@@ -213,12 +209,12 @@ def lines_in(x: Tensor, quads: Tensor) -> tuple[list[Tensor], list[Tensor], list
     """
     start, end = (quads[:, 0] + quads[:, 3]) / 2, (quads[:, 1] + quads[:, 2]) / 2
     heights = (quads[:, 3, 1] - quads[:, 0, 1] + quads[:, 2, 1] - quads[:, 1, 1]) / 2
-    level = ((end - start)[:, 1].abs() < (end - start)[:, 0] * _STEEPEST) & (heights > 0)
+    level = ((end - start)[:, 1].abs() < (end - start)[:, 0] * _STEEP_SLOPE) & (heights > 0)
     # For their order, the others count as level lines along their tops.
     corner, far = quads.aminmax(dim=1)
     start = torch.where(level[:, None], start, corner)
     end = torch.where(level[:, None], end, torch.stack([far[:, 0], corner[:, 1]], 1))
-    pitches = torch.where(level, heights, (far - corner).amin(1)) / _QUAD
+    pitches = torch.where(level, heights, (far - corner).amin(1)) / _QUAD_PITCHES
 
     cell = _cell_for(pitch := float(pitches.median()))
     page = _read(find_strokes(small_grey(x[None], cell)), cell, pitch / cell)

@@ -3,12 +3,10 @@
 import torch
 from torch import Tensor
 
-# Two lines are in one column if they share this much of the shorter one.
-_SHARED = 0.25
-# They are in one row within this many pitches.
-_ROW = 0.5
-# Two columns stand side by side in at least this many rows.
-_COLUMN = 3
+# Fitted; `benchmarks accuracy/lines` measures them.
+_OVERLAP_SHARE = 0.25  # Of the shorter of two lines, which they share if they are in one column.
+_ROW_PITCHES = 0.5  # They are in one row within this.
+_COLUMN_ROWS = 3  # Two columns stand side by side in at least so many.
 
 
 def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
@@ -17,9 +15,11 @@ def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
     This is Breuel's partial order. A line precedes those under it, and those to its right unless a
     line that spans both lies between them.
     """
-    (left, right), y, row = ends.cpu().unbind(1), y.cpu(), pitch.cpu()[:, None] * _ROW
+    left, right = ends.cpu().unbind(1)
+    y = y.cpu()
+    row = pitch.cpu()[:, None] * _ROW_PITCHES
     shared = torch.minimum(right, right[:, None]) - torch.maximum(left, left[:, None])
-    stacked = shared > torch.minimum(right - left, (right - left)[:, None]) * _SHARED
+    stacked = shared > torch.minimum(right - left, (right - left)[:, None]) * _OVERLAP_SHARE
     lower = y - y[:, None]
     above, beside = stacked & (lower > 0), ~stacked & (left + right > (left + right)[:, None])
 
@@ -30,7 +30,7 @@ def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
     parted = through(above, above) > 0
     # A date at the right and a greeting further down on the left are no columns.
     pairs = through(through(stacked, beside & (lower.abs() < 2 * row)), stacked)
-    column = (pairs >= _COLUMN) & ~(parted | parted.T)
+    column = (pairs >= _COLUMN_ROWS) & ~(parted | parted.T)
     before = above | (beside & (column | (lower.abs() < row)))
 
     waiting, order = before.sum(0) + y.argsort().argsort() / len(y), []

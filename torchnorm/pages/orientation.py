@@ -9,16 +9,17 @@ from ..formulas.common import cells_along
 from .planes import blurred, box_sums, sample, small_grey
 from .strokes import find_strokes, without_long
 
-# The page is averaged down to at most this many pixels a side, and padded to at least this many.
-_SIDE, _LEAST_SIDE = 1100, 96
-# As parts of that side: a rule is longer than twice this, and a gap before a line this wide.
-_RULE, _GAP = 40, 50
-# Profiles are taken in this many strips. Votes come from this many blocks each way.
-_STRIPS, _BLOCKS = 12, 8
-# Lines run along the axis whose profiles vary more, by at least this logarithm of their ratio.
-_CLEAR_AXIS = 0.25
-# The margins and the letters' arms count this much beside the baselines. So much in all is clear.
-_BY_MARGIN, _BY_ARMS, _CLEAR = 4.0, 0.35, 2.0
+# Fitted; `benchmarks accuracy/sheets` measures them.
+_SIDE_PIXELS = 1100  # The page is averaged down to at most this,
+_LEAST_SIDE_PIXELS = 96  # and padded to at least this.
+_RULE_PARTS = 40  # A rule is longer than two parts in so many of that side,
+_GAP_PARTS = 50  # and a gap before a line is one part in so many.
+_STRIPS = 12  # Profiles are taken in so many.
+_BLOCKS = 8  # Votes come from so many each way.
+_CLEAR_AXIS_LOG_RATIO = 0.25  # Lines run along the axis whose profiles vary more, by this.
+_MARGIN_WEIGHT = 4.0  # Beside the baselines.
+_ARMS_WEIGHT = 0.35  # Of the letters' arms.
+_CLEAR_VOTE = 2.0  # In all.
 
 
 def _agreement(votes: Tensor) -> Tensor:
@@ -31,7 +32,8 @@ def _contrast(ink: Tensor) -> Tensor:
     """How much the strips' profiles vary on the scale of lines."""
     side = ink.shape[1]
     profiles = p.cell_sums(ink, 1, side // _STRIPS)
-    return (blurred(profiles, 1, -2) - blurred(profiles, side // _GAP, -2)).square().sum((1, 2))
+    detail = blurred(profiles, 1, -2) - blurred(profiles, side // _GAP_PARTS, -2)
+    return detail.square().sum((1, 2))
 
 
 def _baselines(steep: Tensor) -> Tensor:
@@ -43,7 +45,7 @@ def _baselines(steep: Tensor) -> Tensor:
 
 def _margins(ink: Tensor) -> Tensor:
     """Lines start under one another more often than they end so."""
-    gap = ink.shape[1] // _GAP
+    gap = ink.shape[1] // _GAP_PARTS
     inked = (box_sums(p.cell_sums(ink, 2, 2), 1, 1, -2) > 1.5).to(ink.dtype)
     before, after = box_sums(inked, gap, 0, -1) - inked, box_sums(inked, 0, gap, -1) - inked
 
@@ -65,8 +67,9 @@ def _arms(steep: Tensor, level: Tensor) -> Tensor:
 
 def _levelled(x: Tensor, angle: Tensor) -> Tensor:
     """The small grey of (B, C, H, W), turned back by `angle`, in the middle of a square."""
-    grey = small_grey(x, cells_along(max(x.shape[2:]), _SIDE))
-    (height, width), side = grey.shape[1:], max(*grey.shape[1:], _LEAST_SIDE)
+    grey = small_grey(x, cells_along(max(x.shape[2:]), _SIDE_PIXELS))
+    height, width = grey.shape[1:]
+    side = max(*grey.shape[1:], _LEAST_SIDE_PIXELS)
     cos, sin = (f(angle.to(grey.dtype))[:, None, None] for f in (torch.cos, torch.sin))
     u = steps(side, grey) - (side - width) // 2 - (width - 1) / 2
     v = steps(side, grey)[:, None] - (side - height) // 2 - (height - 1) / 2
@@ -81,7 +84,7 @@ def find_orientation(x: Tensor, angle: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     A quarter turn goes from +x toward +y, as the angle does.
     """
     steep, level = find_strokes(_levelled(x, angle))
-    longest = steep.shape[1] // _RULE
+    longest = steep.shape[1] // _RULE_PARTS
     steep, level = without_long(steep, longest, -2), without_long(level, longest, -1)
     axis = ((_contrast(ink := steep + level) + 1e-6) / (_contrast(ink.mT) + 1e-6)).log()
 
@@ -90,5 +93,7 @@ def find_orientation(x: Tensor, angle: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         torch.where(sideways, level.mT.flip(1), steep),
         torch.where(sideways, steep.mT.flip(1), level),
     )
-    up = _baselines(steep) + _margins(steep + level) * _BY_MARGIN + _arms(steep, level) * _BY_ARMS
-    return axis < -_CLEAR_AXIS, up < 0, (axis.abs() > _CLEAR_AXIS) & (up.abs() > _CLEAR)
+    up = _baselines(steep) + _margins(steep + level) * _MARGIN_WEIGHT
+    up = up + _arms(steep, level) * _ARMS_WEIGHT
+    clear = (axis.abs() > _CLEAR_AXIS_LOG_RATIO) & (up.abs() > _CLEAR_VOTE)
+    return axis < -_CLEAR_AXIS_LOG_RATIO, up < 0, clear

@@ -11,28 +11,27 @@ from .planes import ramp, small_colours
 from .refining import refined
 from .sides import candidate_lines, crossing, edges_of, support_along, without_writing
 
-# Sides are found on a copy of at most this many pixels, and then placed on one of this many.
-_COARSE, _FINE = 320, 1024
-# An edge counts for this much where the outside is the lighter, since paper is mostly light.
-_DARK_INSIDE = 0.6
-# A stretch of a side without an edge costs this, and so does this much of one past a corner.
-_MISSING, _PAST, _OVERRUN = 0.45, 20, 1.5
-# A side has an edge along this share of it, or is the frame's. At most this many are the frame's.
-_LEAST_SUPPORT, _MOST_FRAMED = 0.45, 2
-# A sheet covers at least this share of the photo, and its corners lie this near to it.
-_LEAST_AREA, _OUTSIDE = 0.04, 0.12
-# The least sine between sides that meet, and the least cosine between opposite ones.
-_SQUARE, _PARALLEL = 0.7, 0.75
-# This many of the best quadrilaterals are checked for writing that they would cut off.
-# One may take the place of the best if it has this share of its score.
-_CHECKED, _RIVAL = 6, 0.7
-# Writing is this much darker than its paper. Paper is within this share of the sheet's lightness.
-_WRITING, _PAPER = 0.15, 0.85
-# What lies within this many pixels of a side is its own shadow. Within this many, writing on paper
-# of the sheet's colour is its own.
-_RIM, _NEAR = 2.0, 30.0
-# No sheet leaves this many pixels of its own writing outside, or this many of any on light paper.
-_LETTER, _LINE = 6.0, 100.0
+# Fitted; `benchmarks accuracy/sheets` measures them.
+_COARSE_PIXELS = 320  # Sides are found on a copy of at most this side,
+_FINE_PIXELS = 1024  # and then placed on one of this.
+_DARK_INSIDE_WEIGHT = 0.6  # Of an edge whose outside is the lighter, since paper is mostly light.
+_MISSING_COST = 0.45  # Of a stretch of a side without an edge.
+_PAST_PIXELS = 20  # So much of an edge past a corner
+_OVERRUN_COST = 1.5  # costs this.
+_LEAST_SUPPORT_SHARE = 0.45  # A side has an edge along so much of it, or is the frame's.
+_MOST_FRAMED_SIDES = 2
+_LEAST_AREA_SHARE = 0.04  # Of the photo, which a sheet covers.
+_OUTSIDE_SHARE = 0.12  # Its corners lie this near to the photo.
+_LEAST_CORNER_SINE = 0.7
+_LEAST_OPPOSITE_COSINE = 0.75
+_CHECKED_QUADS = 6  # So many of the best are checked for writing that they would cut off.
+_RIVAL_SHARE = 0.7  # Of the best one's score, with which another may take its place.
+_WRITING_SHARE = 0.15  # Writing is so much darker than its paper.
+_PAPER_SHARE = 0.85  # Of the sheet's lightness, which paper has.
+_SHADOW_PIXELS = 2.0  # What lies so near to a side is its own shadow.
+_OWN_WRITING_PIXELS = 30.0  # So near, writing on paper of the sheet's colour is its own.
+_LETTER_PIXELS = 6.0  # No sheet leaves so much of its own writing outside,
+_LINE_PIXELS = 100.0  # or so much of any on light paper.
 
 
 def _passed(support: Tensor, at: Tensor) -> Tensor:
@@ -54,13 +53,14 @@ def _side_scores(edges: Tensor, lines: Tensor, points: Tensor) -> tuple[Tensor, 
         passed = _passed(support, at)
         return (passed[..., None] - passed[..., None, :]).abs()
 
-    here, later, earlier = (_passed(signed.abs(), at + way * _PAST) for way in (0, 1, -1))
+    here, later, earlier = (_passed(signed.abs(), at + way * _PAST_PIXELS) for way in (0, 1, -1))
     rising = at[..., None] < at[..., None, :]
     overrun = torch.where(rising, (here - earlier)[..., None], (later - here)[..., None])
-    cost = (overrun + overrun.mT) * _OVERRUN + length * _MISSING
+    cost = (overrun + overrun.mT) * _OVERRUN_COST + length * _MISSING_COST
     toward, away = between(signed.relu()), between((-signed).relu())
-    scores = torch.stack([toward + away * _DARK_INSIDE, away + toward * _DARK_INSIDE], 1)
-    supported = (toward + away > length * _LEAST_SUPPORT) | is_frame
+    either = toward + away * _DARK_INSIDE_WEIGHT, away + toward * _DARK_INSIDE_WEIGHT
+    scores = torch.stack(either, 1)
+    supported = (toward + away > length * _LEAST_SUPPORT_SHARE) | is_frame
     return torch.where(is_frame, 0, scores - cost[:, None]), supported[:, None].expand_as(scores)
 
 
@@ -73,15 +73,16 @@ def area_of(corners: Tensor) -> Tensor:
 def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The top, right, bottom and left (B, K, 4, 3) of the best quadrilaterals, whether each side
     is the frame's (B, K, 4), and their scores (B, K), which are positive for any sheet."""
-    (height, width), (level, steep) = edges.shape[2:], candidate_lines(edges)
+    height, width = edges.shape[2:]
+    level, steep = candidate_lines(edges)
     count, points = level.shape[1], crossing(level[:, :, None], steep[:, None])
     across, sound_across = _side_scores(edges, level, points)
     down, sound_down = _side_scores(edges, steep, points.transpose(1, 2))
     across, down = across.masked_fill(~sound_across, -1e6), down.masked_fill(~sound_down, -1e6)
     # Each corner is shared by two sides, so half of what forbids it goes to either.
-    far = (points.abs() > constant([width, height], points) * (0.5 + _OUTSIDE)).any(3)
+    far = (points.abs() > constant([width, height], points) * (0.5 + _OUTSIDE_SHARE)).any(3)
     sine = (level[:, :, None, :2] * steep[:, None, :, :2].flip(3)).diff(dim=3)[..., 0].abs()
-    corner = (far | (sine < _SQUARE)) * -1e6
+    corner = (far | (sine < _LEAST_CORNER_SINE)) * -1e6
     across = across + (corner[..., None] + corner[..., None, :])[:, None]
 
     # Axes: top, bottom, left, right.
@@ -94,24 +95,26 @@ def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     area = (falling[..., 0] * rising[..., 1] - falling[..., 1] * rising[..., 0]) / 2
     framed = (steps(count, score) >= count - 2).to(score.dtype)
     pair = framed[:, None] + framed
-    fine = (area > height * width * _LEAST_AREA) & (pair[..., None, None] + pair <= _MOST_FRAMED)
+    framed_sides = pair[..., None, None] + pair
+    fine = (area > height * width * _LEAST_AREA_SHARE) & (framed_sides <= _MOST_FRAMED_SIDES)
     fine = fine & (b[..., 0] > a[..., 0]) & (c[..., 0] > d[..., 0])
     fine = fine & (d[..., 1] > a[..., 1]) & (c[..., 1] > b[..., 1])
     rows, columns = (
-        (s[:, :, None, :2] * s[:, None, :, :2]).sum(3) > _PARALLEL for s in (level, steep)
+        (s[:, :, None, :2] * s[:, None, :, :2]).sum(3) > _LEAST_OPPOSITE_COSINE
+        for s in (level, steep)
     )
     fine = fine & rows[..., None, None] & columns[:, None, None]
     # A sheet near 45 degrees is found both ways round, and the lesser turn wins.
     score = score + (level[:, :, None, 1] + level[:, None, :, 1])[..., None, None] * 4
 
-    scores, best = torch.where(fine, score, -1e6).flatten(1).topk(_CHECKED)
+    scores, best = torch.where(fine, score, -1e6).flatten(1).topk(_CHECKED_QUADS)
     choices = constant(list(itertools.product(range(count), repeat=2)), best, torch.long)
     (top, bottom), (left, right) = (
         choices[i].unbind(2) for i in (best // count**2, best % count**2)
     )
     chosen = torch.stack([top, right + count, bottom, left + count], 2)
     lines = torch.cat([level, steep], 1).gather(1, chosen.flatten(1)[..., None].expand(-1, -1, 3))
-    return lines.unflatten(1, (_CHECKED, 4)), chosen % count >= count - 2, scores
+    return lines.unflatten(1, (_CHECKED_QUADS, 4)), chosen % count >= count - 2, scores
 
 
 def _cuts_writing(colours: Tensor, surfaces: Tensor, sides: Tensor) -> Tensor:
@@ -125,14 +128,15 @@ def _cuts_writing(colours: Tensor, surfaces: Tensor, sides: Tensor) -> Tensor:
     inside = (depth > 0).to(grey.dtype)[:, :, None]
     paper = safe_divide((inside * surfaces[:, None]).sum((3, 4), True), inside.sum((3, 4), True))
     excess = surfaces[:, None] - paper
-    least, most, slack = excess.amin(2), excess.amax(2), paper.mean(2) * (1 - _PAPER)
+    least, most, slack = excess.amin(2), excess.amax(2), paper.mean(2) * (1 - _PAPER_SHARE)
     # Paper is even all round a stroke. A straight line alone is a rule, or the edge of a pile.
     level, steep = (p.erode(p.dilate(grey, *reach), *reach) - grey for reach in ((0, 2), (2, 0)))
-    marks = ramp(safe_divide(torch.minimum(level, steep), ground), _WRITING / 2, _WRITING)
-    marks = marks * (p.erode(ground, 3, 3) > p.dilate(ground, 3, 3) * _PAPER)
-    outside = marks[:, None] * ((depth < -_RIM) & (least > -slack))
-    own = outside * ((most < slack) & (most - least < slack / 2) & (depth > -_NEAR))
-    return (own.sum((2, 3)) > _LETTER) | (outside.sum((2, 3)) > _LINE)
+    darkness = safe_divide(torch.minimum(level, steep), ground)
+    marks = ramp(darkness, _WRITING_SHARE / 2, _WRITING_SHARE)
+    marks = marks * (p.erode(ground, 3, 3) > p.dilate(ground, 3, 3) * _PAPER_SHARE)
+    outside = marks[:, None] * ((depth < -_SHADOW_PIXELS) & (least > -slack))
+    own = outside * ((most < slack) & (most - least < slack / 2) & (depth > -_OWN_WRITING_PIXELS))
+    return (own.sum((2, 3)) > _LETTER_PIXELS) | (outside.sum((2, 3)) > _LINE_PIXELS)
 
 
 def find_sheet(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -140,12 +144,13 @@ def find_sheet(x: Tensor) -> tuple[Tensor, Tensor]:
 
     They run clockwise from the top left. Where there is no sheet, they are the image's own.
     """
-    (colours, cell), (height, width) = small_colours(x, _COARSE), x.shape[2:]
+    colours, cell = small_colours(x, _COARSE_PIXELS)
+    height, width = x.shape[2:]
     surfaces = without_writing(colours)
     sides, framed, scores = _best_sides(edges_of(surfaces))
-    refused = _cuts_writing(colours, surfaces, sides) | (scores < scores[:, :1] * _RIVAL)
+    refused = _cuts_writing(colours, surfaces, sides) | (scores < scores[:, :1] * _RIVAL_SHARE)
     scores, best = scores.masked_fill(refused, 0).max(1)
-    chosen = (steps(_CHECKED, best) == best[:, None])[..., None]
+    chosen = (steps(_CHECKED_QUADS, best) == best[:, None])[..., None]
     sides, framed = (sides * chosen[..., None]).sum(1), (framed & chosen).any(1)
 
     # From here on, lines are in the photo's pixels, about its first pixel.
@@ -153,6 +158,7 @@ def find_sheet(x: Tensor) -> tuple[Tensor, Tensor]:
     offset = sides[..., 2] * cell + (sides[..., :2] * constant(centre, sides)).sum(2)
     frame = constant([[0, 1, -0.5], [1, 0, width - 0.5], [0, 1, height - 0.5], [1, 0, -0.5]], sides)
     rough = torch.cat([sides[..., :2], offset[..., None]], 2)
-    sides = torch.where(framed[..., None], frame, refined(*small_colours(x, _FINE), rough, cell))
+    placed = refined(*small_colours(x, _FINE_PIXELS), rough, cell)
+    sides = torch.where(framed[..., None], frame, placed)
     sides = torch.where((scores > 0)[:, None, None], sides, frame)
     return crossing(sides.roll(1, 1), sides), scores > 0

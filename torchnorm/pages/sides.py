@@ -13,20 +13,21 @@ from .._numeric import constant, safe_atan2, steps
 from ..formulas import p
 from .planes import ramp, sample
 
-# Marks up to twice this wide are writing or a printed box, and no edge between two surfaces.
-_THIN = 2
-# A step counts from this share of the range, and in full from this.
-_FAINT, _FULL = 0.008, 0.035
-# The vote has this many angles to a half turn. A pixel votes for this many each way from its own.
-_ANGLES, _DOUBT = 180, 2
-# Each pair of sides is sought among this many lines, within this many degrees of its axis.
-_CANDIDATES, _FAN = 12, 60
+# Fitted; `benchmarks accuracy/sheets` measures them.
+_THIN_PIXELS = 2  # Marks up to twice this wide are writing or a box, and no edge between surfaces.
+_FAINT_STEP_SHARE = 0.008  # Of the range. A step counts from here,
+_FULL_STEP_SHARE = 0.035  # and in full from here.
+_ANGLES = 180  # To a half turn.
+_DOUBT_ANGLES = 2  # A pixel votes for so many each way from its own.
+_CANDIDATES = 12  # Each pair of sides is sought among so many lines,
+_FAN_DEGREES = 60  # within this of its axis.
 
 
 def without_writing(colours: Tensor) -> Tensor:
     """The closing of (B, C, H, W)."""
     planes = colours.flatten(0, 1)
-    return p.erode(p.dilate(planes, _THIN, _THIN), _THIN, _THIN).view_as(colours)
+    dilated = p.dilate(planes, _THIN_PIXELS, _THIN_PIXELS)
+    return p.erode(dilated, _THIN_PIXELS, _THIN_PIXELS).view_as(colours)
 
 
 def edges_of(surfaces: Tensor) -> Tensor:
@@ -46,12 +47,12 @@ def _votes(edges: Tensor, reach: int) -> Tensor:
     size = (dx * dx + dy * dy).sqrt()
     # Only the crest of an edge votes, so that a wide shadow counts no more than a sharp side.
     crest = torch.where(dx.abs() > dy.abs(), p.dilate(size, 0, 1), p.dilate(size, 1, 0))
-    weight = (ramp(size, _FAINT, _FULL) * (size >= crest)).flatten(1)
+    weight = (ramp(size, _FAINT_STEP_SHARE, _FULL_STEP_SHARE) * (size >= crest)).flatten(1)
     height, width = size.shape[1:]
     x, y = steps(width, dx) - (width - 1) / 2, steps(height, dx)[:, None] - (height - 1) / 2
     own = (safe_atan2(dy, dx) * (_ANGLES / math.pi)).round()
     votes = weight.new_zeros(weight.shape[0], _ANGLES * (2 * reach + 1))
-    for aside in range(-_DOUBT, _DOUBT + 1):
+    for aside in range(-_DOUBT_ANGLES, _DOUBT_ANGLES + 1):
         index = own + aside
         index = index - (index / _ANGLES).floor() * _ANGLES
         angle = index * (math.pi / _ANGLES)
@@ -69,15 +70,19 @@ def candidate_lines(edges: Tensor) -> tuple[Tensor, Tensor]:
     reach = math.ceil(math.hypot(height, width) / 2) + 2
     votes, found = _votes(edges, reach), []
     # A normal that is turned by a half has the opposite offset.
-    votes = torch.cat([votes[:, -_FAN:].flip(2), votes], 1)
+    votes = torch.cat([votes[:, -_FAN_DEGREES:].flip(2), votes], 1)
     votes = (
-        votes + steps(votes.shape[2], votes) * 1e-4 + steps(_FAN + _ANGLES, votes)[:, None] * 1e-3
+        votes
+        + steps(votes.shape[2], votes) * 1e-4
+        + steps(_FAN_DEGREES + _ANGLES, votes)[:, None] * 1e-3
     )
     peaks = torch.where(votes >= p.dilate(votes, 3, 4), votes, 0)
     for axis, side in (90, height), (0, width):
-        best = peaks[:, axis : axis + 2 * _FAN].flatten(1).topk(_CANDIDATES)[1].to(votes.dtype)
+        fan = peaks[:, axis : axis + 2 * _FAN_DEGREES]
+        best = fan.flatten(1).topk(_CANDIDATES)[1].to(votes.dtype)
         row = ((best + 0.5) / votes.shape[2]).floor()
-        angle, offset = (row + (axis - _FAN)) * (math.pi / _ANGLES), best - row * votes.shape[2]
+        angle = (row + (axis - _FAN_DEGREES)) * (math.pi / _ANGLES)
+        offset = best - row * votes.shape[2]
         lines = torch.stack([angle.cos(), angle.sin(), offset - reach], 2)
         frame = constant([[axis == 0, axis != 0, way * side / 2] for way in (-1, 1)], lines)
         found.append(torch.cat([lines, frame.expand(lines.shape[0], -1, -1)], 1))
@@ -86,7 +91,8 @@ def candidate_lines(edges: Tensor) -> tuple[Tensor, Tensor]:
 
 def crossing(a: Tensor, b: Tensor) -> Tensor:
     """The point (..., 2) where lines (..., 3) meet, which is far away for parallel ones."""
-    (ac, as_, ao), (bc, bs, bo) = a.unbind(-1), b.unbind(-1)
+    ac, as_, ao = a.unbind(-1)
+    bc, bs, bo = b.unbind(-1)
     area = ac * bs - as_ * bc
     area = torch.where(area.abs() < 1e-4, 1e-4, area)
     return torch.stack([ao * bs - as_ * bo, ac * bo - ao * bc], -1) / area[..., None]
@@ -106,6 +112,7 @@ def support_along(edges: Tensor, lines: Tensor) -> Tensor:
         x = (offset + aside) * cos + t * sin + (width - 1) / 2
         dx, dy = sample(edges, x, (offset + aside) * sin - t * cos + (height - 1) / 2).unbind(1)
         across, along = dx * cos + dy * sin, dx * sin - dy * cos
-        here = ramp(across.abs() - 2 * along.abs(), _FAINT / 2, _FULL / 2) * across.sign()
+        here = ramp(across.abs() - 2 * along.abs(), _FAINT_STEP_SHARE / 2, _FULL_STEP_SHARE / 2)
+        here = here * across.sign()
         best = torch.where(here.abs() > best.abs(), here, best)
     return best

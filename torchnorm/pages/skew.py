@@ -9,35 +9,36 @@ from ..moments.guards import fade
 from ..text.frame import example_text
 from ..warp.matrices import Entries, Frame, place
 
-# The page is averaged down to at most this many cells a side. Each edge loses one in this many.
-_SIDE, _RIM = 560, 40
-# A mark is thinner than twice one of these many cells.
-_THIN, _THICK = 2, 5
-# Marks must reach this share of the brightest value.
-_FAINTEST = 0.01
-# Blocks of this many cells are a picture, and no paper, at these shares of the range from paper.
-_BLOCK, _PAPER, _PICTURE = 16, 0.3, 0.45
-# The paper's tone is that which one block in this many reaches.
-_PALEST = 12
-# Blocks within this share have the same tone. A mark in a picture counts for this much.
-_SAME, _IN_PICTURE = 0.15, 0.02
-# The rough search tries this many angles each way, this far apart, in this many upright strips.
-_ROUGH, _ROUGH_STEP, _STRIPS = 47, math.radians(1), 3
-_FINE, _FINE_STEP = 20, math.radians(0.14)
-# A step in a profile is strong if this share of the columns agree on it.
-_STRONG = 0.125
-# The angle is the centroid of the scores within this share of the peak's height from its top.
-_TOP = 0.25
-# A page is doubtful unless its best rough score is this many times the mean of the worse half.
-_CLEAR = 2.4
-# Unless the rows are this clear, the columns are tried, and win if they are this much clearer.
-_SURE, _RATHER_ROWS = 12.0, 1.2
-# Rounding the angle to this leaves it piecewise constant, so that gradients are exact.
-_GRAIN = math.radians(0.01)
+# Fitted; `benchmarks accuracy/pages` measures them.
+_SIDE_CELLS = 560  # The page is averaged down to at most so many.
+_RIM_PARTS = 40  # Each edge loses one in so many.
+_THIN_CELLS = 2  # A mark is thinner than twice one of these.
+_THICK_CELLS = 5
+_FAINTEST_SHARE = 0.01  # Of the brightest value, which marks must reach.
+_BLOCK_CELLS = 16
+_PAPER_SHARE = 0.3  # Of the range. A block so far from the paper's tone is paper,
+_PICTURE_SHARE = 0.45  # and so far a picture.
+_PALEST_PARTS = 12  # The paper's tone is that which one block in so many reaches.
+_SAME_TONE_SHARE = 0.15
+_PICTURE_WEIGHT = 0.02  # Of a mark in a picture.
+_ROUGH_ANGLES = 47  # The rough search tries so many each way,
+_ROUGH_RADIANS = math.radians(1)  # so far apart,
+_STRIPS = 3  # in so many upright strips.
+_FINE_ANGLES = 20
+_FINE_RADIANS = math.radians(0.14)
+_STRONG_SHARE = 0.125  # Of the columns, which agree on a strong step in a profile.
+_TOP_SHARE = 0.25  # Of the peak's height. The angle is the centroid of the scores so near its top.
+# Of the best rough score over the mean of the worse half, or the page is doubtful.
+_CLEAR_FACTOR = 2.4
+_SURE_FACTOR = 12.0  # Unless the rows are this clear, the columns are tried,
+_COLUMNS_LEAD_FACTOR = 1.2  # and win if they are so much clearer.
+
+# Derived: rounding the angle leaves it piecewise constant, so that gradients are exact.
+_GRAIN_RADIANS = math.radians(0.01)
 
 
 def page_cell(height: int, width: int) -> int:
-    return cells_along(max(height, width), _SIDE)
+    return cells_along(max(height, width), _SIDE_CELLS)
 
 
 @formula
@@ -45,31 +46,32 @@ def _tone_votes(
     block: Number, marks: Number, light: Number, dark: Number, scale: Number
 ) -> tuple[Number, Number]:
     """Writing stands out from its paper one way, and the grain of a desk or a photo both ways."""
-    on_light, on_dark = (light - block) * scale < _SAME, (block - dark) * scale < _SAME
+    on_light = (light - block) * scale < _SAME_TONE_SHARE
+    on_dark = (block - dark) * scale < _SAME_TONE_SHARE
     return m.where(on_light, -marks, 0.0), m.where(on_dark, marks, 0.0)
 
 
 @formula
 def _paper_weight(block: Number, paper: Number, scale: Number) -> Number:
     """By the share of the page's range that a block is from the paper."""
-    return m.maximum(fade((paper - block) * scale, _PAPER, _PICTURE), _IN_PICTURE)
+    return m.maximum(fade((paper - block) * scale, _PAPER_SHARE, _PICTURE_SHARE), _PICTURE_WEIGHT)
 
 
 @chain
 def _on_paper(grey: Plane, marks: Plane, span: Number) -> Plane:
     """1 on paper and little in pictures. Paper is the extreme tone that bears more `marks`."""
-    blocks, scale = p.cell_means(grey, _BLOCK, _BLOCK), quotient(1.0, span)
+    blocks, scale = p.cell_means(grey, _BLOCK_CELLS, _BLOCK_CELLS), quotient(1.0, span)
     tones = p.sort(blocks)
     count = p.size(tones)[1]
-    rank = m.maximum(count // _PALEST, 1)
+    rank = m.maximum(count // _PALEST_PARTS, 1)
     light, dark = p.item(tones, 0, rank - 1), p.item(tones, 0, count - rank)
     lights, darks = p.sums(
-        _tone_votes, (blocks, p.cell_sums(marks, _BLOCK, _BLOCK)), (light, dark, scale)
+        _tone_votes, (blocks, p.cell_sums(marks, _BLOCK_CELLS, _BLOCK_CELLS)), (light, dark, scale)
     )
     paper = m.where(lights >= darks, light, dark), m.where(lights >= darks, scale, -scale)
     height, width = p.size(grey)
     weights = p.erode(p.update(_paper_weight, (blocks,), paper), 1, 1)
-    return p.repeat(weights, _BLOCK, _BLOCK, height, width)
+    return p.repeat(weights, _BLOCK_CELLS, _BLOCK_CELLS, height, width)
 
 
 @formula
@@ -96,22 +98,22 @@ def _marks(page: Plane) -> Plane:
     The plane is transposed, so that each of the page's columns is a row.
     """
     height, width = p.size(page)
-    rows, columns = width - width // _RIM * 2, height - height // _RIM * 2
-    grey = p.transpose(p.crop(page, height // _RIM, width // _RIM, columns, rows))
+    rows, columns = width - width // _RIM_PARTS * 2, height - height // _RIM_PARTS * 2
+    grey = p.transpose(p.crop(page, height // _RIM_PARTS, width // _RIM_PARTS, columns, rows))
     low, high, _ = p.survey(grey)
-    wide = p.extended(grey, 0, -_THICK, rows, columns + 2 * _THICK)
+    wide = p.extended(grey, 0, -_THICK_CELLS, rows, columns + 2 * _THICK_CELLS)
     planes = (
-        grey, p.crop(wide, 0, _THICK - _THIN, rows, columns),
-        p.crop(wide, 0, _THICK + _THIN, rows, columns),
-        p.crop(wide, 0, 0, rows, columns), p.crop(wide, 0, 2 * _THICK, rows, columns),
+        grey, p.crop(wide, 0, _THICK_CELLS - _THIN_CELLS, rows, columns),
+        p.crop(wide, 0, _THICK_CELLS + _THIN_CELLS, rows, columns),
+        p.crop(wide, 0, 0, rows, columns), p.crop(wide, 0, 2 * _THICK_CELLS, rows, columns),
     )  # fmt: skip
     marks = p.each(_mark, planes, (quotient(1.0, m.maximum(-low, high)),))
     marks = p.update(times, (marks, _on_paper(grey, marks, high - low)), ())
 
     size, root = p.sums(_size_and_root, (marks,), ())
     typical, seen = quotient(size, root), p.survey(marks)
-    gain = 1 / m.maximum(typical * typical, _FAINTEST)
-    gain = m.where(m.maximum(-seen.low, seen.high) > 4 * _FAINTEST, gain, 0.0)
+    gain = 1 / m.maximum(typical * typical, _FAINTEST_SHARE)
+    gain = m.where(m.maximum(-seen.low, seen.high) > 4 * _FAINTEST_SHARE, gain, 0.0)
     return p.update(_levelled_mark, (marks,), (gain,))
 
 
@@ -128,14 +130,15 @@ def _shift(slope: Number, x: Number, count: Number, reach: Number) -> Number:
 @formula
 def _step_score(after: Number, before: Number, count: Number) -> Number:
     """One long line must not outvote many short ones, so strong steps count for less."""
-    step = (after - before) / (count * _STRONG)
+    step = (after - before) / (count * _STRONG_SHARE)
     return m.log(1 + step * step)
 
 
 @chain
 def _sharpness(marks: Plane, middle: Number, step: Number, each_way: int, strips: int) -> Plane:
     """A vector of scores for the profiles along so many angles each way from the `middle` one."""
-    (rows, columns), angles = p.size(marks), 2 * each_way + 1
+    rows, columns = p.size(marks)
+    angles = 2 * each_way + 1
     scores, start = p.update(times, (p.steps(marks, angles),), (0.0,)), p.mark(marks)
     count = cells_along(rows, strips)
     reach = m.minimum(count // 2 + 1, columns)
@@ -158,7 +161,7 @@ def _sharpness(marks: Plane, middle: Number, step: Number, each_way: int, strips
 @formula
 def _near_top(score: Number, i: Number, level: Number) -> tuple[Number, Number]:
     weight = m.maximum(score - level, 0.0)
-    return weight, weight * (i - _FINE)
+    return weight, weight * (i - _FINE_ANGLES)
 
 
 @chain
@@ -166,18 +169,18 @@ def skew_of_rows(page: Plane) -> tuple[Number, Number]:
     """The angle of lines that run nearly along the rows, and how many times it stands out."""
     start = p.mark(page)
     marks = _marks(page)
-    scores = _sharpness(p.cell_means(marks, 2, 2), 0.0, _ROUGH_STEP, _ROUGH, _STRIPS)
-    ranked, rough = p.sort(scores), (p.argmax(scores) - _ROUGH) * _ROUGH_STEP
-    worse = p.survey(p.crop(ranked, 0, _ROUGH + 1, 1, _ROUGH)).mean
+    scores = _sharpness(p.cell_means(marks, 2, 2), 0.0, _ROUGH_RADIANS, _ROUGH_ANGLES, _STRIPS)
+    ranked, rough = p.sort(scores), (p.argmax(scores) - _ROUGH_ANGLES) * _ROUGH_RADIANS
+    worse = p.survey(p.crop(ranked, 0, _ROUGH_ANGLES + 1, 1, _ROUGH_ANGLES)).mean
 
-    scores = _sharpness(marks, rough, _FINE_STEP, _FINE, 1)
+    scores = _sharpness(marks, rough, _FINE_RADIANS, _FINE_ANGLES, 1)
     low, high, _ = p.survey(scores)
-    planes = scores, p.steps(marks, 2 * _FINE + 1)
-    weight, moment = p.sums(_near_top, planes, (high - (high - low) * _TOP,))
-    angle = quotient(weight * rough + moment * _FINE_STEP, weight)
+    planes = scores, p.steps(marks, 2 * _FINE_ANGLES + 1)
+    weight, moment = p.sums(_near_top, planes, (high - (high - low) * _TOP_SHARE,))
+    angle = quotient(weight * rough + moment * _FINE_RADIANS, weight)
     clarity = quotient(p.item(ranked, 0, 0), worse)
     p.release(page, start)
-    return m.round(angle / _GRAIN) * _GRAIN, clarity
+    return m.round(angle / _GRAIN_RADIANS) * _GRAIN_RADIANS, clarity
 
 
 @chain
@@ -188,11 +191,11 @@ def find_skew(page: Plane) -> tuple[Number, Flag, Flag]:
     """
     angle, clarity = skew_of_rows(page)
     vertical = clarity < 0
-    if p.maybe(clarity < _SURE):
+    if p.maybe(clarity < _SURE_FACTOR):
         turned, down = skew_of_rows(p.transpose(page))
-        vertical = (clarity < _SURE) & (down > clarity * _RATHER_ROWS)
+        vertical = (clarity < _SURE_FACTOR) & (down > clarity * _COLUMNS_LEAD_FACTOR)
         angle, clarity = m.where(vertical, -turned, angle), m.where(vertical, down, clarity)
-    return angle, clarity > _CLEAR, vertical
+    return angle, clarity > _CLEAR_FACTOR, vertical
 
 
 @formula

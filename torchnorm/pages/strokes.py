@@ -10,14 +10,14 @@ from .._numeric import safe_divide
 from ..formulas import p
 from .planes import box_sums, ramp
 
-# Edges count from this share of the typical one, and in full from this.
-_FAINT, _FULL = 0.2, 0.55
-# They count from at least this share of the range, and this many times the grain.
-_LEAST, _OVER_GRAIN = 0.02, 4.0
-# A step along one axis counts for what it has over this share of the step along the other.
+# Fitted; `benchmarks accuracy/lines` measures them.
+_FAINT_EDGE_SHARE = 0.2  # Of the typical edge. Edges count from here,
+_FULL_EDGE_SHARE = 0.55  # and in full from here.
+_LEAST_EDGE_SHARE = 0.02  # Of the range. They count from at least this,
+_EDGE_PER_GRAIN = 4.0  # and so many times the grain.
+# A step along one axis counts for what it has over this share of that along the other.
 _RULE_SLOPE = 0.35
-# The typical edge is read off blocks of this side, so that a black border counts for little.
-_BLOCK = 16
+_BLOCK_PIXELS = 16  # The typical edge is read off blocks, so that a black border counts for little.
 
 
 class Strokes(NamedTuple):
@@ -29,11 +29,11 @@ class Strokes(NamedTuple):
 
 def _typical(size: Tensor, busy: Tensor) -> tuple[Tensor, Tensor]:
     """The edge of a typical stroke, and the grain. Only writing is `busy` both ways."""
-    powers = p.cell_sums(size * size, _BLOCK, _BLOCK)
-    peaks = safe_divide(p.cell_sums(size * size * size, _BLOCK, _BLOCK), powers)
-    weight = safe_divide(p.cell_sums(busy * busy, _BLOCK, _BLOCK), peaks)
+    powers = p.cell_sums(size * size, _BLOCK_PIXELS, _BLOCK_PIXELS)
+    peaks = safe_divide(p.cell_sums(size * size * size, _BLOCK_PIXELS, _BLOCK_PIXELS), powers)
+    weight = safe_divide(p.cell_sums(busy * busy, _BLOCK_PIXELS, _BLOCK_PIXELS), peaks)
     weight = weight * weight
-    means = p.cell_means(size, _BLOCK, _BLOCK)
+    means = p.cell_means(size, _BLOCK_PIXELS, _BLOCK_PIXELS)
     calm = (means <= means.mean((1, 2), True)).to(size.dtype)
     return (
         safe_divide((weight * peaks).sum((1, 2), True), weight.sum((1, 2), True)),
@@ -47,8 +47,9 @@ def find_strokes(grey: Tensor) -> Strokes:
     falling, rising = wide[:, 1:, 1:] - wide[:, :-1, :-1], wide[:, :-1, 1:] - wide[:, 1:, :-1]
     across, down = (falling + rising).abs_().mul_(0.5), (falling - rising).abs_().mul_(0.5)
     typical, grain = _typical(torch.maximum(across, down), torch.minimum(across, down))
-    low = torch.maximum(typical * _FAINT, grain * _OVER_GRAIN).clamp(min=_LEAST)
-    high = low + torch.maximum(typical * (_FULL - _FAINT), low / 2)
+    low = torch.maximum(typical * _FAINT_EDGE_SHARE, grain * _EDGE_PER_GRAIN)
+    low = low.clamp(min=_LEAST_EDGE_SHARE)
+    high = low + torch.maximum(typical * (_FULL_EDGE_SHARE - _FAINT_EDGE_SHARE), low / 2)
     steep, level = across.add(down, alpha=-_RULE_SLOPE), down.add(across, alpha=-_RULE_SLOPE)
     return Strokes(ramp(steep, low, high), ramp(level, low, high))
 

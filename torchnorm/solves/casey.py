@@ -9,9 +9,11 @@ from ..warp.aspect import Aspect, as_option, fit, share_exponent
 from ..warp.matrices import Entries, Frame, place
 from .solve import solve
 
-# The slant fades out between these values of itself, and of the ratio of the variances.
-_STEEP, _FLAT = 0.85, 2.0
-_WIDE, _WIDEST = 4.0, 9.0
+# Fitted, to leave ordinary characters alone; `benchmarks accuracy/mnist` measures them.
+_STEEP_SLANT = 0.85  # The slant, as dx/dy, starts to fade here,
+_FLAT_SLANT = 2.0  # and is gone here.
+_WIDE_VARIANCE_RATIO = 4.0  # Likewise for the variance in x over that in y.
+_WIDEST_VARIANCE_RATIO = 9.0
 
 
 @formula
@@ -23,7 +25,8 @@ def casey_slant(xx: Number, xy: Number, yy: Number, guard: Number) -> Number:
     """
     slant = xy / yy
     if guard > 0:
-        slant = slant * fade(m.abs(slant), _STEEP, _FLAT) * fade(xx / yy, _WIDE, _WIDEST)
+        slant = slant * fade(m.abs(slant), _STEEP_SLANT, _FLAT_SLANT)
+        slant = slant * fade(xx / yy, _WIDE_VARIANCE_RATIO, _WIDEST_VARIANCE_RATIO)
     return slant
 
 
@@ -33,11 +36,10 @@ def _slant_gradient(xx: Number, xy: Number, yy: Number, guard: Number) -> Entrie
     slant, ratio = xy / yy, xx / yy
     by_slant, by_ratio = 1.0, 0.0
     if guard > 0:
-        steep, by_steep = (
-            fade(m.abs(slant), _STEEP, _FLAT),
-            fade_gradient(m.abs(slant), _STEEP, _FLAT),
-        )
-        wide, by_wide = fade(ratio, _WIDE, _WIDEST), fade_gradient(ratio, _WIDE, _WIDEST)
+        steep = fade(m.abs(slant), _STEEP_SLANT, _FLAT_SLANT)
+        by_steep = fade_gradient(m.abs(slant), _STEEP_SLANT, _FLAT_SLANT)
+        wide = fade(ratio, _WIDE_VARIANCE_RATIO, _WIDEST_VARIANCE_RATIO)
+        by_wide = fade_gradient(ratio, _WIDE_VARIANCE_RATIO, _WIDEST_VARIANCE_RATIO)
         by_slant, by_ratio = (steep + m.abs(slant) * by_steep) * wide, slant * steep * by_wide
     return by_ratio / yy, by_slant / yy, -(slant * by_slant + ratio * by_ratio) / yy
 

@@ -26,25 +26,34 @@ from .fused import fused_example
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
 CELLS = KNOTS - 1
-# A little of everything keeps an empty strip regular.
-_REGULAR, _TRACE = 1e-3, 1e-9
-# Upright ink is one stroke, however fat, and then more, at these widths in pens.
-_ONE_PEN, _MORE_PENS = 1.4, 1.9
-# A bare stroke is a slanted 1, and then a slash, at these slants.
-_SLANTED, _SLASH = 0.45, 0.7
-# A dot is solid, is round, and covers little of its image. Each holds between two values.
-_LOOSE, _SOLID, _OVAL, _ROUND, _LITTLE, _MUCH = 0.9, 0.95, 0.35, 0.42, 0.08, 0.16
-# So is any such mark with this radius in pixels, which is too little to draw a character with.
-_TINY, _SMALL = 2.0, 2.6
-# A dot is drawn this many times smaller.
-_DOT = 4.0
-# Ink is strokes, and then a filled shape, at these solidities.
-HOLLOW, MASSIVE = 0.66, 0.7
-# Print is bold and cut to its box as it covers these shares of its image, unless x and y correlate
-# this much. Its standard deviations are then about this share of the image's sides.
-_LIGHT, _BOLD, _ERECT, _LEANING, _BOX_SPREAD = 0.33, 0.42, 0.15, 0.25, 0.275
-# A bar of width w has a standard deviation of w / sqrt(12) across it.
-_BAR, _PI = math.sqrt(12), math.pi
+
+# Derived: a little of everything keeps an empty strip regular.
+_REGULAR_SHARE = 1e-3  # Of a strip's mean ink.
+_TRACE_INK = 1e-9
+_BAR_WIDTH_PER_SIGMA = math.sqrt(12)  # A bar's width over its standard deviation across it.
+_PI = math.pi
+
+# Fitted; `benchmarks accuracy/scans` and `crops` measure them. A rule fades between each two.
+_ONE_STROKE_PENS = 1.4  # Upright ink this wide is one stroke, however fat,
+_MORE_STROKES_PENS = 1.9  # and this wide is more.
+_SLANTED_ONE_SLANT = 0.45  # A bare stroke with this dx/dy is a slanted 1,
+_SLASH_SLANT = 0.7  # and with this a slash.
+_LOOSE_SOLIDITY = 0.9  # A dot is solid,
+_DOT_SOLIDITY = 0.95
+_OVAL_ROUNDNESS = 0.35  # is round,
+_DOT_ROUNDNESS = 0.42
+_DOT_COVER_SHARE = 0.08  # and covers little of its image.
+_DISC_COVER_SHARE = 0.16
+_TINY_RADIUS_PIXELS = 2.0  # So is any such mark that is too small to draw a character with.
+_SMALL_RADIUS_PIXELS = 2.6
+_DOT_SHRINK_FACTOR = 4.0
+HOLLOW_SOLIDITY = 0.66  # Ink is strokes,
+MASSIVE_SOLIDITY = 0.7  # and then a filled shape.
+_LIGHT_COVER_SHARE = 0.33  # Print is bold and cut to its box as it covers more of its image,
+_BOLD_COVER_SHARE = 0.42
+_ERECT_CORRELATION = 0.15  # unless x and y correlate.
+_LEANING_CORRELATION = 0.25
+_BOX_SIGMA_SHARE = 0.275  # Its standard deviations are then about this share of the image's sides.
 
 
 @formula
@@ -55,18 +64,19 @@ def solidity(ink: Moments, mass: Number) -> Number:
 
 @formula
 def _dotness(ink: Moments, frame: Frame, mass: Number) -> Number:
-    solid = 1 - fade(solidity(ink, mass), _LOOSE, _SOLID)
-    disc = solid * (1 - fade(roundness(ink.xx, ink.xy, ink.yy), _OVAL, _ROUND))
-    little = fade(mass / (frame.height * frame.width), _LITTLE, _MUCH)
-    return m.maximum(disc, fade(m.sqrt(ink.xx + ink.yy), _TINY, _SMALL)) * little
+    solid = 1 - fade(solidity(ink, mass), _LOOSE_SOLIDITY, _DOT_SOLIDITY)
+    disc = solid * (1 - fade(roundness(ink.xx, ink.xy, ink.yy), _OVAL_ROUNDNESS, _DOT_ROUNDNESS))
+    little = fade(mass / (frame.height * frame.width), _DOT_COVER_SHARE, _DISC_COVER_SHARE)
+    tiny = fade(m.sqrt(ink.xx + ink.yy), _TINY_RADIUS_PIXELS, _SMALL_RADIUS_PIXELS)
+    return m.maximum(disc, tiny) * little
 
 
 @formula
 def _boxedness(ink: Moments, frame: Frame, mass: Number) -> Number:
     """1 for bold upright print that is cut to its box. The box then says more than the moments."""
-    bold = 1 - fade(mass / (frame.height * frame.width), _LIGHT, _BOLD)
-    erect = fade(m.abs(ink.xy) / m.sqrt(ink.xx * ink.yy), _ERECT, _LEANING)
-    return bold * erect * fade(solidity(ink, mass), HOLLOW, MASSIVE)
+    bold = 1 - fade(mass / (frame.height * frame.width), _LIGHT_COVER_SHARE, _BOLD_COVER_SHARE)
+    erect = fade(m.abs(ink.xy) / m.sqrt(ink.xx * ink.yy), _ERECT_CORRELATION, _LEANING_CORRELATION)
+    return bold * erect * fade(solidity(ink, mass), HOLLOW_SOLIDITY, MASSIVE_SOLIDITY)
 
 
 @formula
@@ -80,16 +90,18 @@ def placement(
     slant, bare = casey_slant(ink.xx, ink.xy, ink.yy, 1.0), dashness(ink.xx, ink.xy, ink.yy)
     extent, boxed = 0 * slant + EXTENT, 0 * slant
     if glyph > 0:
-        pens = upright(ink, slant)[0] * _BAR / m.maximum(pen_width(mass, outline), 1.0)
+        pen = m.maximum(pen_width(mass, outline), 1.0)
+        pens = upright(ink, slant)[0] * _BAR_WIDTH_PER_SIGMA / pen
         thin = bareness(ink.xx, ink.xy, ink.yy)
-        slant = slant * (1 - thin * (1 - fade(m.abs(ink.xy / ink.yy), _SLANTED, _SLASH)))
-        bare = m.maximum(thin, fade(pens, _ONE_PEN, _MORE_PENS))
-        extent = extent * (1 + _dotness(ink, frame, mass) * (_DOT - 1))
+        slash = 1 - fade(m.abs(ink.xy / ink.yy), _SLANTED_ONE_SLANT, _SLASH_SLANT)
+        slant = slant * (1 - thin * slash)
+        bare = m.maximum(thin, fade(pens, _ONE_STROKE_PENS, _MORE_STROKES_PENS))
+        extent = extent * (1 + _dotness(ink, frame, mass) * (_DOT_SHRINK_FACTOR - 1))
         boxed = _boxedness(ink, frame, mass) * (1 - bare)
     slant = slant * shear * (1 - boxed)
     width, height = upright(ink, slant)
-    width = width + (frame.width * _BOX_SPREAD - width) * boxed
-    height = height + (frame.height * _BOX_SPREAD - height) * boxed
+    width = width + (frame.width * _BOX_SIGMA_SHARE - width) * boxed
+    height = height + (frame.height * _BOX_SIGMA_SHARE - height) * boxed
     cx = ink.cx + ((frame.width - 1) / 2 - ink.cx) * boxed
     cy = ink.cy + ((frame.height - 1) / 2 - ink.cy) * boxed
     sx, sy = fit_in_part(extent * width / frame.columns, extent * height / frame.rows, SINE, bare)
@@ -141,7 +153,7 @@ def _axis_table(ink: Plane, edge: bool, strength: Number, gain: Number, length: 
     weights = p.each(_strip_weight, (p.upright(p.steps(ink, 3)), p.steps(ink, CELLS)), ())
     strips = p.product(weights, ink)
     totals = p.row_sums(same, (strips,), ())
-    least = p.survey(totals).mean * (_REGULAR / CELLS) + _TRACE
+    least = p.survey(totals).mean * (_REGULAR_SHARE / CELLS) + _TRACE_INK
     shares = p.update(_share, (strips, p.upright(totals)), (least, strength))
     places = p.padded(p.quantiles(shares, CELLS), -1, 0, 4, KNOTS)
     planes = places, p.upright(p.steps(ink, 4)), p.steps(ink, KNOTS)

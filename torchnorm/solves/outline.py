@@ -13,12 +13,13 @@ from ..warp.corners import Four, Point, corner_areas, cross_product, homography,
 from ..warp.matrices import Entries, Frame, place
 from .solve import solve
 
-# A side shorter than this share of the opposite one makes the shape a triangle.
-_TRIANGLE = 0.15
-# The least ratio of the corner triangles' areas, which is that of the homography's denominators.
-_CONVEX = 0.1
-_STARTS, _ROUNDS = 16, 4
-_BETWEEN_STARTS = math.pi / _STARTS
+# Fitted, as Nagy and Tuong give none; `benchmarks papers/nagy` measures them.
+_TRIANGLE_SHARE = 0.15  # Of the opposite side. A shorter side makes the shape a triangle.
+# Of the corner triangles' areas, and so of the homography's denominators.
+_LEAST_CORNER_RATIO = 0.1
+_STARTS = 16  # Directions, from which the largest quadrilateral is sought.
+_ROUNDS = 4
+_START_STEP_RADIANS = math.pi / _STARTS
 
 
 @formula
@@ -84,9 +85,9 @@ def _uprightness(corners: Four) -> Number:
 @formula
 def inscribed_corners(ink: Outline) -> Four:
     """The largest quadrilateral in the hull, numbered so that the shape turns least."""
-    best = _ascend(ink, _BETWEEN_STARTS / 2)
+    best = _ascend(ink, _START_STEP_RADIANS / 2)
     for start in range(1, _STARTS):
-        found = _ascend(ink, (start + 0.5) * _BETWEEN_STARTS)
+        found = _ascend(ink, (start + 0.5) * _START_STEP_RADIANS)
         best = _four(_area(found) > _area(best), found, best)
     turned = best
     for _ in range(3):
@@ -120,7 +121,7 @@ def _enclose(ink: Outline, sides: Four) -> Four:
 def _lengths(a: Point, b: Point) -> tuple[Number, Number, Number]:
     """Of two opposite sides: whether a is the longer, and whether each is next to nothing."""
     first, second = a[0] * a[0] + a[1] * a[1], b[0] * b[0] + b[1] * b[1]
-    least = _TRIANGLE * _TRIANGLE
+    least = _TRIANGLE_SHARE * _TRIANGLE_SHARE
     return first > second, first < second * least, second < first * least
 
 
@@ -139,11 +140,9 @@ def _mend(a: Point, b: Point, c: Point, d: Point) -> tuple[Point, Point]:
 @formula
 def _is_convex(corners: Four) -> Number:
     a, b, c, d = corner_areas(corners)
-    least, most = (
-        m.minimum(m.minimum(a, b), m.minimum(c, d)),
-        m.maximum(a, m.maximum(b, m.maximum(c, d))),
-    )
-    return (least > most * _CONVEX) & m.isfinite(a + b + c + d)
+    least = m.minimum(m.minimum(a, b), m.minimum(c, d))
+    most = m.maximum(a, m.maximum(b, m.maximum(c, d)))
+    return (least > most * _LEAST_CORNER_RATIO) & m.isfinite(a + b + c + d)
 
 
 @formula

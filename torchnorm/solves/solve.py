@@ -1,6 +1,7 @@
 """A matrix method: what it measures, and the formula that turns that into a matrix."""
 
 import dataclasses
+import importlib
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -40,6 +41,9 @@ class Solve:
         """Whether a gradient passes through it, for which it has no formula."""
         return self.gradient is None and self.measure != "outline"
 
+    def __reduce__(self) -> tuple[Callable, tuple[str, str]]:
+        return _by_name, (self.function.__module__, self.name)
+
     def __call__(
         self, x: Tensor, paper: Paper, size: Sequence[int], options: Sequence[Option]
     ) -> tuple[Tensor, Tensor]:
@@ -53,6 +57,12 @@ class Solve:
         frame = matrices.Frame(x.shape[2], x.shape[3], size[0], size[1])
         matrix = matrices.or_stretch(self.function(ink, frame, *options), valid, frame)
         return matrices.stack(matrix, paper.levels[:, 0]), valid
+
+
+def _by_name(module: str, name: str) -> Solve:
+    if name not in SOLVES:
+        importlib.import_module(module)
+    return SOLVES[name]
 
 
 def solve(

@@ -44,7 +44,7 @@ def fit_lines(
 
     inner, core = torch.stack([fit.top, fit.base], 1), (fit.base - fit.top)[:, None, None]
     past = across - inner[..., None]
-    beyond = (weight > 0) * (past * outward > (hough.APART - 1) * core)
+    beyond = (weight > 0) * (past * outward > (hough.APART_RATIO - 1) * core)
     outer = inner + safe_divide((beyond * past).sum(2), beyond.sum(2))
     offsets = torch.stack([outer[:, 0], fit.top, fit.base, outer[:, 1]], 1)
     valid = hough.are_lines((weight > 0).sum(2).amin(1), fit)

@@ -31,7 +31,8 @@ def trace(strokes: Strokes) -> Curve:
     points, mask = to_float(strokes.points[..., :2]), strokes.mask
     finite = (points.detach() * 1e-10).sum((1, 2)).isfinite()
     x, y = (torch.where(mask & finite[:, None], c, 0) for c in points.unbind(2))
-    (left, right), (top, bottom) = bounds(x, mask), bounds(y, mask)
+    left, right = bounds(x, mask)
+    top, bottom = bounds(y, mask)
     scale = torch.maximum(right - left, bottom - top)
     scale = torch.where(scale > 0, scale, 1)
     middle = torch.stack([left + right, top + bottom], 1) / 2

@@ -7,15 +7,16 @@ from torch import Tensor
 from .._numeric import steps
 from ..text.hough import SLOTS
 
-# A word is followed at this many even steps, whatever the tablet's rate.
-SAMPLES = 384
-_TURNS, _ROUNDS = 96, 3
-# A rise and fall is noise under this many units, and a ligature under this slope.
-_SMALL, _LIGATURE = 0.5, 0.35
-# A backtrack's two sides bulge by this share of their chords, which meet within this cosine.
-_BULGE, _CUSP = 0.06, 0.85
-# A turn has its full vote once it is this many units deep. A lead-in stroke starts anywhere.
-_DEEP, _LEAD_IN = 1.1, 0.2
+# Fitted on every other writer; `benchmarks accuracy/words` measures them.
+SAMPLES = 384  # A word is followed at so many even steps, whatever the tablet's rate.
+_TURNS = 96
+_ROUNDS = 3
+_NOISE_UNITS = 0.5  # A smaller rise and fall is noise,
+_LIGATURE_SLOPE = 0.35  # and a flatter one a ligature.
+_BULGE_SHARE = 0.06  # Of their chords, by which a backtrack's two sides bulge.
+_CUSP_COSINE = 0.85  # Within which those chords meet.
+_DEEP_UNITS = 1.1  # A turn has its full vote once it is this deep.
+_LEAD_IN_WEIGHT = 0.2  # A lead-in stroke starts anywhere.
 
 
 def compact(chosen: Tensor, count: int) -> tuple[Tensor, Tensor]:
@@ -58,7 +59,7 @@ def _without_small_pairs(x: Tensor, y: Tensor, stroke: Tensor) -> Tensor:
     """Which turning points stay, once the locally smallest wiggles and ligatures are gone."""
     joined = (stroke == _after(stroke, -2)) & (stroke >= 0)
     rise = torch.where(joined, (_after(y, 0) - y).abs(), torch.inf)
-    slight = (rise < _SMALL) | (rise < _LIGATURE * (_after(x, 0) - x).abs())
+    slight = (rise < _NOISE_UNITS) | (rise < _LIGATURE_SLOPE * (_after(x, 0) - x).abs())
     pair = slight & (rise <= _before(rise, torch.inf)) & (rise < _after(rise, torch.inf))
     # A hook loses only its tip: the turn beside it becomes the stroke's end.
     starts, ends = ~_before(joined, False), ~_after(joined, False)
@@ -78,8 +79,8 @@ def _backtracks(x: Tensor, y: Tensor, at: Tensor) -> Tensor:
         sides.append((cx / chord, cy / chord, (cx * my - cy * mx) / (chord * chord)))
     (ax, ay, first), (bx, by, second) = sides
     # Seen from the cusp both sides bend the same way: opposite curvatures, as the pen travels.
-    curved = (first * second > 0) & (torch.minimum(first.abs(), second.abs()) > _BULGE)
-    return curved & (ax * bx + ay * by > _CUSP)
+    curved = (first * second > 0) & (torch.minimum(first.abs(), second.abs()) > _BULGE_SHARE)
+    return curved & (ax * bx + ay * by > _CUSP_COSINE)
 
 
 def pattern_points(x: Tensor, y: Tensor, stroke: Tensor) -> tuple[Tensor, Tensor]:
@@ -99,8 +100,9 @@ def pattern_points(x: Tensor, y: Tensor, stroke: Tensor) -> tuple[Tensor, Tensor
     real = real & (behind | ahead)
     bottom = real & (drop < 0) & ~(behind & ahead & _backtracks(x, y, at))
     rises = torch.stack([_before(height, 0) - height, _after(height, 0) - height]).abs()
-    depth = torch.where(torch.stack([behind, ahead]), rises, _DEEP).amin(0).clamp(max=_DEEP)
-    weight = depth / _DEEP * torch.where(bottom & ~behind, _LEAD_IN, 1.0)
+    depth = torch.where(torch.stack([behind, ahead]), rises, _DEEP_UNITS).amin(0)
+    depth = depth.clamp(max=_DEEP_UNITS)
+    weight = depth / _DEEP_UNITS * torch.where(bottom & ~behind, _LEAD_IN_WEIGHT, 1.0)
     kept, real = compact(torch.stack([real & (drop > 0), bottom], 1), SLOTS)
     at, weight = (t.gather(1, kept.flatten(1)).view_as(kept) for t in (at, weight))
     return at, weight * real

@@ -86,7 +86,8 @@ class HoughNorm(CheckedOptions, nn.Module):
         valid = curve.valid & lines.valid & (right - left > _NARROWEST * core)
         valid = valid & is_word(lines.angle, lines.support, *curve.covariance[::2])
 
-        (left, right), (top, bottom) = bounds(x, mask), bounds(y, mask)
+        left, right = bounds(x, mask)
+        top, bottom = bounds(y, mask)
         height = torch.maximum(bottom - top, (right - left) / 2)
         top = bottom - torch.where(height > 0, height, 1)
         offsets = torch.where(

@@ -31,10 +31,8 @@ def _windows(
 ) -> tuple[Tensor, Tensor]:
     """For the visible pieces of (S, 2) segments: the segment, and the window's first pixel."""
     slope = torch.where(step.abs() < 1e-9, 1e-9, step)
-    near, far = (
-        (-reach - start) / slope,
-        (constant([size[1], size[0]], start) + reach - start) / slope,
-    )
+    near = (-reach - start) / slope
+    far = (constant([size[1], size[0]], start) + reach - start) / slope
     enter = torch.minimum(near, far).amax(1).clamp(min=0)
     leave = torch.maximum(near, far).amin(1).clamp(max=1)
     pieces = ((leave - enter) * step.abs().amax(1) / _PIECE).ceil().clamp(1, sum(size) + 2 * reach)

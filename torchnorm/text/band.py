@@ -22,15 +22,16 @@ from .hough import (
 )
 from .slant import dominant_slant, length_of
 
-#: The ink is measured on a grid of this size, which spans the word's length and this many units.
-VIEW_LENGTH, VIEW_BREADTH, _SPAN = 128, 48, 6.4
-# An extremum has no ink past it for this many columns each way, and this many rows of ink behind.
-_LEAD, _DEPTH = 5, 3
-# The core band is taken to be at least this many units high, which bounds the magnification.
-_LEAST_CORE = 1.0
-# A row is dense at this share of the densest. Lines that hold under this share of those rows have
-# been misread.
-_DENSE, _MISREAD = 0.4, 0.35
+# Fitted; `benchmarks accuracy/words` measures them. A unit is the word's standard deviation across.
+VIEW_LENGTH = 128  # The cells of the grid that the ink is measured on, along the word
+VIEW_BREADTH = 48  # and across it.
+_VIEW_UNITS = 6.4  # The grid's breadth.
+_LEAD_COLUMNS = 5  # An extremum has no ink past it for so many each way,
+_DEPTH_ROWS = 3  # and so many of ink behind it.
+_LEAST_CORE_UNITS = 1.0  # It bounds the magnification.
+_DENSE_ROW_SHARE = 0.4  # Of the densest row.
+_MISREAD_SHARE = 0.35  # Of the dense rows. Lines that hold fewer have been misread.
+
 _ANGLES = angles_each_way(WINDOW)
 
 
@@ -83,9 +84,8 @@ def extent(outline: Any, ink: Moments, dx: Number, dy: Number) -> tuple[Number, 
 def view_of(outline: Any, ink: Moments) -> View:
     angle, unit = rough_frame(ink.xx, ink.xy, ink.yy)
     first, last = extent(outline, ink, m.cos(angle), m.sin(angle))
-    return View(
-        angle, unit, first - 1, (last - first + 2) / VIEW_LENGTH, unit * (_SPAN / VIEW_BREADTH)
-    )
+    column = (last - first + 2) / VIEW_LENGTH
+    return View(angle, unit, first - 1, column, unit * (_VIEW_UNITS / VIEW_BREADTH))
 
 
 @formula
@@ -108,7 +108,7 @@ def _along(column: Number, view: View) -> Number:
 @formula
 def _across(row: Number) -> Number:
     """A row of the grid in units."""
-    return (row - (VIEW_BREADTH - 1) / 2) * (_SPAN / VIEW_BREADTH)
+    return (row - (VIEW_BREADTH - 1) / 2) * (_VIEW_UNITS / VIEW_BREADTH)
 
 
 @formula
@@ -119,9 +119,9 @@ def band_of(outline: Any, ink: Moments, view: View, lines: Voted) -> Band:
     # A thick pen or a full stop can put both lines on one side of the letters.
     first, last = _across(lines.first - 0.5), _across(lines.last + 0.5)
     held = m.minimum(lines.base, last) - m.maximum(lines.top, first)
-    misread = held < (last - first) * _MISREAD
+    misread = held < (last - first) * _MISREAD_SHARE
     base = m.where(misread, last, lines.base)
-    top = m.minimum(m.where(misread, first, lines.top), base - _LEAST_CORE)
+    top = m.minimum(m.where(misread, first, lines.top), base - _LEAST_CORE_UNITS)
     highest, lowest = extent(outline, ink, 0 * angle, 0 * angle + 1)
     return Band(
         m.where(found, angle, 0.0), m.where(found, top * view.unit, highest - 0.5),
@@ -148,9 +148,9 @@ def _innermost(strong: Plane, near: Plane, inward: int) -> Plane:
     """Each column offers its innermost top or bottom, so accents do not hide the letters."""
     planes = (
         strong,
-        p.crop(near, 0, _DEPTH - inward, VIEW_LENGTH, VIEW_BREADTH),
-        p.crop(near, 0, _DEPTH + inward * (_DEPTH // 2), VIEW_LENGTH, VIEW_BREADTH),
-        p.crop(near, 0, _DEPTH + inward * _DEPTH, VIEW_LENGTH, VIEW_BREADTH),
+        p.crop(near, 0, _DEPTH_ROWS - inward, VIEW_LENGTH, VIEW_BREADTH),
+        p.crop(near, 0, _DEPTH_ROWS + inward * (_DEPTH_ROWS // 2), VIEW_LENGTH, VIEW_BREADTH),
+        p.crop(near, 0, _DEPTH_ROWS + inward * _DEPTH_ROWS, VIEW_LENGTH, VIEW_BREADTH),
         p.steps(strong, VIEW_BREADTH),
     )
     return p.row_maxima(_extremum, planes, (inward,))
@@ -187,7 +187,8 @@ def _height(found: Number, side: Number) -> Number:
 def _extrema(seen: Plane, view: View) -> Points:
     """The first tops and bottoms, in units. A level run is one, midway between its ends."""
     strong = p.each(_exceeds, (seen,), (strong_level(p.survey(seen).high),))
-    near = p.padded(p.dilate(strong, _LEAD, 0), 0, -_DEPTH, VIEW_LENGTH, VIEW_BREADTH + 2 * _DEPTH)
+    near = p.dilate(strong, _LEAD_COLUMNS, 0)
+    near = p.padded(near, 0, -_DEPTH_ROWS, VIEW_LENGTH, VIEW_BREADTH + 2 * _DEPTH_ROWS)
     found = p.stack(_innermost(strong, near, 1), _innermost(strong, near, -1))
     starts, columns = _run_ends(found, -1), p.each(second, (found, p.steps(found, VIEW_LENGTH)), ())
     ends = p.histogram(starts, columns, SLOTS), p.histogram(_run_ends(found, 1), columns, SLOTS)
@@ -202,7 +203,7 @@ def _extrema(seen: Plane, view: View) -> Points:
 @formula
 def _sunk(column: Number, view: View, tan: Number) -> Number:
     """How many rows a line has sunk by a column, counted from a whole view further up."""
-    rows = m.round(m.detach(_along(column, view) * tan * (VIEW_BREADTH / _SPAN)))
+    rows = m.round(m.detach(_along(column, view) * tan * (VIEW_BREADTH / _VIEW_UNITS)))
     return m.clamp(rows, -1.0 * VIEW_BREADTH, 1.0 * VIEW_BREADTH) + VIEW_BREADTH
 
 
@@ -223,7 +224,8 @@ def _dense_rows(seen: Plane, view: View, tilt: Number) -> tuple[Number, Number, 
     profile = p.slanted_sums(
         p.extended(seen, 0, -VIEW_BREADTH, VIEW_LENGTH, 3 * VIEW_BREADTH), sunk, VIEW_BREADTH
     )
-    planes, level = (profile, p.steps(seen, VIEW_BREADTH)), p.survey(profile).high * _DENSE
+    planes = profile, p.steps(seen, VIEW_BREADTH)
+    level = p.survey(profile).high * _DENSE_ROW_SHARE
     first = -p.maximum(_if_dense, planes, (level, -1.0, -VIEW_BREADTH))
     mass, power = p.sums(with_square, (profile,), ())
     area = p.sums(_strong, (seen,), (p.survey(seen).high,))[0]
@@ -285,7 +287,8 @@ def read_band(
         fit = regress(points, fit)
     valid = are_lines(p.survey(p.row_sums(same, (points.weight,), ())).low, fit)
 
-    (first, last, cover), slant = _dense_rows(seen, view, fit.angle), 0 * fit.angle
+    first, last, cover = _dense_rows(seen, view, fit.angle)
+    slant = 0 * fit.angle
     if shear:
         slant = _slant(seen, view, fit.angle)
     found = fit.angle, fit.top, fit.base, fit.support, first, last, slant, cover

@@ -12,23 +12,23 @@ from .edges import CELLS, Grid
 from .evidence import restrained
 from .profile import TRACE, one_line, profile_about, reach_of
 
-# The search is on strips of this many rows and columns.
-_ROWS, _COLUMNS = 2, 4
-# It tries this many rises each way, this many cells apart, and with each so many bows.
-_RISES, _RISE_STEP, _BOWS, _BOW_STEP = 10, 3, 4, 5
-# In core heights: a stroke's pull on the curve reaches this far across it and this far along it,
-# and a text must be about this long to show a bow.
-_PULL_ACROSS, _PULL_ALONG, _SHORT = 0.45, 2.7, 8.0
-# A window as narrow as the band sees only part of an error, so each step goes this much further.
-_ROUNDS, _OVERSHOOT = 3, 1.5
-# Where there is under this share of the usual ink, as in a gap, the curve keeps to the parabola.
-_SPARSE = 0.12
-# Ordinary writing has this many strokes to a core.
-_USUAL_STROKES = 1.5
-# The spacing of the strokes has this share of the say in the size, up to this factor from usual.
-_BY_SPACING, _MOST_SPACING = 0.4, 1.7
-# The parabola goes on to this many half lengths.
-_BEYOND = 1.2
+# Fitted; `benchmarks accuracy/text` measures them.
+_STRIP_ROWS = 2  # The search is on strips of so many cells.
+_STRIP_COLUMNS = 4
+_RISES = 10  # It tries so many each way,
+_RISE_STEP_CELLS = 3
+_BOWS = 4  # and with each so many bows.
+_BOW_STEP_CELLS = 5
+_PULL_ACROSS_CORES = 0.45  # How far a stroke's pull on the curve reaches.
+_PULL_ALONG_CORES = 2.7
+_BOWED_LENGTH_CORES = 8.0  # A text must be about this long to show a bow.
+_ROUNDS = 3
+_OVERSHOOT_FACTOR = 1.5  # A window as narrow as the band sees only part of an error.
+_SPARSE_SHARE = 0.12  # Of the usual ink. With less, as in a gap, the curve keeps to the parabola.
+_STROKES_PER_CORE = 1.5  # In ordinary writing.
+_SPACING_WEIGHT = 0.4  # The say that the strokes' spacing has in the size,
+_MOST_SPACING_FACTOR = 1.7  # up to this far from the usual.
+_PARABOLA_HALF_LENGTHS = 1.2  # How far it goes on.
 
 
 class Text(NamedTuple):
@@ -58,7 +58,7 @@ def fit_parabola(
     each of its lengths, holds back both tilt and bow.
     """
     slope, skew = y1 / (t2 + short * short + TRACE), t3 / (t2 + TRACE)
-    stiffness = _SHORT * short * _SHORT * short
+    stiffness = _BOWED_LENGTH_CORES * short * _BOWED_LENGTH_CORES * short
     spread = m.maximum(t4 - t2 * t2 - skew * t3, 0.0) + stiffness * stiffness / 10 + TRACE
     bow = (y2 - t2 * y0 - skew * y1) / spread
     return y0 - bow * t2, slope - bow * skew, bow, slope
@@ -67,8 +67,8 @@ def fit_parabola(
 @formula
 def text_unit(core: Number, density: Number) -> Number:
     """The size, from the band's height and from the strokes' `density` along it."""
-    usual = m.clamp(density / _USUAL_STROKES, 1 / _MOST_SPACING, _MOST_SPACING)
-    return core * m.exp(m.log(usual) * -_BY_SPACING)
+    usual = m.clamp(density / _STROKES_PER_CORE, 1 / _MOST_SPACING_FACTOR, _MOST_SPACING_FACTOR)
+    return core * m.exp(m.log(usual) * -_SPACING_WEIGHT)
 
 
 @formula
@@ -81,7 +81,8 @@ def first_of_equals(score: Number, index: Number) -> Number:
 def _parabola(index: Number) -> tuple[Number, Number]:
     """The rise and the bow, in cells, that the search tries at this index."""
     rise = m.floor((index + 0.5) / (2 * _BOWS + 1))
-    return (rise - _RISES) * _RISE_STEP, (index - rise * (2 * _BOWS + 1) - _BOWS) * _BOW_STEP
+    bow = index - rise * (2 * _BOWS + 1)
+    return (rise - _RISES) * _RISE_STEP_CELLS, (bow - _BOWS) * _BOW_STEP_CELLS
 
 
 @formula
@@ -92,7 +93,7 @@ def _drop(along: Number, index: Number) -> Number:
 
 @formula
 def _strip_shift(along: Number, index: Number) -> Number:
-    return m.round(_drop(m.clamp(along, -1.0, 1.0), index) / _ROWS)
+    return m.round(_drop(m.clamp(along, -1.0, 1.0), index) / _STRIP_ROWS)
 
 
 @formula
@@ -105,7 +106,7 @@ def _score(sharpness: Number, index: Number, length: Number) -> Number:
 
 @formula
 def _on_parabola(along: Number, index: Number, row: Number) -> Number:
-    return _drop(along, index) + ((row + 0.5) * _ROWS - 0.5)
+    return _drop(along, index) + ((row + 0.5) * _STRIP_ROWS - 0.5)
 
 
 @formula
@@ -116,12 +117,13 @@ def _detached(x: Number) -> Number:
 @chain
 def _search(cells: Plane, along: Plane, length: Number) -> Plane:
     """The parabola along which the crossings pile up most sharply, as each column's row."""
-    strips = p.transpose(p.update(_detached, (p.cell_sums(cells, _ROWS, _COLUMNS),), ()))
+    strips = p.cell_sums(cells, _STRIP_ROWS, _STRIP_COLUMNS)
+    strips = p.transpose(p.update(_detached, (strips,), ()))
     tried = p.steps(cells, (2 * _RISES + 1) * (2 * _BOWS + 1))
-    shifts = p.each(_strip_shift, (p.cell_means(along, 1, _COLUMNS), p.upright(tried)), ())
-    piles = p.window_sums(p.slanted_sums(strips, shifts, CELLS // _ROWS), 0, 1)
+    shifts = p.each(_strip_shift, (p.cell_means(along, 1, _STRIP_COLUMNS), p.upright(tried)), ())
+    piles = p.window_sums(p.slanted_sums(strips, shifts, CELLS // _STRIP_ROWS), 0, 1)
     best = p.argmax(p.update(_score, (p.row_sums(times, (piles, piles), ()), tried), (length,)))
-    pile = p.each(first_of_equals, (p.row(piles, best), p.steps(cells, CELLS // _ROWS)), ())
+    pile = p.each(first_of_equals, (p.row(piles, best), p.steps(cells, CELLS // _STRIP_ROWS)), ())
     return p.each(_on_parabola, (along,), (best, p.argmax(pile)))
 
 
@@ -138,7 +140,7 @@ def _moment(pull: Number, y: Number, curve: Number) -> Number:
 @formula
 def aim(curve: Number, moment: Number, mass: Number) -> Number:
     """Where the strokes near the curve would have it in their column."""
-    return curve + moment / mass * _OVERSHOOT
+    return curve + moment / mass * _OVERSHOOT_FACTOR
 
 
 @formula
@@ -168,7 +170,7 @@ def _residue(target: Number, fitted: Number, mass: Number) -> Number:
 @formula
 def bent(fitted: Number, residue: Number, support: Number, most: Number) -> Number:
     """The curve's update: the parabola, and the local mean of what that leaves unexplained."""
-    return fitted + residue / (support + most * _SPARSE)
+    return fitted + residue / (support + most * _SPARSE_SHARE)
 
 
 @chain
@@ -177,7 +179,7 @@ def _refine(
 ) -> tuple[Plane, Number]:
     """Let the strokes near the curve pull it, as a parabola and locally. Gives its slope too."""
     start, y = p.mark(cells), p.upright(p.steps(cells, CELLS))
-    pull = p.each(_pull, (cells, y, curve), (core * _PULL_ACROSS,))
+    pull = p.each(_pull, (cells, y, curve), (core * _PULL_ACROSS_CORES,))
     mass = p.update(plus, (p.column_sums(same, (pull,), ()),), (TRACE,))
     target = p.each(aim, (curve, p.column_sums(_moment, (pull, y, curve), ()), mass), ())
 
@@ -198,7 +200,7 @@ def _refine(
 @chain
 def _neighbourhood(cells: Plane, core: Number, grid: Grid) -> Plane:
     """How much each column counts for each other one."""
-    x, reach = p.steps(cells, CELLS), core * _PULL_ALONG * grid.tall / grid.wide
+    x, reach = p.steps(cells, CELLS), core * _PULL_ALONG_CORES * grid.tall / grid.wide
     return p.each(nearness, (p.upright(x), x), (m.maximum(reach, 1.0),))
 
 
@@ -219,7 +221,7 @@ def _crowding(cells: Plane, curve: Plane, core: Number, grid: Grid) -> Number:
 
 @formula
 def _along(x: Number, middle: Number, half: Number) -> Number:
-    return m.clamp((x - middle) / half, -_BEYOND, _BEYOND)
+    return m.clamp((x - middle) / half, -_PARABOLA_HALF_LENGTHS, _PARABOLA_HALF_LENGTHS)
 
 
 @chain

@@ -10,24 +10,21 @@ from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import cells_along, nearness, one_if, quotient, same, with_square
 from .pattern import paper_edges
 
-#: The grid has this many rows and columns. A cell is a whole number of pixels.
-CELLS = 64
-# An image is first averaged down to at most this many rows.
-_TALLEST = 4 * CELLS
-# A step along x counts for what it has over this share of the step along y. So a rule has none,
-# up to this slope.
+# Fitted; `benchmarks accuracy/text` measures them.
+CELLS = 64  # The grid's rows and columns. A cell is a whole number of pixels.
+_TALLEST_PIXELS = 4 * CELLS  # An image is first averaged down to this height.
+# A step along x counts for what it has over this share of that along y, so a rule has none.
 _RULE_SLOPE = 0.35
-# Edges count from this share of the typical one, and in full from this.
-_FAINT, _FULL = 0.15, 0.45
-# The typical edge is at least this share of the brightest value, or else the image is blank.
-_LEAST_EDGE = 0.015
-# In noise the typical edge is under this many times the mean step along x.
-_NOISE = 2.1
-# A column holds ink, and not only grain, with this many crossings. A dot gives a half.
-_INKED = 0.3
-# Faded text has edges from this share of the typical one, and at least this share of the strokes
-# that the rest has on as long a stretch.
-_FADED, _DENSE = 0.04, 0.25
+_FAINT_EDGE_SHARE = 0.15  # Of the typical edge. Edges count from here,
+_FULL_EDGE_SHARE = 0.45  # and in full from here.
+_LEAST_EDGE_SHARE = 0.015  # Of the brightest value. With a weaker typical edge the image is blank.
+_NOISE_EDGE_PER_STEP = 2.1  # In noise the typical edge is under so many mean steps along x.
+_INKED_CROSSINGS = 0.3  # A column with so many holds ink, and not only grain. A dot gives a half.
+_FADED_EDGE_SHARE = 0.04  # Of the typical edge, from which faded text counts,
+# if it has this share of the strokes that the rest has on as long a stretch.
+_FADED_STROKE_SHARE = 0.25
+
+# Derived.
 _BELL_AREA = math.sqrt(2 * math.pi)
 
 
@@ -44,7 +41,7 @@ class Grid(NamedTuple):
 
 def text_cell(height: int, width: int) -> int:
     """How many pixels make a side of one, at the height that text needs."""
-    return cells_along(height, _TALLEST)
+    return cells_along(height, _TALLEST_PIXELS)
 
 
 @chain
@@ -93,7 +90,7 @@ def _crossings(before: Number, edge: Number, gain: Number, floor: Number, cell: 
 
 @formula
 def _if_inked(count: Number, x: Number, way: Number, otherwise: Number, cell: Number) -> Number:
-    return m.where(count > cell * _INKED, x * way, otherwise)
+    return m.where(count > cell * _INKED_CROSSINGS, x * way, otherwise)
 
 
 @chain
@@ -127,7 +124,7 @@ def _faded_columns(
     beyond = p.update(_if_beyond, (p.column_sums(same, (faint,), ()), x), (first, last))
     around = p.product(beyond, p.each(nearness, (p.upright(x), x), (reach,)))
     usual = strokes / m.maximum(last - first, 1.0) * (reach * _BELL_AREA)
-    return p.update(_is_faded, (around, beyond), (usual * _DENSE,))
+    return p.update(_is_faded, (around, beyond), (usual * _FADED_STROKE_SHARE,))
 
 
 @formula
@@ -141,20 +138,21 @@ def find_edges(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, 
 
     `grey` is an image of this height and width, averaged over cells of `text_cell`.
     """
-    (rows, columns), seen = p.size(grey), p.survey(grey)
+    rows, columns = p.size(grey)
+    seen = p.survey(grey)
     scale = quotient(1.0, m.detach(m.maximum(-seen.low, seen.high)))
     a, b, c, d = corners(grey)
     edge = p.each(_edge, (a, b, c, d), (scale,))
     squares, cubes, steps = p.sums(_edge_powers, (edge, a, b, c, d), ())
     typical = quotient(cubes, squares)
-    real = one_if((typical > _LEAST_EDGE) & (typical > steps * scale / (rows * columns) * _NOISE))
-    (pattern, grain), before = (
-        paper_edges(edge, typical, typical * _FAINT),
-        p.padded(edge, 0, -1, rows, columns),
-    )
-    gain, floor = quotient(real, typical * (_FULL - _FAINT)), m.maximum(typical * _FAINT, pattern)
+    noise = steps * scale / (rows * columns) * _NOISE_EDGE_PER_STEP
+    real = one_if((typical > _LEAST_EDGE_SHARE) & (typical > noise))
+    pattern, grain = paper_edges(edge, typical, typical * _FAINT_EDGE_SHARE)
+    before = p.padded(edge, 0, -1, rows, columns)
+    gain = quotient(real, typical * (_FULL_EDGE_SHARE - _FAINT_EDGE_SHARE))
+    floor = m.maximum(typical * _FAINT_EDGE_SHARE, pattern)
     count = p.each(_crossings, (before, edge), (gain, floor, cell))
-    floor = m.detach(m.maximum(m.maximum(typical * _FADED, grain), _LEAST_EDGE))
+    floor = m.detach(m.maximum(m.maximum(typical * _FADED_EDGE_SHARE, grain), _LEAST_EDGE_SHARE))
     faint = p.update(_crossings, (before, edge), (real / floor, floor, cell))
 
     tall, wide = cells_along(rows, CELLS), cells_along(columns, CELLS)

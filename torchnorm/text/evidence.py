@@ -5,14 +5,14 @@ from ..formulas.common import quotient, root, same, with_square
 from .edges import CELLS, Grid
 from .profile import TRACE, profile_about
 
-# A letter or two have this many strokes, and say nothing of a baseline.
-_FEW = 3.5
-# A text counts for at most this many times the strokes that a level row crosses. Otherwise the
-# diagonal of a 7 would pass for a long, thin line.
-_BY_ROW = 3.0
-# Each further stroke allows this slope, times the share by which the curve sharpens the profile.
-# This share is granted, since a slight tilt hardly blurs it.
-_SLOPE, _GRANTED = 0.8, 0.008
+# Fitted; `benchmarks accuracy/harm` measures them.
+_LETTER_STROKES = 3.5  # A letter or two have so many, and say nothing of a baseline.
+# At most, for each that a level row crosses. Otherwise the diagonal of a 7 would pass for a long,
+# thin line.
+_STROKES_PER_CROSSING = 3.0
+# Each further one allows this, times the share by which the curve sharpens the profile.
+_SLOPE_PER_STROKE = 0.8
+_GRANTED_GAIN_SHARE = 0.008  # A slight tilt hardly blurs the profile.
 
 
 @formula
@@ -45,7 +45,8 @@ def mean_cell(cells: Plane, curve: Plane) -> tuple[Number, Number]:
 def steepest(sharpness: Number, level: Number, count: Number) -> Number:
     """The slope that `count` strokes vouch for, from their profile's power with and without it."""
     gain = m.maximum(quotient(sharpness, level) - 1, 0.0)
-    return (gain + _GRANTED) * m.maximum(count - _FEW, 0.0) * _SLOPE
+    further = m.maximum(count - _LETTER_STROKES, 0.0)
+    return (gain + _GRANTED_GAIN_SHARE) * further * _SLOPE_PER_STROKE
 
 
 @chain
@@ -56,11 +57,12 @@ def restrained(
 
     Then the share of its shape that is kept, and the steepest slope in pixels that is vouched for.
     """
-    start, (column, row) = p.mark(cells), mean_cell(cells, curve)
+    start = p.mark(cells)
+    column, row = mean_cell(cells, curve)
     level = profile_about(cells, p.each(_toward, (curve,), (row, 0.0)))
     sharpness = p.sums(with_square, (profile_about(cells, curve),), ())[1]
     strokes, power = p.sums(with_square, (level,), ())
-    count = m.minimum(count, quotient(power, strokes) / grid.tall * _BY_ROW)
+    count = m.minimum(count, quotient(power, strokes) / grid.tall * _STROKES_PER_CROSSING)
     most = steepest(sharpness, power, count)
     planes = p.column_sums(same, (cells,), ()), p.steps(curve, CELLS), curve
     xx, yy = p.sums(_spread, planes, (column, row))

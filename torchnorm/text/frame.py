@@ -9,8 +9,9 @@ from ..warp.matrices import Frame
 from .centre_line import Text
 from .edges import Grid
 
-# A text has at least this much stroke, as a share of the image's height and in pixels.
-_LEAST_TEXT, _LEAST_PIXELS = 0.15, 4.0
+# Fitted; `benchmarks accuracy/harm` measures them.
+_LEAST_STROKE_SHARE = 0.15  # Of the image's height: a text has so much stroke,
+_LEAST_STROKE_PIXELS = 4.0  # and so much.
 
 
 @formula
@@ -23,7 +24,7 @@ def span(length: Number, scale: Number, margin: Number, width: Number) -> tuple[
 
 @formula
 def has_text(text: Text, grid: Grid) -> Number:
-    return text.strokes > m.maximum(grid.height * _LEAST_TEXT, _LEAST_PIXELS)
+    return text.strokes > m.maximum(grid.height * _LEAST_STROKE_SHARE, _LEAST_STROKE_PIXELS)
 
 
 @formula

@@ -17,18 +17,22 @@ WINDOW = 16
 #: The paper's eq. 5, 7 and 8, as chains take them.
 CONSTANT, ISOTROPIC, VERTICAL = range(3)
 SMOOTHINGS = {"constant": CONSTANT, "isotropic": ISOTROPIC, "vertical": VERTICAL}
-_STEP = math.radians(2)
-# The Gaussian's width, a bin's width and the number of bins, which span 3.6 units either way.
-_SIGMA, _BIN, _BINS = 0.42, 0.3, 25
-# A second peak is a line of its own at this share of the first, and this ratio of heights.
-_SECOND, APART, _LEAST_CORE = 0.4, 1.35, 0.7
-# Points this far from a line weigh 1 / e in the regression, which runs this many times.
-_INLIER, ROUNDS = 0.65, 2
-# Writers keep to the baseline better than to the core line, so tops say less about the angle.
-_TRUST_IN_TOPS = 0.6
-# One letter has fewer points than this on a line. Ink whose variance in x is under this share of
-# that in y is no word, and with few points each further unit of the ratio allows this tilt.
-_MANY, _NARROW, _TILT_FOR_WIDTH = 4.5, 0.8, math.radians(30)
+
+# Fitted on pen strokes; `benchmarks accuracy/words` measures them.
+_STEP_RADIANS = math.radians(2)
+_SIGMA_UNITS = 0.42  # The Gaussian's width.
+_BIN_UNITS = 0.3
+_BINS = 25  # They span 3.6 units either way.
+_SECOND_PEAK_SHARE = 0.4  # Of the first. Such a peak is a line of its own,
+APART_RATIO = 1.35  # at this ratio of heights.
+_LEAST_CORE_UNITS = 0.7
+_INLIER_UNITS = 0.65  # Points so far from a line weigh 1 / e in the regression,
+ROUNDS = 2  # which runs so many times.
+_TOPS_WEIGHT = 0.6  # Writers keep to the baseline better than to the core line.
+_WORD_POINTS = 4.5  # One letter has fewer on a line.
+_NARROW_VARIANCE_RATIO = 0.8  # Of x over y. Narrower ink is no word.
+# With few points, each further unit of that ratio allows this tilt.
+_RADIANS_PER_RATIO = math.radians(30)
 
 
 class Points(NamedTuple):
@@ -69,13 +73,13 @@ def turn(x: Number, y: Number, angle: Number) -> tuple[Number, Number]:
 
 
 def angles_each_way(window: float) -> int:
-    return int(math.radians(window) / _STEP + 1e-6)
+    return int(math.radians(window) / _STEP_RADIANS + 1e-6)
 
 
 @formula
 def _tried_angle(row: Number, each_way: Number) -> Number:
     """The accumulator has a row for each angle of the tops, and then for each of the bottoms."""
-    return (m.where(row > 2 * each_way, row - (2 * each_way + 1), row) - each_way) * _STEP
+    return (m.where(row > 2 * each_way, row - (2 * each_way + 1), row) - each_way) * _STEP_RADIANS
 
 
 @formula
@@ -90,7 +94,7 @@ def _sine(row: Number, each_way: Number) -> Number:
 
 @formula
 def _bin_of(x: Number, y: Number, cos: Number, sin: Number) -> Number:
-    return (m.detach(y) * cos - m.detach(x) * sin) / _BIN + (_BINS - 1) / 2
+    return (m.detach(y) * cos - m.detach(x) * sin) / _BIN_UNITS + (_BINS - 1) / 2
 
 
 @formula
@@ -103,9 +107,9 @@ def _sharpness(
     upright = m.maximum(cos * rough_cos - sin * rough_sin, 0.5)
     square = m.where(smoothing == VERTICAL, upright * upright, 1.0) + 0 * cos
     if smoothing == ISOTROPIC:  # Eq. 7 has the sinusoid's slope in bins for each angle step.
-        slope = (m.detach(x) * cos + m.detach(y) * sin) * (_STEP / _BIN)
+        slope = (m.detach(x) * cos + m.detach(y) * sin) * (_STEP_RADIANS / _BIN_UNITS)
         square = 1 + slope * slope
-    return (_BIN * _BIN / -(_SIGMA * _SIGMA)) / square
+    return (_BIN_UNITS * _BIN_UNITS / -(_SIGMA_UNITS * _SIGMA_UNITS)) / square
 
 
 @formula
@@ -134,10 +138,8 @@ def accumulate(points: Points, each_way: int, rough: Number, smoothing: int) -> 
     cos = p.upright(p.each(_cosine, (p.steps(x, 2 * angles),), (each_way,)))
     sin = p.upright(p.each(_sine, (p.steps(x, 2 * angles),), (each_way,)))
     turned = smoothing, m.cos(m.detach(rough)), m.sin(m.detach(rough))
-    sharpness, rho = (
-        p.each(_sharpness, (x, y, cos, sin), turned),
-        p.each(_bin_of, (x, y, cos, sin), ()),
-    )
+    sharpness = p.each(_sharpness, (x, y, cos, sin), turned)
+    rho = p.each(_bin_of, (x, y, cos, sin), ())
 
     reach = m.where(smoothing == ISOTROPIC, 4, 2)
     nearest = p.each(_nearest_bin, (rho,), (reach,))
@@ -157,7 +159,7 @@ def accumulate(points: Points, each_way: int, rough: Number, smoothing: int) -> 
 
 @formula
 def _agreement(tops: Number, bottoms: Number) -> Number:
-    return tops * _TRUST_IN_TOPS + bottoms
+    return tops * _TOPS_WEIGHT + bottoms
 
 
 @formula
@@ -170,22 +172,21 @@ def _offset(votes: Number, below: Number, above: Number, i: Number) -> Number:
     """A bin's offset, moved toward the top of the parabola through its neighbours."""
     bend = 2 * votes - above - below
     shift = m.where(m.abs(bend) < 1e-6, 0.0, (above - below) / (2 * bend))
-    return (i - (_BINS - 1) / 2 + m.clamp(shift, -0.5, 0.5)) * _BIN
+    return (i - (_BINS - 1) / 2 + m.clamp(shift, -0.5, 0.5)) * _BIN_UNITS
 
 
 @formula
 def _on_own_side(peak: Number, offset: Number, outward: Number) -> Number:
     """A line lies on its own side of the word's middle, or nearly so."""
-    return m.where(offset * outward > -_LEAST_CORE, peak, 0.0)
+    return m.where(offset * outward > -_LEAST_CORE_UNITS, peak, 0.0)
 
 
 @formula
 def _if_inner(peak: Number, offset: Number, outward: Number, own: Number, other: Number) -> Number:
     """A peak between the strongest and the `other` line may be the real, inner one."""
     height, whole = (offset - other) * outward, (own - other) * outward
-    return m.where(
-        (height * APART < whole) & (height > _LEAST_CORE) & (height > whole / 4), peak, 0.0
-    )
+    inner = (height * APART_RATIO < whole) & (height > _LEAST_CORE_UNITS) & (height > whole / 4)
+    return m.where(inner, peak, 0.0)
 
 
 @chain
@@ -206,8 +207,9 @@ def _inner_line(
     peaks, offsets, strength, first = found
     rivals = p.each(_if_inner, (peaks, offsets), (outward, first, other))
     second = p.item(offsets, 0, p.argmax(rivals))
+    line = m.where(p.survey(rivals).high > strength * _SECOND_PEAK_SHARE, second, first)
     # Rounding leaves the start of the regression piecewise constant, so gradients are exact.
-    return m.round(m.where(p.survey(rivals).high > strength * _SECOND, second, first) * 16) / 16
+    return m.round(line * 16) / 16
 
 
 @chain
@@ -219,7 +221,7 @@ def vote(points: Points, each_way: int, rough: Number, smoothing: int) -> Fit:
     best = p.argmax(p.each(_agreement, both, ()))
     tops, bottoms = _peaks(p.row(votes, best), -1.0), _peaks(p.row(votes, best + angles), 1.0)
     top, base = _inner_line(tops, bottoms[3], -1.0), _inner_line(bottoms, tops[3], 1.0)
-    return Fit((best - each_way) * _STEP, top, base, 0 * top, 0 * top)
+    return Fit((best - each_way) * _STEP_RADIANS, top, base, 0 * top, 0 * top)
 
 
 @formula
@@ -230,7 +232,7 @@ def _along(x: Number, y: Number, cos: Number, sin: Number) -> Number:
 @formula
 def _inlier(across: Number, weight: Number, side: Number, top: Number, base: Number) -> Number:
     distance = across - m.where(side > 0, base, top)
-    return weight * m.exp(m.maximum(distance * distance / -(_INLIER * _INLIER), -30.0))
+    return weight * m.exp(m.maximum(distance * distance / -(_INLIER_UNITS * _INLIER_UNITS), -30.0))
 
 
 @formula
@@ -242,7 +244,7 @@ def _mean(total: Number, weight: Number) -> Number:
 def _covariances(
     inlier: Number, x: Number, y: Number, mean_x: Number, mean_y: Number, side: Number
 ) -> tuple[Number, Number]:
-    by_x = inlier * m.where(side > 0, 1.0, _TRUST_IN_TOPS) * (x - mean_x)
+    by_x = inlier * m.where(side > 0, 1.0, _TOPS_WEIGHT) * (x - mean_x)
     return by_x * (y - mean_y), by_x * (x - mean_x)
 
 
@@ -277,5 +279,6 @@ def is_word(angle: Number, support: Number, xx: Number, yy: Number) -> Number:
 
     Either many points lie on them, or the ink, with these variances, is wide enough for that tilt.
     """
-    spare = xx - yy * _NARROW
-    return (spare > 0) & ((support > _MANY) | (m.abs(angle) * yy < spare * _TILT_FOR_WIDTH))
+    spare = xx - yy * _NARROW_VARIANCE_RATIO
+    wide = m.abs(angle) * yy < spare * _RADIANS_PER_RATIO
+    return (spare > 0) & ((support > _WORD_POINTS) | wide)

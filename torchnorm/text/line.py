@@ -14,18 +14,22 @@ from .frame import columns_used, example_text, has_text, plain_frame, span
 from .profile import must_hold
 from .slant import dominant_slant, length_of
 
-# In units of the text's size: the frame goes this far above the curve and below it, or further to
-# hold the ink, with this to spare, but for a flourish no further than this.
-_ABOVE, _BELOW, _SPARE, _FARTHEST = 1.55, 1.25, 0.02, 2.6
-# It goes only this share as far for a text that is short and flat. Each holds between two values.
-_CLOSE, _FEW, _MANY, _FLAT, _TALL = 0.7, 6.0, 9.0, 1.9, 2.3
-# The margin at each end, as a share of the height.
-_MARGIN = 0.2
-# A line is in place already if no part would move up or down by this share of the height. That
-# fades out at the second value. The same goes for this many times as much along it.
-_IN_PLACE, _ASTRAY, _ALONG = 0.08, 0.11, 5
-# Its movement is tried at the ends of this many stretches.
-_STRETCHES = 8
+# Fitted; `benchmarks accuracy/text` measures them. A unit is the text's size.
+_ABOVE_UNITS = 1.55  # The frame goes so far above the curve,
+_BELOW_UNITS = 1.25  # and below it,
+_SPARE_UNITS = 0.02  # or further to hold the ink with this to spare,
+_FARTHEST_UNITS = 2.6  # but for a flourish no further than this.
+_CLOSE_SHARE = 0.7  # It goes only this share as far for a text
+_SHORT_UNITS = 6.0  # that is short, which fades between these lengths,
+_LONG_UNITS = 9.0
+_FLAT_UNITS = 1.9  # and flat, which fades between these heights.
+_TALL_UNITS = 2.3
+_MARGIN_SHARE = 0.2  # Of the height, at each end.
+# Of the height. A line that would move up or down by less is in place already,
+_IN_PLACE_SHARE = 0.08
+_ASTRAY_SHARE = 0.11  # which fades out here.
+_ALONG_FACTOR = 5  # It may move so many times as far along itself.
+_STRETCHES = 8  # Its movement is tried at their ends.
 
 
 #: What comes before the slides in the data of a `Ribbon`.
@@ -47,15 +51,16 @@ class Course(NamedTuple):
 
 @formula
 def _clearance(reach: Number, held: Number, unit: Number, usual: Number) -> Number:
-    wanted = m.clamp(reach + unit * _SPARE, unit * usual, unit * _FARTHEST)
-    return m.maximum(wanted, held + unit * _SPARE)
+    wanted = m.clamp(reach + unit * _SPARE_UNITS, unit * usual, unit * _FARTHEST_UNITS)
+    return m.maximum(wanted, held + unit * _SPARE_UNITS)
 
 
 @formula
 def _usual_share(text: Text, grid: Grid) -> Number:
     """A few capitals or digits would be lost in a frame with room for ascenders."""
-    few = fade((grid.last - grid.first) / (text.unit * grid.tall), _FEW, _MANY)
-    return 1 - few * fade((text.above + text.below) / text.unit, _FLAT, _TALL) * (1 - _CLOSE)
+    few = fade((grid.last - grid.first) / (text.unit * grid.tall), _SHORT_UNITS, _LONG_UNITS)
+    flat = fade((text.above + text.below) / text.unit, _FLAT_UNITS, _TALL_UNITS)
+    return 1 - few * flat * (1 - _CLOSE_SHARE)
 
 
 @formula
@@ -67,14 +72,15 @@ def course_of(
     if shear:  # Slant is measured in the image, where the line's tilt is part of it.
         lean = m.clamp(m.tan(m.atan(slant) + m.atan(tan)), -2.0, 2.0)
     usual = _usual_share(text, grid)
-    above = _clearance(text.above, held[0], text.unit, _ABOVE * usual) * grid.tall * cos
-    height = above + _clearance(text.below, held[1], text.unit, _BELOW * usual) * grid.tall * cos
+    above = _clearance(text.above, held[0], text.unit, _ABOVE_UNITS * usual) * grid.tall * cos
+    below = _clearance(text.below, held[1], text.unit, _BELOW_UNITS * usual) * grid.tall * cos
+    height = above + below
     step = height / frame.rows
 
     # The ends of a tilted or sheared text reach a little further along it than along x.
     spill = height / 3 * (m.abs(tan * cos) + m.abs(lean))
     length = m.maximum(grid.last - grid.first, 1.0) / cos + 2 * spill
-    scale, margin, used = span(length, 1 / step, frame.rows * _MARGIN, frame.columns)
+    scale, margin, used = span(length, 1 / step, frame.rows * _MARGIN_SHARE, frame.columns)
     left = grid.first - (spill + (margin - 0.5) / scale) * cos
     return Course(tan, cos, lean, step, above / step - 0.5, left, scale, used)
 
@@ -116,7 +122,7 @@ def movement(u: Number, slide: Number, head: Head, frame: Frame) -> Number:
     x, y, _, along_y, down_x, down_y, _, _ = head
     top, last = y + u * along_y + slide * down_y, frame.rows - 1
     upright = m.maximum(m.abs(top), m.abs(top + (down_y - 1) * last))
-    start = m.where(u == 0, m.abs(x + slide * down_x) / _ALONG, 0.0)
+    start = m.where(u == 0, m.abs(x + slide * down_x) / _ALONG_FACTOR, 0.0)
     return m.maximum(upright, m.maximum(start, m.abs(down_x * last) / 2))
 
 
@@ -126,8 +132,9 @@ def left_in_place(moved: Number, used: Number, grid: Grid, frame: Frame) -> tupl
 
     Leaving it saves a blur, and keeps a second pass from changing the first one's result.
     """
-    still = m.where(grid.width <= frame.columns, fade(moved / frame.rows, _IN_PLACE, _ASTRAY), 0.0)
-    return still, used + (grid.last + frame.rows * _MARGIN - used) * still
+    still = fade(moved / frame.rows, _IN_PLACE_SHARE, _ASTRAY_SHARE)
+    still = m.where(grid.width <= frame.columns, still, 0.0)
+    return still, used + (grid.last + frame.rows * _MARGIN_SHARE - used) * still
 
 
 @formula
@@ -178,10 +185,8 @@ def fit_ribbon(
     course = course_of(text, must_hold(cells, profile, text.unit, grid), grid, frame, slant, shear)
     offsets = p.each(offset_of, (p.steps(curve, CELLS), curve), (grid, course))
     middle = p.item(offsets, 0, middle_column(grid, course))
-    head, slides = (
-        head_of(grid, course, middle),
-        p.update(_slide, (offsets,), (middle, course.step)),
-    )
+    head = head_of(grid, course, middle)
+    slides = p.update(_slide, (offsets,), (middle, course.step))
 
     still, used = 0 * middle, course.used
     if height == rows:

@@ -9,8 +9,9 @@ from .edges import CELLS, Grid, find_edges
 from .evidence import mean_cell
 from .profile import must_hold, profile_about, reach_of
 
-# Marks of under this share of a stroke may be specks.
-_SPECK = 0.2
+# Fitted; `benchmarks accuracy/words` measures it.
+_SPECK_STROKES = 0.2  # Smaller marks may be specks.
+
 #: Where the fields of `Grid` and of `Marks` start among the facts of `read_text`.
 GRID_AT, MARKS_AT = len(Text._fields), len(Text._fields + Grid._fields)
 
@@ -49,7 +50,7 @@ def read_text(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, N
     top, bottom = must_hold(cells, profile, text.unit, grid)
     highest, lowest = reach_of(profile, text.strokes)
     passed = p.running_sum(p.column_sums(same, (cells,), ()))
-    speck = text.unit * grid.tall * _SPECK
+    speck = text.unit * grid.tall * _SPECK_STROKES
     first, last = p.sums(_before, (passed,), (speck, p.item(passed, 0, CELLS - 1) - speck))
     facts = (
         text.slope, text.unit, text.above, text.below, text.strokes, text.steepest,

@@ -7,17 +7,17 @@ from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import plus, quotient, same, with_square
 from .edges import CELLS, Grid
 
-#: A column has at least this much ink.
-TRACE = 1e-6
-# The profile of ordinary writing is this many cores wide.
-_PROFILE = 1.5
-# The ink's reach leaves out this share of it on each side. No frame may cut more than the second.
-_TAIL, _FLOURISH = 0.004, 0.03
-# Marks apart from the text are clear from this many of its strokes, and this share of them all.
-_LETTER, _WORD = 1.2, 0.05
-# They are whole if the image's edge crosses under this share of them in one unit of height.
-# Where it does, they are still a row of their own from this share of the text.
-_UNCUT, _ROW = 0.25, 0.6
+# Derived: it keeps quotients finite.
+TRACE = 1e-6  # A column has at least this much ink.
+
+# Fitted; `benchmarks accuracy/text` and `harm` measure them.
+_PROFILE_CORES = 1.5  # The width of ordinary writing's profile.
+_TAIL_SHARE = 0.004  # Of the ink, which its reach leaves out on each side.
+_FLOURISH_SHARE = 0.03  # No frame may cut more.
+_CLEAR_STROKES = 1.2  # Marks apart from the text are clear from so many of its strokes,
+_CLEAR_SHARE = 0.05  # and this share of them all.
+_UNCUT_SHARE = 0.25  # They are whole if the image's edge crosses less of them in a unit of height.
+_OWN_ROW_SHARE = 0.6  # Of the text. Where it crosses more, they are still a row from this size on.
 
 
 @formula
@@ -63,7 +63,7 @@ def one_line(profile: Plane) -> tuple[Plane, Number, Number]:
     sum, and the core's height."""
     sides = p.running_minimum(profile)
     strokes, power = p.sums(with_square, (sides,), ())
-    return sides, strokes, m.maximum(quotient(strokes * strokes, power), 2.0) / _PROFILE
+    return sides, strokes, m.maximum(quotient(strokes * strokes, power), 2.0) / _PROFILE_CORES
 
 
 @formula
@@ -83,7 +83,7 @@ def _reach(profile: Plane, spared: Number) -> tuple[Number, Number]:
 @chain
 def reach_of(profile: Plane, strokes: Number) -> tuple[Number, Number]:
     """How many rows a profile reaches above its curve and below, for a text of so many strokes."""
-    return _reach(profile, strokes * _TAIL)
+    return _reach(profile, strokes * _TAIL_SHARE)
 
 
 @formula
@@ -92,8 +92,8 @@ def _is_own(apart: Number, cut: Number, strokes: Number, unit: Number, grid: Gri
 
     A neighbour's sliver is `cut` by the image's edge, which crosses so many of its strokes.
     """
-    clear = apart > m.maximum(unit * grid.tall * _LETTER, strokes * _WORD)
-    return clear & ((cut * unit < apart * _UNCUT) | (apart > strokes * _ROW))
+    clear = apart > m.maximum(unit * grid.tall * _CLEAR_STROKES, strokes * _CLEAR_SHARE)
+    return clear & ((cut * unit < apart * _UNCUT_SHARE) | (apart > strokes * _OWN_ROW_SHARE))
 
 
 @formula
@@ -107,7 +107,7 @@ def must_hold(cells: Plane, profile: Plane, unit: Number, grid: Grid) -> tuple[N
     sides, strokes, _ = one_line(profile)
     apart, rows = p.row_sums(_minus, (profile, sides), ()), p.row_sums(same, (cells,), ())
     top, bottom = p.item(rows, 0, 0), p.item(rows, 0, (grid.height + 0.5) / grid.tall - 1)
-    least, most = _reach(sides, strokes * _FLOURISH), reach_of(profile, strokes)
+    least, most = _reach(sides, strokes * _FLOURISH_SHARE), reach_of(profile, strokes)
     return (
         m.where(_is_own(p.item(apart, 0, 0), top, strokes, unit, grid), most[0], least[0]),
         m.where(_is_own(p.item(apart, 0, 1), bottom, strokes, unit, grid), most[1], least[1]),

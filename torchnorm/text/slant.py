@@ -3,9 +3,12 @@
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import root, same
 
-# Slants are sought up to this dx/dy, in bins of this width, and averaged within this reach.
-_STEEPEST, _BIN, _REACH = 2.0, 0.1, 0.7
-_BINS = round(2 * (_STEEPEST + 1) / _BIN) + 1
+# Fitted; `benchmarks accuracy/words` measures them. A slant is dx/dy.
+_STEEPEST_SLANT = 2.0
+_BIN_SLANT = 0.1
+_REACH_SLANT = 0.7  # Slants are averaged within this.
+
+_BINS = round(2 * (_STEEPEST_SLANT + 1) / _BIN_SLANT) + 1
 
 
 @formula
@@ -16,7 +19,8 @@ def length_of(dx: Number, dy: Number) -> Number:
 @formula
 def _slope(dx: Number, dy: Number) -> Number:
     flat = m.abs(dy) < 1e-9
-    return m.where(flat, 0.0, m.clamp(dx / m.where(flat, 1.0, dy), -_STEEPEST - 1, _STEEPEST + 1))
+    slope = m.clamp(dx / m.where(flat, 1.0, dy), -_STEEPEST_SLANT - 1, _STEEPEST_SLANT + 1)
+    return m.where(flat, 0.0, slope)
 
 
 @formula
@@ -26,21 +30,22 @@ def _by_rise(strength: Number, dy: Number) -> Number:
 
 @formula
 def _bin_of(slope: Number) -> Number:
-    return m.round((m.detach(slope) + (_STEEPEST + 1)) / _BIN)
+    return m.round((m.detach(slope) + (_STEEPEST_SLANT + 1)) / _BIN_SLANT)
 
 
 @formula
 def _likeness(difference: Number) -> Number:
     """How much one slant says for another."""
-    left = m.maximum(1 - difference * difference / (_REACH * _REACH), 0.0)
+    left = m.maximum(1 - difference * difference / (_REACH_SLANT * _REACH_SLANT), 0.0)
     return left * left
 
 
 @formula
 def _support(votes: Number, voted: Number, i: Number) -> Number:
     """Of two like peaks, such as upstrokes and downstrokes, the more upright is the slant."""
-    slant = i * _BIN - (_STEEPEST + 1)
-    return votes * (_likeness((voted - i) * _BIN) * (1 - slant * slant / (_STEEPEST * _STEEPEST)))
+    slant = i * _BIN_SLANT - (_STEEPEST_SLANT + 1)
+    upright = 1 - slant * slant / (_STEEPEST_SLANT * _STEEPEST_SLANT)
+    return votes * (_likeness((voted - i) * _BIN_SLANT) * upright)
 
 
 @formula
@@ -60,5 +65,6 @@ def dominant_slant(dx: Plane, dy: Plane, strength: Plane) -> Number:
     votes = p.column_sums(same, (p.histogram(p.each(_bin_of, (slope,), ()), weight, _BINS),), ())
     bins = p.steps(slope, _BINS)
     best = p.argmax(p.column_sums(_support, (p.upright(votes), p.upright(bins), bins), ()))
-    whole, moment = p.sums(_near_peak, (slope, weight), (best * _BIN - (_STEEPEST + 1),))
+    peak = best * _BIN_SLANT - (_STEEPEST_SLANT + 1)
+    whole, moment = p.sums(_near_peak, (slope, weight), (peak,))
     return m.where(whole < 1e-12, 0.0, moment / m.maximum(whole, 1e-12))

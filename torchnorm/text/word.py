@@ -135,7 +135,8 @@ def place_word(
 ) -> tuple[Tensor, Tensor, Tensor]:
     """For (B, C, H, W): the matrices, the columns that they fill, and validity."""
     paper = find_paper(x, tuple(background) or "auto")
-    shape, (outline, inked) = measure_shape(x, paper), measure_outline(x, paper)
+    shape = measure_shape(x, paper)
+    outline, inked = measure_outline(x, paper)
     ink, valid = shape.numbers(), shape.valid & inked
 
     view = view_of(outline, ink)

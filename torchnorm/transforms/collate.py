@@ -100,7 +100,8 @@ def _image_key(sample: Any) -> Any:
 
 def _is_plain(sample: Any, key: Any) -> bool:
     """Whether nothing in the sample has to move with its image."""
-    image, (leaves, named, _) = sample[key], parts.flatten(sample)
+    image = sample[key]
+    leaves, named, _ = parts.flatten(sample)
     size = parts.size_of(image)
     sizes = [size]
     if isinstance(image, Image.Image) and sum(map(parts.is_image, leaves)) > 1:

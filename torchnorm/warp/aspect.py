@@ -77,5 +77,6 @@ def fit_in_part(
     across: Number, down: Number, aspect: Number, kept: Number
 ) -> tuple[Number, Number]:
     """`fit`, blended by `kept` toward the scales that preserve the box's own aspect."""
-    (sx, sy), same = fit(across, down, aspect), 1 / m.maximum(across, down)
+    sx, sy = fit(across, down, aspect)
+    same = 1 / m.maximum(across, down)
     return sx + (same - sx) * kept, sy + (same - sy) * kept

@@ -146,7 +146,8 @@ def plan(matrix: Tensor, source: Sequence[int], size: Sequence[int]) -> tuple[Te
     inverse = matrices.invert(matrix)
     sides = central_footprint(matrices.entries(inverse.to(widest(matrix))), *size)
     box = torch.stack(sides, 1).to(matrix.dtype)
-    frame, (wide, tall) = Frame(*source, *size), box.detach().unbind(1)
+    frame = Frame(*source, *size)
+    wide, tall = box.detach().unbind(1)
     count = boxes_on_image(matrices.entries(matrix.detach().to(widest(matrix))), wide, tall, frame)
     return inverse, torch.minimum(box, box_ceiling(count, wide, tall, frame)[:, None].to(box.dtype))
 

@@ -98,6 +98,20 @@ class Warp(CheckedOptions):
         rows, columns = inputs.check_size(size)
         return cls(onto_frame(check_corners("corners", corners), rows, columns), size, **options)
 
+    @staticmethod
+    def stack(warps: Sequence["Warp"]) -> "Warp":
+        """Warps of one shape, size and kind as a batch, such as those of a list's images.
+
+        The defaults of a call are the first one's, and `input_size` covers them all.
+
+        >>> Warp.stack([Warp(torch.eye(3), 8), Warp(2 * torch.eye(3), 8)])
+        Warp(shape=(2,), size=(8, 8))
+        """
+        kinds = {(w.shape, w.size, *[s.data.shape for s in w.maps]) for w in warps}
+        if len(kinds) != 1:
+            raise ValueError(f"warps must be one or more of one shape, size and kind; got {warps}")
+        return concatenate([warp.reshape((1, *warp.shape)) for warp in warps])
+
     def _with(self, **attributes: Any) -> "Warp":
         """A copy with other attributes, which need no checks."""
         warp = object.__new__(type(self))
@@ -410,7 +424,12 @@ def concatenate(warps: Sequence[Warp]) -> Warp:
     """Join like warps along their first dimension. The frames become the largest of theirs."""
 
     def joined(column: Sequence[planar.Map]) -> planar.Map:
-        return column[0].change(lambda _: torch.cat([step.data for step in column]))
+        data = torch.cat([step.data for step in column])
+        if all(type(step) is type(column[0]) for step in column):
+            return column[0].change(lambda _: data)
+        if not all(isinstance(step, planar.Matrix) for step in column):
+            raise ValueError("warps must be of one kind to make a batch")
+        return planar.Matrix(data)  # Not all are level.
 
     texts = [w._widths for w in warps if w._widths is not None]
     widths = None

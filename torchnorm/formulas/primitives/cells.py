@@ -15,7 +15,8 @@ def cell_sums(plane: Plane, tall: int, wide: int) -> Plane:
 
 
 def cell_means(plane: Plane, tall: int, wide: int) -> Plane:
-    (height, width), sums = plane.shape[1:], cell_sums(plane, tall, wide)
+    height, width = plane.shape[1:]
+    sums = cell_sums(plane, tall, wide)
     if not (height % tall or width % wide):
         return sums / (tall * wide) if tall * wide > 1 else sums
     rows = cell_sums(plane.new_ones(1, height, 1), tall, 1)

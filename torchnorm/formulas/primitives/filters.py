@@ -89,6 +89,7 @@ def erode(plane: Plane, down: int, across: int) -> Plane:
 
 def window_sums(plane: Plane, down: int, across: int) -> Plane:
     """The sum over the window of `dilate`."""
-    wide, (height, width) = F.pad(plane, (across, across, down, down)), plane.shape[1:]
+    wide = F.pad(plane, (across, across, down, down))
+    height, width = plane.shape[1:]
     tall = sum([wide[:, i : i + height] for i in range(1, 2 * down + 1)], wide[:, :height])
     return sum([tall[..., i : i + width] for i in range(1, 2 * across + 1)], tall[..., :width])

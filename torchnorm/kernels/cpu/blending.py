@@ -88,7 +88,8 @@ def _bilinear(
 def _boxed(
     plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image, at: Places
 ) -> None:
-    (wide, tall, columns, rows, _, _), (red, green, blue) = window, _colours(fills)
+    wide, tall, columns, rows, _, _ = window
+    red, green, blue = _colours(fills)
     less, scale = (red * window.less, green * window.less, blue * window.less), 1 / (wide * tall)
     first, ahead = at
     for i in range(0, notes.width, LANES):
@@ -130,8 +131,10 @@ def _loops(narrow: bool, channels: int) -> list[Any]:
     return found
 
 
-(_floats, _boxed_floats), (_rgb_floats, _boxed_rgb_floats) = _loops(False, 1), _loops(False, 3)
-(_bytes, _boxed_bytes), (_rgb_bytes, _boxed_rgb_bytes) = _loops(True, 1), _loops(True, 3)
+_floats, _boxed_floats = _loops(False, 1)
+_rgb_floats, _boxed_rgb_floats = _loops(False, 3)
+_bytes, _boxed_bytes = _loops(True, 1)
+_rgb_bytes, _boxed_rgb_bytes = _loops(True, 3)
 
 
 @inline

@@ -84,7 +84,8 @@ class Prepared(NamedTuple):
     def run(self, x: Pixels, target: int, own: tuple) -> None:
         table, source = self.table, 0
         if isinstance(x, list):
-            (x, steps), table = _readable_list(x), table.copy()
+            x, steps = _readable_list(x)
+            table = table.copy()
             table["offset"], table["step"] = list(map(Tensor.data_ptr, x)), steps
         else:
             x, step = readable(x)

@@ -188,10 +188,8 @@ def drive(
         # Measuring has asked for the first half of the next image.
         following = end_of(x) + 2 * x.height * x.width * job.needs_moments
         for c in range(x.channels):
-            colour, drawn = (
-                peek(fills, 0, c),
-                plane_at(channel(out, c).address, job.rows, job.columns),
-            )
+            colour = peek(fills, 0, c)
+            drawn = plane_at(channel(out, c).address, job.rows, job.columns)
             if job.bytes:
                 line = take_line(spare, job.rows * job.columns)[0]
                 drawn = laid(line, 0, job.rows, job.columns, job.columns)

@@ -52,7 +52,8 @@ def _put_plan_gradient(
 @on_demand
 def ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: _Six, clip: bool) -> float:
     """Put the `second_order_polynomial` of `weights` in `target`, and return its sum."""
-    (one, by_x, by_y, by_xx, by_xy, by_yy), whole = weights, splat(0)
+    one, by_x, by_y, by_xx, by_xy, by_yy = weights
+    whole = splat(0)
     pixel = np.rint(sums.cx)
     for y in range(ink.height):
         dy, steps = y - sums.cy, lanes() - pixel

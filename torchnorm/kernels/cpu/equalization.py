@@ -58,10 +58,8 @@ def find_shifts(
     """The (8, KNOTS) data of the `Elastic`. The density is sign * plane - threshold."""
     cells, frame = new_plane(arena, CELLS, CELLS), frame_of(plane, job)
     if gain > 0:
-        grid, band = (
-            Frame(frame.height, frame.width, 1.0 * CELLS, 1.0 * CELLS),
-            new_plane(arena, CELLS, plane.width),
-        )
+        grid = Frame(frame.height, frame.width, 1.0 * CELLS, 1.0 * CELLS)
+        band = new_plane(arena, CELLS, plane.width)
         m, wide, tall, _ = plan(onto_grid(matrix, frame), grid)
         _mean_rows(plane, m[5], m[4], limit(tall, 1, FAR), band)
         fence(band)

@@ -46,7 +46,8 @@ def points_size(rows: int, columns: int) -> int:
 @on_demand
 def _start(m: Singles, columns: int, xs: Plane, ys: Plane) -> None:
     """Each output pixel under a matrix."""
-    (u, v), (jump, drop) = output_pixels(lanes(), intp(0), columns), strides(columns)
+    u, v = output_pixels(lanes(), intp(0), columns)
+    jump, drop = strides(columns)
     for i in range(0, xs.width, LANES):
         x, y, _ = projected(m, u, v)
         store(xs, 0, i, x)
@@ -181,7 +182,8 @@ def plan_points(xs: Plane, ys: Plane, frame: Frame) -> tuple[float, float, float
         x_by_v += peek(xs, 0, i + (rows - 1) * columns) - peek(xs, 0, i)
         y_by_v += peek(ys, 0, i + (rows - 1) * columns) - peek(ys, 0, i)
     p, q = 1 / (rows * larger(columns - 1, 1)), 1 / (columns * larger(rows - 1, 1))
-    (wide, tall), ceiling = box_of(x_by_u * p, x_by_v * q, y_by_u * p, y_by_v * q), FAR
+    wide, tall = box_of(x_by_u * p, x_by_v * q, y_by_u * p, y_by_v * q)
+    ceiling = FAR
     if may_pile_up(wide, tall):
         count = 1.0
         for i in range(rows * columns):

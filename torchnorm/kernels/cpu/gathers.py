@@ -63,7 +63,8 @@ def _words(b: Any, plane: Any, start: Callable[[int], Any], pieces: list[tuple])
         for (offset, count), groups in zip(pieces, found, strict=True):
             at, kind = b.gep(first, [offset]), _KINDS[count]
             if config.BOUNDSCHECK:
-                address, (low, high) = b.ptrtoint(at, WORD), fields_of(b, plane)[5:]
+                address = b.ptrtoint(at, WORD)
+                low, high = fields_of(b, plane)[5:]
                 check(b, low, address, b.add(address, WORD(4 * count)), high)
             value = b.load(b.bitcast(at, kind.as_pointer()), align=1)
             group, slot = divmod(lane % 4, 4 // count)

@@ -27,7 +27,8 @@ def glyph_kernel(
     job = jobs[0]
     rows, columns = job.rows // job.zoom, job.columns // job.zoom
     for b in range(first, last):
-        (row, start), arena = row_of(table, b), empty_arena(scratch_of(scratch))
+        row, start = row_of(table, b)
+        arena = empty_arena(scratch_of(scratch))
         out = plane_at(target + 4 * b * rows * columns, rows, columns)
         grey, sound = stage_grey(image_at(source, row, start, job), 1, arena)
         if not sound:

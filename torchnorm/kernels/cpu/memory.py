@@ -81,7 +81,8 @@ def pointer_to(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
     keep_small(b.function)
     address = b.extract_value(plane, 0)
     if config.BOUNDSCHECK:
-        start, (low, high) = past(b, address, index), fields_of(b, plane)[5:]
+        start = past(b, address, index)
+        low, high = fields_of(b, plane)[5:]
         check(b, low, start, past(b, start, WORD(count)), high)
     return b.bitcast(b.gep(b.inttoptr(address, FLOAT.as_pointer()), [index]), kind.as_pointer())
 

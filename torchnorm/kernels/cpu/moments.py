@@ -45,10 +45,8 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     It prefetches from `ahead` on.
     """
     height, width, stride = plane.height, plane.width, whole_vectors(plane.width)
-    columns, rows = (
-        laid(scratch, 0, 2, width, stride),
-        laid(scratch, 2 * stride, height, LANES, LANES),
-    )
+    columns = laid(scratch, 0, 2, width, stride)
+    rows = laid(scratch, 2 * stride, height, LANES, LANES)
     for i in range(0, 2 * stride, LANES):
         store(columns, 0, i, 0)
     m00 = m01 = splat(0)
@@ -159,10 +157,8 @@ def moments_backward_kernel(
     clip: bool,
 ) -> None:  # fmt: skip
     """`grad` (B, 1, H, W) becomes the polynomial `table` on the ink, and `sums` (B,) its sum."""
-    (plane, row), count = (
-        take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1),
-        table.shape[1],
-    )
+    plane, row = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)
+    count = table.shape[1]
     for b in range(len(x)):
         stage_ink(x, b, levels, clip, plane)
         whole = splat(0)

@@ -109,11 +109,13 @@ def _drive_backward(
 ) -> tuple[Tensor, Tensor] | None:  # fmt: skip
     """The gradients of `x` and of its matrices or points, from `grad` of the output or from
     `g_matrix`. `tensors` are the others of `sample`."""
-    (_, field, after, fill), values = tensors, x if x.dtype is torch.float32 else x.float()
+    _, field, after, fill = tensors
+    values = x if x.dtype is torch.float32 else x.float()
     call, own, _kept = calls.prepare_sampling(values, *tensors, **options, backward=True)
     if call is None or options.get("interpolation") == "nearest" or is_learned(after, options):
         return None
-    count, (height, width) = call.count, x.shape[-2:]
+    count = call.count
+    height, width = x.shape[-2:]
     batch, length = (count, math.prod(x.shape[-3:-2])), 9 if field is None else field[0].numel() + 2
     pulled = np.zeros((count, length), np.float32) if g_matrix is None else floats(g_matrix)
     if grad is None:

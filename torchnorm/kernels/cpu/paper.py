@@ -96,7 +96,9 @@ def _is_bare(plane: Plane, grey: float32) -> bool:
 @on_demand
 def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
     """The paper of a staged plane. Also sets the `ring`."""
-    (low, high, whole), count, corner = seen, ring.width, peek(plane, 0, 0)
+    low, high, whole = seen
+    count = ring.width
+    corner = peek(plane, 0, 0)
     mean, last = whole / (plane.height * plane.width), plane.width - 1
     broken = not np.isfinite(whole)
     if broken or ((corner == low) | (corner == high) and _is_bare(plane, corner)):

@@ -59,10 +59,8 @@ def layer(stack: Plane, index: int) -> Plane:
 @python_too
 def take(memory: Plane, height: int, width: int, count: int) -> tuple[Plane, Plane]:
     """The first of `count` planes, which may hold anything, and the memory that is left."""
-    pitch, (whole, rest) = (
-        whole_vectors(width + 2),
-        take_line(memory, count * plane_size(height, width)),
-    )
+    pitch = whole_vectors(width + 2)
+    whole, rest = take_line(memory, count * plane_size(height, width))
     return laid(whole, 2 * pitch + LANES, height, width, pitch), rest
 
 

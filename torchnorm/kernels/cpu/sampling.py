@@ -93,8 +93,10 @@ def _locate(
 ) -> None:  # fmt: skip
     """Note the windows of the output pixels from the `first` on."""
     right, bottom = plane.width - window.columns + margin, plane.height - window.rows + margin
-    (u, v), m = output_pixels(lanes() + first % columns, first // columns, columns), source.inverse
-    affine, (jump, drop) = (m[6] == 0) & (m[7] == 0) & (m[8] == 1), strides(columns)
+    u, v = output_pixels(lanes() + first % columns, first // columns, columns)
+    m = source.inverse
+    affine = (m[6] == 0) & (m[7] == 0) & (m[8] == 1)
+    jump, drop = strides(columns)
     for i in range(0, notes.width, LANES):
         if source.xs.height:
             x, y = read(source.xs, 0, first + i), read(source.ys, 0, first + i)

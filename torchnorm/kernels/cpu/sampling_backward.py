@@ -111,7 +111,8 @@ def _points_backward(
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
     for v in range(grad.height):
         for u in range(0, grad.width, LANES):
-            i, (x, y, scale) = v * grad.width + u, projected(m, lanes() + u, splat(v))
+            i = v * grad.width + u
+            x, y, scale = projected(m, lanes() + u, splat(v))
             if xs.height:
                 x, y = read(xs, 0, i), read(ys, 0, i)
             live = within(grad, u) & (x * 0 >= 0) & (y * 0 >= 0)

@@ -58,7 +58,8 @@ def _drawn_backward(
     grad: Tensor, x: Tensor, tensors: tuple, kept: list, options: dict[str, Any]
 ) -> tuple[Job, Tensor, Tensor] | None:
     """The gradient of `x`, and for each image that of its matrix, or of its points and box."""
-    job, (_, field, after, fill) = job_for(x.shape, **options), tensors
+    job = job_for(x.shape, **options)
+    _, field, after, fill = tensors
     if job is None or options["interpolation"] == "nearest" or is_learned(after, options):
         return None
     wanted = x.requires_grad or (fill is not None and fill.requires_grad)

@@ -69,11 +69,9 @@ def read_moments(
     cx, cy = join_moments(partials, parts, mu, ORDER, SIDE, PARTS)
     tl.debug_barrier()
     mass = tl.load(mu)
-    xx, xy, yy = (
-        tl.load(mu + 2 * SIDE) / mass,
-        tl.load(mu + SIDE + 1) / mass,
-        tl.load(mu + 2) / mass,
-    )
+    xx = tl.load(mu + 2 * SIDE) / mass
+    xy = tl.load(mu + SIDE + 1) / mass
+    yy = tl.load(mu + 2) / mass
     return (
         of_squares(cx, cy, xx, xy, yy, (mu, SIDE + 0 * parts)),
         mass,
@@ -138,11 +136,9 @@ def drive(
     """
     b, part = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts
     image = image_at(images, shapes, b, part, parts, step, channels, height, width, RAGGED)
-    height, width, tables = (
-        image.height,
-        image.width,
-        tables_of(scratch, measured, b, parts, channels, SIDE),
-    )
+    height = image.height
+    width = image.width
+    tables = tables_of(scratch, measured, b, parts, channels, SIDE)
     if STAGE == "survey" or STAGE == "all":
         survey(image, tables.surveys)
         tl.debug_barrier()

@@ -54,11 +54,9 @@ def pull_sampling(
     CURVE: tl.constexpr,
 ) -> tl.tensor:  # fmt: skip
     """The pulls of this part's output pixels. Points get their gradient in `g_points`."""
-    pulls, first, size = (
-        tl.zeros((PULLS,), tl.float32),
-        image.part * BLOCK,
-        plan.rows * plan.columns,
-    )
+    pulls = tl.zeros((PULLS,), tl.float32)
+    first = image.part * BLOCK
+    size = plan.rows * plan.columns
     while first < size:
         pixel = first + tl.arange(0, BLOCK)
         u, v, live = pixel % plan.columns, pixel // plan.columns, pixel < size

@@ -67,10 +67,8 @@ def place_kernel(
     image = image_at(images, shapes, b, 0 * parts, parts, step, channels, height, width, RAGGED)
     tables = tables_of(scratch, measured, b, parts, channels, 4)
     paper, ink, mass, valid = measured_ink(image, tables, grey, AUTO, PARTS)
-    frame, outline = (
-        Frame(image.height * 1.0, image.width * 1.0, rows * 1.0, columns * 1.0),
-        0 * mass,
-    )
+    frame = Frame(image.height * 1.0, image.width * 1.0, rows * 1.0, columns * 1.0)
+    outline = 0 * mass
     if GLYPH:
         one = 0 * image.width + 1
         outline = outline_of(

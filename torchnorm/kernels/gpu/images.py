@@ -65,10 +65,8 @@ def image_at(
     start = b * height * width
     if RAGGED:
         start = tl.load(shapes + 3 * b)
-        height, width = (
-            tl.load(shapes + 3 * b + 1).to(tl.int32),
-            tl.load(shapes + 3 * b + 2).to(tl.int32),
-        )
+        height = tl.load(shapes + 3 * b + 1).to(tl.int32)
+        width = tl.load(shapes + 3 * b + 2).to(tl.int32)
     return Image(images + start * channels, step, channels, height, width, part, parts)
 
 
@@ -141,10 +139,8 @@ def survey(image: Image, surveys: tl.tensor) -> None:
     while tile < tile_count(image):
         _, _, offset, live = tile_at(image, tile)
         grey = load_grey(image, offset, live)
-        low, high = (
-            tl.where(live & (grey < low), grey, low),
-            tl.where(live & (grey > high), grey, high),
-        )
+        low = tl.where(live & (grey < low), grey, low)
+        high = tl.where(live & (grey > high), grey, high)
         mean += grey * share
         tile += image.parts
     at = surveys + 3 * image.part

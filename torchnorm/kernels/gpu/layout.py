@@ -50,7 +50,8 @@ def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, i
         used += need
     scratch = x.new_empty(used + (count_images(x, sizes) - len(rows)) * need, dtype=torch.float32)
     channels = channels_in(x, sizes)
-    (pixels, step), table = readable(x), constant(rows, x, torch.long)
+    pixels, step = readable(x)
+    table = constant(rows, x, torch.long)
     return Layout(pixels, scratch, table, len(rows), need, step, channels)
 
 

@@ -91,10 +91,8 @@ def border_greys(image: Image) -> tuple:
         i = first + tl.arange(0, _RING)
         real = i < _ring_size(image)
         edge = load_grey(image, _ring(image, i, 0), real)
-        low, high = (
-            tl.where(real & (edge < low), edge, low),
-            tl.where(real & (edge > high), edge, high),
-        )
+        low = tl.where(real & (edge < low), edge, low)
+        high = tl.where(real & (edge > high), edge, high)
         edges, inners = edges + edge, inners + load_grey(image, _ring(image, i, 1), real)
         first += _RING
     count = _ring_size(image)

@@ -46,10 +46,8 @@ def _need(
     shear: bool,
     **_: object,
 ) -> int:
-    banding, given = (
-        find_band.arguments(clip=not background, shear=shear),
-        torch.empty(0, BAND_GIVEN),
-    )
+    banding = find_band.arguments(clip=not background, shear=shear)
+    given = torch.empty(0, BAND_GIVEN)
     views = channels * VIEW_LENGTH * VIEW_BREADTH + chain_need(
         1, VIEW_LENGTH, VIEW_BREADTH, given, **banding
     )

@@ -41,12 +41,10 @@ def survey(plane: Plane) -> Survey:
             value = load(plane, y, x)
             low, high, row = lesser(value, low), greater(value, high), row + value
         value = load(plane, y, last)
-        lows, highs, ends, whole = (
-            lesser(value, lows),
-            greater(value, highs),
-            ends + value,
-            whole + row,
-        )
+        lows = lesser(value, lows)
+        highs = greater(value, highs)
+        ends = ends + value
+        whole = whole + row
     inside = within(plane, last)
     low, high = where(inside, lesser(lows, low), low), where(inside, greater(highs, high), high)
     whole += where(inside, ends, 0)

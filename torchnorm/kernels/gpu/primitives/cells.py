@@ -16,10 +16,8 @@ def _cells(
     out, first = new_plane(plane, tl.cdiv(plane.height, tall), tl.cdiv(plane.width, wide)), 0
     while first < out.height * out.width:
         y, x, real = block(first, out.height, out.width)
-        rows, columns = (
-            tl.minimum(plane.height - y * tall, tall),
-            tl.minimum(plane.width - x * wide, wide),
-        )
+        rows = tl.minimum(plane.height - y * tall, tall)
+        columns = tl.minimum(plane.width - x * wide, wide)
         total, k = tl.zeros((BLOCK,), tl.float32), 0
         while k < tall * wide:
             dy, dx = tl.minimum(k // wide, rows - 1), tl.minimum(k % wide, columns - 1)

@@ -127,11 +127,9 @@ def _grow(plane: Plane, steps: tl.tensor, WITHIN: tl.constexpr, DISTANCE: tl.con
     pair, step = new_plane(plane, 2 * height, width), 0
     fill(_layer(pair, 0, height), pixel, (plane,))
     while step < steps:
-        source, target, first = (
-            _layer(pair, step % 2, height),
-            _layer(pair, 1 - step % 2, height),
-            0,
-        )
+        source = _layer(pair, step % 2, height)
+        target = _layer(pair, 1 - step % 2, height)
+        first = 0
         while first < height * width:
             y, x, real = block(first, height, width)
             best = tl.zeros((BLOCK,), tl.float32)

@@ -85,10 +85,8 @@ def at(plane: Plane, y: tl.tensor, x: tl.tensor) -> tl.tensor:
 @triton.jit
 def nearest(plane: Plane, y: tl.tensor, x: tl.tensor) -> tl.tensor:
     """The edges repeat."""
-    y, x = (
-        tl.minimum(tl.maximum(y, 0), plane.height - 1),
-        tl.minimum(tl.maximum(x, 0), plane.width - 1),
-    )
+    y = tl.minimum(tl.maximum(y, 0), plane.height - 1)
+    x = tl.minimum(tl.maximum(x, 0), plane.width - 1)
     return load(at(plane, y, x))
 
 
