@@ -14,21 +14,23 @@ torch.Size([8, 1, 28, 28])
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
 from . import _inputs as inputs
 from ._inputs import Colour, Size
-from .dispatch.packing import Batch, Packed
+from .dispatch.packing import Batch, Packed, one_size
+from .ink.background import background_option
 from .moments.shape import EXTENT
 from .solves import fused
 from .solves.casey import casey, casey_options, deskew
 from .solves.outline import BY_CORNERS, box
 from .solves.rotation import affine, principal_axes, turn_limit
-from .solves.solve import Option, Solve
-from .warp import Warp
+from .solves.solve import Option, Solve, are_numbers
+from .warp import Warp, matrices
 from .warp.aspect import Aspect, as_option, check_aspect
-from .warp.jitter import After
+from .warp.jitter import After, frames_of
 from .warp.resample import INTERPOLATIONS
 
 __all__ = [
@@ -70,8 +72,14 @@ def estimate(
     (2.0, [False, False])
     """
     x = _checked(x, solve)
+    size = inputs.check_size(size)
     background = inputs.check_colour("background", background)
-    return fused.run_solve(x, solve, options, inputs.check_size(size), background)
+    if not are_numbers(options):
+        return fused.estimate_on_torch(one_size(x), solve, options, size, background)
+    if solve.measure == "outline" and isinstance(x, Tensor):
+        x = x.detach()  # It passes no gradient.
+    paper = background_option(background)
+    return fused.estimate(x, method=solve.name, options=tuple(options), size=size, background=paper)
 
 
 def warp(
@@ -135,7 +143,22 @@ def normalize(
     inputs.check_flag("antialias", antialias)
     if after is not None and not isinstance(after, After):
         after = After.of_matrices(after, x, size)
-    return fused.run_method(x, solve, options, size, after, background, interpolation, antialias)
+    if not are_numbers(options):
+        matrix, _ = estimate(x, solve, options, size, background)
+        if after:
+            matrix = matrices.product(after.as_map(lazy=False).data, matrix)
+        sampling: Any = {"fill": background, "interpolation": interpolation, "antialias": antialias}
+        return warp(one_size(x), matrix, after.size if after else size, **sampling)
+    return fused.normalize(
+        x,
+        after and after.data,
+        method=solve.name,
+        options=tuple(options),
+        background=background_option(background),
+        interpolation=interpolation,
+        antialias=antialias,
+        **frames_of(size, after),
+    )
 
 
 def moment_matrix(

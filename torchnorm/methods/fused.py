@@ -70,19 +70,19 @@ class FusedNormalizer(Normalizer):
             return augment(x.shape[:-3], self._frame(x), x.device)
         return self.size and augment((len(x), *x[0].shape[:-3]), self.size, x[0].device)
 
-    def _normalize_each(self, x: Admitted, after: After | None) -> Tensor:
-        def of_batch(batch: Batch, places: Places = None) -> Tensor:
-            own = after
-            if after and places:
-                own = after._replace(data=after.data[indices(places, after.data, len(x))])
-            own = own and own.flat()
-            if isinstance(batch, Packed):
-                return self._normalize(batch, own)
-            return inputs.unfold(self._normalize(inputs.fold(batch), own), batch)
+    def _normalize_each(self, x: Admitted | Packed, after: After | None) -> Tensor:
+        if isinstance(x, Tensor):
+            return inputs.unfold(self._normalize(inputs.fold(x), after and after.flat()), x)
+        if isinstance(x, Packed):
+            return self._normalize(x, after and after.flat())
 
-        if isinstance(x, list):
-            return sample_list(x, of_batch, packs=self.size is not None)
-        return of_batch(x)
+        def of_batch(batch: Batch, places: Places) -> Tensor:
+            if after is None or places is None:
+                return self._normalize_each(batch, after)
+            data = after.data[indices(places, after.data, len(x))]
+            return self._normalize_each(batch, after._replace(data=data))
+
+        return sample_list(x, of_batch, packs=self.size is not None)
 
     def __setattr__(self, name: str, value: Any) -> None:
         self.__dict__.pop("_prepared", None)

@@ -6,8 +6,7 @@ from .. import functional
 from ..dispatch.packing import Batch, sizes_of
 from ..ink.background import Background, Paper
 from ..reading import Images
-from ..solves.fused import are_numbers
-from ..solves.solve import Option, Solve
+from ..solves.solve import Option, Solve, are_numbers
 from ..solves.weighing import NO_PAPER, as_ink, weigh
 from ..warp import Warp
 from ..warp.jitter import After

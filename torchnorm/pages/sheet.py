@@ -64,12 +64,6 @@ def _side_scores(edges: Tensor, lines: Tensor, points: Tensor) -> tuple[Tensor, 
     return torch.where(is_frame, 0, scores - cost[:, None]), supported[:, None].expand_as(scores)
 
 
-def area_of(corners: Tensor) -> Tensor:
-    """For (..., 4, 2), positive if they run clockwise."""
-    a, b = corners[..., 2, :] - corners[..., 0, :], corners[..., 3, :] - corners[..., 1, :]
-    return (a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]) / 2
-
-
 def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The top, right, bottom and left (B, K, 4, 3) of the best quadrilaterals, whether each side
     is the frame's (B, K, 4), and their scores (B, K), which are positive for any sheet."""

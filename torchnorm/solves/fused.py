@@ -1,10 +1,6 @@
-"""Any matrix method as one operation, which the driver of each back end serves in one visit.
-
-They take any layout, since folding one small image into a batch takes as long as the kernel.
-"""
+"""Any matrix method as one operation, which the driver of each back end serves in one visit."""
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import torch
@@ -12,9 +8,7 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from ..dispatch import accelerated
-from ..dispatch.packing import Batch, Packed, one_size
-from ..ink.background import Background, background_option, find_paper
-from ..warp.jitter import After, frames_of
+from ..ink.background import Background, find_paper
 from ..warp.resample import Form, example_after, resample, sampled_shapes
 from ..warp.sampler import LEVEL
 from .solve import SOLVES, Option, Solve
@@ -39,12 +33,13 @@ def estimate(
     background: Sequence[float],
 ) -> tuple[Tensor, Tensor]:  # fmt: skip
     """Matrices (..., 3, 3) and validity (...,) of (..., C, H, W). No `background` is "auto"."""
-    return _on_torch(x, SOLVES[method], options, size, tuple(background) or "auto")
+    return estimate_on_torch(x, SOLVES[method], options, size, tuple(background) or "auto")
 
 
-def _on_torch(
+def estimate_on_torch(
     x: Tensor, solve: Solve, options: Sequence[Option], size: Sequence[int], background: Background
 ) -> tuple[Tensor, Tensor]:
+    """`estimate` for any options, such as tensors and functions."""
     batch = inputs.fold(x)
     matrix, valid = solve(batch, find_paper(batch, background), size, options)
     return matrix.reshape(*x.shape[:-3], 3, 3), valid.reshape(x.shape[:-3])
@@ -69,52 +64,3 @@ def normalize(
     level = solve.level and after is None and interpolation == "bilinear"
     y = resample(batch, form, size, LEVEL if level else interpolation, antialias, paper.colour)
     return inputs.unfold(y, x)
-
-
-def are_numbers(options: Sequence[Option]) -> bool:
-    """Kernels take no tensor or function as an option."""
-    return all([isinstance(option, (float, int, Real)) for option in options])
-
-
-def run_solve(
-    x: Batch, solve: Solve, options: Sequence[Option], size: tuple[int, int], background: Background
-) -> tuple[Tensor, Tensor]:
-    """`estimate` for any options."""
-    if not are_numbers(options):
-        return _on_torch(one_size(x), solve, options, size, background)
-    if solve.measure == "outline" and not isinstance(x, Packed):
-        x = x.detach()  # It passes no gradient.
-    paper = background_option(background)
-    return estimate(x, method=solve.name, options=tuple(options), size=size, background=paper)
-
-
-def run_method(
-    x: Batch,
-    solve: Solve,
-    options: Sequence[Option],
-    size: tuple[int, int],
-    after: After | None,
-    background: Background,
-    interpolation: str,
-    antialias: bool,
-) -> Tensor:
-    """`normalize` for any options."""
-    data = None if after is None else after.data
-    frames = frames_of(size, after)
-    paper = background_option(background)
-    if not are_numbers(options):
-        batch = inputs.fold(one_size(x))
-        matrix = _on_torch(batch, solve, options, size, background)[0]
-        form = Form(matrix, None, data, "", frames["ranges"])
-        y = resample(batch, form, frames["size"], interpolation, antialias, paper)
-        return inputs.unfold(y, one_size(x))
-    return normalize(
-        x,
-        data,
-        method=solve.name,
-        options=tuple(options),
-        background=paper,
-        interpolation=interpolation,
-        antialias=antialias,
-        **frames,
-    )

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any, Literal, TypeAlias, get_args
 
 from torch import Tensor
@@ -57,6 +58,11 @@ class Solve:
         frame = matrices.Frame(x.shape[2], x.shape[3], size[0], size[1])
         matrix = matrices.or_stretch(self.function(ink, frame, *options), valid, frame)
         return matrices.stack(matrix, paper.levels[:, 0]), valid
+
+
+def are_numbers(options: Sequence[Option]) -> bool:
+    """Kernels take no tensor or function as an option."""
+    return all([isinstance(option, (float, int, Real)) for option in options])
 
 
 def _by_name(module: str, name: str) -> Solve:
