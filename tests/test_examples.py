@@ -153,3 +153,10 @@ def test_the_photo_example_reads_a_page(tmp_path):
     Image.fromarray(photo_of(page, 1)[0]).save(tmp_path / "a.jpg")
     printed = python("examples/read_page.py", tmp_path / "a.jpg", tmp_path / "a.png")
     assert printed.splitlines() == ["From a photo", "to these lines"]
+
+
+@pytest.mark.slow
+def test_the_host_benchmark_reaches_a_kernel(tmp_path):
+    pytest.importorskip("triton")
+    python("benchmarks", "speed/host", "--quick", "--out", tmp_path, TRITON_INTERPRET="0")
+    assert json.loads((tmp_path / "host.json").read_text())["rows"][0]["kernels"] == 1

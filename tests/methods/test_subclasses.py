@@ -97,3 +97,11 @@ def test_a_released_solve_hook_keeps_working():
         4,
     ]
     close(Shifted(28)(1 - digits(2))[..., :5], 1)
+
+
+@each(NORMALIZERS, "moment", "glyph")
+def test_render_needs_a_warp_for_each_image(make):
+    norm, x = make(20), digits(3)
+    for images in x, list(x):
+        with pytest.raises(ValueError, match="must"):
+            norm.render(images, norm.estimate(x[:2]))

@@ -251,6 +251,11 @@ class Warp(CheckedOptions):
 
     def expand(self, shape: Sequence[int]) -> "Warp":
         """The batch repeated to a larger shape, as `Tensor.expand` gives it."""
+        pairs = zip(reversed(self.shape), reversed(shape), strict=False)
+        if len(shape) < len(self.shape) or any(a != b and a != 1 and b != -1 for a, b in pairs):
+            raise ValueError(
+                f"the warp's shape, {tuple(self.shape)}, must broadcast to {tuple(shape)}"
+            )
         return self._change(lambda t: t.expand((*shape, *t.shape[len(self.shape) :])))
 
     def replace(
