@@ -150,7 +150,8 @@ def check_list(images: Sequence[Any], few: Sequence[Tensor] = ()) -> list[Tensor
     def kind(image: Tensor) -> tuple:
         return tuple(image.shape)[:-2], image.dtype, image.device
 
-    checked, first = list(images), kind(images[0])
+    checked = list(images)
+    first = kind(images[0])
     if any(kind(image) != first for image in few or checked):
         index = [kind(image) == first for image in checked].index(False)
         raise ValueError(

@@ -56,7 +56,8 @@ def correlation_distributions(x: Tensor, labels: Tensor) -> tuple[Tensor, Tensor
     >>> len(same), len(cross)
     (1, 2)
     """
-    table, labels = correlation(x), _check_labels(x, labels)
+    table = correlation(x)
+    labels = _check_labels(x, labels)
     upper = torch.ones_like(table, dtype=torch.bool).triu(1)
     same = labels[:, None] == labels
     return table[upper & same], table[upper & ~same]
@@ -122,7 +123,8 @@ def stability(norm: Callable[[Tensor], Tensor], x: Tensor, passes: int = 3) -> T
         raise ValueError(f"x must be (N, C, H, W); got {tuple(x.shape)}")
     rows = []
     for _ in range(check_int("passes", passes, 1)):
-        before, x = to_float(x), norm(x)
+        before = to_float(x)
+        x = norm(x)
         if before.shape != x.shape:
             before = torch.nn.functional.interpolate(
                 before, x.shape[2:], mode="bilinear", antialias=True

@@ -40,7 +40,8 @@ def _show(axis: Any, image: Tensor) -> None:
     image = to_float(image.detach().cpu()).reshape(-1, *image.shape[-2:])
     image = image.movedim(0, 2) if len(image) == 3 else image.mean(0)
     image = image.nan_to_num()
-    low, high = image.min(), image.max()
+    low = image.min()
+    high = image.max()
     axis.imshow(
         ((image - low) / (high - low).clamp(min=1e-12)).numpy(), cmap="gray", vmin=0, vmax=1
     )

@@ -95,7 +95,8 @@ def _convert(
 ) -> None:  # fmt: skip
     """Bring OUT up to date with IN."""
     norm, report = converter.norm, converter.report
-    share, sources = _share(report), _sources(args.source, args.out, report, args.dpi)
+    share = _share(report)
+    sources = _sources(args.source, args.out, report, args.dpi)
     if args.dpi and not any(source.is_pdf or source.error for source in sources):
         report.tell("--dpi changes nothing here: it is for PDF files, and IN holds none")
     try:
@@ -166,7 +167,8 @@ def _warm(args: argparse.Namespace, _: Report) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0, 1 if files were skipped, or 2 if it could not go on."""
-    args, report = make_parser().parse_args(argv), Report()
+    args = make_parser().parse_args(argv)
+    report = Report()
     # --max-pixels replaces PIL's own limit, which is below a phone photo.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:

@@ -55,7 +55,8 @@ def _batches(jobs: Sequence[Job], norm: Normalizer) -> Iterator[list[Job]]:
         size = job.source.pixels + (norm.size[0] * norm.size[1] if norm.size else job.source.pixels)
         if batch and (len(batch) == _MOST_IMAGES or pixels + size > _MOST_PIXELS):
             yield batch
-            batch, pixels = [], 0
+            batch = []
+            pixels = 0
         batch.append(job)
         pixels += size
     yield batch
@@ -158,7 +159,8 @@ class LineConverter(Converter):
                 self.report.skip(job, error)
 
     def _cut(self, job: Job, source: Loaded) -> None:
-        x, layout = source.sheet.pixels, line_folders.layout_of(job.source)
+        x = source.sheet.pixels
+        layout = line_folders.layout_of(job.source)
         if layout and job.source.pages > 1:
             raise ValueError(f"{layout} describes one page, and this file has {job.source.pages}")
         lines = cut(x.to(self.device), layout, self.norm)

@@ -12,7 +12,8 @@ from ..methods.page import PageNorm
 from ..methods.sheet import SheetNorm
 from ..pages.lines import Lines, find_lines
 
-_SHEET, _PAGE = SheetNorm(), PageNorm(upright=True, expand=True)
+_SHEET = SheetNorm()
+_PAGE = PageNorm(upright=True, expand=True)
 # So many lines are drawn at once, which bounds the memory that their padding takes.
 _AT_ONCE = 32
 
@@ -33,14 +34,18 @@ def cut(x: Tensor, layout: Path | None, norm: LineNorm) -> list[Line]:
     """The lines of the page `x`: those in its `layout` file, or else those that are found."""
     if layout:
         lines = Lines.from_xml(layout, x)
-        page, shapes = x, [lines.baselines, lines.polygons]
+        page = x
+        shapes = [lines.baselines, lines.polygons]
     else:
         sheet = _SHEET.estimate(x)
         warp = _PAGE.estimate(sheet(x) if sheet.valid else x) @ sheet
-        lines, back = find_lines(page := warp(x)), warp.inverse()
+        lines = find_lines(page := warp(x))
+        back = warp.inverse()
         shapes = [list(map(back.points, kind)) for kind in (lines.baselines, lines.polygons)]
 
-    crops, images, valid = lines.crops(page), [], []
+    crops = lines.crops(page)
+    images = []
+    valid = []
     for first in range(0, len(crops), _AT_ONCE):
         warp = norm.estimate(some := crops[first : first + _AT_ONCE])
         pairs = zip(warp(some).cpu(), warp.widths.tolist(), strict=True)

@@ -29,7 +29,8 @@ class Source(NamedTuple):
 
 def _files(folder: Path, out: Path, report: Report) -> Iterator[Path]:
     """Each file once. Links to folders come last, so that a folder keeps its real name."""
-    seen, starts = {out}, [folder]
+    seen = {out}
+    starts = [folder]
     for start in starts:
         if start is not folder and (
             start.resolve() in seen or folder.resolve().is_relative_to(start.resolve())
@@ -61,7 +62,8 @@ def inspect(path: Path, report: Report, *, wanted: bool, dpi: float | None = Non
         report.pass_over(path.suffix.lower() or "without an extension")
         return None
     report.pass_over("later frames of animations", found.frames - 1)
-    pixels, stamp = math.prod(first.size), parse_stamp(found.notes)
+    pixels = math.prod(first.size)
+    stamp = parse_stamp(found.notes)
     return Source(path, status, found.pages, pixels, stamp, is_pdf=first.dpi is not None)
 
 

@@ -54,7 +54,9 @@ def _came_from(sources: list[Source], folder: Callable[[Source], Path]) -> bool:
 
     They were if half of them match exactly, or, as after copying, in sizes that tell them apart.
     """
-    count, exact, sizes = 0, 0, set()
+    count = 0
+    exact = 0
+    sizes = set()
     for source in sources:
         old = stamps.stamp_of(folder(source) / next(_names(source.path, 0))) or {}
         if old.get("source") == source.path.name and "origin" not in old:
@@ -87,7 +89,8 @@ def plan(
 
     # Case is folded, as some file systems do.
     taken = {str(out / p).casefold() for s in sources for p in s.path.relative_to(root).parents}
-    inputs, jobs = {source.path.resolve() for source in sources}, []
+    inputs = {source.path.resolve() for source in sources}
+    jobs = []
     origin = stamps.origin(root, out)
     inherited = functools.cache(lambda: _came_from(sources, folder))
     # First pages choose first, so that a later page never takes a file's plain name.

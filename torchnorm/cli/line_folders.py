@@ -94,7 +94,8 @@ def _write(file: Path, data: bytes) -> None:
 
 def save(job: Job, lines: Sequence[Line], pictures: Sequence[Image.Image], outcome: dict) -> None:
     """Replace the page's lines. The index comes before the files, and is then not up to date."""
-    folder, old = job.target, _index(job.target) or {"lines": []}
+    folder = job.target
+    old = _index(job.target) or {"lines": []}
     entries = [
         {
             key: value

@@ -51,7 +51,8 @@ def normalize(images: list[Tensor], norm: Normalizer) -> list[tuple[Tensor, Outc
         y, valid = to_dtype(y * 255, torch.uint8), y.flatten(1).any(1)
     else:
         warp = norm.estimate(images)
-        y, valid = warp(images), warp.valid
+        y = warp(images)
+        valid = warp.valid
         if warp.is_matrix:
             matrices = warp.matrix.tolist()
     return [

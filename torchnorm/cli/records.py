@@ -27,7 +27,8 @@ class Records:
     """A JSON line for each of the `jobs` whose output is up to date, whichever rank wrote it."""
 
     def __init__(self, path: Path, jobs: Sequence[Job]) -> None:
-        self.path, self.jobs = path.resolve(), jobs
+        self.path = path.resolve()
+        self.jobs = jobs
         if self.path.exists() and not self.path.is_file():
             raise UsageError(f"--report must name a regular file: {path}")
         is_image = self.path.exists() and finding.inspect(self.path, Report(), wanted=False)

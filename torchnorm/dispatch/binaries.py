@@ -109,7 +109,8 @@ def on_last(
     per_image: Sequence[str],
 ) -> Any:  # fmt: skip
     """`function` of a list's last image, with its share of the tensors and `per_image` options."""
-    shape, values = (1, packed.channels, *packed.sizes[-1]), packed.values
+    shape = 1, packed.channels, *packed.sizes[-1]
+    values = packed.values
     last = values[-1] if isinstance(values, list) else values[-math.prod(shape) :]
     own = {name: options[name][-1] for name in per_image}
     return function(

@@ -76,7 +76,8 @@ def fuse(
         given: How many of its next arguments differ from image to image.
         example: Turns a tiny batch into the tensors of a call, on which a GPU checks itself.
     """
-    signature, name = inspect.signature(chain), f"{chain.__module__}.{chain.__qualname__}"
+    signature = inspect.signature(chain)
+    name = f"{chain.__module__}.{chain.__qualname__}"
     while name in CHAINS:  # A notebook's cell, run again.
         name += "'"
     rest = list(signature.parameters.values())[1 + 3 * bool(cell) + given :]
@@ -93,7 +94,8 @@ def fuse(
 
 
 def _shapes(x: Tensor, _: Tensor, *, method: str, options: Sequence[float]) -> tuple[Tensor, ...]:
-    fused, empty = CHAINS[method], x.new_empty(0, dtype=torch.float32)
+    fused = CHAINS[method]
+    empty = x.new_empty(0, dtype=torch.float32)
     size = fused.size_for(x.shape[2], x.shape[3], options)
     return empty.new_empty(x.shape[0], 1, *size), empty.new_empty(x.shape[0], fused.numbers)
 
@@ -107,7 +109,8 @@ def run_chain(
     x: Tensor, given: Tensor, *, method: str, options: Sequence[float]
 ) -> tuple[Tensor, Tensor]:
     """The planes (B, 1, h, w) and the numbers (B, n) of a fused chain on (B, C, H, W)."""
-    fused, source = CHAINS[method], []
+    fused = CHAINS[method]
+    source = []
     grey = to_float(x)[:, 0] if x.shape[1] == 1 else to_float(x).sum(1)
     if fused.cell:
         source = [x.shape[2], x.shape[3], cell := fused.cell(x.shape[2], x.shape[3])]

@@ -19,7 +19,9 @@ R = TypeVar("R")
 
 # The reference takes a second or a few over this many calls or pixels. A program that has come so
 # far is likely to go on for longer than the compiler takes. So is one with a batch this large.
-_CALLS, _PIXELS, _LARGE_BATCH = 200, 2**24, 512
+_CALLS = 200
+_PIXELS = 2**24
+_LARGE_BATCH = 512
 
 _calls: Counter[Hashable] = Counter()
 _pixels: Counter[Hashable] = Counter()

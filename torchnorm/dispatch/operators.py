@@ -29,7 +29,8 @@ def define(reference: Callable, shapes: Callable, serve: Callable, gradients: Ca
     `serve(tensors, options)` gives a kernel's result or None, and
     `gradients(options, grads, tensors, needed)` the gradients.
     """
-    name, schema = reference.__name__, torch.library.infer_schema(reference, mutates_args=())
+    name = reference.__name__
+    schema = torch.library.infer_schema(reference, mutates_args=())
     keywords = schema[schema.index(", *") : schema.index(") ->")] if ", *" in schema else ""
 
     def forward(*tensors: Tensor, **options: Any) -> Any:

@@ -140,7 +140,9 @@ def select(
 
 
 def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options: Options) -> Any:
-    chosen, values, result = chosen_now(), packed.values, None
+    chosen = chosen_now()
+    values = packed.values
+    result = None
     try:
         name = select(op, chosen, like(packed), options, any_needs_grad(tensors))
         kernel = None if name == "reference" else kernels_of(name)[op.function]
@@ -221,7 +223,8 @@ def _serve(
         reason = "the kernel declines, or has not passed its check"
     else:
         try:
-            result, reason = kernel(), "the kernel declines"
+            result = kernel()
+            reason = "the kernel declines"
         except NotCachedError:
             result = compiling.if_it_pays(kernel, (op.name, way, options.get("method")), x, forced)
             reason = "the kernel is not worth compiling yet"
@@ -236,7 +239,9 @@ def _result(
     name: str, op: _Operation, tensors: Tensors, options: Options, kept: list | None
 ) -> Any:
     """There is a list to keep tables in if gradients are needed."""
-    kernel, x, forced = kernels_of(name)[op.function], tensors[0], chosen_now() != "auto"
+    kernel = kernels_of(name)[op.function]
+    x = tensors[0]
+    forced = chosen_now() != "auto"
     keywords = options | {"kept": kept} if kernel.keeps else options
     with _AS_IT_IS if kept is None else torch.no_grad():
         result = _serve(
@@ -257,7 +262,8 @@ def _gradients(
     tensors: Tensors, needed: Sequence[bool],
 ) -> Grads:  # fmt: skip
     """By the backward kernel of back end `name`, or by autograd through the reference."""
-    reference, x = functools.partial(op.reference, **options), tensors[0]
+    reference = functools.partial(op.reference, **options)
+    x = tensors[0]
 
     def of_last() -> Grads:
         last = zip(binaries.of_last(tensors, x), needed, strict=True)

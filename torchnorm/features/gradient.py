@@ -56,7 +56,8 @@ def _crossings(x: Tensor) -> Tensor:
     """How often five rows of (B, H, W) enter the ink."""
     ink = x > x.amax((1, 2), keepdim=True) / 2
     entries = (ink & ~F.pad(ink[..., :-1], (1, 0))).sum(2)
-    row, profile = steps(x.shape[1], x), x.sum(2)
+    row = steps(x.shape[1], x)
+    profile = x.sum(2)
     centre = safe_divide((profile * row).sum(1, True), profile.sum(1, True))
     first = torch.where(entries > 0, row, centre).amin(1, True)
     last = torch.where(entries > 0, row, centre).amax(1, True)

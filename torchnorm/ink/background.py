@@ -167,7 +167,8 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     x = to_float(x)
     grey = x.sum(1)
     edge, inner = ring(grey, 0), ring(grey, 1)
-    low, high = grey.amin((1, 2)), grey.amax((1, 2))
+    low = grey.amin((1, 2))
+    high = grey.amax((1, 2))
 
     corners = (grey[:, 0, 0] + grey[:, 0, -1] + grey[:, -1, 0] + grey[:, -1, -1]) / 4
     sign = ink_sign(low, high, grey.mean((1, 2)), edge.mean(1), inner.mean(1), corners, 0.0)

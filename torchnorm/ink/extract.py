@@ -137,7 +137,8 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     cell, radius = paper_grid(height, width)
     seen = p.survey(grey)
     unit = unit_of(seen)
-    fine, means = fine_cell(character_side(height, width)), p.crop(grey, 0, 0, 1, 1)
+    fine = fine_cell(character_side(height, width))
+    means = p.crop(grey, 0, 0, 1, 1)
     detail = Detail(0 * unit.scale, 0 * unit.scale)
     if fine > 0:
         means = p.cell_means(grey, fine, fine)
@@ -149,7 +150,8 @@ def find_ink(grey: Plane, sign: Number, rules: bool, certain: bool) -> Plane:
     if fine > 0:
         paper = with_stains(paper, means, fine, unit.low, unit.scale * polarity, page, detail)
     marks = p.update(_above_paper, (grey, paper), (unit.low, unit.scale * polarity))
-    soft, lighting = p.smooth(marks), p.survey(cells)
+    soft = p.smooth(marks)
+    lighting = p.survey(cells)
     brightest = m.maximum(-seen.low, seen.high) * unit.scale
     grain = _grain(soft, m.where(fine > 0, fine, cell))
     uneven = (lighting.high - lighting.low) * m.minimum(height * width / _SHADING_PIXELS, 1.0)
@@ -175,7 +177,8 @@ def example_ruled(x: Tensor) -> Tensor:
     """A tiny batch's first stroke on a rule and in a box, so that a GPU's check removes both."""
     ruled = F.pad(F.interpolate(x[:1].float(), scale_factor=2, mode="bilinear"), (5, 4, 3, 4))
     ink = 0.71 * ruled.max()
-    ruled[..., 21:23, :], ruled[..., :, 1] = ruled[..., 21:23, :].clamp(min=ink), ink
+    ruled[..., 21:23, :] = ruled[..., 21:23, :].clamp(min=ink)
+    ruled[..., :, 1] = ink
     return to_dtype(ruled, x.dtype)
 
 

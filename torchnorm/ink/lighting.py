@@ -60,7 +60,8 @@ def character_side(height: int, width: int) -> int:
 @formula
 def paper_grid(height: int, width: int) -> tuple[int, int]:
     """A cell's side in pixels, and the radius in cells of a window wider than any stroke."""
-    side, longer = character_side(height, width), m.maximum(height, width)
+    side = character_side(height, width)
+    longer = m.maximum(height, width)
     cell = m.maximum(m.maximum(rounded_ratio(side, _PAPER_CELLS), longer // _MOST_CELLS), 1)
     return cell, m.maximum(rounded_ratio(side, cell * (2 * _STROKES_A_SIDE)), 1)
 
@@ -94,7 +95,8 @@ def _opening(cells: Plane, mean: Number, radius: int, sign: Number) -> tuple[Pla
     """The paper under ink of this sign, and its cost. An opening removes what is narrower than its
     window. The better paper is the smoother one, and leaves less ink."""
     rows, columns = p.size(cells)
-    signed, start = p.each(times, (cells,), (sign,)), p.mark(cells)
+    signed = p.each(times, (cells,), (sign,))
+    start = p.mark(cells)
     around = p.extended(signed, -radius, -radius, rows + 2 * radius, columns + 2 * radius)
     eroded = p.erode(around, radius, radius)
     inside = p.dilate(p.crop(eroded, radius, radius, rows, columns), radius, radius)
@@ -124,7 +126,8 @@ def shading_vote(
     `middle`, which is the range there. `edge` is the border's mean. Ink that is known to be
     many thin lines, or `lined`, need hardly be scarce.
     """
-    lead, share = (light_cost - dark_cost) / m.maximum(light_cost + dark_cost, 1e-6), tones[2]
+    lead = (light_cost - dark_cost) / m.maximum(light_cost + dark_cost, 1e-6)
+    share = tones[2]
     in_box = m.abs(edge - m.round(share)) > _WHOLE_BOX_SHARE
     scarce = m.where(in_box, _SCARCE_IN_BOX_SHARE, _SCARCE_SHARE)
     scarce = m.where(lined, _SCARCE_IN_LINES_SHARE, scarce)
@@ -176,7 +179,8 @@ def paper_ceiling(
     image of two `tones`, a shadow would lift the model well above the paper's tone on the border,
     and the `model`'s mean nearly to the cells' own.
     """
-    tone, apart = m.where(sign < 0, -tones.light, tones.dark), tones.light - tones.dark
+    tone = m.where(sign < 0, -tones.light, tones.dark)
+    apart = tones.light - tones.dark
     shaded = (model_border - tone > apart * _SHADED_BORDER_SHARE) & (
         model - tone > (cells.mean * sign - tone) * _EXPLAINED_TONE_SHARE
     )
@@ -230,7 +234,8 @@ def model_paper(
             )
         else:
             paper = _opening(cells, seen.mean, radius, given)[0]
-    model, model_border = p.survey(paper), p.border(paper, 0).mean
+    model = p.survey(paper)
+    model_border = p.border(paper, 0).mean
     ceiling = paper_ceiling(seen, border, model.mean, model_border, tones, sign)
     ceiling = m.where(rows * columns < _LEAST_PAPER_CELLS, m.minimum(ceiling, model.low), ceiling)
     return p.update(_at_most, (paper,), (ceiling,)), sign

@@ -36,7 +36,8 @@ def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
     ink = density(x, levels, clip)
     peak = ink.amax((1, 2), keepdim=True)
     sound = (ink * 1e-10).sum((1, 2), keepdim=True).isfinite()
-    strong, column = (ink > strong_level(peak)) & sound, steps(ink.shape[2], ink)
+    strong = (ink > strong_level(peak)) & sound
+    column = steps(ink.shape[2], ink)
     first, last = torch.where(strong, column, ink.shape[2]), torch.where(strong, column, -1)
     return torch.stack([first.amin(2), last.amax(2)], 1)
 
@@ -52,7 +53,8 @@ def outline(x: Tensor, paper: Paper) -> tuple[Tensor, Tensor, Tensor]:
     row = steps(spans.shape[2], spans)
     last = torch.where(inked, row, 0).amax(2, keepdim=True)
     spare = spans[:, 1:].gather(2, last.long())
-    xs, ys = torch.where(inked, spans, spare), torch.where(inked, row, last).expand(-1, 2, -1)
+    xs = torch.where(inked, spans, spare)
+    ys = torch.where(inked, row, last).expand(-1, 2, -1)
     return xs.flatten(1), ys.flatten(1), spare[:, 0, 0] >= 0
 
 

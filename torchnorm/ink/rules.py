@@ -163,7 +163,8 @@ def _is_free(near: Number, found: Number) -> Flag:
 def _own_strokes(strokes: Plane, lines: Ruling) -> Plane:
     """`strokes` less those that stay outside the middle and touch the frame or cling to a line."""
     height, width = p.size(strokes)
-    own, start = p.each(same, (strokes,), ()), p.mark(strokes)
+    own = p.each(same, (strokes,), ())
+    start = p.mark(strokes)
     cell = cells_along(m.minimum(height, width), _COARSE_CELLS)
     marks = p.update(_is_positive, (p.cell_sums(strokes, cell, cell),), ())
     near = p.each(_line_pixel, (lines.signal, lines.level, lines.steep), ())
@@ -172,7 +173,9 @@ def _own_strokes(strokes: Plane, lines: Ruling) -> Plane:
     near = p.cell_sums(near, cell, cell)
 
     rows, columns = p.size(marks)
-    side, y, x = m.minimum(rows, columns), p.upright(p.steps(marks, rows)), p.steps(marks, columns)
+    side = m.minimum(rows, columns)
+    y = p.upright(p.steps(marks, rows))
+    x = p.steps(marks, columns)
     framed = p.flood(p.each(_is_frame, (y, x), (rows, columns)), marks, side // 2)
     pen = pen_width(p.sums(_total, (marks,), ())[0], p.outline(marks))
     # The rim of a word holds its dots and accents.
@@ -211,7 +214,8 @@ def _clear_sides(own: Plane, lined: Plane, joined: Plane, breadth: int) -> Numbe
     The vectors count each row's pixels, or each column's, and those have this `breadth`.
     """
     length = p.size(own)[1]
-    i, margin = p.steps(own, length), m.maximum(m.minimum(length, breadth) // 20, 2)
+    i = p.steps(own, length)
+    margin = m.maximum(m.minimum(length, breadth) // 20, 2)
     first, last = -p.maximum(_place_if, (own, i), (-1.0,)), p.maximum(_place_if, (own, i), (1.0,))
     ends = first - 1, last + 1, length, breadth, margin
     return p.sums(_clear_side, (lined, joined, i), ends)[0]
@@ -260,7 +264,8 @@ def _is_loose(own: Plane, lines: Ruling) -> Flag:
     rows = p.sums(_counted, (p.row_sums(_off_lines, (own, level, steep), ()),), ())[0]
     columns = p.sums(_counted, (p.column_sums(_off_lines, (own, level, steep), ()),), ())[0]
     p.release(own, start)
-    extent, quarter = m.minimum(rows, columns), m.minimum(height, width) * 0.25
+    extent = m.minimum(rows, columns)
+    quarter = m.minimum(height, width) * 0.25
     large = (extent > quarter) & (extent > 3 * thickness) & spanning
     return ((sides >= 4) | ((sides >= 3) & large)) & (thickness < quarter)
 

@@ -65,7 +65,8 @@ def _pen_field(given: Plane, pen: Number) -> Plane:
     """How many pixels inside a stroke of width `pen` each pixel lies."""
     reach, faintest = 2 * _at_least(pen / 4 + 0.25), p.survey(given).high * _FAINTEST_STROKE_SHARE
     ink = p.update(_sharpened, (p.octagon(given, reach), given), (m.maximum(faintest, 0.0),))
-    depth, start = p.octagon_distance(ink, reach + 1), p.mark(ink)
+    depth = p.octagon_distance(ink, reach + 1)
+    start = p.mark(ink)
     inside = p.octagon_distance(p.each(_paper, (ink,), ()), _at_least(2 * pen))
     depth = p.update(_signed_distance, (depth, inside, ink), ())
     p.release(depth, start)
@@ -132,7 +133,8 @@ class StrokeWidth(CheckedOptions, nn.Module):
         return map_images(self._redraw, admit(x))
 
     def _redraw(self, x: Tensor) -> Tensor:
-        planes, pen = x.reshape(-1, 1, *x.shape[2:]), pen_in_pixels(self.width, x.shape[2:])
+        planes = x.reshape(-1, 1, *x.shape[2:])
+        pen = pen_in_pixels(self.width, x.shape[2:])
         return like_input(with_pen(planes, pen=pen).reshape(x.shape), x)
 
     def extra_repr(self) -> str:

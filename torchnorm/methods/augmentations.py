@@ -44,7 +44,8 @@ def _follow(step: Any, drawn: Any, blank: Tensor) -> tuple[Tensor, Size]:
     if isinstance(drawn, dict):
         matrix = step.generate_transformation_matrix(blank, drawn, step.flags).to(blank.device)
         return matrix, _size_after(step, drawn, blank)
-    matrix, size = torch.eye(3, device=blank.device), (blank.shape[2], blank.shape[3])
+    matrix = torch.eye(3, device=blank.device)
+    size = blank.shape[2], blank.shape[3]
     for name, own in drawn:
         found, size = _follow(step.get_submodule(name), own, _blank(len(blank), size, blank.device))
         matrix = matrices.product(found, matrix)

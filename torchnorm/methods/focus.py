@@ -44,7 +44,8 @@ class Locator(nn.Module):
 
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.channels, last = channels, nn.Conv2d(16, 1, 1, bias=False)
+        self.channels = channels
+        last = nn.Conv2d(16, 1, 1, bias=False)
         nn.init.zeros_(last.weight)
         layers = *_layer(channels, 8, 5, 2), *_layer(8, 16, 3, 2), *_layer(16, 16, 3, 1, 2)
         self.layers = nn.Sequential(*layers, last)

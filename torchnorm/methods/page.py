@@ -31,7 +31,9 @@ def _reframed(
     That frame is shrunk into `size`, or else becomes the output's. It grows first to `expand`.
     """
     angle = skew_of(warp)
-    cos, sin, across = angle.cos(), angle.sin(), torch.zeros_like(angle)
+    cos = angle.cos()
+    sin = angle.sin()
+    across = torch.zeros_like(angle)
     if quarters is not None:
         along = (quarters * (math.pi / 2)).cos().round()
         across = (quarters * (math.pi / 2)).sin().round()
@@ -46,7 +48,9 @@ def _reframed(
     rows, columns = other * width + own * height, own * width + other * height
     if size:
         zoom = torch.minimum(size[0] / rows, size[1] / columns)
-        cos, sin, frame = cos * zoom, sin * zoom, Frame(height, width, *size)
+        cos = cos * zoom
+        sin = sin * zoom
+        frame = Frame(height, width, *size)
     else:
         frame = Frame(height, width, (rows - _SLACK).ceil(), (columns - _SLACK).ceil())
         size = int(frame.rows.max()), int(frame.columns.max())

@@ -76,7 +76,8 @@ class SheetNorm(Normalizer):
             nothing = x.new_empty(0, 3, 3, dtype=working_dtype(x))
             return warp_of(self, x, nothing[:, 0, 0].bool(), Matrix(nothing))
         corners, valid = find_sheet(x)
-        corners, frame = corners.to(working_dtype(x)), size
+        corners = corners.to(working_dtype(x))
+        frame = size
         if self.size is None:
             rows, columns = true_size(corners, height, width)
             frame = torch.where(valid, rows, height), torch.where(valid, columns, width)  # type: ignore[assignment]

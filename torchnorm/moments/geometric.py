@@ -34,7 +34,8 @@ def _sums(ink: Tensor, dx: Tensor, dy: Tensor, order: int) -> Tensor:
 
 def _centre(profile: Tensor) -> tuple[Tensor, Tensor]:
     """A (B, N) profile's mean position, and each position's offset from it."""
-    position, mass = steps(profile.shape[1], profile), profile.sum(1)
+    position = steps(profile.shape[1], profile)
+    mass = profile.sum(1)
     # Offsets from the nearest pixel are exact, however far that pixel is from the origin.
     pixel = safe_divide((profile * position).sum(1), mass).detach().round()
     offset = position - pixel[:, None]
@@ -150,7 +151,8 @@ def scale_free(x: Tensor | Points, order: int, affine: bool = False) -> Tensor:
         fits = max(values.shape[-2:]) ** (2 * order + 2) < 1e33
         mu = central(values if fits else values.to(widest(values)), order)
     mass = mu[..., :1, :1]
-    mu, area = safe_divide(mu, mass), mass.abs()
+    mu = safe_divide(mu, mass)
+    area = mass.abs()
     if isinstance(x, Points):
         xx, xy, yy = mu[..., 2:3, :1], mu[..., 1:2, 1:2], mu[..., :1, 2:3]
         area = safe_sqrt(xx * yy - xy * xy) if affine else xx + yy

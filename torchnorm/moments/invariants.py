@@ -178,7 +178,8 @@ def principal(x: Tensor | Points, order: int = 3) -> Tensor:
     ink = Shape(flat[:, :2, 0], flat, radius > 0).numbers()
     angle = canonical_angle(harmonics(ink, radius, radius, 0.0), True, HALF_TURN)
     angle = angle.reshape(eta.shape[:-2])
-    cos, sin = angle.cos(), angle.sin()
+    cos = angle.cos()
+    sin = angle.sin()
     table = eta.new_zeros(*eta.shape[:-2], order + 1, order + 1)
     for p in range(order + 1):
         for q in range(order + 1 - p):

@@ -61,7 +61,8 @@ def _size(c: Complex) -> Number:
 @formula
 def _power(ink: Moments, u: Complex, p: int, i: int, j: int) -> Complex:
     """The mean of (x + u y)^p x^i y^j, by Horner's rule in u."""
-    highest, binomial = m.moment(ink, i, j + p), p * 1.0
+    highest = m.moment(ink, i, j + p)
+    binomial = p * 1.0
     real, imag = highest * u[0] + m.moment(ink, i + 1, j + p - 1) * binomial, highest * u[1]
     for k in range(2, p + 1):
         binomial = binomial * (p + 1 - k) / k
@@ -87,7 +88,8 @@ def _scaled(c: Complex, scale: Number) -> Complex:
 @formula
 def harmonics(ink: Moments, width: Number, height: Number, slant: Number) -> Harmonics:
     """The complex moments of z = (x - slant y) / width + i y / height, whose radius should be 1."""
-    u, a = (-slant, width / height), 1 / width
+    u = -slant, width / height
+    a = 1 / width
     c30, c21 = _pair(ink, u, 2)
     c40, c31 = _pair(ink, u, 3)
     a2 = a * a
@@ -173,7 +175,8 @@ def _wrap(angle: Number, period: Number) -> Number:
 @formula
 def canonical_angle(c: Harmonics, axes: bool, limit: Number) -> Number:
     """A shape's angle, within `limit`. With `axes` that of a slender shape is its long axis's."""
-    lead, says = _lead(c, axes), _says(c)
+    lead = _lead(c, axes)
+    says = _says(c)
     first, step = m.atan2(lead.imag, lead.real) / lead.fold, 2 * HALF_TURN / lead.fold
     angle, best = first, -1e30
     for choice in range(ORDER):

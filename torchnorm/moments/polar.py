@@ -31,9 +31,11 @@ def _polynomials(size: tuple[int, int], rows: range, degree: int, radius: float)
     y = torch.arange(rows.start, rows.stop, dtype=torch.float64, device="cpu") - (size[0] - 1) / 2
     x = torch.arange(size[1], dtype=torch.float64, device="cpu") - (size[1] - 1) / 2
     y, x = (c.flatten() / radius for c in torch.meshgrid(y, x, indexing="ij"))
-    r, angle = torch.hypot(x, y), torch.atan2(y, x)
+    r = torch.hypot(x, y)
+    angle = torch.atan2(y, x)
     # This recurrence stays accurate at any degree, where the sum of factorials cancels badly.
-    radial, orders = {(0, 0): (r <= 1).double()}, zernike_orders(degree)
+    radial = {(0, 0): (r <= 1).double()}
+    orders = zernike_orders(degree)
     for n, m in orders[1:]:
         neighbours = radial[n - 1, abs(m - 1)] + radial.get((n - 1, m + 1), 0)
         radial[n, m] = r * neighbours - radial.get((n - 2, m), 0)
@@ -140,9 +142,11 @@ def zernike_reconstruct(moments: Tensor, size: Size, *, radius: float | None = N
     if not (isinstance(moments, Tensor) and moments.is_complex() and moments.ndim):
         kind = getattr(moments, "dtype", type(moments).__name__)
         raise TypeError(f"moments must be the complex result of zernike_complex; got {kind}")
-    size, count = check_size(size), moments.shape[-1]
+    size = check_size(size)
+    count = moments.shape[-1]
     degree = max(math.ceil(2 * math.sqrt(count)) - 2, 0)
-    orders, real = zernike_orders(degree), check_tensor("moments", moments.real)
+    orders = zernike_orders(degree)
+    real = check_tensor("moments", moments.real)
     if len(orders) != count:
         raise ValueError(f"moments must hold whole degrees, such as {len(orders)}; got {count}")
     twice = constant([1 if m == 0 else 2 for _, m in orders], real)

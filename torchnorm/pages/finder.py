@@ -79,7 +79,8 @@ def _valleys(profiles: Tensor) -> Tensor:
 def _stands_alone(curves: Curves, profiles: Tensor) -> Tensor:
     """Whether each ridge is a line, and no part of a heading or of a picture."""
     low, high = _valleys(profiles).aminmax(dim=1)
-    filled, middle = low > _FILLED_SHARE, curves.ends.mean(1)
+    filled = low > _FILLED_SHARE
+    middle = curves.ends.mean(1)
     y = at_places(curves.y, curves, middle.expand(len(middle), -1))
     near = ((y - y.diagonal()).abs() < curves.pitch * 2) & filled[:, None]
     near &= (middle > curves.ends[:, :1]) & (middle < curves.ends[:, 1:])
@@ -194,7 +195,8 @@ def lines_of(x: Tensor) -> Shapes:
         strokes = find_strokes(small_grey(x[None], cell := _cell_for(pitch * cell)))
     if pitch > _MOST_PITCH_PIXELS:
         coarser = math.ceil(pitch * cell / _MOST_PITCH_PIXELS)
-        pitch, cell = pitch * cell / coarser, coarser
+        pitch = pitch * cell / coarser
+        cell = coarser
         strokes = find_strokes(small_grey(x[None], cell))
     page = _read(strokes, cell, pitch)
     if (curves := _find_curves(page.steep, pitch)) is None:

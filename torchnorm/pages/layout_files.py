@@ -95,7 +95,8 @@ def _from_page(root: Element) -> Layout:
 
 
 def _alto_line(line: Element) -> Entry:
-    name, shape = f"of line {line.get('ID')!r}", line.find("Shape/Polygon")
+    name = f"of line {line.get('ID')!r}"
+    shape = line.find("Shape/Polygon")
     polygon = [] if shape is None else _points(shape.get("POINTS", ""), f"the <Polygon> {name}")
     box = " ".join(line.get(key, "") for key in ("HPOS", "VPOS", "WIDTH", "HEIGHT"))
     if (
@@ -115,8 +116,10 @@ def _alto_line(line: Element) -> Entry:
 
 
 def _from_alto(root: Element) -> Layout:
-    page, image = _one_page(root), root.findtext(".//sourceImageInformation/fileName") or ""
-    size, unit = _size(page, "HEIGHT", "WIDTH"), root.findtext(".//MeasurementUnit") or "pixel"
+    page = _one_page(root)
+    image = root.findtext(".//sourceImageInformation/fileName") or ""
+    size = _size(page, "HEIGHT", "WIDTH")
+    unit = root.findtext(".//MeasurementUnit") or "pixel"
     if size is None and unit.strip() != "pixel":
         raise ValueError(f"it measures in {unit}, and gives no size of the page to scale that by")
     return Layout(list(map(_alto_line, page.iter("TextLine"))), size, image.strip())

@@ -33,7 +33,8 @@ def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
     column = (pairs >= _COLUMN_ROWS) & ~(parted | parted.T)
     before = above | (beside & (column | (lower.abs() < row)))
 
-    waiting, order = before.sum(0) + y.argsort().argsort() / len(y), []
+    waiting = before.sum(0) + y.argsort().argsort() / len(y)
+    order = []
     for _ in range(len(y)):  # Where the rules go round in a circle, the least bound line is next.
         order.append(best := int(waiting.argmin()))
         waiting -= before[best].to(waiting.dtype)

@@ -11,7 +11,8 @@ from ..ink.shrink import grey_of, shrink
 
 def _unit_range(x: Tensor) -> Tensor:
     """(B, C, H, W) over the range of each image. One that is not finite becomes zeros."""
-    low, high = x.amin((1, 2, 3), True), x.amax((1, 2, 3), True)
+    low = x.amin((1, 2, 3), True)
+    high = x.amax((1, 2, 3), True)
     # A range under this share of the brightness is grain, and must not be blown up.
     span = torch.maximum(high - low, 0.25 * torch.maximum(-low, high))
     return torch.where(span.isfinite(), safe_divide(x - low, span), 0).float()

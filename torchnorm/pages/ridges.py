@@ -51,7 +51,8 @@ class Curves(NamedTuple):
 
 def _flanks(plane: Tensor) -> tuple[Tensor, Tensor]:
     """The greatest local mean to the left of each cell, and to its right."""
-    reach, width = 2 * _COLUMNS_PER_PITCH, plane.shape[1]
+    reach = 2 * _COLUMNS_PER_PITCH
+    width = plane.shape[1]
     half = _COLUMNS_PER_PITCH // 2
     means = F.pad(box_sums(plane, half, half, -1), (reach, reach))
     near = p.dilate(means[None], 0, reach * 3 // 4)[0] / (_COLUMNS_PER_PITCH + 1)
@@ -60,7 +61,8 @@ def _flanks(plane: Tensor) -> tuple[Tensor, Tensor]:
 
 def _gutters(density: Tensor, typical: Tensor, rows: float) -> Tensor:
     """Where a white stripe between two columns of text meets a gap in a line."""
-    tall, pair = round(_GUTTER_PITCHES * rows), box_sums(density, 0, 1, -1) / 2
+    tall = round(_GUTTER_PITCHES * rows)
+    pair = box_sums(density, 0, 1, -1) / 2
     stripe = box_sums(pair, tall, tall, -2) / (2 * tall + 1)
     line = box_sums(pair, round(rows / 3), round(rows / 3), -2)
     beside = torch.minimum(*_flanks(stripe))
@@ -105,7 +107,8 @@ def _traced(
     mass = weight.new_zeros(int(piece.max()) + 1, columns).index_put((piece, column), weight, True)
     rows = torch.zeros_like(mass).index_put((piece, column), weight * row, True)
     at = steps(columns, column)
-    first, last = (mass > 0).int().argmax(1), ((mass > 0) * at).amax(1)
+    first = (mass > 0).int().argmax(1)
+    last = ((mass > 0) * at).amax(1)
     sure = mass > mass.amax(1, True) * 0.01
     before = torch.where(sure, at, -1).cummax(1)[0]
     rows = safe_divide(rows, mass).gather(1, torch.maximum(before, sure.int().argmax(1, True)))
@@ -120,7 +123,9 @@ def _traced(
 def _joined(y: Tensor, first: Tensor, last: Tensor, gutter: Tensor, rows: float) -> Tensor:
     """The line of each piece. Two join if each is the other's best match."""
     own = steps(len(y), first)
-    start, end, passed = y[own, first], y[own, last], gutter.cumsum(1)
+    start = y[own, first]
+    end = y[own, last]
+    passed = gutter.cumsum(1)
     gap, step = (first - last[:, None]) / _COLUMNS_PER_PITCH, (start - end[:, None]).abs() / rows
     row = end.round().long().clamp(0, len(gutter) - 1)
     barred = passed[row][:, first] > passed[row, last][:, None]
@@ -168,7 +173,8 @@ def find_ridges(
     No ridge is weaker than `least`.
     """
     tall, wide = max(round(pitch / _ROWS_PER_PITCH), 1), max(round(pitch / _COLUMNS_PER_PITCH), 1)
-    density, rows = p.cell_means(steep[None], tall, wide)[0], pitch / tall
+    density = p.cell_means(steep[None], tall, wide)[0]
+    rows = pitch / tall
     soft = blurred(blurred(density, max(round(rows / 10), 1), -2), _COLUMNS_PER_PITCH * 3 // 4, -1)
     ridge = soft >= p.dilate(soft[None], max(round(rows * _PEAK_PITCHES), 1), 0)[0]
     ridge &= soft > soft.roll(1, 0)

@@ -39,8 +39,10 @@ def _gaps(curves: Curves) -> Tensor:
 def _cheapest_paths(cost: Tensor) -> Tensor:
     """For (N, steps, rows), the row at each step."""
     climb = (steps(2 * _CLIMB_ROWS + 1, cost) - _CLIMB_ROWS).abs() * _COST_PER_ROW
-    total, moves = cost.new_full((len(cost), cost.shape[2] + 2 * _CLIMB_ROWS), torch.inf), []
-    inner, windows = total[:, _CLIMB_ROWS:-_CLIMB_ROWS], total.unfold(1, 2 * _CLIMB_ROWS + 1, 1)
+    total = cost.new_full((len(cost), cost.shape[2] + 2 * _CLIMB_ROWS), torch.inf)
+    moves = []
+    inner = total[:, _CLIMB_ROWS:-_CLIMB_ROWS]
+    windows = total.unfold(1, 2 * _CLIMB_ROWS + 1, 1)
     inner.zero_()
     for step in cost.unbind(1):
         best, move = (windows + climb).min(2)
@@ -71,8 +73,10 @@ def outlines(ink: Tensor, curves: Curves) -> list[Tensor]:
     count = math.ceil(float(((right - left) / pitch).max()) * _STEPS_PER_PITCH) + 1
     count = min(count, ink.shape[1] + 2)
     x = left + (right - left) * steps(count, ink) / (count - 1)
-    middle, away = at_places(curves.y, curves, x), steps(_ROWS, ink) / (_ROWS - 1)
-    away, costs = away * (_FARTHEST_PITCHES - _NEAREST_PITCHES) + _NEAREST_PITCHES, []
+    middle = at_places(curves.y, curves, x)
+    away = steps(_ROWS, ink) / (_ROWS - 1)
+    away = away * (_FARTHEST_PITCHES - _NEAREST_PITCHES) + _NEAREST_PITCHES
+    costs = []
     for way, usual, gaps in zip(
         (-1, 1), (_ABOVE_PITCHES, _BELOW_PITCHES), _gaps(curves), strict=True
     ):

@@ -46,7 +46,8 @@ def _side_scores(edges: Tensor, lines: Tensor, points: Tensor) -> tuple[Tensor, 
     """For each line between each two of its `points` (B, N, M, 2): the score, and whether that is
     a side at all. Both are (B, 2, N, M, M), for a sheet toward the normal and away from it."""
     at = points[..., 0] * lines[..., 1:2] - points[..., 1] * lines[..., :1]
-    signed, length = support_along(edges, lines), (at[..., None] - at[..., None, :]).abs()
+    signed = support_along(edges, lines)
+    length = (at[..., None] - at[..., None, :]).abs()
     is_frame = (steps(lines.shape[1], lines) >= lines.shape[1] - 2)[:, None, None]
 
     def between(support: Tensor) -> Tensor:
@@ -69,7 +70,8 @@ def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     is the frame's (B, K, 4), and their scores (B, K), which are positive for any sheet."""
     height, width = edges.shape[2:]
     level, steep = candidate_lines(edges)
-    count, points = level.shape[1], crossing(level[:, :, None], steep[:, None])
+    count = level.shape[1]
+    points = crossing(level[:, :, None], steep[:, None])
     across, sound_across = _side_scores(edges, level, points)
     down, sound_down = _side_scores(edges, steep, points.transpose(1, 2))
     across, down = across.masked_fill(~sound_across, -1e6), down.masked_fill(~sound_down, -1e6)
@@ -122,7 +124,9 @@ def _cuts_writing(colours: Tensor, surfaces: Tensor, sides: Tensor) -> Tensor:
     inside = (depth > 0).to(grey.dtype)[:, :, None]
     paper = safe_divide((inside * surfaces[:, None]).sum((3, 4), True), inside.sum((3, 4), True))
     excess = surfaces[:, None] - paper
-    least, most, slack = excess.amin(2), excess.amax(2), paper.mean(2) * (1 - _PAPER_SHARE)
+    least = excess.amin(2)
+    most = excess.amax(2)
+    slack = paper.mean(2) * (1 - _PAPER_SHARE)
     # Paper is even all round a stroke. A straight line alone is a rule, or the edge of a pile.
     level, steep = (p.erode(p.dilate(grey, *reach), *reach) - grey for reach in ((0, 2), (2, 0)))
     darkness = safe_divide(torch.minimum(level, steep), ground)
@@ -145,7 +149,8 @@ def find_sheet(x: Tensor) -> tuple[Tensor, Tensor]:
     refused = _cuts_writing(colours, surfaces, sides) | (scores < scores[:, :1] * _RIVAL_SHARE)
     scores, best = scores.masked_fill(refused, 0).max(1)
     chosen = (steps(_CHECKED_QUADS, best) == best[:, None])[..., None]
-    sides, framed = (sides * chosen[..., None]).sum(1), (framed & chosen).any(1)
+    sides = (sides * chosen[..., None]).sum(1)
+    framed = (framed & chosen).any(1)
 
     # From here on, lines are in the photo's pixels, about its first pixel.
     centre = [(side * cell - 1) / 2 for side in reversed(colours.shape[2:])]

@@ -68,7 +68,8 @@ def candidate_lines(edges: Tensor) -> tuple[Tensor, Tensor]:
     """
     height, width = edges.shape[2:]
     reach = math.ceil(math.hypot(height, width) / 2) + 2
-    votes, found = _votes(edges, reach), []
+    votes = _votes(edges, reach)
+    found = []
     # A normal that is turned by a half has the opposite offset.
     votes = torch.cat([votes[:, -_FAN_DEGREES:].flip(2), votes], 1)
     votes = (

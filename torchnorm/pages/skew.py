@@ -60,7 +60,8 @@ def _paper_weight(block: Number, paper: Number, scale: Number) -> Number:
 @chain
 def _on_paper(grey: Plane, marks: Plane, span: Number) -> Plane:
     """1 on paper and little in pictures. Paper is the extreme tone that bears more `marks`."""
-    blocks, scale = p.cell_means(grey, _BLOCK_CELLS, _BLOCK_CELLS), quotient(1.0, span)
+    blocks = p.cell_means(grey, _BLOCK_CELLS, _BLOCK_CELLS)
+    scale = quotient(1.0, span)
     tones = p.sort(blocks)
     count = p.size(tones)[1]
     rank = m.maximum(count // _PALEST_PARTS, 1)
@@ -111,7 +112,8 @@ def _marks(page: Plane) -> Plane:
     marks = p.update(times, (marks, _on_paper(grey, marks, high - low)), ())
 
     size, root = p.sums(_size_and_root, (marks,), ())
-    typical, seen = quotient(size, root), p.survey(marks)
+    typical = quotient(size, root)
+    seen = p.survey(marks)
     gain = 1 / m.maximum(typical * typical, _FAINTEST_SHARE)
     gain = m.where(m.maximum(-seen.low, seen.high) > 4 * _FAINTEST_SHARE, gain, 0.0)
     return p.update(_levelled_mark, (marks,), (gain,))
@@ -139,12 +141,14 @@ def _sharpness(marks: Plane, middle: Number, step: Number, each_way: int, strips
     """A vector of scores for the profiles along so many angles each way from the `middle` one."""
     rows, columns = p.size(marks)
     angles = 2 * each_way + 1
-    scores, start = p.update(times, (p.steps(marks, angles),), (0.0,)), p.mark(marks)
+    scores = p.update(times, (p.steps(marks, angles),), (0.0,))
+    start = p.mark(marks)
     count = cells_along(rows, strips)
     reach = m.minimum(count // 2 + 1, columns)
     slopes = p.update(_slope, (p.steps(marks, angles),), (middle - step * each_way, step))
     shifts = p.each(_shift, (p.upright(slopes), p.steps(marks, count)), (count, reach))
-    length, inner = columns + 2 * reach - 2, p.mark(marks)
+    length = columns + 2 * reach - 2
+    inner = p.mark(marks)
     strip = 0 * strips
     while strip < strips:
         profiles = p.slanted_sums(
@@ -170,7 +174,8 @@ def skew_of_rows(page: Plane) -> tuple[Number, Number]:
     start = p.mark(page)
     marks = _marks(page)
     scores = _sharpness(p.cell_means(marks, 2, 2), 0.0, _ROUGH_RADIANS, _ROUGH_ANGLES, _STRIPS)
-    ranked, rough = p.sort(scores), (p.argmax(scores) - _ROUGH_ANGLES) * _ROUGH_RADIANS
+    ranked = p.sort(scores)
+    rough = (p.argmax(scores) - _ROUGH_ANGLES) * _ROUGH_RADIANS
     worse = p.survey(p.crop(ranked, 0, _ROUGH_ANGLES + 1, 1, _ROUGH_ANGLES)).mean
 
     scores = _sharpness(marks, rough, _FINE_RADIANS, _FINE_ANGLES, 1)

@@ -36,10 +36,13 @@ def lay(x: Tensor) -> Sheet:
     """(..., C, H, W) on paper. With 2 or 4 channels the last is alpha."""
     if x.shape[-3] not in (2, 4) or not x.numel():
         return Sheet(x)
-    colours, alpha, white = x[..., :-1, :, :], to_float(x[..., -1:, :, :]), full_scale(x)
+    colours = x[..., :-1, :, :]
+    alpha = to_float(x[..., -1:, :, :])
+    white = full_scale(x)
     if bool((alpha == white).all()):
         return Sheet(colours, white)
-    cover, values = alpha / white, to_float(colours)
+    cover = alpha / white
+    values = to_float(colours)
     paper = paper_behind(values, cover, white)
     return Sheet(to_dtype(torch.lerp(paper, values, cover), x.dtype), white, cover, paper)
 

@@ -45,7 +45,8 @@ def to_grey(x: Tensor) -> Tensor:
     """(..., C, H, W) -> (..., 1, H, W), floating. With 2 or 4 channels the last is alpha."""
     if x.shape[-3] not in (2, 4):
         return luma(x)
-    grey, alpha = luma(x[..., :-1, :, :]), to_float(x[..., -1:, :, :])
+    grey = luma(x[..., :-1, :, :])
+    alpha = to_float(x[..., -1:, :, :])
     # Full opacity also gives the scale of the colours: 1, 255 or 65535.
     white = alpha.amax(_IMAGE, keepdim=True)
     cover = safe_divide(alpha, white)

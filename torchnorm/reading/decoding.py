@@ -45,7 +45,8 @@ def decoded(picture: Image.Image) -> Image.Image:
         file.seek(0)
         copy = io.BytesIO(file.read())
         file.seek(place)
-        fresh, frame = Image.open(copy), picture.tell()
+        fresh = Image.open(copy)
+        frame = picture.tell()
         if fresh.format == "TIFF" and not is_page(picture):
             frame = page_frames(fresh)[0]
         return decode(fresh, copy, frame)
@@ -98,12 +99,14 @@ def _as_bytes(array: np.ndarray) -> np.ndarray:
     """Colours (H, W, C) in 8 bits, the most that a picture has. Alpha has its own scale."""
     if array.dtype == np.uint8:
         return array
-    values, result = array.astype(np.float32), np.empty(array.shape, np.uint8)
+    values = array.astype(np.float32)
+    result = np.empty(array.shape, np.uint8)
     if not np.isfinite(values).all():
         raise ValueError("the picture holds NaN or infinite values")
     colours = 1 if array.shape[2] < 3 else 3
     for part in slice(colours), slice(colours, None):
-        low, peak = values[..., part].min(initial=0), values[..., part].max(initial=0)
+        low = values[..., part].min(initial=0)
+        peak = values[..., part].max(initial=0)
         white = next((w for w in (1, 255, 4095, 65535) if peak <= w), peak)
         result[..., part] = np.rint((values[..., part] - low) * (255 / (white - low)))
     return result
@@ -158,8 +161,10 @@ def by_tifffile(file: IO[bytes], frame: int) -> Image.Image:
             kind = getattr(page.photometric, "name", page.photometric)
             raise ValueError(f"a TIFF of {kind} samples {page.shape} is not supported")
         array = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
-        orientation, dpi = page.tags.valueof(_ORIENTATION, 1), page.get_resolution("inch")
-        profile, has_unit = page.tags.valueof(_PROFILE), page.resolutionunit != _NO_UNIT
+        orientation = page.tags.valueof(_ORIENTATION, 1)
+        dpi = page.get_resolution("inch")
+        profile = page.tags.valueof(_PROFILE)
+        has_unit = page.resolutionunit != _NO_UNIT
     inverted = page.photometric == _WHITE_IS_ZERO
     picture = Image.fromarray(_as_grey(array, inverted) if array.ndim == 2 else _as_bytes(array))
     if has_unit:

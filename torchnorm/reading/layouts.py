@@ -28,7 +28,8 @@ def _warn(message: str) -> None:
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(f"torchnorm: {message}", stacklevel=level)
 
 

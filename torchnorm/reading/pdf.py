@@ -51,10 +51,12 @@ def _resolution_of_scan(thing: Any) -> float:
     if thing.type != raw.FPDF_PAGEOBJ_IMAGE:
         return 0
     left, bottom, right, top = thing.get_bounds()
-    area, form = (right - left) * (top - bottom), thing.container
+    area = (right - left) * (top - bottom)
+    form = thing.container
     while form is not None:  # Bounds are in the units of the form that holds the image.
         a, b, c, d, _, _ = form.get_matrix().get()
-        area, form = area * abs(a * d - b * c), form.container
+        area = area * abs(a * d - b * c)
+        form = form.container
     if 2 * area <= math.prod(thing.page.get_size()):
         return 0
     return _POINTS_PER_INCH * math.sqrt(math.prod(thing.get_px_size()) / area)

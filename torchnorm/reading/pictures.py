@@ -23,7 +23,8 @@ _TURNS = {
     5: (True, False, False), 6: (True, True, False), 7: (True, True, True), 8: (True, False, True),
 }  # fmt: skip
 # Pixels are oblong, as a fax's are, between these ratios. Under this resolution the tag is junk.
-_OBLONG, _LEAST_DPI = (1.1, 4.5), 50
+_OBLONG = 1.1, 4.5
+_LEAST_DPI = 50
 
 
 class Stored:

@@ -87,7 +87,8 @@ def placement(
 
     For a `glyph` it also leaves out what would make a lump of a stroke or a dot.
     """
-    slant, bare = casey_slant(ink.xx, ink.xy, ink.yy, 1.0), dashness(ink.xx, ink.xy, ink.yy)
+    slant = casey_slant(ink.xx, ink.xy, ink.yy, 1.0)
+    bare = dashness(ink.xx, ink.xy, ink.yy)
     extent, boxed = 0 * slant + EXTENT, 0 * slant
     if glyph > 0:
         pen = m.maximum(pen_width(mass, outline), 1.0)
@@ -186,7 +187,8 @@ find_shifts = fuse(equalizing_shifts, size=lambda *_: (8, KNOTS), given=3, examp
 
 
 def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor, Tensor]:
-    empty, count = x.new_empty(0, dtype=torch.float32), x.shape[0]
+    empty = x.new_empty(0, dtype=torch.float32)
+    count = x.shape[0]
     return (
         empty.new_empty(count, 3, 3),
         empty.new_empty(count, 2, 4, KNOTS),
@@ -205,12 +207,14 @@ def equalize(
 ) -> tuple[Tensor, Tensor, Tensor]:  # fmt: skip
     """For (B, C, H, W): the moment step's matrices, the data of the `Elastic`, and validity."""
     paper = find_paper(x, tuple(background) or "auto")
-    shape, frame = measure_shape(x, paper), Frame(x.shape[2], x.shape[3], size[0], size[1])
+    shape = measure_shape(x, paper)
+    frame = Frame(x.shape[2], x.shape[3], size[0], size[1])
     mass: Number = 0.0
     outline: Number = 0.0
     if glyph:
         ink = x[:, 0].nan_to_num()
-        mass, outline = ink.sum((1, 2)), p.outline(ink)
+        mass = ink.sum((1, 2))
+        outline = p.outline(ink)
     placed, bare = placement(shape.numbers(), frame, mass, outline, 1.0 * glyph, 1.0 * shear)
     placed = matrices.or_stretch(placed, shape.valid, frame)
 

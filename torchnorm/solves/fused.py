@@ -58,7 +58,8 @@ def normalize(
     background: Sequence[float], interpolation: str, antialias: bool,
 ) -> Tensor:  # fmt: skip
     """The whole method into `frame`, and then `after`. (..., C, H, W) -> (..., C, *size)."""
-    batch, solve = inputs.fold(x), SOLVES[method]
+    batch = inputs.fold(x)
+    solve = SOLVES[method]
     paper = find_paper(batch, tuple(background) or "auto")
     form = Form(solve(batch, paper, frame, options)[0], None, after, "", tuple(ranges))
     level = solve.level and after is None and interpolation == "bilinear"

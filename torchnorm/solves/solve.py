@@ -54,7 +54,8 @@ class Solve:
             ink, valid = measure_outline(x, paper)
         else:
             shape = measure_shape(x, paper, self.order)
-            ink, valid = shape.numbers(), shape.valid
+            ink = shape.numbers()
+            valid = shape.valid
         frame = matrices.Frame(x.shape[2], x.shape[3], size[0], size[1])
         matrix = matrices.or_stretch(self.function(ink, frame, *options), valid, frame)
         return matrices.stack(matrix, paper.levels[:, 0]), valid

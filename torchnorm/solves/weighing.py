@@ -105,7 +105,8 @@ def weigh(
 ) -> tuple[Tensor, Tensor]:  # fmt: skip
     """Matrices (B, 3, 3) and validity (B,) for (B, 1, h, w) weights that lie over images of the
     size `source`. Only a solve of "moments" takes weights of another size."""
-    ink, frame = _unit_peak(weights), Frame(source[0], source[1], size[0], size[1])
+    ink = _unit_peak(weights)
+    frame = Frame(source[0], source[1], size[0], size[1])
     if not of_moments({"method": method}):
         seen = ink.detach() if SOLVES[method].measure == "outline" else ink
         found, valid = fused.estimate(
@@ -130,9 +131,11 @@ def resized(x: Tensor, size: tuple[int, int]) -> Tensor:
 
 def as_ink(estimate: Callable[[Tensor], Warp], weights: Tensor, x: Tensor) -> Warp:
     """The warp by any other method, which gets the weights as ink of the size of `x`."""
-    ink, source = _unit_peak(weights), (x.shape[-2], x.shape[-1])
+    ink = _unit_peak(weights)
+    source = x.shape[-2], x.shape[-1]
     warp = estimate(resized(ink, source))
-    first, frame = warp.maps[0], Frame(*source, *warp.size)
+    first = warp.maps[0]
+    frame = Frame(*source, *warp.size)
     if isinstance(first, Matrix):
         limited = limit_zoom(matrices.entries(first.data), frame)
         first = type(first)(matrices.stack(limited, first.data[..., 0, 0]))

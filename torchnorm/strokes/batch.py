@@ -85,7 +85,8 @@ class Strokes:
             lengths = ((rows != 0).any(2) * (place + 1)).amax(1)
         elif check_tensor("lengths", lengths).shape != rows.shape[:1]:
             raise ValueError(f"lengths must have shape ({len(rows)},); got {tuple(lengths.shape)}")
-        mask, lifted = place < lengths.to(rows.device)[:, None], (rows[..., 2] > 0.5).long()
+        mask = place < lengths.to(rows.device)[:, None]
+        lifted = (rows[..., 2] > 0.5).long()
         stroke = torch.where(mask, lifted.cumsum(1) - lifted, -1)
         points = torch.cat([rows[..., :2].cumsum(1), rows[..., 3:]], 2)
         return cls(torch.where(mask[..., None], points, 0), stroke, stroke.amax(1) + 1)
@@ -210,7 +211,9 @@ def pad_points(
     words: Sequence[Any], check: Callable[[list[Tensor]], None] | None = None
 ) -> Strokes:
     """`pad` without labels. `check` sees the strokes that are not empty."""
-    parts, owners, wide = [], [], False
+    parts = []
+    owners = []
+    wide = False
     for w, word in enumerate(words):
         if not isinstance(word, list | tuple | Tensor | np.ndarray):
             raise TypeError(

@@ -42,7 +42,8 @@ def fit_lines(
         xs, ys, across = (t.gather(3, extreme)[..., 0] for t in (x, y, across))
         fit = hough.regress(hough.Points(xs, ys, weight), fit)
 
-    inner, core = torch.stack([fit.top, fit.base], 1), (fit.base - fit.top)[:, None, None]
+    inner = torch.stack([fit.top, fit.base], 1)
+    core = (fit.base - fit.top)[:, None, None]
     past = across - inner[..., None]
     beyond = (weight > 0) * (past * outward > (hough.APART_RATIO - 1) * core)
     outer = inner + safe_divide((beyond * past).sum(2), beyond.sum(2))

@@ -28,7 +28,8 @@ class Curve(NamedTuple):
 
 
 def trace(strokes: Strokes) -> Curve:
-    points, mask = to_float(strokes.points[..., :2]), strokes.mask
+    points = to_float(strokes.points[..., :2])
+    mask = strokes.mask
     finite = (points.detach() * 1e-10).sum((1, 2)).isfinite()
     x, y = (torch.where(mask & finite[:, None], c, 0) for c in points.unbind(2))
     left, right = bounds(x, mask)

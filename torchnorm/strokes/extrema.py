@@ -62,7 +62,8 @@ def _without_small_pairs(x: Tensor, y: Tensor, stroke: Tensor) -> Tensor:
     slight = (rise < _NOISE_UNITS) | (rise < _LIGATURE_SLOPE * (_after(x, 0) - x).abs())
     pair = slight & (rise <= _before(rise, torch.inf)) & (rise < _after(rise, torch.inf))
     # A hook loses only its tip: the turn beside it becomes the stroke's end.
-    starts, ends = ~_before(joined, False), ~_after(joined, False)
+    starts = ~_before(joined, False)
+    ends = ~_after(joined, False)
     gone = (pair & (starts | ~ends)) | _before(pair & (ends | ~starts), False)
     return (stroke >= 0) & ~gone & (joined | ~starts)
 
@@ -94,7 +95,8 @@ def pattern_points(x: Tensor, y: Tensor, stroke: Tensor) -> tuple[Tensor, Tensor
         kept, real = compact(_without_small_pairs(x.gather(1, at), y.gather(1, at), owner), _TURNS)
         at = at.gather(1, kept)
 
-    owner, height = torch.where(real, stroke.gather(1, at), -1), y.gather(1, at)
+    owner = torch.where(real, stroke.gather(1, at), -1)
+    height = y.gather(1, at)
     behind, ahead = owner == _before(owner, -2), owner == _after(owner, -2)
     drop = torch.where(ahead, _after(height, 0), _before(height, 0)) - height
     real = real & (behind | ahead)

@@ -77,9 +77,11 @@ class HoughNorm(CheckedOptions, nn.Module):
 
     def estimate(self, strokes: Strokes) -> WordGeometry:
         """Each word's angle, core height, lines, slant, confidence, matrix and validity."""
-        curve, mask = trace(check_strokes(strokes)), strokes.mask
+        curve = trace(check_strokes(strokes))
+        mask = strokes.mask
         down = -1 if self.y_up else 1
-        x, y = curve.x, down * curve.y
+        x = curve.x
+        y = down * curve.y
         lines = self._lines(curve, x, y, strokes.stroke)
         left, right = bounds(turned(x, y, lines.angle)[0], mask)
         core = lines.offsets[:, 2] - lines.offsets[:, 1]
@@ -93,7 +95,9 @@ class HoughNorm(CheckedOptions, nn.Module):
         offsets = torch.where(
             valid[:, None], lines.offsets, torch.stack([top, top, bottom, bottom], 1)
         )
-        angle, base, core = lines.angle * valid, offsets[:, 2], offsets[:, 2] - offsets[:, 1]
+        angle = lines.angle * valid
+        base = offsets[:, 2]
+        core = offsets[:, 2] - offsets[:, 1]
 
         along, across = turned(x, y, angle)
         slant = self._slant(along, across, curve.length) * valid

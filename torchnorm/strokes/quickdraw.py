@@ -23,7 +23,8 @@ def words_of(item: Any, name: str) -> Iterator[list[list]]:
         return
     if isinstance(item, str) and (not _JSON.match(item) or os.path.isfile(item)):
         item = Path(item)
-    text, name = text_of(item), name_of(item, name)
+    text = text_of(item)
+    name = name_of(item, name)
     if not text.strip() and not isinstance(item, str | bytes):  # A line may be blank.
         raise ValueError(f"{name} holds no drawings: it is empty, or was read to its end")
     for line, value in _values(text, name):
@@ -38,7 +39,8 @@ def _values(text: str, name: str) -> Iterator[tuple[int, Any]]:
     """Each JSON value, with the line that it starts on. It may go on over further lines."""
     line, counted, end = 1, 0, 0
     while found := _VISIBLE.search(text, end):
-        line, counted = line + text.count("\n", counted, found.start()), found.start()
+        line = line + text.count("\n", counted, found.start())
+        counted = found.start()
         try:
             value, end = _DECODER.raw_decode(text, found.start())
         except json.JSONDecodeError as error:

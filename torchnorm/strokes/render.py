@@ -56,8 +56,10 @@ def render(
     >>> render(pad([[[[0, 1], [2, 1]]]]), 3, width=1, fit=False)[0, 0].tolist()
     [[0.0, 0.0, 0.0], [1.0, 1.0, 1.0], [0.0, 0.0, 0.0]]
     """
-    size, width = check_size(size), check_number("width", width)
-    points, mask = to_float(check_strokes(strokes).points[..., :2]), strokes.mask
+    size = check_size(size)
+    width = check_number("width", width)
+    points = to_float(check_strokes(strokes).points[..., :2])
+    mask = strokes.mask
     finite = points.isfinite().flatten(1).all(1)
     points = torch.where(finite[:, None, None], points, 0)
     if check_flag("y_up", y_up):
@@ -68,7 +70,9 @@ def render(
     # Each point starts a segment. The last of a stroke has one of no length, so dots are drawn.
     down = F.pad(strokes.stroke[:, 1:] == strokes.stroke[:, :-1], (0, 1))
     step = ((points.roll(-1, 1) - points) * down[..., None])[mask]
-    start, word, reach = points[mask], mask.nonzero()[:, 0], width / 2 + 0.5
+    start = points[mask]
+    word = mask.nonzero()[:, 0]
+    reach = width / 2 + 0.5
     owner, corner = _windows(start.detach(), step.detach(), size, reach)
     span = steps(math.floor(_PIECE + 2 * reach) + 1, points)
 

@@ -190,7 +190,8 @@ def _extrema(seen: Plane, view: View) -> Points:
     near = p.dilate(strong, _LEAD_COLUMNS, 0)
     near = p.padded(near, 0, -_DEPTH_ROWS, VIEW_LENGTH, VIEW_BREADTH + 2 * _DEPTH_ROWS)
     found = p.stack(_innermost(strong, near, 1), _innermost(strong, near, -1))
-    starts, columns = _run_ends(found, -1), p.each(second, (found, p.steps(found, VIEW_LENGTH)), ())
+    starts = _run_ends(found, -1)
+    columns = p.each(second, (found, p.steps(found, VIEW_LENGTH)), ())
     ends = p.histogram(starts, columns, SLOTS), p.histogram(_run_ends(found, 1), columns, SLOTS)
     heights = p.histogram(starts, found, SLOTS)
     return Points(
@@ -251,7 +252,8 @@ def _slant(seen: Plane, view: View, tilt: Number) -> Number:
     """Edges run along the strokes. They are read between pairs of rows."""
     low, high, _ = p.survey(seen)
     # Differences of a hairline say little about its direction until it is blurred.
-    soft, scale = p.smooth(seen), 1 / (m.maximum(-low, high) + 1e-12)
+    soft = p.smooth(seen)
+    scale = 1 / (m.maximum(-low, high) + 1e-12)
     ink = p.cell_sums(soft, 1, 2)
     fall = p.cell_sums(p.update(_alternating, (soft, p.steps(soft, VIEW_BREADTH)), ()), 1, 2)
     rows, columns = VIEW_LENGTH - 1, VIEW_BREADTH // 2

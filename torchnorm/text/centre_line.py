@@ -178,7 +178,8 @@ def _refine(
     cells: Plane, curve: Plane, along: Plane, near: Plane, core: Number, length: Number
 ) -> tuple[Plane, Number]:
     """Let the strokes near the curve pull it, as a parabola and locally. Gives its slope too."""
-    start, y = p.mark(cells), p.upright(p.steps(cells, CELLS))
+    start = p.mark(cells)
+    y = p.upright(p.steps(cells, CELLS))
     pull = p.each(_pull, (cells, y, curve), (core * _PULL_ACROSS_CORES,))
     mass = p.update(plus, (p.column_sums(same, (pull,), ()),), (TRACE,))
     target = p.each(aim, (curve, p.column_sums(_moment, (pull, y, curve), ()), mass), ())
@@ -200,7 +201,8 @@ def _refine(
 @chain
 def _neighbourhood(cells: Plane, core: Number, grid: Grid) -> Plane:
     """How much each column counts for each other one."""
-    x, reach = p.steps(cells, CELLS), core * _PULL_ALONG_CORES * grid.tall / grid.wide
+    x = p.steps(cells, CELLS)
+    reach = core * _PULL_ALONG_CORES * grid.tall / grid.wide
     return p.each(nearness, (p.upright(x), x), (m.maximum(reach, 1.0),))
 
 
@@ -230,9 +232,11 @@ def follow(cells: Plane, grid: Grid) -> tuple[Plane, Plane, Text]:
     curve, and the text."""
     middle, half, length = extent_of(grid)
     along = p.update(_along, (p.steps(cells, CELLS),), (middle, half))
-    curve, start = _search(cells, along, length), p.mark(cells)
+    curve = _search(cells, along, length)
+    start = p.mark(cells)
     _, strokes, core = one_line(profile_about(cells, curve))
-    near, slope = _neighbourhood(cells, core, grid), 0 * core
+    near = _neighbourhood(cells, core, grid)
+    slope = 0 * core
     for _round in range(_ROUNDS):
         curve, slope = _refine(cells, curve, along, near, core, length)
     p.release(curve, start)

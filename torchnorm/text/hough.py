@@ -131,7 +131,8 @@ def _vote(distance: Number, sharpness: Number, weight: Number, tap: Number) -> N
 @chain
 def accumulate(points: Points, each_way: int, rough: Number, smoothing: int) -> Plane:
     """The accumulators of the tops and of the bottoms, one above the other, by eq. 5."""
-    count, angles = p.size(points.x)[1], 2 * each_way + 1
+    count = p.size(points.x)[1]
+    angles = 2 * each_way + 1
     x = p.repeat(points.x, angles, 1, 2 * angles, count)
     y = p.repeat(points.y, angles, 1, 2 * angles, count)
     weight = p.repeat(points.weight, angles, 1, 2 * angles, count)
@@ -144,7 +145,8 @@ def accumulate(points: Points, each_way: int, rough: Number, smoothing: int) -> 
     reach = m.where(smoothing == ISOTROPIC, 4, 2)
     nearest = p.each(_nearest_bin, (rho,), (reach,))
     shares = p.update(_past_bin, (rho, nearest), ()), sharpness, weight
-    votes, tap = p.histogram(nearest, p.each(_vote, shares, (0,)), _BINS), -reach
+    votes = p.histogram(nearest, p.each(_vote, shares, (0,)), _BINS)
+    tap = -reach
     start = p.mark(votes)
     while tap <= reach:
         if tap != 0:
@@ -215,7 +217,8 @@ def _inner_line(
 @chain
 def vote(points: Points, each_way: int, rough: Number, smoothing: int) -> Fit:
     """The lines that most points vote for, within so many steps of the `rough` angle."""
-    votes, angles = accumulate(points, each_way, rough, smoothing), 2 * each_way + 1
+    votes = accumulate(points, each_way, rough, smoothing)
+    angles = 2 * each_way + 1
     most = p.row_maxima(same, (votes,), ())
     both = p.crop(most, 0, 0, 1, angles), p.crop(most, 0, angles, 1, angles)
     best = p.argmax(p.each(_agreement, both, ()))
@@ -251,7 +254,9 @@ def _covariances(
 @chain
 def regress(points: Points, fit: Fit) -> Fit:
     """One slope and two intercepts by least squares, for the points near the lines: eq. 9."""
-    cos, sin, side = m.cos(fit.angle), m.sin(fit.angle), p.upright(p.steps(points.x, 2))
+    cos = m.cos(fit.angle)
+    sin = m.sin(fit.angle)
+    side = p.upright(p.steps(points.x, 2))
     x = p.each(_along, (points.x, points.y), (cos, sin))
     y = p.each(_along, (points.x, points.y), (-sin, cos))
     inlier = p.each(_inlier, (y, points.weight, side), (fit.top, fit.base))
@@ -261,7 +266,8 @@ def regress(points: Points, fit: Fit) -> Fit:
     xy, xx = p.sums(_covariances, (inlier, x, y, p.upright(mean_x), p.upright(mean_y), side), ())
 
     # The constant holds the voted angle where the points span too little to say more.
-    turned, seen = m.atan(xy / (xx + 1)), p.survey(support)
+    turned = m.atan(xy / (xx + 1))
+    seen = p.survey(support)
     offsets = p.each(_along, (mean_x, mean_y), (-m.sin(turned), m.cos(turned)))
     top, base = p.item(offsets, 0, 0), p.item(offsets, 0, 1)
     return Fit(fit.angle + turned, top, base, seen.low, 2 * seen.mean)

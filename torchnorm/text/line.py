@@ -179,7 +179,8 @@ def fit_ribbon(
     """The data of the `Ribbon`, the columns that it fills, and 1 if there is any text."""
     cells, grid = find_edges(grey, height, width, cell)
     curve, profile, text = follow(cells, grid)
-    frame, slant = Frame(grid.height, grid.width, 1.0 * rows, 1.0 * columns), 0 * text.slope
+    frame = Frame(grid.height, grid.width, 1.0 * rows, 1.0 * columns)
+    slant = 0 * text.slope
     if shear:
         slant = _stroke_slant(grey)
     course = course_of(text, must_hold(cells, profile, text.unit, grid), grid, frame, slant, shear)
@@ -188,7 +189,8 @@ def fit_ribbon(
     head = head_of(grid, course, middle)
     slides = p.update(_slide, (offsets,), (middle, course.step))
 
-    still, used = 0 * middle, course.used
+    still = 0 * middle
+    used = course.used
     if height == rows:
         u = p.each(_on_axis, (p.steps(curve, _STRETCHES + 1),), (0.0, used / _STRETCHES))
         slid = p.interpolate(slides, p.each(_slide, (u,), (head[6], head[7])))

@@ -30,9 +30,11 @@ def paper_edges(edge: Plane, typical: Number, faint: Number) -> tuple[Number, Nu
     Both show in the rows that hold no text. Strokes have `typical` edges, and no `faint` ones.
     """
     strongest = p.row_maxima(_size, (edge,), ())
-    grain, strongest = p.survey(strongest).low, p.dilate(strongest, 0, 2)
+    grain = p.survey(strongest).low
+    strongest = p.dilate(strongest, 0, 2)
     least = p.survey(strongest).low
-    planes, rows = (strongest, p.row_sums(_size, (edge,), ())), p.size(edge)[0]
+    planes = strongest, p.row_sums(_size, (edge,), ())
+    rows = p.size(edge)[0]
     written, total, in_written, in_all = p.sums(_written_row, planes, (least * _ALIKE_FACTOR,))
     weak = (least * written < total * _PATTERN_SHARE) & (least < typical)
     outermost = m.maximum(p.item(strongest, 0, 0), p.item(strongest, 0, rows - 1))

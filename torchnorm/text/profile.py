@@ -47,7 +47,8 @@ def _outward(side: Number, i: Number) -> Number:
 @chain
 def profile_about(cells: Plane, curve: Plane) -> Plane:
     """The crossings above the curve and below it, as two rows from the curve outward."""
-    columns, at = p.transpose(cells), p.upright(curve)
+    columns = p.transpose(cells)
+    at = p.upright(curve)
     upper = p.each(_share_of, (columns, at), (0.0,))
     lower = p.each(_share_of, (columns, at), (1.0,))
     upper = p.slanted_sums(upper, p.each(_centring_shift, (curve,), (0.0,)), 2 * CELLS)
@@ -107,7 +108,8 @@ def must_hold(cells: Plane, profile: Plane, unit: Number, grid: Grid) -> tuple[N
     sides, strokes, _ = one_line(profile)
     apart, rows = p.row_sums(_minus, (profile, sides), ()), p.row_sums(same, (cells,), ())
     top, bottom = p.item(rows, 0, 0), p.item(rows, 0, (grid.height + 0.5) / grid.tall - 1)
-    least, most = _reach(sides, strokes * _FLOURISH_SHARE), reach_of(profile, strokes)
+    least = _reach(sides, strokes * _FLOURISH_SHARE)
+    most = reach_of(profile, strokes)
     return (
         m.where(_is_own(p.item(apart, 0, 0), top, strokes, unit, grid), most[0], least[0]),
         m.where(_is_own(p.item(apart, 0, 1), bottom, strokes, unit, grid), most[1], least[1]),

@@ -75,14 +75,17 @@ def place_band(
     line = axis_of(ink, text, grid, marks)
     band, known = checked(voted, ink, text, marks, line)
     banded = window(band, known, text, marks, line, m.where(core == 0, CORE, core), enlarge)
-    tight, filled = tight_window(text, marks, line), line.written & (core == 0)
+    tight = tight_window(text, marks, line)
+    filled = line.written & (core == 0)
     middle, height = m.where(filled, tight[0], banded[0]), m.where(filled, tight[1], banded[1])
     # What has no strokes to measure is never made smaller than a resize would make it.
     valid = inked & (line.written | (height < frame.height))
     angle = m.where(filled, line.angle, band.angle)
     slant = slant_after(band.slant, angle - band.angle)
 
-    cos, sin, sy = m.cos(angle), m.sin(angle), frame.rows / height
+    cos = m.cos(angle)
+    sin = m.sin(angle)
+    sy = frame.rows / height
     dx, dy = cos + slant * sin, sin - slant * cos
     first, last = _ends(outline, ink, grid, marks, line, dx, dy)
     sx, margin, used = span(last - first + 1, sy, frame.rows / 16, frame.columns)
@@ -137,7 +140,8 @@ def place_word(
     paper = find_paper(x, tuple(background) or "auto")
     shape = measure_shape(x, paper)
     outline, inked = measure_outline(x, paper)
-    ink, valid = shape.numbers(), shape.valid & inked
+    ink = shape.numbers()
+    valid = shape.valid & inked
 
     view = view_of(outline, ink)
     to_view = matrices.stack(onto_view(view, ink), ink.cx)
@@ -148,8 +152,10 @@ def place_word(
     band = band_of(outline, ink, view, Voted(*lines.flatten(1).unbind(1), voted))  # type: ignore[call-arg]
 
     facts, lowest = find_text(x)
-    facts, frame = facts.flatten(1).unbind(1), Frame(x.shape[2], x.shape[3], size[0], size[1])
-    text, grid = Text(*facts[:GRID_AT]), Grid(*facts[GRID_AT:MARKS_AT])
+    facts = facts.flatten(1).unbind(1)
+    frame = Frame(x.shape[2], x.shape[3], size[0], size[1])
+    text = Text(*facts[:GRID_AT])
+    grid = Grid(*facts[GRID_AT:MARKS_AT])
     marks = Marks(*facts[MARKS_AT:], lowest)  # type: ignore[call-arg]
     matrix, used, valid = place_band(
         outline, ink, band, text, grid, marks, frame, valid, core, 1.0 * enlarge

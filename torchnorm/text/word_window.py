@@ -56,7 +56,8 @@ class Axis(NamedTuple):
 def axis_of(ink: Moments, text: Text, grid: Grid, marks: Marks) -> Axis:
     angle = m.atan(text.slope * grid.tall / grid.wide)
     x, y = (marks.column + 0.5) * grid.wide - 0.5, (marks.row + 0.5) * grid.tall - 0.5
-    row, length = grid.tall * m.cos(angle), m.maximum(grid.last - grid.first, 1.0)
+    row = grid.tall * m.cos(angle)
+    length = m.maximum(grid.last - grid.first, 1.0)
     return Axis(angle, x - ink.cx, y - ink.cy, row, text.unit * row, length, has_text(text, grid))
 
 
@@ -90,7 +91,8 @@ def checked(band: Band, ink: Moments, text: Text, marks: Marks, line: Axis) -> t
 
     It knows less of a short word, but a rule, a shadow or a row of capitals does not mislead it.
     """
-    unit, lost = line.unit, _takes_paper(ink, text, marks, line)
+    unit = line.unit
+    lost = _takes_paper(ink, text, marks, line)
     # One slanted stroke of a letter is long too, in its own thickness.
     flat = line.length > (marks.highest + marks.lowest) * line.row * _FLAT_ASPECT
     wide = (ink.xx > ink.yy * _WIDE_VARIANCE_RATIO) | (flat & (text.strokes > unit * _WORD_UNITS))
@@ -129,7 +131,8 @@ def window(
 
     Ink that would be cut first moves the band off centre, and then makes it smaller.
     """
-    middle, through = (band.top + band.base) / 2, turn(line.x, line.y, band.angle)[1]
+    middle = (band.top + band.base) / 2
+    through = turn(line.x, line.y, band.angle)[1]
     above = m.maximum(m.where(known, text.above, 0.0), marks.above) * line.row
     below = m.maximum(m.where(known, text.below, 0.0), marks.below) * line.row
     above = m.where(line.written, m.maximum(middle - through + above, middle - band.top), 0.0)

@@ -60,7 +60,8 @@ class Mover:
         return _like(stored or x, _moved(sheet, warp(sheet.pixels), lambda: warp))
 
     def _normalized(self) -> Any:
-        given, pixels = self.stored or self.image, self.sheet.pixels
+        given = self.stored or self.image
+        pixels = self.sheet.pixels
         shared = not self.is_alone or self.sheet.cover is not None
         y = self.norm.render(pixels, self.warp) if shared else self.norm(pixels)
         if not self.norm._returns_ink or isinstance(given, Tensor):

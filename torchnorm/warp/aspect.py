@@ -67,7 +67,9 @@ def fit(across: Number, down: Number, aspect: Number) -> tuple[Number, Number]:
     The greater share becomes 1. The lesser becomes aspect(ratio), where ratio in (0, 1] is the
     lesser over the greater.
     """
-    wide, sx, sy = across > down, 1 / across, 1 / down
+    wide = across > down
+    sx = 1 / across
+    sy = 1 / down
     share = _share(m.where(wide, down * sx, across * sy), aspect)
     return m.where(wide, sx, sx * share), m.where(wide, sy * share, sy)
 

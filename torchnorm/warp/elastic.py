@@ -39,7 +39,8 @@ def _solve(table: Tensor, position: Tensor, source: Tensor) -> Tensor:
     spacing = knots[1][..., 0, :] - knots[0][..., 0, :]
     result = torch.minimum(source, start)
     for end in places:
-        result, start = result + spacing * ((source - start) / (end - start)).clamp(0, 1), end
+        result = result + spacing * ((source - start) / (end - start)).clamp(0, 1)
+        start = end
     return result + (source - start).relu()
 
 

@@ -31,8 +31,11 @@ def footprint(a: Number, b: Number, c: Number, d: Number) -> tuple[Number, Numbe
 
     It has at least the area of the output pixel, and is one pixel under pure shear or rotation.
     """
-    wide, tall, area = _side(a, b), _side(c, d), m.abs(a * d - b * c)
-    growth, sound = m.sqrt(m.clamp(area / (wide * tall), 1.0, _MOST_AREA)), area >= 0
+    wide = _side(a, b)
+    tall = _side(c, d)
+    area = m.abs(a * d - b * c)
+    growth = m.sqrt(m.clamp(area / (wide * tall), 1.0, _MOST_AREA))
+    sound = area >= 0
     return m.where(sound, wide * growth, 1.0), m.where(sound, tall * growth, 1.0)
 
 
@@ -161,7 +164,8 @@ def mean_footprint(points: Tensor) -> Tensor:
 
 def plan_points(points: Tensor, source: Sequence[int]) -> Tensor:
     """The sampling boxes (B, 2) of points in a `source` frame, which may have passed a horizon."""
-    box, frame = mean_footprint(points), Frame(source[0], source[1], *points.shape[2:])
+    box = mean_footprint(points)
+    frame = Frame(source[0], source[1], *points.shape[2:])
     wide, tall = box.detach().unbind(1)
     x, y = points.detach().flatten(2).unbind(1)
     count = touches_image(x, y, wide[:, None], tall[:, None], frame).sum(1).to(box.dtype) + 1

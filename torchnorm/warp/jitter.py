@@ -56,7 +56,9 @@ def random_matrix(
         matrix = _along_text(uniform, rows, columns)
     else:
         angle, lean, wider, taller, dx, dy = _signed(uniform)
-        cos, sin, lean = m.cos(angle * turn), m.sin(angle * turn), lean * shear
+        cos = m.cos(angle * turn)
+        sin = m.sin(angle * turn)
+        lean = lean * shear
         a, d = m.exp(wider * stretch), m.exp(taller * stretch)
         x, y = (columns - 1) / 2 + dx * (columns * shift), (rows - 1) / 2 + dy * (rows * shift)
         frame = Frame(rows, columns, rows, columns)

@@ -38,7 +38,9 @@ class Bilinear(Map):
         c0, c1, c2, c3, middle = self.data[..., None, :, :].unbind(-2)
         q = torch.stack(torch.broadcast_tensors(x, y), -1) - c0
         # q - c2 t is parallel to c1 + c3 t: a quadratic, of whose roots one keeps orientation.
-        a, b, c = cross(c3, c2), cross(q, c3) + cross(c1, c2), cross(q, c1)
+        a = cross(c3, c2)
+        b = cross(q, c3) + cross(c1, c2)
+        c = cross(q, c1)
         root = safe_sqrt(b * b - 4 * a * c)
         near = (b > 0) & (root > 0)
         t = safe_divide(torch.where(near, -2 * c, root - b), torch.where(near, b + root, 2 * a))
@@ -63,7 +65,9 @@ def _terms(a: Number, b: Number, c: Number, d: Number, rows: Number, columns: Nu
 @formula
 def same_corners(matrix: Entries, rows: Number, columns: Number) -> Entries:
     """The data of the `Bilinear` that agrees with `matrix` at the frame's outer corners."""
-    back, right, bottom = inverse(matrix), columns - 0.5, rows - 0.5
+    back = inverse(matrix)
+    right = columns - 0.5
+    bottom = rows - 0.5
     a, b = _source(back, -0.5, -0.5), _source(back, right, -0.5)
     c, d = _source(back, right, bottom), _source(back, -0.5, bottom)
     x = _terms(a[0], b[0], c[0], d[0], rows, columns)

@@ -49,9 +49,12 @@ def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
     if before is not None and len(maps) == 1:
         return Form(before)
     rest = maps if before is None else maps[1:]
-    after, ranges = None, ()
+    after = None
+    ranges = ()
     if rest and isinstance(last := rest[-1], (Matrix, Random)):
-        rest, after, ranges = rest[:-1], last.data, getattr(last, "ranges", ())
+        rest = rest[:-1]
+        after = last.data
+        ranges = getattr(last, "ranges", ())
     if not rest:
         return Form(before, None, after, "", ranges)
     for curve, kind in CURVES.items():
@@ -71,8 +74,11 @@ def example_after(x: Tensor, options: dict[str, Any]) -> Tensor | None:
 
 
 def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
-    like, curve, size = x.float(), options["curve"], (7, 9)
-    before, field = matrices.example_tilt(x), None
+    like = x.float()
+    curve = options["curve"]
+    size = 7, 9
+    before = matrices.example_tilt(x)
+    field = None
     if curve == "elastic":
         field = example_elastic(size, like).repeat(len(x), 1, 1, 1)
     elif curve == "points":
@@ -107,7 +113,8 @@ def sample(
         return unfold(resample(batch, points, size, interpolation, antialias, fill), x)
     sides = x.shape[-2], x.shape[-1]
     if field is not None:
-        source, box = field, plan_points(field, sides)
+        source = field
+        box = plan_points(field, sides)
     else:
         assert before is not None
         before = before.reshape(-1, 3, 3)

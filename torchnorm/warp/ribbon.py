@@ -22,7 +22,8 @@ class Ribbon(Map):
         first, spacing, slides = self.data[..., 6:7], self.data[..., 7:8], self.data[..., HEAD:]
         place = ((u - first) / spacing).nan_to_num().clamp(0, slides.shape[-1] - 1)
         knot = place.detach().floor().clamp(max=slides.shape[-1] - 2)
-        slides, index = slides.expand(*place.shape[:-1], -1), knot.long()
+        slides = slides.expand(*place.shape[:-1], -1)
+        index = knot.long()
         return torch.lerp(slides.gather(-1, index), slides.gather(-1, index + 1), place - knot)
 
     def backward(self, x: Tensor, y: Tensor) -> XY:

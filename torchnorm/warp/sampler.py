@@ -38,14 +38,16 @@ def sample_on_torch(
 
     "wide" and "level" are the mode "box" with no side under a pixel, which allows short cuts.
     """
-    values, fill = to_float(x), fill[..., None]
+    values = to_float(x)
+    fill = fill[..., None]
     side = max(x.shape[2:]) if values.dtype == torch.float32 else math.inf
     if mode == "nearest":
         y = _nearest(values, _points(source, size), fill)
     elif mode == LEVEL and side <= _LEVEL_SIDE:
         y = _by_rows(values - fill[..., None], source, box, size) + fill
     else:
-        ink, at = values - fill[..., None], _points(source, size)
+        ink = values - fill[..., None]
+        at = _points(source, size)
         if mode == "wide" and side <= _SMALL_SIDE:
             unit = (box == 1).all(1)[:, None, None]
             y = torch.where(
@@ -102,7 +104,8 @@ def _by_rows(x: Tensor, inverse: Tensor, box: Tensor, size: Sequence[int]) -> Te
     """Box means through a matrix that keeps rows horizontal, one axis at a time."""
     a, b, c, _, e, f = inverse.nan_to_num(0, 0, 0).flatten(1)[:, :6, None, None, None].unbind(1)
     wide, tall = box[..., None, None, None].unbind(1)
-    u, v = steps(size[1], x), steps(size[0], x)[:, None]
+    u = steps(size[1], x)
+    v = steps(size[0], x)[:, None]
     top, left = e * v + (f + (1 - tall) / 2), b * v + (c + (1 - wide) / 2)
     rows = _span_sums(x / (wide * tall), top, top + tall, 2)
     return _span_sums(rows, left + a * u, (left + wide) + a * u, 3).flatten(2)
@@ -141,7 +144,8 @@ def _by_gather(x: Tensor, grid: Tensor, corners: bool) -> Tensor:
     pixel = torch.minimum(at.detach().floor(), last - 1)
     column, row = pixel.long()[:, None].unbind(3)
     across, down = (at - pixel)[:, None].unbind(3)
-    index, flat = (row * x.shape[3] + column).expand(-1, x.shape[1], -1), x.flatten(2)
+    index = (row * x.shape[3] + column).expand(-1, x.shape[1], -1)
+    flat = x.flatten(2)
     a, b, c, d = (flat.gather(2, index + step) for step in (0, 1, x.shape[3], x.shape[3] + 1))
     return torch.lerp(torch.lerp(a, b, across), torch.lerp(c, d, across), down)
 
@@ -152,9 +156,11 @@ def _interpolate(x: Tensor, at: Tensor, mode: str) -> Tensor:
 
 def _box_mean(x: Tensor, at: Tensor, box: Tensor, dtype: torch.dtype) -> Tensor:
     """Box means from the summed-area table, whose bilinear interpolation is the exact integral."""
-    table, box = F.pad(x.to(dtype).cumsum(2).cumsum(3), (1, 0, 1, 0)), box.to(dtype)
+    table = F.pad(x.to(dtype).cumsum(2).cumsum(3), (1, 0, 1, 0))
+    box = box.to(dtype)
     scale = constant([2 / x.shape[3], 2 / x.shape[2]], box)
-    middle, half = (at.to(dtype) + 0.5) * scale - 1, (box * scale / 2)[:, None]
+    middle = (at.to(dtype) + 0.5) * scale - 1
+    half = (box * scale / 2)[:, None]
     a, b, c, d = (
         _lookup(table, middle + half * corner, "bilinear", True)
         for corner in constant([[-1, -1], [1, -1], [-1, 1], [1, 1]], box)

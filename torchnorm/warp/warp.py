@@ -377,11 +377,13 @@ class Warp(CheckedOptions):
 
     def _render(self, x: Batch) -> Tensor:
         """Resample a packed list, or (..., C, H, W) whose leading dimensions are the warp's."""
-        packed, pixels = isinstance(x, Packed), like(x)
+        packed = isinstance(x, Packed)
+        pixels = like(x)
         # To fold one small image into a batch would take as long as its kernel.
         if not packed and pixels.ndim != 4 and (self._fill.of_page or not self.is_matrix):
             return inputs.unfold(self.reshape((-1,))._render(inputs.fold(pixels)), pixels)
-        device, dtype = pixels.device, working_dtype(pixels)
+        device = pixels.device
+        dtype = working_dtype(pixels)
         maps = tuple([step.to(device, dtype) for step in self._maps])
         level = len(maps) == 1 and isinstance(maps[0], planar.Level)
         mode = LEVEL if level and self.interpolation == "bilinear" else self.interpolation

@@ -46,7 +46,8 @@ def outline(plane: Plane) -> Number:
 def smooth(plane: Plane) -> Plane:
     """The 3x3 binomial blur. The edges repeat."""
     for dim in (2, 1):
-        wide, length = repeat_ends(plane, 1, 1, dim), plane.shape[dim]
+        wide = repeat_ends(plane, 1, 1, dim)
+        length = plane.shape[dim]
         plane = (wide.narrow(dim, 0, length) + wide.narrow(dim, 2, length)) / 4 + plane / 2
     return plane
 
@@ -58,7 +59,8 @@ def is_eager_cpu(x: Tensor) -> bool:
 
 def _window_maxima(x: Tensor, radius: int, dim: int) -> Tensor:
     """Each step doubles the window."""
-    x, covered = repeat_ends(x, radius, radius, dim), 1
+    x = repeat_ends(x, radius, radius, dim)
+    covered = 1
     while covered < 2 * radius + 1:
         step = min(covered, 2 * radius + 1 - covered)
         length, covered = x.shape[dim] - step, covered + step

@@ -70,7 +70,8 @@ def octagon(plane: Plane, steps: int) -> Plane:
 
 def octagon_within(plane: Plane, steps: int) -> Plane:
     """`octagon`, in which values pass only through the pixels that were positive at the start."""
-    grown, region = plane, (plane > 0).to(plane.dtype)
+    grown = plane
+    region = (plane > 0).to(plane.dtype)
     for step in range(steps):
         grown = _grow(grown * region, step)
     return grown

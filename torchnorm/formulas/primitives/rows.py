@@ -46,7 +46,8 @@ def interpolate(vector: Plane, places: Plane) -> Plane:
     vector, places = together(vector, places)
     places = places.nan_to_num().clamp(0, vector.shape[2] - 1)
     knots = places.detach().floor().clamp(max=vector.shape[2] - 2)
-    values, index = vector.expand(-1, places.shape[1], -1), knots.long()
+    values = vector.expand(-1, places.shape[1], -1)
+    index = knots.long()
     return torch.lerp(values.gather(2, index), values.gather(2, index + 1), places - knots)
 
 
@@ -72,7 +73,8 @@ def slanted_sums(plane: Plane, shifts: Plane, length: int) -> Plane:
     """
     plane, shifts = together(plane, shifts)
     starts = (shifts.detach().nan_to_num().clamp(-length, plane.shape[2]) + length).long().mT
-    wide, along = F.pad(plane, (length, length)), steps(length, starts)
+    wide = F.pad(plane, (length, length))
+    along = steps(length, starts)
     starts = starts.contiguous()  # Otherwise `flatten` copies the indices, which are many.
     sums = [
         wide.gather(2, (part[..., None] + along).flatten(2)).sum(1).unflatten(1, (-1, length))
