@@ -60,11 +60,11 @@ def check_size(size: Any, name: str = "size") -> tuple[int, int]:
 
 def check_colour(name: str, value: Any) -> Literal["auto"] | tuple[float, ...]:
     """Either "auto" or a tuple, which has one value for all channels or one for each."""
+    if isinstance(value, str) and value == "auto":
+        return "auto"
     message = f'{name} must be "auto", a finite number or one for each channel; got {value!r}'
     if isinstance(value, str):
-        if value != "auto":
-            raise ValueError(message)
-        return "auto"
+        raise ValueError(message)
     values = value if isinstance(value, (list, tuple)) else (value,)
     if not values or not all(isinstance(v, Real) for v in values):
         raise TypeError(message)

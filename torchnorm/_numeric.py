@@ -43,7 +43,7 @@ def is_traced(x: Tensor) -> bool:
     """Whether something records or transforms the operations on `x`, and so must see them all."""
     return bool(
         torch.compiler.is_compiling()
-        or type(x) not in (Tensor, torch.nn.Parameter)
+        or (type(x) is not Tensor and type(x) is not torch.nn.Parameter)
         or torch._C._are_functorch_transforms_active()
         or torch._C._len_torch_dispatch_stack()
         or torch._C._get_tracing_state()

@@ -1,6 +1,8 @@
 """The base of methods that estimate and resample in one operation."""
 
 import functools
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 from torch import Tensor
@@ -27,6 +29,9 @@ class FusedNormalizer(Normalizer):
     the caches, and take ten times as long again.
     """
 
+    #: By the kind of input, and then by the frame and the ranges of what follows.
+    _prepared: Mapping[object, dict] = MappingProxyType({})
+
     def _can_fuse(self) -> bool:
         """Whether `_normalize` gives what `estimate` and `render` would."""
         raise NotImplementedError
@@ -38,7 +43,7 @@ class FusedNormalizer(Normalizer):
     def _fuse(self, x: Images, augment: Augment | None = None) -> Tensor | None:
         images: Any = x
         kind = is_plain_call(x) and (images.shape, images.dtype, images.is_cpu or images.device)
-        kernels = self.__dict__.get("_prepared", {}).get(kind) if kind else None
+        kernels = self._prepared.get(kind) if kind else None
         if kernels is None:
             if not (in_kernels(self.interpolation) and self._can_fuse()):
                 return None

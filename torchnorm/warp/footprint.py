@@ -34,7 +34,9 @@ def footprint(a: Number, b: Number, c: Number, d: Number) -> tuple[Number, Numbe
     wide = _side(a, b)
     tall = _side(c, d)
     area = m.abs(a * d - b * c)
-    growth = m.sqrt(m.clamp(area / (wide * tall), 1.0, _MOST_AREA))
+    # A level matrix has a ratio of exactly 1, where a clamp's gradient goes by torch's version.
+    ratio = area / (wide * tall)
+    growth = m.sqrt(m.where(ratio > 1, m.minimum(ratio, _MOST_AREA), 1.0))
     sound = area >= 0
     return m.where(sound, wide * growth, 1.0), m.where(sound, tall * growth, 1.0)
 

@@ -42,7 +42,9 @@ _SLOW = 8
 # float32 counts the rows and columns of an output up to this.
 _LONGEST_SIDE = 2**21
 # To align the output pays from this many images on.
-_FEW = 32
+_ALIGNED_IMAGES = 32
+# NumPy makes an array sooner from these than from the types that they stand for.
+_BYTES, _FLOATS = np.dtype(np.uint8), np.dtype(np.float32)
 # The planes of a strip narrower than a vector are mostly margin. Torch needs less for a long one.
 _LONGEST_STRIP = 2**14
 _NO_MATRICES, _NO_SHIFTS, _NO_FLAGS = empty(0, 9), empty(0, 2, 4, KNOTS), empty(0, dtype=np.bool_)
@@ -102,17 +104,17 @@ class Prepared(NamedTuple):
     def _part(self, shared: tuple, first: int, last: int) -> None:
         with_scratch(self.driver, (first, last), self.scratch, shared)
 
-    def draw(self, x: Pixels, own: tuple) -> Tensor:
-        new, dtype = aligned if self.count > _FEW else np.empty, self.dtype
-        y = from_numpy(new(self.out, np.uint8 if dtype is torch.uint8 else np.float32))
+    def result(self, x: Pixels, own: tuple) -> Tensor:
+        new, dtype = aligned if self.count > _ALIGNED_IMAGES else np.empty, self.dtype
+        y = from_numpy(new(self.out, _BYTES if dtype is torch.uint8 else _FLOATS))
         self.run(x, y.data_ptr(), own)
         return y if y.dtype is dtype else to_dtype(y, dtype)
 
     def __call__(self, x: Tensor, after: Tensor | None) -> Tensor | None:
         try:
             if after is None:
-                return self.draw(x, (0, *self.idle))
-            return self.draw(x, ((after := singles(after)).data_ptr(), *self.idle))
+                return self.result(x, (0, *self.idle))
+            return self.result(x, ((after := singles(after)).data_ptr(), *self.idle))
         except NotCachedError:
             return None  # The usual way decides whether to compile.
 
@@ -255,12 +257,14 @@ def _prepare_chain(
     return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
 
-def drawing(prepare: Callable[..., Prepared | None], backward: Callable | None = None) -> Kernel:
+def fused_kernel(
+    prepare: Callable[..., Prepared | None], backward: Callable | None = None
+) -> Kernel:
     """The kernel of an operation from images to images."""
 
     def forward(x: Pixels, after: Tensor | None, **options: Any) -> Tensor | None:
         call, kept = prepare(*_kind(x), **options), after if after is None else singles(after)
-        return call and call.draw(x, (0 if kept is None else kept.data_ptr(), *call.idle))
+        return call and call.result(x, (0 if kept is None else kept.data_ptr(), *call.idle))
 
     return Kernel(forward, backward, lists=True, prepare=prepare)
 
@@ -270,7 +274,7 @@ def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor]
         return None
     numbers = empty(call.count, CHAINS[options["method"]].numbers)
     own = floats(given) if given.ndim == 2 else _NO_MATRICES
-    return call.draw(x, (own, numbers)), from_numpy(numbers)
+    return call.result(x, (own, numbers)), from_numpy(numbers)
 
 
 def prepare_sampling(
@@ -290,7 +294,7 @@ def prepare_sampling(
 
 def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
     call, own, _kept = prepare_sampling(x, *tensors, **options)
-    return call and call.draw(x, (*own, _NO_FLAGS))
+    return call and call.result(x, (*own, _NO_FLAGS))
 
 
 def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:

@@ -153,7 +153,7 @@ def estimate_backward(grads: tuple[Tensor, Any], x: Tensor, **options: Any) -> G
 
 
 KERNELS: dict[Callable, Kernel] = {
-    fused.normalize: calls.drawing(calls.prepare, normalize_backward),
+    fused.normalize: calls.fused_kernel(calls.prepare, normalize_backward),
     fused.estimate: Kernel(calls.estimate, estimate_backward, lists=True),
     weighing.weigh: Kernel(weigh, weigh_backward),
     resample.sample: Kernel(calls.sample, sample_backward, lists=True),
@@ -164,6 +164,6 @@ KERNELS: dict[Callable, Kernel] = {
     shrinking.shrink: Kernel(shrink, lists=True),
     run_chain: Kernel(calls.run_chain, lists=True),
     equalization.equalize: Kernel(calls.equalize, lists=True),
-    equalization.normalize_density: calls.drawing(calls.prepare_density),
-    glyph.normalize_glyph: calls.drawing(calls.prepare_glyph),
+    equalization.normalize_density: calls.fused_kernel(calls.prepare_density),
+    glyph.normalize_glyph: calls.fused_kernel(calls.prepare_glyph),
 }

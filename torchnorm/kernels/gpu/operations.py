@@ -125,7 +125,7 @@ def normalize_glyph(x: Tensor, after: Tensor | None, *, sizes: Sizes = (), **opt
     return _normalize_glyph(x, after, sizes=sizes, **options)
 
 
-def _drawing(forward: Callable, backward: Callable | None = None) -> Kernel:
+def _fused_kernel(forward: Callable, backward: Callable | None = None) -> Kernel:
     """The kernel of an operation from images and their `after` to images."""
 
     def prepare(shape: Sequence[int], _: torch.dtype, **options: Any) -> Callable:
@@ -143,7 +143,7 @@ def _drawing(forward: Callable, backward: Callable | None = None) -> Kernel:
 
 
 KERNELS: dict[Callable, Kernel] = {
-    fused.normalize: _drawing(normalize, normalize_backward),
+    fused.normalize: _fused_kernel(normalize, normalize_backward),
     fused.estimate: Kernel(estimate, estimate_backward, lists=True, keeps=True),
     weighing.weigh: Kernel(weigh, weigh_backward),
     resample.sample: Kernel(sample, sample_backward, lists=True, keeps=True),
@@ -154,7 +154,7 @@ KERNELS: dict[Callable, Kernel] = {
     shrinking.shrink: Kernel(shrink, lists=True),
     chains.run_chain: Kernel(chain_if_it_suits, lists=True),
     equalization.equalize: Kernel(equalize, lists=True),
-    equalization.normalize_density: _drawing(normalize_density),
-    glyph.normalize_glyph: _drawing(normalize_glyph),
+    equalization.normalize_density: _fused_kernel(normalize_density),
+    glyph.normalize_glyph: _fused_kernel(normalize_glyph),
     word.place_word: Kernel(place_word, lists=True),
 }

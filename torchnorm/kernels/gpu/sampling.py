@@ -10,14 +10,14 @@ from .images import MOST_VALUES, Image, load_pixels
 
 FAR, BLOCK = tl.constexpr(footprint.FAR), tl.constexpr(256)
 # Where an image shrinks a lot, a program draws so few pixels, and shares their taps among threads.
-_FEW, _MUCH = 8, 256
+_FEW_PIXELS, _MUCH_FACTOR = 8, 256
 
 
 def pixels_at_a_time(values: int, channels: int, drawn: int) -> int:
     """Of an image with so many values, and an output with so many pixels."""
-    if _FEW * values > MOST_VALUES * drawn:
+    if _FEW_PIXELS * values > MOST_VALUES * drawn:
         return 1
-    return _FEW if values >= _MUCH * drawn * channels else BLOCK.value
+    return _FEW_PIXELS if values >= _MUCH_FACTOR * drawn * channels else BLOCK.value
 
 
 @triton.jit
