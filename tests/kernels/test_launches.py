@@ -149,3 +149,9 @@ def test_scratch_does_not_grow_with_the_batch(make, side):
     kernels = record(lambda: make(28)(x)).kernels
     own = [t for _, arguments, _ in kernels for t in arguments[1:] if torch.is_tensor(t)]
     assert max(t.nbytes for t in own) <= 2**29
+
+
+def test_a_pages_colour_and_its_sampling_share_one_copy_of_a_list():
+    pages = [torch.empty(1, 20 + i, 40) for i in range(3)]
+    _, colour, sampling = record(lambda: tn.PageNorm(32)(pages)).kernels
+    assert colour[1][0] is sampling[1][0]

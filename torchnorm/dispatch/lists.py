@@ -11,7 +11,7 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .choice import takes_lists
-from .packing import Batch, NeedsOneSizeError, Packed, one_size
+from .packing import Batch, ImageList, NeedsOneSizeError, Packed, one_size
 
 R = TypeVar("R")
 #: The places in a list that a batch's images have, or None if it is the whole list.
@@ -31,7 +31,7 @@ def over_list(
     if packs and images[0].ndim <= 3 and takes_lists(images):
         sizes = tuple([(shape[-2], shape[-1]) for shape in map(_SHAPE, images)])
         with contextlib.suppress(NeedsOneSizeError):
-            return function(Packed(list(images), sizes, math.prod(images[0].shape[:-2])), None)
+            return function(Packed(ImageList(images), sizes, math.prod(images[0].shape[:-2])), None)
     stacks, order = inputs.by_size(images)
     return join([function(stack, places) for places, stack in stacks], order)
 

@@ -1,5 +1,6 @@
 """Images of different sizes as one batch, which kernels take in one call."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,13 +12,20 @@ from torch import Tensor
 Sizes = tuple[tuple[int, int], ...]
 
 
+class ImageList(list[Tensor]):
+    @functools.cached_property
+    def end_to_end(self) -> Tensor:
+        """As a GPU takes them. The operations of one call share this copy."""
+        return torch.cat([image.reshape(-1) for image in self])
+
+
 class Packed(NamedTuple):
     """(C, H, W) images, with each one's height and width.
 
     They are a list, which CPU kernels read where it lies, or flat and end to end in one tensor.
     """
 
-    values: Tensor | list[Tensor]
+    values: Tensor | ImageList
     sizes: Sizes
     channels: int
 
@@ -42,10 +50,6 @@ def like(x: Batch) -> Tensor:
     if isinstance(x, Packed):
         return x.values if isinstance(x.values, Tensor) else x.values[0]
     return x
-
-
-def end_to_end(images: list[Tensor]) -> Tensor:
-    return torch.cat([image.reshape(-1) for image in images])
 
 
 def sizes_of(x: Batch) -> Sizes:

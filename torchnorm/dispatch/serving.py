@@ -35,7 +35,7 @@ from .choice import (
     within,
 )
 from .compiling import NotCachedError
-from .packing import Batch, NeedsOneSizeError, Packed, end_to_end, like
+from .packing import Batch, NeedsOneSizeError, Packed, like
 
 R = TypeVar("R")
 Example = Callable[..., tuple[tuple[Tensor | None, ...], dict[str, Any]]]
@@ -148,7 +148,7 @@ def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options:
         kernel = None if name == "reference" else kernels_of(name)[op.function]
         if kernel and kernel.lists and not any_needs_grad(tensors):
             if name == "triton" and isinstance(values, list):
-                values = end_to_end(values)
+                values = values.end_to_end
             result = _serve(
                 name, op, "forward", packed, options, chosen != "auto",
                 lambda: kernel.forward(values, *tensors, **options, sizes=packed.sizes),

@@ -1,6 +1,5 @@
 """The algebra of the backward passes, which is the same for every back end."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +8,12 @@ from torch import Tensor
 
 from .._inputs import fold
 from .._numeric import PIXEL_VARIANCE, safe_divide, steps
-from ..dispatch.autograd import Grads, leaves, pull_back
+from ..dispatch.autograd import Grads, pull_back
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..moments.shape import Moments
 from ..solves.solve import SOLVES
-from ..warp.footprint import central_footprint_gradient, plan_points
+from ..warp.footprint import central_footprint_gradient
 from ..warp.matrices import Entries, Frame, inverse_gradient
 
 
@@ -38,22 +37,19 @@ def is_learned(after: Tensor | None, options: dict[str, Any]) -> bool:
 
 def of_sampling(
     grad: Tensor, grad_x: Tensor, g_source: Tensor, x: Tensor, before: Tensor | None,
-    points: Tensor | None, after: Tensor | None, fill: Tensor | None,
+    points: Tensor | None, after: Tensor | None, fill: Tensor | None, box: Tensor | None,
 ) -> Grads:  # fmt: skip
     """The gradients of `sample`'s tensors, from what a backward kernel finds. A row of `g_source`
     is that of a matrix, or of all x, all y and the box."""
-    g_before = g_points = g_fill = None
+    g_before = g_points = g_fill = g_box = None
     if before is not None:
         g_before = g_source.reshape(before.shape).to(before.dtype)
-    if points is not None and points.requires_grad:
-        g_box = g_source[:, -2:].to(points.dtype)
-        box = functools.partial(plan_points, source=x.shape[-2:])
-        by_box = pull_back(box, (g_box,), leaves([(points, True)]), [True])[0]
-        assert by_box is not None
-        g_points = by_box + g_source[:, :-2].reshape(points.shape)
+    if points is not None and box is not None:
+        g_points = g_source[:, :-2].reshape(points.shape).to(points.dtype)
+        g_box = g_source[:, -2:].to(box.dtype)
     if fill is not None and fill.requires_grad:
         g_fill = (grad.sum((-2, -1), dtype=grad_x.dtype) - grad_x.sum((-2, -1))).view(fill.shape)
-    return grad_x.to(x.dtype), g_before, g_points, None, g_fill
+    return grad_x.to(x.dtype), g_before, g_points, None, g_fill, g_box
 
 
 @formula

@@ -18,6 +18,7 @@ from torch import Tensor
 from .._inputs import fold, unfold
 from .._numeric import constant, working_dtype
 from ..dispatch import accelerated
+from ..dispatch.packing import one_size
 from ..ink.background import paper_colour
 from . import matrices
 from .elastic import KNOTS, Elastic, example_elastic
@@ -86,19 +87,22 @@ def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict
     elif curve:
         data = EXAMPLE_RIBBON if curve == "ribbon" else EXAMPLE_BILINEAR
         before, field = None, constant([data] * len(x), like)  # type: ignore[assignment]
+    box = plan_points(field, x.shape[-2:]) if field is not None and curve == "points" else None
     small = {"size": size, "background": options["background"][:1], "interpolation": "bilinear"}
-    return (x, before, field, example_after(x, options), None), options | small
+    return (x, before, field, example_after(x, options), None, box), options | small
 
 
 @accelerated(sampled_shapes, _example, backward=lambda options: options["curve"] not in CURVES)
 def sample(
     x: Tensor, before: Tensor | None, field: Tensor | None, after: Tensor | None,
-    fill: Tensor | None, *, curve: str, ranges: Sequence[float], size: Sequence[int],
-    background: Sequence[float], interpolation: str, antialias: bool,
+    fill: Tensor | None, box: Tensor | None, *, curve: str, ranges: Sequence[float],
+    size: Sequence[int], background: Sequence[float], interpolation: str, antialias: bool,
 ) -> Tensor:  # fmt: skip
     """(..., C, H, W) -> (..., C, *size), through the B maps of a `Form`.
 
-    Beyond the edges lies `fill` (B, C), or else `background`, or without either the paper.
+    Beyond the edges lies `fill` (B, C), or else `background`, or without either the paper. Points
+    that need a gradient come with their `box` from `plan_points`. Kernels find it again, but leave
+    its share of the gradient to autograd, where a compiler can fuse it.
     """
     batch = fold(x)
     fill = paper_colour(batch, tuple(background) or "auto") if fill is None else fill
@@ -114,7 +118,7 @@ def sample(
     sides = x.shape[-2], x.shape[-1]
     if field is not None:
         source = field
-        box = plan_points(field, sides)
+        box = plan_points(field, sides) if box is None else box
     else:
         assert before is not None
         before = before.reshape(-1, 3, 3)
@@ -135,7 +139,11 @@ def resample(
 ) -> Tensor:  # fmt: skip
     """`sample` of a batch or a packed list. `fill` is (B, C), a colour, or empty for the paper."""
     own, colour = (fill, ()) if isinstance(fill, Tensor) else (None, tuple(fill))
+    box = None
+    if form.curve == "points" and form.field is not None and form.field.requires_grad:
+        box = plan_points(form.field, one_size(x).shape[-2:])
     return sample(
-        x, form.before, form.field, form.after, own, curve=form.curve, ranges=tuple(form.ranges),
-        size=size, background=colour, interpolation=interpolation, antialias=antialias,
+        x, form.before, form.field, form.after, own, box, curve=form.curve,
+        ranges=tuple(form.ranges), size=size, background=colour, interpolation=interpolation,
+        antialias=antialias,
     )  # fmt: skip

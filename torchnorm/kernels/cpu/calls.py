@@ -293,7 +293,7 @@ def prepare_sampling(
 
 
 def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
-    call, own, _kept = prepare_sampling(x, *tensors, **options)
+    call, own, _kept = prepare_sampling(x, *tensors[:4], **options)
     return call and call.result(x, (*own, _NO_FLAGS))
 
 

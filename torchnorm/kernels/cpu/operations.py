@@ -132,7 +132,7 @@ def _drive_backward(
 
 
 def sample_backward(grads: tuple[Tensor], x: Tensor, *tensors: Any, **options: Any) -> Grads | None:
-    found = _drive_backward(x, tensors, options, grads[0])
+    found = _drive_backward(x, tensors[:4], options, grads[0])
     return found and of_sampling(grads[0], *found, x, *tensors)
 
 

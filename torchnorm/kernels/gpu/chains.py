@@ -1,5 +1,6 @@
 """The driver of any fused chain. One program stages an image, runs the chain and hands it over."""
 
+import functools
 import math
 from typing import Any
 
@@ -54,7 +55,13 @@ def chain_need(
     options: tuple[float, ...],
 ) -> int:  # fmt: skip
     """One image's scratch, in floats."""
-    fused, own = CHAINS[method], given.shape[1] if given is not None and given.ndim == 2 else 0
+    own = given.shape[1] if given is not None and given.ndim == 2 else 0
+    return _need(height, width, own, method, options)
+
+
+@functools.lru_cache(2**14)
+def _need(height: int, width: int, own: int, method: str, options: tuple[float, ...]) -> int:
+    fused = CHAINS[method]
     cell = fused.cell(height, width) if fused.cell else 1
     grid, source = (-(-height // cell), -(-width // cell)), (height, width, cell)
     arguments = *(source if fused.cell else ()), *[None] * own, *fused.typed(options)
@@ -72,8 +79,7 @@ def run_chain(
     most, typed = max(map(math.prod, grids.values())), fused.typed(options)
 
     def describe(height: int, width: int) -> tuple[int, int]:
-        need = chain_need(0, height, width, given, method=method, options=options)
-        return cells[height, width], need
+        return cells[height, width], _need(height, width, own, method, options)
 
     layout, shrunk = lay_out(x, sizes, describe), max(cells.values()) > 1
     if shrunk:

@@ -1,5 +1,7 @@
 """`equalize` of solves/equalization.py on Triton: the driver, the formulas and a chain."""
 
+import functools
+
 import torch
 import triton
 import triton.language as tl
@@ -29,6 +31,11 @@ _THREE_GIVEN = torch.empty(0, 3, device="cpu")
 
 
 def equalize_need(channels: int, *_: int, size: tuple[int, int], edge: bool, **__: object) -> int:
+    return _need(channels, size, edge)
+
+
+@functools.lru_cache(256)
+def _need(channels: int, size: tuple[int, int], edge: bool) -> int:
     options = find_shifts.arguments(rows=size[0], columns=size[1], edge=edge, strength=0.0)
     return channels * CELLS * CELLS + chain_need(1, CELLS, CELLS, _THREE_GIVEN, **options)
 

@@ -38,7 +38,7 @@ def each_size(x: Tensor, sizes: Sizes) -> Sizes:
 
 
 def count_images(x: Tensor, sizes: Sizes) -> int:
-    return len(sizes) or len(x)
+    return len(sizes) or x.shape[0]
 
 
 def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, int]]) -> Layout:

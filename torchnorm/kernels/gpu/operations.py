@@ -25,8 +25,7 @@ from ...warp import jitter, quadrilateral, resample
 from ...warp.jitter import UNIFORMS
 from ..gradients import moment_polynomial
 from . import launch as device
-from .chains import chain_if_it_suits, chain_need, run_chain, suits, suits_images
-from .drawing import (
+from .calls import (
     estimate,
     estimate_backward,
     normalize,
@@ -34,6 +33,7 @@ from .drawing import (
     sample,
     sample_backward,
 )
+from .chains import chain_if_it_suits, chain_need, run_chain, suits, suits_images
 from .equalization import equalize, equalize_need
 from .images import TILE
 from .job import count_parts, parts_bound

@@ -35,7 +35,7 @@ def in_slices(need: Callable[..., int]) -> Callable[[Callable], Callable]:
             channels = channels_in(x, sizes)
             distinct = set(sizes) or {(x.shape[2], x.shape[3])}
             needs = {size: need(channels, *size, *tensors, **options) for size in distinct}
-            if max(needs.values()) * (len(sizes) or len(x)) <= MOST_SCRATCH:
+            if max(needs.values()) * (len(sizes) or x.shape[0]) <= MOST_SCRATCH:
                 return kernel(x, *tensors, sizes=sizes, **options)
 
             ends = _ends([needs[size] for size in sizes] or [*needs.values()] * len(x))

@@ -14,7 +14,7 @@ from .launch import floats
 def _given(tensors: tuple) -> dict[str, Tensor]:
     """Those of `sample` after the images, by the driver's names."""
     names = "found", "field", "after", "fill"
-    return {name: floats(t) for name, t in zip(names, tensors, strict=True) if t is not None}
+    return {name: floats(t) for name, t in zip(names, tensors[:4], strict=True) if t is not None}
 
 
 def _forward(job: Job, x: Tensor, kept: list | None, goal: str, **tensors: Tensor) -> None:
@@ -54,7 +54,7 @@ def estimate(x: Tensor, kept: list | None = None, **options: Any) -> tuple[Tenso
     return found, valid
 
 
-def _drawn_backward(
+def _sampled_backward(
     grad: Tensor, x: Tensor, tensors: tuple, kept: list, options: dict[str, Any]
 ) -> tuple[Job, Tensor, Tensor] | None:
     """The gradient of `x`, and for each image that of its matrix, or of its points and box."""
@@ -73,14 +73,14 @@ def _drawn_backward(
 def sample_backward(
     grads: tuple[Tensor], x: Tensor, *tensors: Any, kept: list, **options: Any
 ) -> Grads | None:
-    found = _drawn_backward(grads[0], x, tensors, kept, options)
+    found = _sampled_backward(grads[0], x, tensors[:4], kept, options)
     return found and of_sampling(grads[0], *found[1:], x, *tensors)
 
 
 def normalize_backward(
     grads: tuple[Tensor], x: Tensor, after: Tensor | None, *, kept: list, **options: Any
 ) -> Grads | None:
-    if (found := _drawn_backward(grads[0], x, (None, None, after, None), kept, options)) is None:
+    if (found := _sampled_backward(grads[0], x, (None, None, after, None), kept, options)) is None:
         return None
     job, grad_x, g_matrix = found
     if job.solve and job.solve.needs_autograd:
