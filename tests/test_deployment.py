@@ -123,7 +123,7 @@ def test_a_compiled_graph_keeps_the_driver(make, device):
 @keeps_operators
 def test_a_compiled_graph_keeps_every_other_kernel():
     y, seen = compiled_code(tn.GlyphNorm(9), x := scans(3))
-    assert set(seen) == {"normalize_glyph"}
+    assert set(seen) == {"normalize_elastic"}
     close(y, tn.GlyphNorm(9)(x))
 
 

@@ -30,7 +30,7 @@ from .solves.rotation import affine, principal_axes, turn_limit
 from .solves.solve import Option, Solve, are_numbers
 from .warp import Warp, matrices
 from .warp.aspect import Aspect, as_option, check_aspect
-from .warp.jitter import After, frames_of
+from .warp.jitter import After
 from .warp.resample import INTERPOLATIONS
 
 __all__ = [
@@ -157,7 +157,9 @@ def normalize(
         background=background_option(background),
         interpolation=interpolation,
         antialias=antialias,
-        **frames_of(size, after),
+        frame=size,
+        size=after.size if after else size,
+        ranges=after.ranges if after else (),
     )
 
 

@@ -198,7 +198,7 @@ class TestTriton:
         NORM(x), NORM.estimate(x)(x), tn.DensityNorm(5)(x)
         assert not dispatch._failed
         checked = {key[0] for key in serving._verified}
-        passes = {"ink_moments"} if x.requires_grad else {"normalize_density"}
+        passes = {"ink_moments"} if x.requires_grad else {"normalize_elastic"}
         assert checked == {"normalize", "estimate", "sample", *passes}
 
     @pytest.mark.slow

@@ -33,22 +33,30 @@ def test_a_warp_takes_at_most_four(images, fill):
     assert 0 < record(lambda: warp(x)).launches <= 4
 
 
-@pytest.mark.parametrize("images", ["small", "large", "a photo, channels last"])
+@pytest.mark.parametrize("images", ["small", "large"])
 @pytest.mark.parametrize(
     ("make", "most"),
-    [
-        (tn.DensityNorm, 8),
-        (tn.GlyphNorm, 16),
-        (tn.WordNorm, 16),
-        (tn.LineNorm, 8),
-        (tn.PageNorm, 10),
-    ],
+    [(tn.DensityNorm, 5), (tn.GlyphNorm, 8), (tn.WordNorm, 5), (tn.LineNorm, 8), (tn.PageNorm, 10)],
 )
 def test_methods_of_several_passes(make, most, images):
     x = IMAGES[images][0]()
-    if x.ndim == 3:  # Few large planes would be left to torch.
-        x = torch.empty(4, 3000, 4000, 3, dtype=torch.bool).movedim(3, 1)
     assert record(lambda: make(32)(x)).launches <= most
+
+
+@pytest.mark.parametrize(
+    ("make", "most"), [(tn.GlyphNorm, 16), (tn.LineNorm, 8), (tn.PageNorm, 10)]
+)
+def test_methods_that_shrink_a_photo_first(make, most):
+    x = torch.empty(4, 3000, 4000, 3, dtype=torch.bool).movedim(3, 1)
+    assert record(lambda: make(32)(x)).launches <= most
+
+
+@pytest.mark.parametrize("make", [tn.DensityNorm, tn.WordNorm])
+def test_the_others_measure_and_sample_it_in_tiles(make):
+    x = torch.empty(1, 3, 3000, 4000, dtype=torch.uint8, device="meta")
+    recorder = record(lambda: make(32)(x))
+    names = [kernel.__name__ for kernel, _, _ in recorder.kernels]
+    assert {"moments_kernel", "drive"} <= set(names) and "chain_kernel" not in names
 
 
 @each(NORMALIZERS)
@@ -98,7 +106,7 @@ def test_a_matrix_method_under_jitter(make, channels):
 def test_jitter_adds_only_its_draw(make):
     norm, x = make(32), torch.empty(64, 1, 28, 28)
     alone, jittered = (record(lambda f=f: f(x)).launches for f in (norm, tn.Jitter(norm)))
-    assert jittered == alone + 1 <= {tn.DensityNorm: 7, tn.GlyphNorm: 9}.get(make, 10)
+    assert jittered == alone + 1 <= 6
 
 
 @pytest.mark.parametrize(("side", "most"), [(28, 2), (128, 2), (129, 5), (3000, 5)])
@@ -118,9 +126,9 @@ def test_no_program_gets_over_a_million_values(make, shape):
     for (kernel, arguments, constants), programs in zip(
         recorder.kernels, recorder.programs, strict=True
     ):
-        # These read only an image's border, a few samples of it, or cells that others have made.
+        # These read only a few samples of an image, or cells that others have made.
         shrunk = constants.get("SOURCE") and constants.get("CHAIN")
-        if kernel.__name__ not in ("place_kernel", "view_kernel", "colour_kernel") and not shrunk:
+        if kernel.__name__ != "colour_kernel" and not shrunk:
             assert arguments[0].numel() <= 10**6 * programs, kernel
 
 
@@ -136,7 +144,7 @@ def test_sizes_make_no_variants(make):
         kernels = record(lambda: make(32)(torch.empty(1, side, side))).kernels
         for kernel, arguments, _ in kernels:
             whole = {n for n, a in zip(kernel.arg_names, arguments, strict=False) if type(a) is int}
-            assert whole <= {*SIZES, "certain", "zoom"}
+            assert whole <= set(SIZES)
         return str([constants for _, _, constants in kernels])
 
     assert len(set(map(variants, range(8, 129, 3)))) == 1

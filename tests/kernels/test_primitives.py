@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -9,9 +10,14 @@ import torch
 from scipy import ndimage
 from support import close, served
 
+import torchnorm as tn
 from torchnorm.dispatch.chains import fuse
-from torchnorm.formulas import Plane, chain, formula, m, p
+from torchnorm.formulas import Flag, Number, Plane, chain, formula, m, p
 from torchnorm.formulas.common import one_if, plus, same, times
+from torchnorm.ink.background import plane_paper
+from torchnorm.ink.outline import plane_outline
+from torchnorm.moments.shape import plane_moments
+from torchnorm.warp.resample import resample_plane
 
 TABLE = []
 
@@ -44,6 +50,11 @@ def whole(value, scale, least):
 @formula
 def share(value, total):
     return value / total
+
+
+@formula
+def grain(value, column, row):
+    return value + m.sin(column * 7 + row * row) * 0.01
 
 
 @formula
@@ -188,6 +199,29 @@ def slanted(x: Plane) -> Plane:
     return p.slanted_sums(x, p.each(whole, (p.transpose(x),), (24.0, -12.0)), 19)
 
 
+@case
+def measures(x: Plane) -> Plane:
+    sums = plane_moments(x)
+    outline, inked = plane_outline(x)
+    reach = m.reach(outline, 0.6, -0.8) + m.reach(outline, -1.0, 0.0) + one_if(inked)
+    return p.vector(x, (sums.mass, sums.cx, sums.cy, sums.xx, sums.xy, sums.yy, reach))
+
+
+@case
+def papers(x: Plane) -> Plane:
+    height, width = p.size(x)
+    noisy = p.update(plus, (p.padded(x, -2, -3, height + 4, width + 5),), (0.5,))
+    return p.vector(x, plane_paper(p.update(grain, operands(noisy), ())))
+
+
+@case
+def resampled(x: Plane) -> Plane:
+    one = 1 + 0 * p.item(x, 0, 0)
+    level = 0.37 * one, 0.11 * one, one, 0.0, 1.7 * one, -one, 0.0, 0.0, 1.0
+    turned = 0.8 * one, -0.3 * one, one, 0.2 * one, 0.41 * one, one, 0.0, 0.0, 1.0
+    return p.stack(resample_plane(x, level, 5, 19, True), resample_plane(x, turned, 7, 19, False))
+
+
 @functools.cache
 def fused(function):
     return fuse(function, size=lambda *size: function(torch.ones(1, *size)).shape[1:])
@@ -243,3 +277,26 @@ def test_the_references_are_scipys():
     close(p.octagon(x, 2)[0], grown)
     reached = ndimage.binary_dilation(a > 0.95, square, 3, a > 0.5)
     close(p.flood((x > 0.95).float(), (x > 0.5).float(), 3)[0], reached.astype("f"))
+
+
+class Summary(NamedTuple):
+    plane: Plane
+    ends: tuple[Number, Number]
+    dark: Flag
+    mean: Number
+
+
+@chain
+def summary(x: Plane, paper: Number) -> Summary:
+    seen = p.survey(x)
+    return Summary(p.vector(x, (paper,)), (seen.low, seen.high), seen.mean < 2, seen.mean)
+
+
+def test_a_chain_returns_a_named_tuple(fast):
+    x = torch.tensor([[0.0, 1, 2], [4, 2, 9], [0, torch.nan, 0]])[:, None, None].to(fast[1])
+    summarize = fuse(summary, size=lambda *_: (1, 1), blank="paper")
+    for name in "reference", fast[0]:
+        with tn.backend(name) if name == "reference" else served(name):
+            found = summarize(x, paper=7.0)
+        assert found.ends.tolist() == [[0, 2], [2, 9], [7, 7]]
+        assert (found.dark.tolist(), found.mean.tolist()) == ([True, False, False], [1, 5, 7])

@@ -6,12 +6,28 @@ import torch.nn.functional as F
 from support import close, digits, served
 
 import torchnorm as tn
+from torchnorm.dispatch.chains import fuse
+from torchnorm.formulas import Plane, chain, p
 from torchnorm.ink.shrink import shrink
-from torchnorm.text.word import find_text
+from torchnorm.text.marks import read_text
 
 LINES = digits(24).view(3, 8, 28, 28).permute(0, 2, 1, 3).reshape(3, 1, 28, 224)
 LINES = tn.Warp(torch.tensor([[1, 0, 3], [0.2, 1, 0], [0, 0, 1]]), (75, 231))(LINES)
 WORDS = F.avg_pool2d(LINES[..., :56, :140], 2)
+
+
+@chain
+def text_facts(grey: Plane) -> Plane:
+    text, grid, marks = read_text(grey)
+    sizes = text.slope, text.unit, text.above, text.below, text.strokes, text.steepest
+    cells = grid.wide, grid.tall, grid.first, grid.last, grid.width, grid.height
+    across = marks.row, marks.above, marks.below, marks.highest, marks.lowest, marks.column
+    along = p.padded(p.vector(grey, (marks.first, marks.last)), 0, 0, 1, 6)
+    upper = p.stack(p.vector(grey, sizes), p.vector(grey, cells))
+    return p.stack(upper, p.stack(p.vector(grey, across), along))
+
+
+find_text = fuse(text_facts, size=lambda *_: (4, 6))
 
 
 def same(fast, function, *tensors, **options):

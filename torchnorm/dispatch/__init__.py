@@ -1,7 +1,7 @@
 """Operations, and the choice between their reference in torch and a back end's kernel."""
 
-from .choice import Kernel, backend, is_plain_call
+from .choice import Kernel, Options, backend, is_plain_call
 from .compiling import NotCachedError
 from .serving import accelerated
 
-__all__ = ["Kernel", "NotCachedError", "accelerated", "backend", "is_plain_call"]
+__all__ = ["Kernel", "NotCachedError", "Options", "accelerated", "backend", "is_plain_call"]

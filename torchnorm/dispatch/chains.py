@@ -3,19 +3,32 @@
 import dataclasses
 import inspect
 import typing
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from .._numeric import to_float
-from ..formulas import Plane, p
+from ..formulas import Flag, Plane, p
 from .packing import Batch, Packed, like
 from .serving import accelerated
 
 #: Every fused chain by name, since an operator's arguments cannot be functions.
 CHAINS: dict[str, "FusedChain"] = {}
+
+
+class Field(NamedTuple):
+    """Where one of a chain's results lies among the numbers of `run_chain`."""
+
+    start: int
+    length: int  # That of a tuple, and otherwise 0.
+    is_flag: bool
+
+    def within(self, numbers: Tensor) -> Tensor:
+        if self.length:
+            return numbers[:, self.start : self.start + self.length]
+        return numbers[:, self.start] > 0 if self.is_flag else numbers[:, self.start]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -26,14 +39,19 @@ class FusedChain:
     chain: Callable
     size: Callable[..., tuple[int, int]] | None
     cell: Callable[[int, int], int] | None
+    blank: str | None
     example: Callable[[Tensor], tuple[Tensor, ...]]
+    example_options: Mapping[str, float]
     #: The types of its options, by name and in order.
     options: dict[str, type]
-    #: How many numbers it returns after its plane.
+    #: The named tuple that it returns, if any.
+    result: type | None
+    fields: tuple[Field, ...]
+    #: How many numbers those hold.
     numbers: int
 
     def __call__(self, x: Batch, given: Tensor | None = None, **options: Any) -> Any:
-        """The chain's plane, (B, 1, h, w), and after it each of its numbers, (B,), if it has any.
+        """The chain's result. Its plane is (B, 1, h, w), a number (B,) and a tuple of n (B, n).
 
         `given` (B, n) holds numbers that differ from image to image.
         """
@@ -41,7 +59,10 @@ class FusedChain:
         planes, numbers = run_chain(x, given, **self.arguments(**options))
         if isinstance(x, Packed) and self.size is None:
             return Packed(planes, x.sizes, 1)
-        return (planes, *numbers.unbind(1)) if self.numbers else planes
+        if not self.fields:
+            return planes
+        values = planes, *[field.within(numbers) for field in self.fields]
+        return values if self.result is None else self.result(*values)
 
     def arguments(self, **options: Any) -> dict[str, Any]:
         """The keywords of `run_chain` for these options."""
@@ -57,16 +78,38 @@ class FusedChain:
     def size_for(self, height: int, width: int, options: Sequence[float]) -> tuple[int, int]:
         return self.size(height, width, *self.typed(options)) if self.size else (height, width)
 
+    def blank_for(self, options: Sequence[float]) -> float:
+        return options[list(self.options).index(self.blank)] if self.blank else 0.0
+
+    def for_example(self, options: Sequence[float]) -> tuple[float, ...]:
+        named = dict(zip(self.options, options, strict=True))
+        return self.arguments(**named | dict(self.example_options))["options"]
+
+
+def _fields_of(kinds: Sequence[Any]) -> tuple[Field, ...]:
+    fields, start = [], 0
+    for kind in kinds:
+        length = len(typing.get_args(kind)) if typing.get_origin(kind) is tuple else 0
+        fields.append(Field(start, length, kind == Flag))
+        start += max(length, 1)
+    return tuple(fields)
+
 
 def fuse(
-    chain: Callable, *, size: Callable[..., tuple[int, int]] | None = None,
-    cell: Callable[[int, int], int] | None = None, given: int = 0,
+    chain: Callable,
+    *,
+    size: Callable[..., tuple[int, int]] | None = None,
+    cell: Callable[[int, int], int] | None = None,
+    given: int = 0,
+    blank: str | None = None,
     example: Callable[[Tensor], tuple[Tensor, ...]] = lambda x: (x,),
-) -> FusedChain:  # fmt: skip
+    example_options: Mapping[str, float] | None = None,
+) -> FusedChain:
     """Make an operation of a chain `(grey, *given, *options)`, where grey is the channels' sum.
 
-    A chain that returns a plane alone draws an image, which is all NaN where the input is not
-    finite. One that returns `(plane, *numbers)` measures, and sees such an input as zeros.
+    A chain that returns a plane alone makes an image, which is all NaN where the input is not
+    finite. One that returns a tuple, named or not, measures, and sees such an input as blank. The
+    tuple has a plane, and then numbers, flags and tuples of numbers.
 
     Args:
         size: The returned plane's height and width, from the image's and the options. By default
@@ -74,7 +117,9 @@ def fuse(
         cell: From the image's height and width, the side of the cells to average it over first.
             The chain then gets that height, width and side after `grey`.
         given: How many of its next arguments differ from image to image.
+        blank: The name of the option that holds a blank image's grey, unless that is 0.
         example: Turns a tiny batch into the tensors of a call, on which a GPU checks itself.
+        example_options: Those that the check takes in place of the caller's.
     """
     signature = inspect.signature(chain)
     name = f"{chain.__module__}.{chain.__qualname__}"
@@ -83,13 +128,20 @@ def fuse(
     rest = list(signature.parameters.values())[1 + 3 * bool(cell) + given :]
     options = {option.name: option.annotation for option in rest}
     returns = signature.return_annotation
-    numbers = 0 if returns is Plane else len(typing.get_args(returns)) - 1
-    if numbers < 0 or inspect.Parameter.empty in options.values() or (numbers and not size):
+    result = returns if hasattr(returns, "_fields") else None
+    kinds = [*returns.__annotations__.values()] if result else typing.get_args(returns) or [returns]
+    fields = _fields_of(kinds[1:])
+    annotated = inspect.Parameter.empty not in options.values()
+    if kinds[0] is not Plane or not annotated or (fields and not size):
         raise TypeError(
             f"{name} must annotate its arguments, and return a Plane, or with a size "
             f"tuple[Plane, Number, ...]; got {signature}"
         )
-    CHAINS[name] = FusedChain(name, chain, size, cell, example, options, numbers)
+    numbers = sum(max(field.length, 1) for field in fields)
+    checked = example, example_options or {}
+    CHAINS[name] = FusedChain(
+        name, chain, size, cell, blank, *checked, options, result, fields, numbers
+    )
     return CHAINS[name]
 
 
@@ -100,8 +152,10 @@ def _shapes(x: Tensor, _: Tensor, *, method: str, options: Sequence[float]) -> t
     return empty.new_empty(x.shape[0], 1, *size), empty.new_empty(x.shape[0], fused.numbers)
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (*CHAINS[options["method"]].example(x), x.new_empty(0, dtype=torch.float32))[:2], options
+def _example(x: Tensor, *, method: str, options: Sequence[float]) -> tuple[tuple, dict[str, Any]]:
+    fused = CHAINS[method]
+    tensors = (*fused.example(x), x.new_empty(0, dtype=torch.float32))[:2]
+    return tensors, {"method": method, "options": fused.for_example(options)}
 
 
 @accelerated(_shapes, _example, backward=False)
@@ -117,7 +171,9 @@ def run_chain(
         grey = p.cell_means(grey, cell, cell)
     sound = (grey.detach().amax((1, 2), True) - grey.detach().amin((1, 2), True)).isfinite()
     own = given.unbind(1) if given.ndim == 2 else ()
-    result = fused.chain(torch.where(sound, grey, 0), *source, *own, *fused.typed(options))
-    if fused.numbers:
-        return result[0][:, None], p.vector(grey, result[1:])[:, 0]
+    grey = torch.where(sound, grey, fused.blank_for(options))
+    result = fused.chain(grey, *source, *own, *fused.typed(options))
+    if fused.fields:
+        numbers = [n for value in result[1:] for n in (value if type(value) is tuple else (value,))]
+        return result[0][:, None], p.vector(grey, tuple(numbers))[:, 0]
     return torch.where(sound, result, torch.nan)[:, None], grey.new_empty(x.shape[0], 0)

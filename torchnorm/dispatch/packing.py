@@ -57,6 +57,10 @@ def sizes_of(x: Batch) -> Sizes:
     return x.sizes if isinstance(x, Packed) else ((x.shape[-2], x.shape[-1]),)
 
 
+def channels_of(x: Batch) -> int:
+    return x.channels if isinstance(x, Packed) else x.shape[1]
+
+
 def largest(sizes: Sequence[tuple[int, int]]) -> tuple[int, int]:
     """The least height and width that hold each of these."""
     return max([size[0] for size in sizes]), max([size[1] for size in sizes])

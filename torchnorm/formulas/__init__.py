@@ -21,7 +21,7 @@ A chain also calls the primitives of `p`, which are passes over planes of pixels
 from . import arithmetic as m
 from . import primitives as p
 from .arithmetic import Flag, Number
-from .binding import chain, formula
+from .binding import chain, formula, primitive
 from .primitives import Plane
 
-__all__ = ["Flag", "Number", "Plane", "chain", "formula", "m", "p"]
+__all__ = ["Flag", "Number", "Plane", "chain", "formula", "m", "p", "primitive"]

@@ -14,8 +14,8 @@ F = TypeVar("F", bound=Callable)
 class Dialect(NamedTuple):
     """What a back end puts in the place of the globals of a formula or a chain."""
 
-    m: Any
-    p: Any
+    m: object
+    p: Callable[[], object]
     bind: Callable[[Callable], Any]  # For each formula or chain that it calls.
     constant: Callable[[Any], Any] = lambda number: number
 
@@ -32,6 +32,15 @@ def chain(function: F) -> F:
     numba compiles it by its annotations, when an image first reaches it.
     """
     function.is_chain = True  # type: ignore[attr-defined]
+    return function
+
+
+def primitive(function: F) -> F:
+    """Mark the torch reference of a primitive that builds on a higher layer, and so is not in `p`.
+
+    A back end has a function of the same name among its primitives.
+    """
+    function.is_primitive = True  # type: ignore[attr-defined]
     return function
 
 
@@ -86,7 +95,9 @@ def rebind(function: Any, dialect: Dialect, **more: Any) -> FunctionType:
         if value is arithmetic:
             names[name] = dialect.m
         elif value is primitives:
-            names[name] = dialect.p
+            names[name] = dialect.p()
+        elif hasattr(value, "is_primitive"):
+            names[name] = getattr(dialect.p(), value.__name__)
         elif _is_shared(value):
             names[name] = dialect.bind(value)
         elif isinstance(value, (int, float)):

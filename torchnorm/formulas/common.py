@@ -35,6 +35,11 @@ def plus(a: Number, b: Number) -> Number:
 
 
 @formula
+def minus(a: Number, b: Number) -> Number:
+    return a - b
+
+
+@formula
 def with_square(x: Number) -> tuple[Number, Number]:
     return x, x * x
 

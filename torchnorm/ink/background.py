@@ -7,8 +7,9 @@ from torch import Tensor
 
 from .._inputs import per_channel
 from .._numeric import constant, safe_sqrt, to_float, working_dtype
-from ..dispatch import accelerated
-from ..formulas import Number, Plane, chain, formula, m, p
+from ..dispatch import Options, accelerated
+from ..formulas import Number, Plane, chain, formula, m, p, primitive
+from ..formulas.common import minus
 from ..formulas.primitives.filters import ring
 
 Background = Literal["auto"] | tuple[float, ...]
@@ -93,6 +94,11 @@ def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
     return ink.relu() if clip else ink
 
 
+def plain_levels(ink: Tensor) -> Tensor:
+    """The levels (B, 2) of a batch that is its own density."""
+    return constant([1, 0], ink).expand(ink.shape[0], -1)
+
+
 def background_option(background: Background) -> tuple[float, ...]:
     """As an operation takes it, for which "auto" is empty."""
     return () if background == "auto" else background
@@ -107,6 +113,39 @@ def find_paper(x: Tensor, background: Background) -> Paper:
     sign = sign_on(sum(colour), x.mean((2, 3)).sum(1)).to(x.dtype)
     levels = torch.stack([sign, sign * sum(colour)], 1)
     return Paper(constant(colour, x).expand(x.shape[0], -1), levels, clip=False)
+
+
+def paper_options(background: Background, channels: int) -> Options:
+    """As a chain takes it for `less_paper`."""
+    if background == "auto":
+        return {"auto": True, "paper": 0.0}
+    return {"auto": False, "paper": sum(per_channel("background", background, channels))}
+
+
+@primitive
+def plane_paper(grey: Plane) -> tuple[Number, Number, Number]:
+    """The paper's grey, the sign and the threshold, in a plane that is no view of another."""
+    colour, levels = estimate_paper(grey[:, None])
+    return colour[:, 0], levels[:, 0].detach(), levels[:, 1]
+
+
+@chain
+def less_paper(grey: Plane, auto: bool, paper: Number) -> tuple[Plane, Number, Number]:
+    """`find_paper` for a chain: the grey less the paper's, in place, the sign and the floor."""
+    if auto:
+        paper, sign, threshold = plane_paper(grey)
+        floor = threshold - sign * paper
+    else:
+        sign = sign_on(paper, p.survey(grey).mean)
+        floor = 0 * sign
+    return p.update(minus, (grey,), (paper,)), sign, floor
+
+
+@formula
+def density_of(grey: Number, sign: Number, floor: Number, clip: Number) -> Number:
+    """`density` of a pixel from `less_paper`."""
+    ink = grey * sign - floor
+    return m.where(ink > m.where(clip > 0, 0.0, -3e38), ink, 0.0)
 
 
 def paper_colour(x: Tensor, background: Background) -> Tensor:

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from .._numeric import LEAST_MASS, steps
 from ..dispatch import accelerated
-from ..formulas import Number, formula, m
-from .background import Paper, density
+from ..formulas import Flag, Number, Plane, formula, m, primitive
+from .background import Paper, density, plain_levels
 
 # Fitted; `benchmarks accuracy/mnist` measures it.
 _OUTLINE_SHARE = 0.3  # Of the ink's peak. A fainter speck sets no box and no hull.
@@ -63,3 +63,10 @@ def measure_outline(x: Tensor, paper: Paper) -> tuple[Outline, Tensor]:
     xs, ys, valid = outline(x, paper)
     left, right = xs.chunk(2, 1)
     return Outline(torch.cat([left - 0.5, right + 0.5], 1).T, ys.T), valid
+
+
+@primitive
+def plane_outline(ink: Plane) -> tuple[Outline, Flag]:
+    """`measure_outline` of a density that is no view of another plane."""
+    levels = plain_levels(ink)
+    return measure_outline(ink[:, None], Paper(levels[:, 1:], levels, clip=False))

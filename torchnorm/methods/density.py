@@ -7,15 +7,14 @@ from torch import Tensor
 
 from .._inputs import Colour, Size, check_flag
 from .._options import a_size, one_of, up_to
-from ..dispatch.packing import Batch
-from ..ink.background import Background, background_option
+from ..dispatch.packing import Batch, channels_of
+from ..ink.background import Background, background_option, paper_options
 from ..reading import Images
+from ..solves.elastic import maps_of
 from ..solves.equalization import equalize, normalize_density
 from ..solves.weighing import NO_PAPER, as_ink
 from ..warp import Warp
-from ..warp.elastic import Elastic
-from ..warp.jitter import After, frames_of
-from ..warp.maps import Level
+from ..warp.jitter import After
 from .base import Normalizer, admitted, keeps_hooks, warp_of
 from .batches import weigh_each
 from .fused import FusedNormalizer
@@ -77,29 +76,23 @@ class DensityNorm(FusedNormalizer):
         on_ink = partial(self._estimate, background=NO_PAPER)
         return weigh_each(partial(as_ink, on_ink), admitted(self, x), weights)
 
-    def _geometry(self, background: Background) -> dict[str, Any]:
-        return {
-            "background": background_option(background),
-            "glyph": False,
+    def _geometry(self, x: Batch, background: Background) -> dict[str, Any]:
+        rows, columns = self._frame(x)
+        return paper_options(background, channels_of(x)) | {
+            "rows": rows,
+            "columns": columns,
             "shear": self.shear,
             "edge": self.density == "edge",
             "strength": self.strength,
         }
 
     def _estimate(self, x: Batch, background: Background | None = None) -> Warp:
-        geometry = self._geometry(background or self.background)
-        matrix, shifts, valid = equalize(x, size=self.size, **geometry)
-        return warp_of(self, x, valid, Level(matrix), Elastic(shifts))
+        found = equalize(x, **self._geometry(x, background or self.background))
+        return warp_of(self, x, found.valid, *maps_of(found))
 
     def _can_fuse(self) -> bool:
         return keeps_hooks(self, DensityNorm)
 
     def _normalize(self, x: Batch, after: After | None) -> Tensor:
-        return normalize_density(
-            x,
-            after and after.data,
-            interpolation=self.interpolation,
-            antialias=self.antialias,
-            **self._geometry(self.background),
-            **frames_of(self._frame(x), after),
-        )
+        sampling = background_option(self.background), self.interpolation, self.antialias
+        return normalize_density(x, after, *sampling, **self._geometry(x, self.background))

@@ -12,14 +12,13 @@ from ..dispatch.lists import sample_list
 from ..dispatch.packing import Batch, like, one_size, sizes_of
 from ..ink.background import density, find_paper
 from ..ink.extract import SIGNS, Rules, check_rules, extract_ink, ink_options, like_input
-from ..ink.glyph import finish, glyph_geometry, normalize_glyph, normalize_ink
+from ..ink.glyph import equalize_glyph, finish, normalize_glyph, normalize_ink
 from ..ink.shrink import grey_of
 from ..ink.stroke_width import pen_in_pixels
 from ..reading import Images
-from ..solves.equalization import equalize
+from ..solves.elastic import maps_of
 from ..warp import Warp, matrices
-from ..warp.elastic import Elastic
-from ..warp.jitter import After, frames_of
+from ..warp.jitter import After
 from ..warp.maps import Level
 from ..warp.matrices import Frame
 from .base import admitted, keeps_hooks, warp_of
@@ -156,12 +155,13 @@ class GlyphNorm(FusedNormalizer):
         return large, {"pen": pen_in_pixels(self.width, large), "zoom": zoom}
 
     def _estimate(self, x: Batch) -> Warp:
-        geometry = glyph_geometry(self.shear)
-        matrix, shifts, valid = equalize(self._ink(x), size=self.size, **geometry)
+        rows, columns = self._frame(x)
+        found = equalize_glyph(self._ink(x), rows=rows, columns=columns, shear=self.shear)
+        level, elastic = maps_of(found)
         if max(cells := [_cell(*size) for size in sizes_of(x)]) > 1:
-            shrinking = constant([matrices.stretch(Frame(c, c, 1, 1)) for c in cells], matrix)
-            matrix = matrices.product(matrix, shrinking.view(-1, 3, 3))
-        return warp_of(self, x, valid, Level(matrix), Elastic(shifts))
+            shrinking = constant([matrices.stretch(Frame(c, c, 1, 1)) for c in cells], level.data)
+            level = Level(matrices.product(level.data, shrinking.view(-1, 3, 3)))
+        return warp_of(self, x, found.valid, level, elastic)
 
     def _can_fuse(self) -> bool:
         return keeps_hooks(self, GlyphNorm)
@@ -170,14 +170,13 @@ class GlyphNorm(FusedNormalizer):
         rows, columns = self._frame(x)
         _, pen = self._pen(after.size if after else (rows, columns))
         zoom = pen["zoom"]
-        after = after and _zoomed(after, zoom)
-        options = pen | frames_of((zoom * rows, zoom * columns), after)
-        options.update(shear=self.shear, interpolation=self.interpolation, antialias=self.antialias)
+        sampling = after and _zoomed(after, zoom), (0.0,), self.interpolation, self.antialias
+        geometry = {"rows": zoom * rows, "columns": zoom * columns, "shear": self.shear}
         if self.background == "auto":
-            options |= ink_options(self.polarity, self.rules)
-            glyph = normalize_glyph(grey_of(x, _cell), after and after.data, **options)
+            options = geometry | pen | ink_options(self.polarity, self.rules)
+            glyph = normalize_glyph(grey_of(x, _cell), *sampling, **options)
         else:
-            glyph = normalize_ink(self._ink(x), after and after.data, **options)
+            glyph = finish(normalize_ink(self._ink(x), *sampling, **geometry), **pen)
         return like_input(glyph, like(x))
 
     def _render(self, x: Batch, warp: Warp) -> Tensor:

@@ -5,8 +5,8 @@ from typing import ClassVar
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._options import a_size, optional, up_to
-from ..dispatch.packing import Batch
-from ..ink.background import background_option
+from ..dispatch.packing import Batch, channels_of
+from ..ink.background import paper_options
 from ..text.word import CORE, place_word
 from ..warp import Warp
 from ..warp.maps import Matrix
@@ -64,12 +64,14 @@ class WordNorm(TextNormalizer):
         self.core, self.shear, self._enlarges = core, shear, True
 
     def _estimate(self, x: Batch) -> Warp:
+        rows, columns = self._frame(x)
         matrix, widths, valid = place_word(
             x,
-            size=self.size,
-            background=background_option(self.background),
+            rows=rows,
+            columns=columns,
             core=self.core or 0.0,
             shear=self.shear,
             enlarge=self._enlarges,
+            **paper_options(self.background, channels_of(x)),
         )
-        return warp_of(self, x, valid, Matrix(matrix), widths=widths)
+        return warp_of(self, x, valid, Matrix(matrix.view(-1, 3, 3)), widths=widths)

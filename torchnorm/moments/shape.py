@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from .._numeric import LEAST_MASS, PIXEL_VARIANCE
-from ..formulas import Number, formula, m
-from ..ink.background import Paper
+from ..formulas import Flag, Number, Plane, formula, m, primitive
+from ..ink.background import Paper, plain_levels
 from .geometric import ink_moments
 
 #: Standard deviations across the frame. 4.5 keeps nearly all of a character in it.
@@ -25,6 +25,17 @@ class Moments(NamedTuple):
     xy: Number
     yy: Number
     table: Any  # What `m.moment` reads. Each back end has its own kind.
+
+
+class Sums(NamedTuple):
+    """A plane's mass, centroid and covariance, with pixels as points."""
+
+    mass: Number
+    cx: Number
+    cy: Number
+    xx: Number
+    xy: Number
+    yy: Number
 
 
 class Shape(NamedTuple):
@@ -72,3 +83,23 @@ def measure_shape(x: Tensor, paper: Paper, order: int = 2) -> Shape:
     keep = valid[:, None, None]
     moments = torch.where(keep, mu, 0) / torch.where(keep, mass, 1)
     return Shape(torch.where(valid[:, None], centre, 0), moments, valid)
+
+
+@primitive
+def plane_moments(plane: Plane) -> Sums:
+    """Of a plane that is no view of another. Without mass the rest is 0."""
+    centre, mu = ink_moments(plane[:, None], plain_levels(plane), order=2, clip=False)
+    sound = mu.isfinite().flatten(1).all(1) & (mu[:, 0, 0].abs() >= LEAST_MASS)
+    mu = torch.where(sound[:, None, None], mu, 0)
+    mass = mu[:, 0, 0]
+    unit = mu / torch.where(sound, mass, 1)[:, None, None]
+    return Sums(mass, centre[:, 0], centre[:, 1], unit[:, 2, 0], unit[:, 1, 1], unit[:, 0, 2])
+
+
+@formula
+def moments_of(sums: Sums) -> tuple[Moments, Flag]:
+    """The ink and its validity, as `measure_shape` gives them, for a chain."""
+    valid = is_measurable(sums.mass, sums.xx, sums.xy, sums.yy)
+    cx, cy = m.where(valid, sums.cx, 0.0), m.where(valid, sums.cy, 0.0)
+    xx, yy = m.where(valid, sums.xx, 0.0), m.where(valid, sums.yy, 0.0)
+    return of_squares(cx, cy, xx, m.where(valid, sums.xy, 0.0), yy, 0 * cx), valid

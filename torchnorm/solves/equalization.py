@@ -1,28 +1,19 @@
 """The geometry of `DensityNorm` and `GlyphNorm`: a moment step, then density equalization."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
-import torch
-from torch import Tensor
-
-from .._numeric import constant, to_float
-from ..dispatch import accelerated
 from ..dispatch.chains import fuse
-from ..formulas import Number, Plane, chain, formula, m, p
-from ..formulas.common import pen_width, quotient, same, times
-from ..ink.background import find_paper
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import one_if, pen_width, quotient, same, times
+from ..ink.background import density_of, less_paper
 from ..moments.guards import bareness, dashness, fade, roundness
-from ..moments.shape import EXTENT, Moments, measure_shape, upright
-from ..warp import matrices
+from ..moments.shape import EXTENT, Moments, moments_of, plane_moments, upright
 from ..warp.aspect import SINE, fit_in_part
 from ..warp.elastic import KNOTS
-from ..warp.matrices import Entries, Frame, place
-from ..warp.resample import Form, resample, sampled_shapes
-from ..warp.sampler import LEVEL
+from ..warp.matrices import Entries, Frame, NineEntries, or_stretch, place
+from ..warp.resample import resample_plane
 from .casey import casey_slant
-from .fused import fused_example
+from .elastic import EXAMPLE_FRAME, ElasticMaps, ElasticMethod
 
 # The density is measured on a square of this many cells, whatever the sizes in and out.
 CELLS = KNOTS - 1
@@ -118,8 +109,8 @@ def onto_grid(matrix: Entries, frame: Frame) -> Entries:
 
 
 @formula
-def _density(grey: Number, sign: Number, threshold: Number) -> Number:
-    return m.maximum(grey * sign - threshold, 0.0)
+def _density(grey: Number, sign: Number, floor: Number) -> Number:
+    return m.maximum(grey * sign - floor, 0.0)
 
 
 @formula
@@ -162,80 +153,57 @@ def _axis_table(ink: Plane, edge: bool, strength: Number, gain: Number, length: 
 
 
 @chain
-def equalizing_shifts(
-    grey: Plane, sign: Number, threshold: Number, gain: Number, rows: int, columns: int, edge: bool,
+def equalized(
+    grey: Plane,
+    sign: Number,
+    floor: Number,
+    placed: NineEntries,
+    bare: Number,
+    valid: Flag,
+    frame: Frame,
+    edge: bool,
     strength: Number,
-) -> tuple[Plane, Number]:  # fmt: skip
-    """The data of the `Elastic` as eight rows, and the mass, for an image drawn by `onto_grid`.
+) -> ElasticMaps:
+    """The maps for the results of `less_paper` and of `placement`. The plane stays as it is.
 
-    After the image come the levels of its `Paper`, and the share of the shifts to keep. With
-    `edge`, the strokes that cross each axis are spread evenly, and otherwise the ink.
+    With `edge`, the strokes that cross each axis are spread evenly, and otherwise the ink.
     """
-    ink = p.update(_density, (grey,), (sign, threshold))
-    mass = p.survey(ink).mean * (CELLS * CELLS)
-    ink = p.update(times, (ink,), (quotient(1.0, mass),))
-    across = _axis_table(ink, edge, strength, gain, 1.0 * columns)
-    return p.stack(across, _axis_table(p.transpose(ink), edge, strength, gain, 1.0 * rows)), mass
+    matrix = or_stretch(placed, valid, frame)
+    cells = resample_plane(grey, onto_grid(matrix, frame), CELLS, CELLS, True)
+    ink = p.update(_density, (cells,), (m.where(valid, sign, 0.0), m.where(valid, floor, 0.0)))
+    ink = p.update(times, (ink,), (quotient(1.0, p.survey(ink).mean * (CELLS * CELLS)),))
+    gain = m.where(valid, 1 - bare, 0.0)
+    across = _axis_table(ink, edge, strength, gain, frame.columns)
+    down = _axis_table(p.transpose(ink), edge, strength, gain, frame.rows)
+    return ElasticMaps(p.stack(across, down), matrix, valid)
 
 
-def _shifts_example(x: Tensor) -> tuple[Tensor, Tensor]:
-    seen = torch.nn.functional.interpolate(x[:1].float(), CELLS, mode="bilinear")
-    return seen, constant([[1, 0, 0.9]], seen)
+@chain
+def solve_density(
+    grey: Plane,
+    rows: int,
+    columns: int,
+    auto: bool,
+    paper: Number,
+    shear: Number,
+    edge: bool,
+    strength: Number,
+) -> ElasticMaps:
+    """The maps of `DensityNorm`."""
+    height, width = p.size(grey)
+    frame = Frame(1.0 * height, 1.0 * width, 1.0 * rows, 1.0 * columns)
+    grey, sign, floor = less_paper(grey, auto, paper)
+    start = p.mark(grey)
+    sums = plane_moments(p.each(density_of, (grey,), (sign, floor, one_if(auto))))
+    p.release(grey, start)
+    ink, valid = moments_of(sums)
+    placed, bare = placement(ink, frame, sums.mass, 0.0, 0.0, shear)
+    return equalized(grey, sign, floor, placed, bare, valid, frame, edge, strength)
 
 
-find_shifts = fuse(equalizing_shifts, size=lambda *_: (8, KNOTS), given=3, example=_shifts_example)
+def shifts_size(*_: float) -> tuple[int, int]:
+    return 8, KNOTS
 
 
-def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor, Tensor]:
-    empty = x.new_empty(0, dtype=torch.float32)
-    count = x.shape[0]
-    return (
-        empty.new_empty(count, 3, 3),
-        empty.new_empty(count, 2, 4, KNOTS),
-        x.new_empty(count, dtype=torch.bool),
-    )
-
-
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    return (x,), options | {"size": (7, 9), "background": options["background"][:1]}
-
-
-@accelerated(_shapes, _example, backward=False)
-def equalize(
-    x: Tensor, *, size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool,
-    edge: bool, strength: float,
-) -> tuple[Tensor, Tensor, Tensor]:  # fmt: skip
-    """For (B, C, H, W): the moment step's matrices, the data of the `Elastic`, and validity."""
-    paper = find_paper(x, tuple(background) or "auto")
-    shape = measure_shape(x, paper)
-    frame = Frame(x.shape[2], x.shape[3], size[0], size[1])
-    mass: Number = 0.0
-    outline: Number = 0.0
-    if glyph:
-        ink = x[:, 0].nan_to_num()
-        mass = ink.sum((1, 2))
-        outline = p.outline(ink)
-    placed, bare = placement(shape.numbers(), frame, mass, outline, 1.0 * glyph, 1.0 * shear)
-    placed = matrices.or_stretch(placed, shape.valid, frame)
-
-    to_grid = matrices.stack(onto_grid(placed, frame), bare)
-    seen = resample(to_float(x), Form(to_grid), (CELLS, CELLS), LEVEL, True, paper.colour)
-    given = torch.where(shape.valid[:, None], torch.cat([paper.levels, 1 - bare[:, None]], 1), 0)
-    shifts = find_shifts(seen, given, rows=size[0], columns=size[1], edge=edge, strength=strength)[
-        0
-    ]
-    return matrices.stack(placed, bare), shifts[:, 0].unflatten(1, (2, 4)), shape.valid
-
-
-@accelerated(sampled_shapes, fused_example, backward=False)
-def normalize_density(
-    x: Tensor, after: Tensor | None, *, frame: Sequence[int], ranges: Sequence[float],
-    size: Sequence[int], background: Sequence[float], glyph: bool, shear: bool, edge: bool,
-    strength: float, interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
-    """(B, C, H, W) through the maps that `equalize` finds for `frame`, and then `after`."""
-    matrix, shifts, _ = equalize(
-        x, size=frame, background=background, glyph=glyph, shear=shear, edge=edge, strength=strength
-    )
-    form = Form(matrix, shifts, after, "elastic", tuple(ranges))
-    return resample(x, form, size, interpolation, antialias, background)
+equalize = fuse(solve_density, size=shifts_size, blank="paper", example_options=EXAMPLE_FRAME)
+normalize_density = ElasticMethod("density", equalize)

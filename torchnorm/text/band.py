@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
-from ..formulas.common import one_if, quotient, same, second, with_square
+from ..formulas.common import quotient, same, second, with_square
 from ..ink.outline import strong_level
 from ..moments.shape import Moments
 from ..warp.matrices import Entries, Frame, place
@@ -58,7 +58,7 @@ class Voted(NamedTuple):
     last: Number
     slant: Number
     cover: Number  # The share of a typical row that is ink.
-    valid: Number  # 0 or 1
+    valid: Flag
 
 
 class Band(NamedTuple):
@@ -115,7 +115,7 @@ def _across(row: Number) -> Number:
 def band_of(outline: Any, ink: Moments, view: View, lines: Voted) -> Band:
     """The band between the lines, in the input. What is no word gets its own height."""
     angle = view.angle + lines.tilt
-    found = (lines.valid > 0) & is_word(angle, lines.support, ink.xx, ink.yy)
+    found = lines.valid & is_word(angle, lines.support, ink.xx, ink.yy)
     # A thick pen or a full stop can put both lines on one side of the letters.
     first, last = _across(lines.first - 0.5), _across(lines.last + 0.5)
     held = m.minimum(lines.base, last) - m.maximum(lines.top, first)
@@ -268,23 +268,18 @@ def _slant(seen: Plane, view: View, tilt: Number) -> Number:
 
 
 @formula
-def _density(grey: Number, sign: Number, threshold: Number, lowest: Number) -> Number:
-    return m.maximum(grey * sign - threshold, lowest)
+def _density(grey: Number, sign: Number, floor: Number, lowest: Number) -> Number:
+    return m.maximum(grey * sign - floor, lowest)
 
 
 @chain
 def read_band(
-    grey: Plane, sign: Number, threshold: Number, angle: Number, unit: Number, start: Number,
-    column: Number, row: Number, clip: bool, shear: bool,
-) -> tuple[Plane, Number]:  # fmt: skip
-    """The fields of `Voted`, for an image drawn through `onto_view`: a vector, and then the last.
-
-    After the image come the levels of its `Paper`, and the fields of its `View`.
-    """
-    seen = p.update(_density, (grey,), (sign, threshold, m.where(clip, 0.0, -3e38)))
-    view = View(angle, unit, start, column, row)
+    grey: Plane, sign: Number, floor: Number, clip: bool, view: View, shear: bool
+) -> Voted:
+    """For the results of `less_paper`, whose plane has gone through `onto_view`."""
+    seen = p.update(_density, (grey,), (sign, floor, m.where(clip, 0.0, -3e38)))
     points = _extrema(seen, view)
-    fit = vote(points, _ANGLES, angle, VERTICAL)
+    fit = vote(points, _ANGLES, view.angle, VERTICAL)
     for _ in range(ROUNDS):
         fit = regress(points, fit)
     valid = are_lines(p.survey(p.row_sums(same, (points.weight,), ())).low, fit)
@@ -293,5 +288,4 @@ def read_band(
     slant = 0 * fit.angle
     if shear:
         slant = _slant(seen, view, fit.angle)
-    found = fit.angle, fit.top, fit.base, fit.support, first, last, slant, cover
-    return p.vector(grey, found), one_if(valid)
+    return Voted(fit.angle, fit.top, fit.base, fit.support, first, last, slant, cover, valid)

@@ -13,7 +13,7 @@ from .pattern import paper_edges
 # Fitted; `benchmarks accuracy/text` measures them.
 CELLS = 64  # The grid's rows and columns. A cell is a whole number of pixels.
 _TALLEST_PIXELS = 4 * CELLS  # An image is first averaged down to this height.
-# A step along x counts for what it has over this share of that along y, so a rule has none.
+# A step along one axis counts for what it has over this share of that along the other.
 _RULE_SLOPE = 0.35
 _FAINT_EDGE_SHARE = 0.15  # Of the typical edge. Edges count from here,
 _FULL_EDGE_SHARE = 0.45  # and in full from here.
@@ -39,6 +39,7 @@ class Grid(NamedTuple):
     height: Number
 
 
+@formula
 def text_cell(height: int, width: int) -> int:
     """How many pixels make a side of one, at the height that text needs."""
     return cells_along(height, _TALLEST_PIXELS)
@@ -63,10 +64,16 @@ def corner_steps(a: Number, b: Number, c: Number, d: Number) -> tuple[Number, Nu
 
 
 @formula
+def crossing(along: Number, across: Number) -> Number:
+    """What counts of the size of a step `along` an axis. A rule along that axis has none."""
+    return along - across * _RULE_SLOPE
+
+
+@formula
 def _edge(a: Number, b: Number, c: Number, d: Number, scale: Number) -> Number:
     """What counts of the step along x, with its sign."""
     across, down = corner_steps(a, b, c, d)
-    edge = m.maximum(m.abs(across) - m.abs(down) * _RULE_SLOPE, 0.0) * scale
+    edge = m.maximum(crossing(m.abs(across), m.abs(down)), 0.0) * scale
     return m.where(across < 0, -edge, edge)
 
 

@@ -5,15 +5,12 @@ from typing import NamedTuple
 from ..formulas import Flag, Number, Plane, chain, formula, p
 from ..formulas.common import same
 from .centre_line import Text, follow
-from .edges import CELLS, Grid, find_edges
+from .edges import CELLS, Grid, find_edges, text_cell
 from .evidence import mean_cell
 from .profile import must_hold, profile_about, reach_of
 
 # Fitted; `benchmarks accuracy/words` measures it.
 _SPECK_STROKES = 0.2  # Smaller marks may be specks.
-
-#: Where the fields of `Grid` and of `Marks` start among the facts of `read_text`.
-GRID_AT, MARKS_AT = len(Text._fields), len(Text._fields + Grid._fields)
 
 
 class Marks(NamedTuple):
@@ -40,9 +37,11 @@ def _before(passed: Number, first: Number, last: Number) -> tuple[Flag, Flag]:
 
 
 @chain
-def read_text(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, Number]:
-    """The fields of `Text`, `Grid` and `Marks`: a vector, and then the last."""
-    cells, grid = find_edges(grey, height, width, cell)
+def read_text(grey: Plane) -> tuple[Text, Grid, Marks]:
+    """It leaves the image as it is."""
+    height, width = p.size(grey)
+    cell = text_cell(height, width)
+    cells, grid = find_edges(p.cell_means(grey, cell, cell), height, width, cell)
     curve, _, text = follow(cells, grid)
     column, row = mean_cell(cells, curve)
     line = p.update(_on_line, (p.steps(curve, CELLS),), (column, row, text.slope))
@@ -52,9 +51,4 @@ def read_text(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, N
     passed = p.running_sum(p.column_sums(same, (cells,), ()))
     speck = text.unit * grid.tall * _SPECK_STROKES
     first, last = p.sums(_before, (passed,), (speck, p.item(passed, 0, CELLS - 1) - speck))
-    facts = (
-        text.slope, text.unit, text.above, text.below, text.strokes, text.steepest,
-        grid.wide, grid.tall, grid.first, grid.last, grid.width, grid.height,
-        column, row, first, last, top, bottom, highest,
-    )  # fmt: skip
-    return p.vector(grey, facts), lowest
+    return text, grid, Marks(column, row, first, last, top, bottom, highest, lowest)

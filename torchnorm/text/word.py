@@ -1,45 +1,31 @@
 """The geometry of `WordNorm`: the core band, checked, and brought into the frame with all ink."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import torch
-import torch.nn.functional as F
-from torch import Tensor
-
-from .._numeric import constant, to_float
-from ..dispatch import accelerated
 from ..dispatch.chains import fuse
-from ..formulas import Number, formula, m
-from ..ink.background import find_paper
-from ..ink.outline import measure_outline
-from ..moments.shape import Moments, measure_shape
-from ..warp import matrices
+from ..formulas import Flag, Number, Plane, chain, formula, m, p
+from ..formulas.common import one_if
+from ..ink.background import density_of, less_paper
+from ..ink.outline import plane_outline
+from ..moments.shape import Moments, moments_of, plane_moments
 from ..warp.matrices import Entries, Frame, or_stretch, place
-from ..warp.resample import Form, resample
-from .band import (
-    VIEW_BREADTH,
-    VIEW_LENGTH,
-    Band,
-    View,
-    Voted,
-    band_of,
-    extent,
-    onto_view,
-    read_band,
-    view_of,
-)
+from ..warp.resample import resample_plane
+from .band import VIEW_BREADTH, VIEW_LENGTH, Band, band_of, extent, onto_view, read_band, view_of
 from .centre_line import Text
-from .edges import Grid, text_cell
+from .edges import Grid
 from .frame import columns_used, example_text, plain_frame, span
 from .hough import turn
-from .marks import GRID_AT, MARKS_AT, Marks, read_text
+from .marks import Marks, read_text
 from .word_window import Axis, axis_of, checked, slant_after, tight_window, window
 
 #: The share of the height that the band takes by default.
 CORE = 0.25
-#: `read_band` is given the two levels of the paper, and the view.
-BAND_GIVEN = 2 + len(View._fields)
+
+
+class PlacedWord(NamedTuple):
+    matrix: Plane  # Its entries, as a vector.
+    used: Number  # The columns that the word fills.
+    valid: Flag
 
 
 @formula
@@ -96,68 +82,44 @@ def place_band(
     return or_stretch(matrix, valid, plain_frame(frame)), columns_used(used, valid, frame), valid
 
 
-def _band_example(x: Tensor) -> tuple[Tensor, Tensor]:
-    seen = F.interpolate(
-        example_text(x[:1]).float().mT, (VIEW_LENGTH, VIEW_BREADTH), mode="bilinear"
-    )
-    return seen, constant([[1, 0, 0.1, 3.1, -31, 0.49, 0.41]], seen)
-
-
-find_band = fuse(
-    read_band, size=lambda *_: (1, len(Voted._fields) - 1), given=BAND_GIVEN, example=_band_example
-)
-find_text = fuse(
-    read_text, size=lambda *_: (1, MARKS_AT + len(Marks._fields) - 1), cell=text_cell,
-    example=lambda x: (example_text(x),),
-)  # fmt: skip
-
-
-def _shapes(x: Tensor, **_: Any) -> tuple[Tensor, Tensor, Tensor]:
-    widths = x.new_empty(x.shape[0], dtype=torch.float32)
-    return (
-        widths.new_empty(x.shape[0], 3, 3),
-        widths,
-        widths.new_empty(x.shape[0], dtype=torch.bool),
-    )
-
-
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
-    settings = {"size": (16, 90), "core": CORE, "shear": True, "enlarge": True}
-    return (example_text(x),), settings | {"background": ()}
-
-
-@accelerated(_shapes, _example, backward=False)
-def place_word(
-    x: Tensor,
-    *,
-    size: Sequence[int],
-    background: Sequence[float],
-    core: float,
+@chain
+def solve_word(
+    grey: Plane,
+    rows: int,
+    columns: int,
+    auto: bool,
+    paper: Number,
+    core: Number,
     shear: bool,
-    enlarge: bool,
-) -> tuple[Tensor, Tensor, Tensor]:
-    """For (B, C, H, W): the matrices, the columns that they fill, and validity."""
-    paper = find_paper(x, tuple(background) or "auto")
-    shape = measure_shape(x, paper)
-    outline, inked = measure_outline(x, paper)
-    ink = shape.numbers()
-    valid = shape.valid & inked
+    enlarge: Number,
+) -> PlacedWord:
+    """Two readings check each other: one of the strokes' edges, and one of the ink's band."""
+    start = p.mark(grey)
+    text, grid, marks = read_text(grey)
+    p.release(grey, start)
 
+    grey, sign, floor = less_paper(grey, auto, paper)
+    density = p.each(density_of, (grey,), (sign, floor, one_if(auto)))
+    ink, measured = moments_of(plane_moments(density))
+    outline, outlined = plane_outline(density)
+    inked = measured & outlined
     view = view_of(outline, ink)
-    to_view = matrices.stack(onto_view(view, ink), ink.cx)
-    view_size = VIEW_LENGTH, VIEW_BREADTH
-    seen = resample(to_float(x), Form(to_view), view_size, "bilinear", True, paper.colour)
-    given = torch.cat([torch.where(valid[:, None], paper.levels, 0), torch.stack(view, 1)], 1)
-    lines, voted = find_band(seen, given, clip=paper.clip, shear=shear)
-    band = band_of(outline, ink, view, Voted(*lines.flatten(1).unbind(1), voted))  # type: ignore[call-arg]
+    seen = resample_plane(grey, onto_view(view, ink), VIEW_LENGTH, VIEW_BREADTH, False)
+    sign = m.where(inked, sign, 0.0)
+    lines = read_band(seen, sign, m.where(inked, floor, 0.0), auto, view, shear)
+    band = band_of(outline, ink, view, lines)
 
-    facts, lowest = find_text(x)
-    facts = facts.flatten(1).unbind(1)
-    frame = Frame(x.shape[2], x.shape[3], size[0], size[1])
-    text = Text(*facts[:GRID_AT])
-    grid = Grid(*facts[GRID_AT:MARKS_AT])
-    marks = Marks(*facts[MARKS_AT:], lowest)  # type: ignore[call-arg]
+    frame = Frame(grid.height, grid.width, 1.0 * rows, 1.0 * columns)
     matrix, used, valid = place_band(
-        outline, ink, band, text, grid, marks, frame, valid, core, 1.0 * enlarge
+        outline, ink, band, text, grid, marks, frame, inked, core, enlarge
     )
-    return matrices.stack(matrix, used), used, valid
+    return PlacedWord(p.vector(grey, matrix), used, valid)
+
+
+place_word = fuse(
+    solve_word,
+    size=lambda *_: (1, 9),
+    blank="paper",
+    example=lambda x: (example_text(x),),
+    example_options={"rows": 16, "columns": 90, "paper": 0, "core": CORE},
+)

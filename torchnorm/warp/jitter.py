@@ -127,13 +127,6 @@ class After(NamedTuple):
         return Random(*self) if lazy else Random(*self).matrix()
 
 
-def frames_of(size: tuple[int, int], after: After | None) -> dict[str, Any]:
-    """The options of an operation that normalizes into `size`, and then does `after`."""
-    if after is None:
-        return {"frame": size, "size": size, "ranges": ()}
-    return {"frame": size, "size": after.size, "ranges": after.ranges}
-
-
 def matrices_of(after: Tensor, size: Sequence[int], ranges: Sequence[float]) -> Tensor:
     """An operation's `after` as (B, 3, 3). With `ranges` it holds uniform numbers."""
     after = after.detach() if ranges else after

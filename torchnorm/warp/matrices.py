@@ -12,6 +12,10 @@ from .._numeric import constant, widest
 from ..formulas import Number, formula, m
 
 Entries: TypeAlias = tuple[Number, ...]
+#: The same for a chain's signature, which must give the length.
+NineEntries: TypeAlias = tuple[
+    Number, Number, Number, Number, Number, Number, Number, Number, Number
+]
 
 
 class Frame(NamedTuple):

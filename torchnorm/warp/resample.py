@@ -19,6 +19,7 @@ from .._inputs import fold, unfold
 from .._numeric import constant, working_dtype
 from ..dispatch import accelerated
 from ..dispatch.packing import one_size
+from ..formulas import Plane, primitive
 from ..ink.background import paper_colour
 from . import matrices
 from .elastic import KNOTS, Elastic, example_elastic
@@ -147,3 +148,14 @@ def resample(
         ranges=tuple(form.ranges), size=size, background=colour, interpolation=interpolation,
         antialias=antialias,
     )  # fmt: skip
+
+
+@primitive
+def resample_plane(
+    plane: Plane, matrix: matrices.NineEntries, rows: int, columns: int, level: bool
+) -> Plane:
+    """A plane that is no view of another through an affine matrix, antialiased, with zeros beyond
+    its edges. `level` promises that rows stay horizontal, which is quicker."""
+    form = Form(matrices.stack(matrix, plane[:, 0, 0]))
+    interpolation = LEVEL if level else "bilinear"
+    return resample(plane[:, None], form, (rows, columns), interpolation, True, (0.0,))[:, 0]

@@ -18,16 +18,14 @@ from ..._numeric import to_dtype
 from ...dispatch import Kernel, NotCachedError
 from ...dispatch.chains import CHAINS
 from ...dispatch.packing import Sizes
-from ...ink.glyph import glyph_geometry
+from ...solves.elastic import METHODS
 from ...solves.solve import SOLVES
-from ...warp.elastic import KNOTS
 from ...warp.footprint import box_limits
 from .arrays import aligned, empty, fits, floats, readable, singles
 from .chains import chain_kernel, entry_of
-from .density import density_kernel, density_scratch
 from .driver import drive, drive_scratch
+from .elastic import elastic_kernel, surrounded_kernel
 from .fields import CURVES, points_size
-from .glyph import glyph_kernel
 from .jit import LANES, Array
 from .job import JOB, ROW
 from .planes import plane_size, whole_vectors
@@ -47,7 +45,8 @@ _ALIGNED_IMAGES = 32
 _BYTES, _FLOATS = np.dtype(np.uint8), np.dtype(np.float32)
 # The planes of a strip narrower than a vector are mostly margin. Torch needs less for a long one.
 _LONGEST_STRIP = 2**14
-_NO_MATRICES, _NO_SHIFTS, _NO_FLAGS = empty(0, 9), empty(0, 2, 4, KNOTS), empty(0, dtype=np.bool_)
+_NO_MATRICES = empty(0, 9)
+_NO_FLAGS = empty(0, dtype=np.bool_)
 # A chain's scratch starts with so many planes of the image's size, and so many floats more.
 _PLANES, _SMALL_PLANES = 4, 2**18
 
@@ -59,12 +58,9 @@ def _chain_scratch(height: int, width: int, *_: int) -> int:
 # For each driver: its scratch, from the sides of both frames, and its `idle` arguments.
 _DRIVERS: dict[Any, tuple[Callable[..., int], tuple]] = {
     drive: (drive_scratch, (0, 0, _NO_MATRICES, _NO_FLAGS)),
-    density_kernel: (
-        lambda *sides: density_scratch(*sides) + _SMALL_PLANES,
-        (_NO_MATRICES, _NO_SHIFTS, _NO_FLAGS),
-    ),
     chain_kernel: (_chain_scratch, ()),
-    glyph_kernel: (_chain_scratch, ()),
+    elastic_kernel: (_chain_scratch, ()),
+    surrounded_kernel: (_chain_scratch, ()),
 }
 
 
@@ -164,7 +160,7 @@ def _call(
         channels = math.prod(shape[-3:-2])
     else:
         channels = shape[0] // area if len(shape) == 1 else shape[0]
-    name = "background" if "solve" in fields or "strength" in fields else "fill"
+    name = "background" if "solve" in fields or "entry" in fields else "fill"
     colour = background and per_channel(name, background, channels)
     job, numbers = np.zeros(1, JOB), np.array((*options, *ranges), np.float64)
     kept = np.array(colour, np.float32), numbers
@@ -219,23 +215,32 @@ def prepare(
 
 
 @functools.lru_cache(256)
-def prepare_density(
-    shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
-    interpolation: str = "bilinear", antialias: bool = True, sizes: Sizes = (), **fields: Any,
-) -> Prepared | None:  # fmt: skip
-    fields |= _sampling(interpolation, antialias)
-    return _call(density_kernel, shape, dtype, sizes, size, background, **fields)
-
-
-@functools.lru_cache(256)
-def prepare_glyph(
-    shape: Sequence[int], dtype: torch.dtype, size: Size, shear: bool, interpolation: str,
-    antialias: bool, sizes: Sizes = (), **fields: Any,
-) -> Prepared | None:  # fmt: skip
-    fields |= _sampling(interpolation, antialias) | glyph_geometry(shear)
-    if (call := _call(glyph_kernel, shape, dtype, sizes, size, **fields)) is None:
-        return None
-    out = *call.out[:-2], *(side // fields["zoom"] for side in size)
+def prepare_elastic(
+    shape: Sequence[int],
+    dtype: torch.dtype,
+    method: str,
+    options: Numbers,
+    size: Size,
+    background: Numbers,
+    interpolation: str,
+    antialias: bool,
+    ranges: Numbers,
+    sizes: Sizes = (),
+) -> Prepared | None:
+    steps = METHODS[method]
+    shares = steps.split(options)
+    fields = _sampling(interpolation, antialias)
+    fields |= {"entry": entry_of(steps.solve).address(), "blank": steps.solve.blank_for(shares[0])}
+    driver = surrounded_kernel if steps.around else elastic_kernel
+    call = _call(driver, shape, dtype, sizes, size, background, options, ranges=ranges, **fields)
+    if call is None or not steps.around:
+        return call
+    job = call.job
+    job["first_entry"], job["last_entry"] = (entry_of(step).address() for step in steps.around)
+    job["first_options"] = job["options"] + 8 * len(shares[0])
+    job["last_options"] = job["first_options"] + 8 * len(shares[1])
+    job["finished_rows"], job["finished_columns"] = finished = steps.size_for(size, options)
+    out = *call.out[:-2], *finished
     return call._replace(out=out, pixels=_SLOW * call.pixels, dtype=torch.float32)
 
 
@@ -247,8 +252,8 @@ def _prepare_chain(
     if any(width < LANES and height > _LONGEST_STRIP for height, width in each):
         return None
     size = fused.size_for(*each[0], options) if fused.size else (0, 0)
-    entry = entry_of(fused).address()
-    call = _call(chain_kernel, shape, dtype, sizes, size, (), options, fused.cell, entry=entry)
+    fields: dict[str, Any] = {"entry": entry_of(fused).address(), "blank": fused.blank_for(options)}
+    call = _call(chain_kernel, shape, dtype, sizes, size, (), options, fused.cell, **fields)
     if call is None:
         return None
     out: tuple[int, ...] = (call.count, 1, *fused.size_for(*each[0], options))
@@ -303,12 +308,3 @@ def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:
     matrices, valid = empty(call.count, 9), np.empty(call.count, np.bool_)
     call.run(x, 0, (0, 0, 0, matrices, valid))
     return from_numpy(matrices.reshape(*call.batch, 3, 3)), from_numpy(valid.reshape(call.batch))
-
-
-def equalize(x: Pixels, **options: Any) -> tuple[Tensor, Tensor, Tensor] | None:
-    if (call := prepare_density(*_kind(x), **options)) is None:
-        return None
-    count = call.count
-    matrices, shifts, valid = empty(count, 9), empty(count, 2, 4, KNOTS), np.empty(count, np.bool_)
-    call.run(x, 0, (0, matrices, shifts, valid))
-    return from_numpy(matrices.reshape(count, 3, 3)), from_numpy(shifts), from_numpy(valid)

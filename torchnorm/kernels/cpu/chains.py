@@ -17,7 +17,7 @@ from .images import Image
 from .jit import Array, kernel
 from .job import image_at, row_of
 from .memory import PLANE, WORD, Plane, as_plane, plane_at, view
-from .planes import clear, poison, scratch_of, stage, unstage
+from .planes import Seen, fill, poison, scratch_of, stage, unstage
 from .primitives import survey
 from .scratch import empty_arena, new_plane
 from .shrink import shrink_into
@@ -61,11 +61,16 @@ def _caller(fused: FusedChain) -> Any:
                 context.cast(b, *value, kind) for value, kind in zip(values, wanted, strict=True)
             ]
             found = context.get_function(typing.resolve_value_type(chain), signature)(b, cast)
-            for i, at in enumerate(
-                places(b.extract_value(numbers, 0), types.float32, fused.numbers), 1
-            ):
-                b.store(context.cast(b, b.extract_value(found, i), result[i], types.float32), at)
-            return b.extract_value(found, 0) if fused.numbers else found
+            if not fused.fields:
+                return found
+            slots = places(b.extract_value(numbers, 0), types.float32, fused.numbers)
+            for i, field in enumerate(fused.fields, 1):
+                value = b.extract_value(found, i)
+                items = cgutils.unpack_tuple(b, value) if field.length else [value]
+                kind = result[i][0] if field.length else result[i]
+                for at, item in zip(slots[field.start :], items, strict=False):
+                    b.store(context.cast(b, item, kind, types.float32), at)
+            return b.extract_value(found, 0)
 
         return PLANE(grey, source, given, options, numbers), emit
 
@@ -81,7 +86,7 @@ def entry_of(fused: FusedChain) -> Slot:
 
 
 @intrinsic
-def _call_entry(_: Any, address: Any, arguments: Any) -> Any:
+def call_entry(_: Any, address: Any, arguments: Any) -> Any:
     def emit(context: Any, b: Any, _: Any, given: Any) -> Any:
         return call_address(context, b, given[0], _ENTRY, cgutils.unpack_tuple(b, given[1]))
 
@@ -89,18 +94,22 @@ def _call_entry(_: Any, address: Any, arguments: Any) -> Any:
 
 
 @on_demand
-def stage_grey(image: Image, cell: int, arena: Plane) -> tuple[Plane, bool]:
-    """The sum of the channels, averaged over cells, and whether it is finite. If not it is 0."""
+def stage_grey(image: Image, cell: int, blank: float, arena: Plane) -> tuple[Plane, Seen]:
+    """The sum of the channels, averaged over cells, or `blank` where that is not finite.
+
+    The total that is seen is then NaN.
+    """
     grey = new_plane(arena, (image.height + cell - 1) // cell, (image.width + cell - 1) // cell)
     if cell > 1:
         shrink_into(image, view(grey, 0, 0, 0, 0), cell, arena, grey)
-        low, high, whole = survey(grey)
+        low, high, mean = survey(grey)
+        total = mean * (grey.height * grey.width)
     else:
-        low, high, whole = stage(image, 0, grey)
-    sound = np.isfinite(whole + float32(high - low))
-    if not sound:
-        clear(grey)
-    return grey, sound
+        low, high, total = stage(image, 0, grey)
+    if not np.isfinite(total + float32(high - low)):
+        fill(grey, blank)
+        total = np.nan
+    return grey, Seen(low, high, total)
 
 
 @kernel
@@ -113,14 +122,14 @@ def chain_kernel(
     for b in range(first, last):
         row, start = row_of(table, b)
         image, arena = image_at(source, row, start, job), empty_arena(scratch_of(scratch))
-        grey, sound = stage_grey(image, row.cell, arena)
+        grey, seen = stage_grey(image, row.cell, job.blank, arena)
         if job.rows:
             out = plane_at(target + 4 * b * job.rows * job.columns, job.rows, job.columns)
         else:
             out = plane_at(target + 4 * start, row.height, row.width)
-        if sound or numbers.shape[1]:
+        if np.isfinite(seen.total) or numbers.shape[1]:
             own, found = view(as_plane(given), b, 0, 1, 0), view(as_plane(numbers), b, 0, 1, 0)
             arguments = grey, row.height, row.width, row.cell, own, job.options, found
-            unstage(_call_entry(job.entry, arguments), out)
+            unstage(call_entry(job.entry, arguments), out)
         else:
             poison(out)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import float32
 
 from ...moments.orientation import ORDER
+from ...moments.shape import Sums
 from .after import IDENTITY, compose, matrix_after
 from .demand import on_demand
 from .fields import ELASTIC, POINTS, curve_points, plan_points
@@ -40,7 +41,7 @@ from .memory import (
     singles,
     view,
 )
-from .moments import Sums, second_moments, sums_size
+from .moments import second_moments, sums_size
 from .outline import outline_size
 from .paper import NO_LEVELS, Levels, find_levels, peak_of, to_density
 from .planes import fence, poison, scratch_of, stage, take_line, whole_vectors

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import float32, float64
 
+from ...moments.shape import Sums
 from ...warp import matrices as algebra
 from ...warp.matrices import Frame
 from .. import gradients
@@ -28,7 +29,6 @@ from .memory import (
     view,
     within,
 )
-from .moments import Sums
 from .paper_backward import add_plane, add_threshold, add_to_ring
 from .planes import fence, scratch_of, stage, unstage
 from .sampling_backward import plane_backward, take_planes

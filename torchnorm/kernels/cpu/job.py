@@ -52,18 +52,14 @@ JOB = np.dtype(
         ("in_place", np.bool_),  # Whether images can be their own density, and need no staging.
         # The address of a fused chain's entry. Its options are at the address above.
         ("entry", np.intp),
-        # The options of `find_ink`.
-        ("sign", np.float64),
-        ("rules", np.bool_),
-        ("certain", np.bool_),
-        # Those of `equalize`.
-        ("glyph", np.float64),
-        ("shear", np.float64),
-        ("edge", np.bool_),
-        ("strength", np.float64),
-        # Those of `finish_glyph`.
-        ("pen", np.float64),
-        ("zoom", np.intp),
+        ("blank", np.float64),  # The grey that it sees in an image that is not finite.
+        # Those of the chains around an `ElasticMethod`, and the size of the last one's result.
+        ("first_entry", np.intp),
+        ("first_options", np.intp),
+        ("last_entry", np.intp),
+        ("last_options", np.intp),
+        ("finished_rows", np.intp),
+        ("finished_columns", np.intp),
     ],
     align=True,
 )

@@ -1,10 +1,9 @@
 """The moments of a staged density plane on numba. moments/geometric.py has the reference."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._numeric import LEAST_MASS
+from ...moments.shape import Sums
 from .demand import on_demand
 from .jit import Array, inline, kernel, python_too
 from .memory import Plane, as_plane, draw_near, laid, load, peek, poke, prefetch, store, within
@@ -15,17 +14,6 @@ from .vector import LANES, any_lane, lanes, smaller, splat, total, where
 _ROWS = 16
 # An image that is wider than this, such as a mask, is worth a search for blocks with no ink.
 _ROOMY = 64
-
-
-class Sums(NamedTuple):
-    """The ink's mass, centroid and covariance, with pixels as points."""
-
-    mass: float
-    cx: float
-    cy: float
-    xx: float
-    xy: float
-    yy: float
 
 
 @python_too

@@ -12,10 +12,10 @@ from ...dispatch import Kernel
 from ...dispatch.autograd import Grads
 from ...dispatch.chains import run_chain
 from ...dispatch.packing import Sizes
-from ...ink import background, glyph, outline
+from ...ink import background, outline
 from ...ink import shrink as shrinking
 from ...moments import geometric
-from ...solves import equalization, fused, weighing
+from ...solves import elastic, fused, weighing
 from ...solves.solve import SOLVES
 from ...warp import jitter, resample
 from ...warp.jitter import UNIFORMS
@@ -163,7 +163,5 @@ KERNELS: dict[Callable, Kernel] = {
     outline.row_spans: Kernel(row_spans),
     shrinking.shrink: Kernel(shrink, lists=True),
     run_chain: Kernel(calls.run_chain, lists=True),
-    equalization.equalize: Kernel(calls.equalize, lists=True),
-    equalization.normalize_density: calls.fused_kernel(calls.prepare_density),
-    glyph.normalize_glyph: calls.fused_kernel(calls.prepare_glyph),
+    elastic.normalize_elastic: calls.fused_kernel(calls.prepare_elastic),
 }

@@ -15,6 +15,7 @@ from ...formulas.binding import fingerprint, with_globals
 from ...ink.outline import Outline
 from ...moments import shape
 from ...moments.orientation import ORDER
+from ...moments.shape import Sums
 from ...solves.solve import Solve
 from ...warp import matrices
 from ...warp.matrices import Entries, Frame
@@ -22,7 +23,7 @@ from .. import gradients
 from .formulas import bind
 from .jit import callback
 from .memory import PLANE, Plane, caller, laid, numbers_at
-from .moments import Sums, moment_table
+from .moments import moment_table
 from .outline import outline_points, outline_size
 from .planes import take_line
 

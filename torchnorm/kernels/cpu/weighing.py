@@ -7,6 +7,7 @@ from numpy import float32
 from torch import Tensor, from_numpy
 
 from ..._numeric import PIXEL_VARIANCE
+from ...moments.shape import Sums
 from ...solves import weighing
 from ...solves.solve import SOLVES
 from ...warp.matrices import Frame
@@ -18,7 +19,7 @@ from .images import image_of
 from .inverse import invert
 from .jit import Array, kernel
 from .memory import as_plane, entries, load, put_entries, write
-from .moments import Sums, second_moments
+from .moments import second_moments
 from .paper import to_density
 from .planes import layer, plane_size, scratch_of, stage, take_fenced
 from .solver import (

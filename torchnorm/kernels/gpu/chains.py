@@ -18,6 +18,7 @@ from .formulas import bind
 from .images import SIZES, Image, fits_programs, load_grey
 from .layout import count_images, each_size, lay_out, place_of
 from .primitives.loops import BLOCK, HEADER, WARPS, Plane, block, fill, open_arena, pixel, survey_of
+from .sampling import store_entries
 from .shrink import MOST_PIXELS, shrink_into
 from .sizing import scratch_for
 from .slices import in_slices
@@ -40,12 +41,9 @@ def suits(fused: FusedChain, each: Sizes, channels: int, count: int) -> bool:
     return True
 
 
-def suits_images(fused: FusedChain, x: Tensor, sizes: Sizes) -> bool:
-    return suits(fused, each_size(x, sizes), channels_in(x, sizes), count_images(x, sizes))
-
-
 def chain_if_it_suits(x: Tensor, given: Tensor, *, sizes: Sizes = (), **options: Any) -> Any:
-    if not suits_images(CHAINS[options["method"]], x, sizes):
+    fused = CHAINS[options["method"]]
+    if not suits(fused, each_size(x, sizes), channels_in(x, sizes), count_images(x, sizes)):
         return None
     return run_chain(x, given, **options, sizes=sizes)
 
@@ -90,11 +88,13 @@ def run_chain(
     )
     numbers = out.new_empty(count, fused.numbers)
     codes = [_code(*option) for option in zip(fused.options.values(), typed, strict=True)]
+    values = constant([*options, shrunk, fused.blank_for(options)], out, torch.float32)
     device.launch(
         chain_kernel, count, *layout, out, numbers if fused.numbers else out,
-        device.floats(given) if own else out, constant([*options, shrunk], out, torch.float32),
+        device.floats(given) if own else out, values,
         CHAIN=bind(fused.chain), SOURCE=bool(fused.cell), GIVEN=own, OPTIONS=tuple(codes),
-        COUNT=len(codes), NUMBERS=fused.numbers, SIZED=bool(fused.size), num_warps=WARPS,
+        COUNT=len(codes), LENGTHS=tuple([field.length for field in fused.fields]),
+        NUMBERS=fused.numbers, SIZED=bool(fused.size), num_warps=WARPS,
     )  # fmt: skip
     return out, numbers
 
@@ -105,18 +105,28 @@ def _grey(y: tl.tensor, x: tl.tensor, image: Image) -> tl.tensor:
 
 
 @triton.jit
-def _zero(y: tl.tensor, x: tl.tensor) -> tl.tensor:
-    return tl.zeros((BLOCK,), tl.float32)
+def _flat(y: tl.tensor, x: tl.tensor, grey: tl.tensor) -> tl.tensor:
+    return tl.zeros((BLOCK,), tl.float32) + grey
 
 
 @triton.jit
-def make_finite(plane: Plane) -> tl.tensor:
-    """Whether it is finite. If it is not, it becomes zeros."""
+def make_finite(plane: Plane, blank: tl.tensor) -> tl.tensor:
+    """Whether it is finite. If it is not, it becomes `blank`."""
     low, high, total = survey_of(plane.height, plane.width, pixel, (plane,))
     sound = isfinite(total + (high - low))
     if not sound:
-        fill(plane, _zero, ())
+        fill(plane, _flat, (blank,))
     return sound
+
+
+@triton.jit
+def _store_field(at: tl.tensor, value: tl.tensor, LENGTH: tl.constexpr) -> tl.tensor:
+    """Returns the place of the next."""
+    if LENGTH > 0:
+        store_entries(at, value)
+    else:
+        tl.store(at, value)
+    return at + (LENGTH if LENGTH > 0 else 1)
 
 
 @triton.jit(do_not_specialize=SIZES)
@@ -125,16 +135,20 @@ def chain_kernel(
     step: tl.tensor, channels: tl.tensor, out: tl.tensor, numbers: tl.tensor, given: tl.tensor,
     values: tl.tensor,
     CHAIN: tl.constexpr, SOURCE: tl.constexpr, GIVEN: tl.constexpr, OPTIONS: tl.constexpr,
-    COUNT: tl.constexpr, NUMBERS: tl.constexpr, SIZED: tl.constexpr,
+    COUNT: tl.constexpr, LENGTHS: tl.constexpr, NUMBERS: tl.constexpr, SIZED: tl.constexpr,
 ) -> None:  # fmt: skip
-    """`values` has the COUNT options, and then 1 if the grey is in the scratch already."""
+    """`values` has the COUNT options, 1 if the grey is in the scratch already, and a blank grey.
+
+    LENGTHS are those of the result's fields, which hold so many NUMBERS in all.
+    """
     b = tl.program_id(0).to(tl.int64)
     start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
     grey = open_arena(own, tl.cdiv(height, cell), tl.cdiv(width, cell))
     if tl.load(values + COUNT) == 0:
         image = Image(images + start * channels, step, channels, height, width, cell, cell)
         fill(grey, _grey, (image,))
-    sound, arguments = make_finite(grey), (grey, height, width, cell) if SOURCE else (grey,)
+    sound = make_finite(grey, tl.load(values + COUNT + 1))
+    arguments = (grey, height, width, cell) if SOURCE else (grey,)
     for i in tl.static_range(GIVEN):
         arguments = arguments + (tl.load(given + b * GIVEN + i),)  # noqa: RUF005
     for i in tl.static_range(COUNT):
@@ -143,8 +157,9 @@ def chain_kernel(
     if NUMBERS > 0:
         found = CHAIN(*arguments)
         plane, missing = found[0], 0.0
-        for i in tl.static_range(NUMBERS):
-            tl.store(numbers + b * NUMBERS + i, found[i + 1])
+        at = numbers + b * NUMBERS
+        for i in tl.static_range(len(LENGTHS)):
+            at = _store_field(at, found[i + 1], LENGTHS[i])
     else:
         plane, missing = CHAIN(*arguments), tl.where(sound, 0.0, float("nan"))
     out, first = out + (b * plane.height * plane.width if SIZED else start), 0

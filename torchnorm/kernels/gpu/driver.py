@@ -30,7 +30,7 @@ from .outline import find_spans, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
 from .plans import Plan, invert, make_plan, matrix_after, singles, source_of
 from .sampling import load_entries, sample_pixels, store_entries
-from .tables import PULLS, Tables, tables_of
+from .tables import PULLS, tables_of
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 or_stretch, strong_level = bind(matrices.or_stretch), bind(outline.strong_level)
@@ -77,17 +77,6 @@ def read_moments(
         mass,
         is_measurable(mass, xx, xy, yy),
     )
-
-
-@triton.jit
-def measured_ink(
-    image: Image, tables: Tables, grey: tl.tensor, AUTO: tl.constexpr, PARTS: tl.constexpr
-) -> tuple:
-    """After the first two stages, with moments of order 2: the paper, and `read_moments`."""
-    seen = surveyed(image, tables.surveys, PARTS)
-    paper = find_paper(image, seen) if AUTO else known_paper(grey, seen)
-    ink, mass, valid = read_moments(tables.partials, image.parts, tables.mu, 2, 4, PARTS)
-    return paper, ink, mass, valid
 
 
 @triton.jit

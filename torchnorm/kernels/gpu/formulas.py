@@ -2,17 +2,19 @@
 
 import ast
 import functools
+import importlib
 import inspect
 import linecache
 import textwrap
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import triton
 import triton.language as tl
 
 from ...formulas.binding import Dialect, rebind
-from . import arithmetic, primitives
+from . import arithmetic
 
 
 def _constant(value: float) -> Any:
@@ -47,8 +49,12 @@ def _for_triton(function: Any) -> Callable:
     return made[node.name]
 
 
+def _primitives() -> ModuleType:
+    """Some of them bind formulas, so they are imported only when a function names one."""
+    return importlib.import_module(".primitives", __package__)
+
+
 @functools.cache
-def bind(function: Callable) -> Any:
-    return triton.jit(
-        _for_triton(rebind(function, Dialect(arithmetic, primitives, bind, _constant), tl=tl))
-    )
+def bind(function: Any) -> Any:
+    dialect = Dialect(arithmetic, _primitives, bind, _constant)
+    return triton.jit(_for_triton(rebind(function, dialect, tl=tl)))

@@ -39,7 +39,7 @@ def parts_bound(parts: int) -> int:
 
 
 class Images(NamedTuple):
-    """The first arguments of the driver, and of the kernels that read its tables."""
+    """The first arguments of the driver."""
 
     pixels: Tensor
     shapes: Tensor  # Of a packed list: each image's start within a channel, its height and width.
@@ -59,9 +59,8 @@ class Job:
         self, shape: Sequence[int], *, size: tuple[int, int], background: tuple[float, ...],
         frame: tuple[int, int] | None = None, ranges: tuple[float, ...] = (), curve: str = "",
         interpolation: str = "bilinear", antialias: bool = True, method: str | None = None,
-        options: tuple[float, ...] = (), sizes: Sizes = (), order: int = 0, spans: bool = False,
+        options: tuple[float, ...] = (), sizes: Sizes = (),
     ) -> None:  # fmt: skip
-        """Without a method, there may still be moments of some `order`, and the rows' `spans`."""
         self.size, self.batch = size, (len(sizes),) if sizes else tuple(shape[:-3])
         self.count, each = math.prod(self.batch), sizes or [(shape[-2], shape[-1])]
         height, width, pixels = (
@@ -72,11 +71,11 @@ class Job:
         self.rows = [(start, *one) for start, one in zip(starts(sizes), sizes, strict=True)]
 
         self.solve = solve = SOLVES[method] if method else None
-        self.order, self.pixels = solve.order if solve else order, pixels
-        name = "background" if solve or order else "fill"
+        self.order, self.pixels = solve.order if solve else 0, pixels
+        name = "background" if solve else "fill"
         self.colour = colour = background and per_channel(name, background, self.channels)
         self.parts = count_parts(max(pixels, math.prod(size)), pixels * self.channels)
-        spans = spans or bool(solve and not solve.order)
+        spans = bool(solve and not solve.order)
         self.measured = row_length(self.parts, self.channels, height * spans, self.order)
         self.dimensions = self.channels, height, width, self.parts, self.measured
         self.constants = {"PARTS": parts_bound(self.parts), "RAGGED": bool(sizes)}
@@ -121,13 +120,13 @@ class Job:
         self, stage: str, goal: str | None, before: bool, after: bool, fill: bool, sink: bool
     ) -> dict[str, Any]:
         """What a stage does not use is left out, so that methods share its compiled kernel."""
-        last, first = stage not in ("survey", "measure", "spans"), stage == "survey"
+        last, first = stage not in ("survey", "measure"), stage == "survey"
         solve, goal = self.solve if last else None, goal if last else None
-        order, draws = 0 if first or stage == "spans" else self.order, goal == "image"
+        order, draws = 0 if first else self.order, goal == "image"
         gradient = solve and goal in ("backward", "matrix backward") and solve.gradient
         values = self.pixels * self.channels if self.parts > 1 and draws else 0
         return {
-            "STAGE": "measure" if stage == "spans" else stage,
+            "STAGE": stage,
             "GOAL": goal,
             "SOLVE": bind(solve.function) if solve else None,
             "GRADIENT": bind(gradient) if gradient else None,

@@ -1,8 +1,6 @@
 """The kernel of each operation that Triton serves, from tensors to tensors."""
 
-import functools
 import math
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,14 +11,10 @@ from torch import Tensor
 from ..._inputs import fold, unfold
 from ..._numeric import constant
 from ...dispatch import Kernel, binaries, chains
-from ...dispatch.packing import Sizes
-from ...ink import background, glyph
+from ...ink import background
 from ...ink import shrink as shrinking
-from ...ink.extract import extract_ink
-from ...ink.glyph import finish
 from ...moments import geometric
-from ...solves import equalization, fused, weighing
-from ...text import word
+from ...solves import elastic, fused, weighing
 from ...warp import jitter, quadrilateral, resample
 from ...warp.jitter import UNIFORMS
 from ..gradients import moment_polynomial
@@ -33,21 +27,16 @@ from .calls import (
     sample,
     sample_backward,
 )
-from .chains import chain_if_it_suits, chain_need, run_chain, suits, suits_images
-from .equalization import equalize, equalize_need
+from .chains import chain_if_it_suits
+from .elastic import normalize_elastic
 from .images import TILE
 from .job import count_parts, parts_bound
 from .launch import floats
-from .layout import count_images
 from .matrices import bilinear_data, random_matrices
 from .moments import join_kernel, moments_backward_kernel, moments_kernel, table_side
 from .pages import page_colour
 from .shrink import shrink
-from .slices import in_slices
 from .weighing import weigh, weigh_backward
-from .words import place_word
-
-Size = tuple[int, int]
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
@@ -80,51 +69,6 @@ def ink_moments_backward(
     return (grad * levels[:, :1, None, None]).to(x.dtype).expand_as(x), grad_levels
 
 
-def normalize_density(
-    x: Tensor, after: Tensor | None, *, frame: Size, background: tuple[float, ...], glyph: bool,
-    shear: bool, edge: bool, strength: float, sizes: Sizes = (), **drawing: Any,
-) -> Tensor | None:  # fmt: skip
-    both: dict[str, Any] = {"background": background, "sizes": sizes}
-    found = equalize(x, size=frame, glyph=glyph, shear=shear, edge=edge, strength=strength, **both)
-    return found and sample(x, *found[:2], after, None, curve="elastic", **both, **drawing)
-
-
-@functools.lru_cache(2**14)
-def _glyph_scratch(
-    height: int, width: int, sign: float, rules: bool, certain: bool, frame: Size, size: Size,
-    pen: float, zoom: int,
-) -> int:  # fmt: skip
-    """The ink and the drawing, and the scratch of the step that takes most."""
-    inking = extract_ink.arguments(sign=sign, rules=rules, certain=certain)
-    steps = (
-        chain_need(1, height, width, **inking),
-        equalize_need(1, size=frame, edge=True),
-        chain_need(1, *size, **finish.arguments(pen=pen, zoom=zoom)),
-    )
-    return height * width + math.prod(size) + max(steps)
-
-
-_GLYPH_OPTIONS = operator.itemgetter("sign", "rules", "certain", "frame", "size", "pen", "zoom")
-
-
-@in_slices(lambda _, h, w, __, **options: _glyph_scratch(h, w, *_GLYPH_OPTIONS(options)))
-def _normalize_glyph(
-    x: Tensor, after: Tensor | None, *, sign: float, rules: bool, certain: bool, shear: bool,
-    pen: float, zoom: int, sizes: Sizes = (), **drawing: Any,
-) -> Tensor:  # fmt: skip
-    none, options = x.new_empty(0), extract_ink.arguments(sign=sign, rules=rules, certain=certain)
-    ink = run_chain(x, none, **options, sizes=sizes)[0]
-    drawn = normalize_density(ink, after, **glyph.glyph_geometry(shear), **drawing, sizes=sizes)
-    return run_chain(drawn, none, **finish.arguments(pen=pen, zoom=zoom))[0]
-
-
-def normalize_glyph(x: Tensor, after: Tensor | None, *, sizes: Sizes = (), **options: Any) -> Any:
-    finishes = suits(finish, (options["size"],), 1, count_images(x, sizes))
-    if not (finishes and suits_images(extract_ink, x, sizes)):
-        return None
-    return _normalize_glyph(x, after, sizes=sizes, **options)
-
-
 def _fused_kernel(forward: Callable, backward: Callable | None = None) -> Kernel:
     """The kernel of an operation from images and their `after` to images."""
 
@@ -153,8 +97,5 @@ KERNELS: dict[Callable, Kernel] = {
     geometric.ink_moments: Kernel(ink_moments, ink_moments_backward),
     shrinking.shrink: Kernel(shrink, lists=True),
     chains.run_chain: Kernel(chain_if_it_suits, lists=True),
-    equalization.equalize: Kernel(equalize, lists=True),
-    equalization.normalize_density: _fused_kernel(normalize_density),
-    glyph.normalize_glyph: _fused_kernel(normalize_glyph),
-    word.place_word: Kernel(place_word, lists=True),
+    elastic.normalize_elastic: _fused_kernel(normalize_elastic),
 }

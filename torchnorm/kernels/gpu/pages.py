@@ -52,5 +52,5 @@ def colour_kernel(
     rows, columns = tl.cdiv(image.height - 2 * top, down), tl.cdiv(image.width - 2 * left, across)
     first, c = top.to(tl.int64) * image.width + left, index % channels
     samples = open_arena(scratch + index * stride, rows, columns)
-    make_finite(fill(samples, _sample, (image, c, first, down * image.width, across)))
+    make_finite(fill(samples, _sample, (image, c, first, down * image.width, across)), 0.0)
     tl.store(colours + index, commonest(samples))

@@ -111,6 +111,14 @@ def _count_on_image(
 
 
 @triton.jit
+def matrix_plan(matrix: tl.tuple, frame: Frame) -> tuple:
+    """The inverse, the sides of its box, and how many boxes lie on the image."""
+    inverse = singles(invert(matrix), 0 * frame.rows)
+    wide, tall = central_footprint(inverse, frame.rows, frame.columns)
+    return inverse, wide, tall, boxes_on_image(matrix, wide, tall, frame).to(tl.float32)
+
+
+@triton.jit
 def make_plan(
     before: tl.tensor, after: tl.tensor, field: tl.tensor, length: tl.tensor, rows: tl.tensor,
     columns: tl.tensor, frame: Frame, least: tl.tensor, most: tl.tensor, CURVE: tl.constexpr,
@@ -118,12 +126,9 @@ def make_plan(
 ) -> Plan:  # fmt: skip
     """`frame` leads from the image to the output."""
     zero, whole = 0 * frame.rows, compose(after, before) if AFTER and CURVE == "" else before
-    inverse = singles(invert(whole), zero)
+    inverse, wide, tall, count = matrix_plan(whole, frame)
     back = singles(invert(after), zero) if AFTER else inverse
-    if CURVE == "":
-        wide, tall = central_footprint(inverse, rows, columns)
-        count = boxes_on_image(whole, wide, tall, frame).to(tl.float32)
-    else:
+    if CURVE != "":
         plan = Plan(inverse, back, field, length, rows, columns, zero, zero, zero)
         wide, tall = _mean_footprint(plan, CURVE, AFTER)
         count = _count_on_image(plan, wide, tall, frame, CURVE, AFTER)

@@ -43,30 +43,31 @@ def project(matrix: tl.tensor, u: tl.tensor, v: tl.tensor) -> tuple:
 
 
 @triton.jit
-def _first_tap(at: tl.tensor, box: tl.tensor, extent: tl.tensor) -> tuple:
+def tap_count(box: tl.tensor, extent: tl.tensor) -> tl.tensor:
+    return clamp(tl.ceil(box), 1.0, extent + 1.0).to(tl.int32) + 1
+
+
+@triton.jit
+def first_tap(at: tl.tensor, box: tl.tensor, extent: tl.tensor) -> tuple:
     """The first pixel under a box, where the box starts within it, and the number of pixels."""
     start = clamp(at, -FAR, FAR) + (0.5 - 0.5 * box)
     pixel = clamp(tl.floor(start), -1.0, extent * 1.0)
-    return (
-        pixel.to(tl.int32),
-        start - pixel,
-        clamp(tl.ceil(box), 1.0, extent + 1.0).to(tl.int32) + 1,
-    )
+    return pixel.to(tl.int32), start - pixel, tap_count(box, extent)
 
 
 @triton.jit
 def _taps(
     image: Image, x: tl.tensor, y: tl.tensor, wide: tl.tensor, tall: tl.tensor, live: tl.tensor
 ) -> tuple:
-    """`_first_tap` of both axes. There are no rows if no box reaches the image."""
-    left, x, across = _first_tap(x, wide, image.width)
-    top, y, down = _first_tap(y, tall, image.height)
+    """`first_tap` of both axes. There are no rows if no box reaches the image."""
+    left, x, across = first_tap(x, wide, image.width)
+    top, y, down = first_tap(y, tall, image.height)
     near = (left < image.width) & (x + wide >= 0) & (top < image.height) & (y + tall >= 0)
     return left, x, across, top, y, tl.max(tl.where(live & near, down, 0))
 
 
 @triton.jit
-def _overlap(start: tl.tensor, box: tl.tensor) -> tl.tensor:
+def overlap(start: tl.tensor, box: tl.tensor) -> tl.tensor:
     return tl.maximum(tl.minimum(start + box, 1.0) - tl.maximum(start, 0.0), 0.0)
 
 
@@ -98,7 +99,7 @@ def _box_mean(
         i = 0
         while i < across:
             offset, inside = _place(image, left + i, top + j, live)
-            share = (_overlap(x - i, wide) * _overlap(y - j, tall))[None, :, :]
+            share = (overlap(x - i, wide) * overlap(y - j, tall))[None, :, :]
             real = inside[None, :, :] & (c < image.channels)
             value = load_pixels(image, c, offset[None, :, :], real)
             total += tl.where(real, (value - less) * share, 0.0)
@@ -121,7 +122,7 @@ def box_mean_gradients(
         while i < across:
             offset, inside = _place(image, left + i, top + j, live)
             value = tl.where(inside, load_pixels(image, c, offset, inside) - fill, 0.0)
-            p, q = _overlap(x - i, wide), _overlap(y - j, tall)
+            p, q = overlap(x - i, wide), overlap(y - j, tall)
             total += value * p * q
             x_low += value * q * _holds(x - i)
             x_high += value * q * _holds(x - i + wide)
@@ -146,7 +147,7 @@ def scatter(
         i = 0
         while i < across:
             offset, inside = _place(image, left + i, top + j, live)
-            share = _overlap(x - i, wide) * _overlap(y - j, tall)
+            share = overlap(x - i, wide) * overlap(y - j, tall)
             tl.atomic_add(sink + offset, g * share, mask=inside & (share > 0), sem="relaxed")
             cover += tl.where(inside, share, 0.0)
             i += 1

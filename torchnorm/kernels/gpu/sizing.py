@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ...formulas import m, p
 from ...formulas.binding import Dialect, rebind
 from ...formulas.common import cells_along
+from ...moments.shape import Sums
 from .primitives.loops import HEADER
 
 
@@ -88,6 +89,11 @@ def _row_fold(_: Callable, planes: tuple[Plane, ...], __: tuple) -> Plane:
     return _new(planes[0], 1, _joint(planes).height)
 
 
+def _outline(plane: Plane) -> tuple[_Unknown, _Unknown]:
+    _new(plane, 2, plane.height)
+    return UNKNOWN, UNKNOWN
+
+
 #: What each primitive returns, and the memory that it takes.
 PRIMITIVES = SimpleNamespace(
     size=lambda plane: plane[:2],
@@ -139,6 +145,10 @@ PRIMITIVES = SimpleNamespace(
     quantiles=lambda shares, count: _new(shares, shares.height, count + 1),
     histogram=lambda index, weights, bins: _new(index, index.height, bins),
     slanted_sums=lambda plane, shifts, length: _new(plane, shifts.height, length),
+    plane_paper=lambda _: (UNKNOWN,) * 3,
+    plane_moments=lambda _: Sums(*[UNKNOWN] * len(Sums._fields)),
+    plane_outline=_outline,
+    resample_plane=lambda plane, _, rows, columns, __: _new(plane, rows, columns),
 )
 
 
@@ -160,7 +170,7 @@ _M = _Arithmetic()
 
 @functools.cache
 def _bind(function: Callable) -> Callable:
-    return rebind(function, Dialect(_M, PRIMITIVES, _bind))
+    return rebind(function, Dialect(_M, lambda: PRIMITIVES, _bind))
 
 
 @functools.lru_cache(2**14)

@@ -7,6 +7,7 @@ Rows are read and written as whole vectors, and the lanes past a row may hold an
 from .cells import cell_means, cell_minima, cell_slopes, cell_sums, enlarge, repeat
 from .filters import border, dilate, erode, outline, smooth, survey, window_sums
 from .growth import bridge, flood, octagon, octagon_distance, octagon_within, path_opening
+from .measures import plane_moments, plane_outline, plane_paper
 from .pixels import column_sums, each, maximum, row_maxima, row_sums, sums, update
 from .planes import (
     crop,
@@ -24,6 +25,7 @@ from .planes import (
     upright,
     vector,
 )
+from .resampling import resample_plane
 from .rows import (
     argmax,
     histogram,

@@ -8,6 +8,7 @@ reads beside the pixel that it writes in the same plane, so no chain can race.
 from .cells import cell_means, cell_minima, cell_slopes, cell_sums, enlarge, repeat
 from .filters import border, dilate, erode, outline, smooth, survey, window_sums
 from .growth import bridge, flood, octagon, octagon_distance, octagon_within, path_opening
+from .measures import plane_moments, plane_outline, plane_paper
 from .pixels import column_sums, each, maximum, row_maxima, row_sums, sums, update
 from .planes import (
     crop,
@@ -25,6 +26,7 @@ from .planes import (
     upright,
     vector,
 )
+from .resampling import resample_plane
 from .rows import (
     argmax,
     histogram,
