@@ -1,13 +1,16 @@
-"""A page's strokes, from its edges alone. That needs no polarity and no model of the paper."""
+"""A page's strokes, from the edges of text/edges.py. They need no polarity and no paper model.
+
+A page has its own thresholds, since most of it is paper and a scanner may add a black border.
+"""
 
 from typing import NamedTuple
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from .._numeric import safe_divide
 from ..formulas import p
+from ..text.edges import corner_steps, corners, crossing
 from .planes import box_sums, ramp
 
 # Fitted; `benchmarks accuracy/lines` measures them.
@@ -15,8 +18,6 @@ _FAINT_EDGE_SHARE = 0.2  # Of the typical edge. Edges count from here,
 _FULL_EDGE_SHARE = 0.55  # and in full from here.
 _LEAST_EDGE_SHARE = 0.02  # Of the range. They count from at least this,
 _EDGE_PER_GRAIN = 4.0  # and so many times the grain.
-# A step along one axis counts for what it has over this share of that along the other.
-_RULE_SLOPE = 0.35
 _BLOCK_PIXELS = 16  # The typical edge is read off blocks, so that a black border counts for little.
 
 
@@ -43,14 +44,12 @@ def _typical(size: Tensor, busy: Tensor) -> tuple[Tensor, Tensor]:
 
 def find_strokes(grey: Tensor) -> Strokes:
     """The strokes of (B, H, W), which runs from 0 to 1."""
-    wide = F.pad(grey[:, None], (0, 1, 0, 1), "replicate")[:, 0]
-    falling, rising = wide[:, 1:, 1:] - wide[:, :-1, :-1], wide[:, :-1, 1:] - wide[:, 1:, :-1]
-    across, down = (falling + rising).abs_().mul_(0.5), (falling - rising).abs_().mul_(0.5)
+    across, down = (step.abs_() for step in corner_steps(*corners(grey)))
     typical, grain = _typical(torch.maximum(across, down), torch.minimum(across, down))
     low = torch.maximum(typical * _FAINT_EDGE_SHARE, grain * _EDGE_PER_GRAIN)
     low = low.clamp(min=_LEAST_EDGE_SHARE)
     high = low + torch.maximum(typical * (_FULL_EDGE_SHARE - _FAINT_EDGE_SHARE), low / 2)
-    steep, level = across.add(down, alpha=-_RULE_SLOPE), down.add(across, alpha=-_RULE_SLOPE)
+    steep, level = crossing(across, down), crossing(down, across)
     return Strokes(ramp(steep, low, high), ramp(level, low, high))
 
 
