@@ -17,19 +17,19 @@ Size = int | Sequence[int]
 Colour = float | Sequence[float] | Literal["auto"]
 
 
-def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
     return value
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise TypeError(f"{name} must be True or False; got {value!r}")
     return value
 
 
-def check_int(name: str, value: Any, least: int = 0) -> int:
+def check_int(name: str, value: object, least: int = 0) -> int:
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be an int; got {value!r}")
     if int(value) < least:
@@ -37,7 +37,7 @@ def check_int(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
-def check_number(name: str, value: Any, most: float = math.inf, *, zero: bool = False) -> float:
+def check_number(name: str, value: object, most: float = math.inf, *, zero: bool = False) -> float:
     """A finite number in (0, most], or in [0, most] if `zero` is allowed."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}")
@@ -48,7 +48,7 @@ def check_number(name: str, value: Any, most: float = math.inf, *, zero: bool = 
     return number
 
 
-def check_size(size: Any, name: str = "size") -> tuple[int, int]:
+def check_size(size: object, name: str = "size") -> tuple[int, int]:
     if not isinstance(size, tuple) and isinstance(size, Integral):
         size = (size, size)
     if not isinstance(size, (list, tuple)):
@@ -58,7 +58,7 @@ def check_size(size: Any, name: str = "size") -> tuple[int, int]:
     return check_int(name, size[0], 1), check_int(name, size[1], 1)
 
 
-def check_colour(name: str, value: Any) -> Literal["auto"] | tuple[float, ...]:
+def check_colour(name: str, value: object) -> Literal["auto"] | tuple[float, ...]:
     """Either "auto" or a tuple, which has one value for all channels or one for each."""
     if isinstance(value, str) and value == "auto":
         return "auto"
@@ -79,11 +79,11 @@ def per_channel(name: str, colour: tuple[float, ...], channels: int) -> tuple[fl
     return colour * channels if len(colour) == 1 else colour
 
 
-def _is_file(x: Any) -> bool:
+def _is_file(x: object) -> bool:
     return isinstance(x, (str, bytes, os.PathLike, io.IOBase))
 
 
-def check_tensor(name: str, x: Any) -> Tensor:
+def check_tensor(name: str, x: object) -> Tensor:
     """`x` as a plain, dense, real tensor."""
     if not isinstance(x, Tensor):
         hint = ""
@@ -101,7 +101,7 @@ def check_tensor(name: str, x: Any) -> Tensor:
     return x
 
 
-def check_images(x: Any) -> Tensor:
+def check_images(x: object) -> Tensor:
     x = check_tensor("x", x)
     shape = tuple(x.shape)  # Slicing a torch.Size is slow.
     if len(shape) < 2 or 0 in shape[-3:]:

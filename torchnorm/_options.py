@@ -15,12 +15,12 @@ class CheckedOptions:
 
     _checks: ClassVar[dict[str, Check]] = {}
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
+    def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)
         tables = (vars(base).get("_checks", {}) for base in reversed(cls.__mro__))
         cls._checks = {name: check for table in tables for name, check in table.items()}
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         check = self._checks.get(name)
         super().__setattr__(name, check(name, value) if check else value)
 
@@ -32,7 +32,7 @@ def check_stored(thing: CheckedOptions) -> None:
             setattr(thing, name, vars(thing)[name])
 
 
-def a_size(name: str, value: Any) -> tuple[int, int]:
+def a_size(name: str, value: object) -> tuple[int, int]:
     return check_size(value, name)
 
 

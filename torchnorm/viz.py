@@ -12,6 +12,7 @@ from .reading import read
 from .warp import Warp
 
 try:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 except ImportError as error:
     raise ImportError('torchnorm.viz needs the "viz" extra: pip install matplotlib') from error
@@ -33,7 +34,7 @@ def _sheet(rows: Sequence[str], columns: int, aspect: float = 1) -> tuple[Figure
     return figure, axes
 
 
-def _show(axis: Any, image: Tensor) -> None:
+def _show(axis: Axes, image: Tensor) -> None:
     image = read(image)
     if image.ndim > 3:
         raise ValueError(f"each image must be (C, H, W) or (H, W); got {tuple(image.shape)}")

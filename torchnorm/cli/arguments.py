@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import torch
 
@@ -137,6 +137,6 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def normalizer(method: str, size: tuple[int, int] | None, **options: Any) -> Normalizer:
+def normalizer(method: str, size: tuple[int, int] | None, **options: object) -> Normalizer:
     make = _METHODS.get(method, partial(tn.preset, method))
     return make(size or _SIZES.get(method, (28, 28)), **options)

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from .._numeric import is_capturing
-from .choice import within
+from .choice import Options, within
 from .packing import Packed
 
 # Rounding can tip a choice in one real image, so a binary is given up only after this many.
@@ -86,7 +86,7 @@ def checked(kernel: Callable[[], Any], reference_of_last: Callable[[], Any]) -> 
     return None
 
 
-def if_checked(kernel: Callable, *tensors: Any, **options: Any) -> Any:
+def if_checked(kernel: Callable, *tensors: object, **options: object) -> Any:
     """What `kernel` gives, or None if it needs a binary that `checked` has yet to pass."""
     token = _new.set(_NO_NEW)
     try:
@@ -105,7 +105,7 @@ def of_last(tensors: Sequence[Any], x: Tensor) -> list[Any]:
 
 
 def on_last(
-    function: Callable, packed: Packed, tensors: Sequence[Tensor], options: dict[str, Any],
+    function: Callable, packed: Packed, tensors: Sequence[Tensor], options: Options,
     per_image: Sequence[str],
 ) -> Any:  # fmt: skip
     """`function` of a list's last image, with its share of the tensors and `per_image` options."""

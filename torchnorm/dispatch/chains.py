@@ -11,6 +11,7 @@ from torch import Tensor
 
 from .._numeric import to_float
 from ..formulas import Flag, Plane, p
+from .choice import Options
 from .packing import Batch, Packed, like
 from .serving import accelerated
 
@@ -50,7 +51,7 @@ class FusedChain:
     #: How many numbers those hold.
     numbers: int
 
-    def __call__(self, x: Batch, given: Tensor | None = None, **options: Any) -> Any:
+    def __call__(self, x: Batch, given: Tensor | None = None, **options: object) -> Any:
         """The chain's result. Its plane is (B, 1, h, w), a number (B,) and a tuple of n (B, n).
 
         `given` (B, n) holds numbers that differ from image to image.
@@ -64,7 +65,7 @@ class FusedChain:
         values = planes, *[field.within(numbers) for field in self.fields]
         return values if self.result is None else self.result(*values)
 
-    def arguments(self, **options: Any) -> dict[str, Any]:
+    def arguments(self, **options: Any) -> Options:
         """The keywords of `run_chain` for these options."""
         if options.keys() != self.options.keys():
             raise TypeError(f"{self.name} takes {list(self.options)}; got {list(options)}")
@@ -152,7 +153,7 @@ def _shapes(x: Tensor, _: Tensor, *, method: str, options: Sequence[float]) -> t
     return empty.new_empty(x.shape[0], 1, *size), empty.new_empty(x.shape[0], fused.numbers)
 
 
-def _example(x: Tensor, *, method: str, options: Sequence[float]) -> tuple[tuple, dict[str, Any]]:
+def _example(x: Tensor, *, method: str, options: Sequence[float]) -> tuple[tuple, Options]:
     fused = CHAINS[method]
     tensors = (*fused.example(x), x.new_empty(0, dtype=torch.float32))[:2]
     return tensors, {"method": method, "options": fused.for_example(options)}

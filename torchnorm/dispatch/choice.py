@@ -99,7 +99,7 @@ def chosen_now() -> str:
     return _chosen.get()
 
 
-def is_plain_call(x: Any) -> bool:
+def is_plain_call(x: object) -> bool:
     """Whether "auto" would hand this to a kernel with nothing more to see to, or to log."""
     return (
         type(x) is Tensor

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .autograd import Grads, leaves
+from .choice import Options
 
 _LIBRARY = torch.library.Library("torchnorm", "FRAGMENT")
 
@@ -18,7 +19,7 @@ def _define(name: str, schema: str, function: Callable, shapes: Callable) -> Any
     return getattr(torch.ops.torchnorm, name).default
 
 
-def _frozen(options: dict[str, Any]) -> dict[str, Any]:
+def _frozen(options: Options) -> Options:
     """torch hands sequences over as lists, and kernels cache by their options."""
     return {key: tuple(v) if isinstance(v, list) else v for key, v in options.items()}
 
@@ -33,7 +34,7 @@ def define(reference: Callable, shapes: Callable, serve: Callable, gradients: Ca
     schema = torch.library.infer_schema(reference, mutates_args=())
     keywords = schema[schema.index(", *") : schema.index(") ->")] if ", *" in schema else ""
 
-    def forward(*tensors: Tensor, **options: Any) -> Any:
+    def forward(*tensors: Tensor, **options: object) -> Any:
         options = _frozen(options)
         if (result := serve(tensors, options)) is None:
             result = reference(*tensors, **options)
@@ -42,7 +43,7 @@ def define(reference: Callable, shapes: Callable, serve: Callable, gradients: Ca
         return tuple(y.contiguous() for y in result)
 
     def backward(
-        grads: Grads, tensors: Sequence[Tensor], needed: list[bool], **options: Any
+        grads: Grads, tensors: Sequence[Tensor], needed: list[bool], **options: object
     ) -> Any:
         # An operator runs with autograd switched off, and formulas need it back.
         with torch.inference_mode(False), torch.no_grad():
@@ -54,7 +55,9 @@ def define(reference: Callable, shapes: Callable, serve: Callable, gradients: Ca
             if need
         ]
 
-    def backward_shapes(_: Grads, tensors: Sequence[Tensor], needed: list[bool], **__: Any) -> Any:
+    def backward_shapes(
+        _: Grads, tensors: Sequence[Tensor], needed: list[bool], **__: object
+    ) -> Any:
         return [t.new_empty(t.shape) for t, need in zip(tensors, needed, strict=True) if need]
 
     backward_schema = f"(Tensor?[] grads, Tensor?[] tensors, bool[] needed{keywords}) -> Tensor[]"

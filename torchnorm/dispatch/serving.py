@@ -38,7 +38,7 @@ from .compiling import NotCachedError
 from .packing import Batch, NeedsOneSizeError, Packed, like
 
 R = TypeVar("R")
-Example = Callable[..., tuple[tuple[Tensor | None, ...], dict[str, Any]]]
+Example = Callable[..., tuple[tuple[Tensor | None, ...], Options]]
 OfOptions = Callable[[Options], bool]
 #: An operation's tensors. The first is the images, and any other may be None.
 Tensors = Sequence[Any]

@@ -104,7 +104,7 @@ class HuRecognizer(CheckedOptions, nn.Module):
             old = getattr(self, name)
             setattr(self, name, torch.cat([old, old.new_tensor([value])]))
 
-    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: Any) -> None:
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: object) -> None:
         # The memory's size is part of what was learnt.
         for name in _MEMORY:
             if prefix + name in state:

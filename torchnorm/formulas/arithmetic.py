@@ -74,7 +74,7 @@ def clamp(x: Number, low: Number, high: Number) -> Number:
     return minimum(maximum(x, low), high)
 
 
-def evaluate(option: Any, x: Number) -> Number:
+def evaluate(option: object, x: Number) -> Number:
     """An option's value at x, if the user gave a function for it. Kernels see only numbers."""
     return option(x) if callable(option) else option
 
@@ -84,7 +84,7 @@ def moment(ink: Any, p: int, q: int) -> Number:
     return ink.table[p][q]
 
 
-def reach(ink: Any, dx: Number, dy: Number) -> Number:
+def reach(ink: object, dx: Number, dy: Number) -> Number:
     """The greatest x dx + y dy over an `Outline`, with pixels as unit squares."""
     return _along(ink, dx, dy).amax(0) + abs(dy) / 2
 

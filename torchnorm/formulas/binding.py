@@ -44,7 +44,7 @@ def primitive(function: F) -> F:
     return function
 
 
-def _is_shared(value: Any) -> bool:
+def _is_shared(value: object) -> bool:
     return isinstance(value, FunctionType) and hasattr(value, "is_chain")
 
 
@@ -75,7 +75,7 @@ def used(function: Any) -> Iterator[tuple[str, Any]]:
     return ((name, known[name]) for name in names_in(function.__code__) if name in known)
 
 
-def describe(value: Any) -> Any:
+def describe(value: object) -> Any:
     """What compiled code takes in of a constant or a type, or None if it is neither."""
     if isinstance(value, tuple):
         return [describe(item) for item in value]
@@ -88,7 +88,7 @@ def describe(value: Any) -> Any:
     return value.__name__ if isinstance(value, type) else None
 
 
-def rebind(function: Any, dialect: Dialect, **more: Any) -> FunctionType:
+def rebind(function: object, dialect: Dialect, **more: object) -> FunctionType:
     """A copy of `function` in a back end's dialect, with `more` globals."""
     names = dict(more)
     for name, value in used(function):

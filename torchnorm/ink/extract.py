@@ -1,6 +1,6 @@
 """Paper removal. docs/scans.md walks through the steps."""
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import torch
 import torch.nn.functional as F
@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from .._numeric import to_dtype
 from .._options import CheckedOptions, one_of
+from ..dispatch import Options
 from ..dispatch.chains import fuse
 from ..dispatch.lists import map_images
 from ..formulas import Number, Plane, chain, formula, m, p
@@ -42,7 +43,7 @@ _DOT_SQUARE_PENS = 0.6  # and one of this is kept. A round dot has 0.79.
 _THINNEST_PEN_PIXELS = 2.0
 
 
-def check_rules(name: str, rules: Any) -> Rules:
+def check_rules(name: str, rules: object) -> Rules:
     if not isinstance(rules, bool) and not (isinstance(rules, str) and rules == "auto"):
         raise ValueError(f'{name} must be "auto", True or False; got {rules!r}')
     return rules  # type: ignore[return-value]
@@ -185,7 +186,7 @@ def example_ruled(x: Tensor) -> Tensor:
 extract_ink = fuse(find_ink, example=lambda x: (example_ruled(x),))
 
 
-def ink_options(polarity: str, rules: Rules) -> dict[str, Any]:
+def ink_options(polarity: str, rules: Rules) -> Options:
     """A module's options as `extract_ink` takes them."""
     return {"sign": SIGNS[polarity], "rules": bool(rules), "certain": rules is True}
 

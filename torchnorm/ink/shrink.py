@@ -12,7 +12,7 @@ from ..formulas import p
 from ..reading.colours import LUMA, to_grey, weighted_sum
 
 
-def _shapes(x: Tensor, cell: int, **_: Any) -> Tensor:
+def _shapes(x: Tensor, cell: int, **_: object) -> Tensor:
     rows, columns = (-(-side // cell) for side in x.shape[2:])
     return x.new_empty(x.shape[0], 1, rows, columns, dtype=working_dtype(x))
 

@@ -1,13 +1,13 @@
 """The algebra of the backward passes, which is the same for every back end."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from .._inputs import fold
 from .._numeric import PIXEL_VARIANCE, safe_divide, steps
+from ..dispatch import Options
 from ..dispatch.autograd import Grads, pull_back
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
@@ -30,7 +30,7 @@ def through_solve(
     return grad_x if rest is None else grad_x.add_(rest)
 
 
-def is_learned(after: Tensor | None, options: dict[str, Any]) -> bool:
+def is_learned(after: Tensor | None, options: Options) -> bool:
     """Backward kernels leave a following matrix that needs a gradient to autograd."""
     return after is not None and after.requires_grad and not options["ranges"]
 

@@ -10,7 +10,7 @@ from ..warp import matrices
 Size = tuple[int, int]
 
 
-def check_augmentation(name: str, augmentation: Any) -> Any:
+def check_augmentation(name: str, augmentation: object) -> Any:
     from kornia.augmentation import AugmentationSequential, GeometricAugmentationBase2D
 
     if isinstance(augmentation, AugmentationSequential):

@@ -1,12 +1,13 @@
 """Nonlinear normalization: even density along each axis."""
 
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from torch import Tensor
 
 from .._inputs import Colour, Size, check_flag
 from .._options import a_size, one_of, up_to
+from ..dispatch import Options
 from ..dispatch.packing import Batch, channels_of
 from ..ink.background import Background, background_option, paper_options
 from ..reading import Images
@@ -76,7 +77,7 @@ class DensityNorm(FusedNormalizer):
         on_ink = partial(self._estimate, background=NO_PAPER)
         return weigh_each(partial(as_ink, on_ink), admitted(self, x), weights)
 
-    def _geometry(self, x: Batch, background: Background) -> dict[str, Any]:
+    def _geometry(self, x: Batch, background: Background) -> Options:
         rows, columns = self._frame(x)
         return paper_options(background, channels_of(x)) | {
             "rows": rows,

@@ -85,7 +85,7 @@ def _tents(count: int, cells: int, like: Tensor) -> Tensor:
     return (1 - (at[:, None] - steps(cells, like)).abs()).relu()
 
 
-def _check_net(name: str, net: Any) -> nn.Module:
+def _check_net(name: str, net: object) -> nn.Module:
     if not isinstance(net, nn.Module):
         raise TypeError(f"{name} must be a torch.nn.Module; got {net!r}")
     return net

@@ -89,7 +89,7 @@ class FusedNormalizer(Normalizer):
 
         return sample_list(x, of_batch, packs=self.size is not None)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         self.__dict__.pop("_prepared", None)
         super().__setattr__(name, value)
 

@@ -8,6 +8,7 @@ from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import constant, safe_divide
 from .._options import a_size, one_of, optional, up_to
+from ..dispatch import Options
 from ..dispatch.lists import sample_list
 from ..dispatch.packing import Batch, like, one_size, sizes_of
 from ..ink.background import density, find_paper
@@ -37,7 +38,7 @@ def _cell(height: int, width: int) -> int:
     return -(-max(height, width) // _LARGEST_PIXELS)
 
 
-def _check_grey_level(name: str, value: Any) -> Any:
+def _check_grey_level(name: str, value: object) -> Any:
     colour = inputs.check_colour(name, value)
     if colour != "auto" and len(colour) > 1:
         raise ValueError(f'{name} must be "auto" or one grey level; got {value!r}')
@@ -117,7 +118,7 @@ class GlyphNorm(FusedNormalizer):
         super().__init__(size, background, interpolation, antialias)
         self.polarity, self.rules, self.shear, self.width = polarity, rules, shear, width
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in ("rules", "background"):
             both = vars(self) | {name: self._checks[name](name, value)}
             if both.get("rules") is True and both["background"] != "auto":
@@ -146,7 +147,7 @@ class GlyphNorm(FusedNormalizer):
         ink = density(grey, levels, clip=True)[:, None]
         return safe_divide(ink, ink.amax((2, 3), keepdim=True))
 
-    def _pen(self, size: tuple[int, int]) -> tuple[tuple[int, int], dict[str, Any]]:
+    def _pen(self, size: tuple[int, int]) -> tuple[tuple[int, int], Options]:
         """The size that a glyph is drawn at, and the options of `finish` there."""
         if self.width is None:
             return size, {"pen": 0.0, "zoom": 1}

@@ -1,7 +1,6 @@
 """The papers' methods by name."""
 
 from functools import partial
-from typing import Any
 
 from .._inputs import Size, check_choice
 from ..warp.aspect import Aspect
@@ -24,7 +23,7 @@ PRESETS: dict[str, partial] = {
 }
 
 
-def preset(name: str, size: Size, **options: Any) -> Normalizer:
+def preset(name: str, size: Size, **options: object) -> Normalizer:
     """A paper's method: "casey", "hu", "nagy", or Chmielnicki and Stapor's "N0" to "N10".
 
     Args:

@@ -1,7 +1,7 @@
 """Raw, central and scale-normalized moments."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -17,7 +17,7 @@ from .._numeric import (
     widest,
     working_dtype,
 )
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..ink.background import density
 from ..reading import is_foreign, read
 
@@ -43,11 +43,11 @@ def _centre(profile: Tensor) -> tuple[Tensor, Tensor]:
     return pixel + rest, offset - rest[:, None]
 
 
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def _example(x: Tensor, **_: object) -> tuple[tuple[Tensor, ...], Options]:
     return (x, constant([[1, 0.5]] * len(x), x.float())), {"order": 2, "clip": True}
 
 
-def _shapes(x: Tensor, levels: Tensor, order: int, **_: Any) -> tuple[Tensor, Tensor]:
+def _shapes(x: Tensor, levels: Tensor, order: int, **_: object) -> tuple[Tensor, Tensor]:
     return levels.new_empty(x.shape[0], 2), levels.new_empty(x.shape[0], order + 1, order + 1)
 
 
@@ -96,11 +96,11 @@ def plane_moments(planes: Tensor, order: int) -> tuple[Tensor, Tensor]:
     return ink_moments(planes[:, None], levels, order=order, clip=False)
 
 
-def as_images(x: Any) -> Tensor:
+def as_images(x: object) -> Tensor:
     return read(x) if is_foreign(x) else check_images(x)
 
 
-def each_plane(function: Callable[[Tensor], Tensor], x: Any) -> Tensor:
+def each_plane(function: Callable[[Tensor], Tensor], x: object) -> Tensor:
     """Check (..., H, W) images and run a function of (B, H, W) planes on them."""
     x = as_images(x)
     result = function(x.reshape(-1, *x.shape[-2:]))

@@ -4,7 +4,7 @@ import math
 import re
 import statistics
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
 
 
 class _Builder(ElementTree.TreeBuilder):
-    def doctype(self, *_: Any) -> None:
+    def doctype(self, *_: object) -> None:
         raise ValueError("it has a <!DOCTYPE>, which may declare entities. Those are not expanded")
 
 
@@ -145,7 +145,7 @@ def _completed(entries: list[Entry]) -> Iterator[Entry]:
         yield Entry(baseline, polygon, text)
 
 
-def read_layout(source: Any, name: str) -> Layout:
+def read_layout(source: object, name: str) -> Layout:
     """What a document says of its lines. Errors call it `name`."""
     try:
         parser = ElementTree.XMLParser(target=_Builder())

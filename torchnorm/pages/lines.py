@@ -4,7 +4,6 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 import numpy as np
 import torch
@@ -22,7 +21,7 @@ _SAME_ASPECT = 0.02
 _PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff"
 
 
-def _one_page(page: Any) -> Tensor:
+def _one_page(page: object) -> Tensor:
     """(C, H, W)."""
     x = admit(page)
     if isinstance(x, list) or x.ndim > 3 or (x.ndim == 3 and len(x) > 4):
@@ -31,7 +30,7 @@ def _one_page(page: Any) -> Tensor:
     return x if x.ndim == 3 else x[None]
 
 
-def _finite_page(page: Any) -> Tensor:
+def _finite_page(page: object) -> Tensor:
     x = _one_page(page)
     if x.is_floating_point() and not x.isfinite().all():
         raise ValueError("page must be finite; it holds NaN or infinity")
@@ -133,7 +132,7 @@ class Lines:
         return Lines(scaled(self.baselines), scaled(self.polygons), (height, width), self.texts)
 
     @classmethod
-    def from_quads(cls, page: OneImage, quads: Any, *, sort: bool = False) -> "Lines":
+    def from_quads(cls, page: OneImage, quads: object, *, sort: bool = False) -> "Lines":
         """The lines that a detector found, with seams for outlines, which cut no letter off.
 
         Args:
@@ -157,7 +156,7 @@ class Lines:
         return cls([baselines[i] for i in order], [polygons[i] for i in order], size)
 
     @classmethod
-    def from_xml(cls, source: Any, page: "OneImage | None" = None) -> "Lines":
+    def from_xml(cls, source: object, page: "OneImage | None" = None) -> "Lines":
         """The lines and texts of a PAGE or an ALTO file, in its reading order.
 
         Args:

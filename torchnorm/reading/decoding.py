@@ -21,7 +21,7 @@ def _tag(picture: Any, number: int, default: int) -> int:
     return value[0] if isinstance(value, tuple) else value
 
 
-def is_page(picture: Any) -> bool:
+def is_page(picture: object) -> bool:
     """Whether the current frame of a TIFF is."""
     return not _tag(picture, _SUBFILE, 0) & NO_PAGE
 

@@ -21,11 +21,11 @@ _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?\sencoding\s*=\s*["']([^"'>]+)["']
 _ALIASES = {"windows-31j": "cp932", "windows-874": "cp874", "windows-949": "cp949"}
 
 
-def is_source(source: Any) -> bool:
+def is_source(source: object) -> bool:
     return isinstance(source, str | bytes | os.PathLike) or hasattr(source, "read")
 
 
-def name_of(source: Any, fallback: str) -> str:
+def name_of(source: object, fallback: str) -> str:
     """What an error calls a path or an open file."""
     name = source if isinstance(source, os.PathLike) else getattr(source, "name", None)
     return printable(os.fsdecode(name)) if isinstance(name, str | os.PathLike) else fallback

@@ -65,7 +65,7 @@ def _stored() -> "type[Stored]":
     return Stored
 
 
-def is_foreign(x: Any) -> bool:
+def is_foreign(x: object) -> bool:
     """Whether `x` is an image that is no tensor."""
     if isinstance(x, Tensor):
         return False
@@ -88,7 +88,7 @@ def _borrowed(image: Any) -> Tensor:
     return _stored()(image).sheet(borrow=True).pixels
 
 
-def admit(x: Any, module: Any = None, borrow: bool = False) -> Any:
+def admit(x: object, module: object = None, borrow: bool = False) -> Any:
     """A module's input as a checked tensor, or as a list of tensors that differ in size alone.
 
     Given the `module`, it warns once of a batch that is laid out like one image. A caller may
@@ -127,7 +127,9 @@ def _read_grey(image: Any) -> Tensor:
     return _stored()(image).grey()
 
 
-def _read_each(x: Any, read: Callable[[Any], Tensor] = read) -> tuple[list[Tensor], list[Tensor]]:
+def _read_each(
+    x: object, read: Callable[[Any], Tensor] = read
+) -> tuple[list[Tensor], list[Tensor]]:
     """A list's images, checked, and as few of them as are known to show all its kinds."""
     if few := one_of_each(items := _items(x)):
         return list(items), list(map(check_images, few))
@@ -135,7 +137,7 @@ def _read_each(x: Any, read: Callable[[Any], Tensor] = read) -> tuple[list[Tenso
     return images, images
 
 
-def admit_grey(x: Any, module: Any) -> Any:
+def admit_grey(x: object, module: object) -> Any:
     """`admit` for modules that give ink. A mixed list becomes grey, so that it batches."""
     _refuse_tracing()
     if is_foreign(x):

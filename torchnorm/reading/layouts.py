@@ -16,7 +16,7 @@ _checked: "weakref.WeakKeyDictionary[Any, set]" = weakref.WeakKeyDictionary()
 _LIBRARIES = tuple(os.path.dirname(file) for file in (os.path.dirname(__file__), torch.__file__))
 
 
-def _is_news(module: Any, question: int | None) -> bool:
+def _is_news(module: object, question: int | None) -> bool:
     asked = _checked.setdefault(module, set())
     news = question not in asked
     asked.add(question)
@@ -43,7 +43,7 @@ def _rows_are_images(x: Tensor, side: int) -> bool:
     return not 0 < below < 0.7 * further if usual else bool(further < 0.8 * below)
 
 
-def warn_of_channels(x: Tensor, module: Any) -> None:
+def warn_of_channels(x: Tensor, module: object) -> None:
     if _is_news(module, None):
         _warn(
             f"x is {tuple(x.shape)}, which is taken for one image of {len(x)} channels, with one "
@@ -52,7 +52,7 @@ def warn_of_channels(x: Tensor, module: Any) -> None:
         )
 
 
-def warn_of_rows(x: Tensor, module: Any) -> None:
+def warn_of_rows(x: Tensor, module: object) -> None:
     side = math.isqrt(x.shape[1])
     square = side >= 8 and side * side == x.shape[1] != len(x)
     if square and _is_news(module, side) and _rows_are_images(x, side):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pypdfium2
@@ -25,7 +24,7 @@ _TRIAL_SIDE = 1000
 class PdfPage:
     """A page at `dpi`. Without that, it is drawn as finely as what it shows requires."""
 
-    def __init__(self, page: Any, dpi: float | None) -> None:
+    def __init__(self, page: pypdfium2.PdfPage, dpi: float | None) -> None:
         self.page = page
         self.dpi = dpi or _own_dpi(page)
         self.scale = self.dpi / _POINTS_PER_INCH * (1 - _HAIR)
@@ -41,12 +40,12 @@ class PdfPage:
         return picture
 
 
-def _objects(page: Any) -> Iterator[Any]:
+def _objects(page: pypdfium2.PdfPage) -> Iterator[pypdfium2.PdfObject]:
     """All that the page draws. A form only groups other objects."""
     return (thing for thing in page.get_objects() if thing.type != raw.FPDF_PAGEOBJ_FORM)
 
 
-def _resolution_of_scan(thing: Any) -> float:
+def _resolution_of_scan(thing: pypdfium2.PdfObject) -> float:
     """The dots an inch of an image that covers over half of its page, and 0 for anything else."""
     if thing.type != raw.FPDF_PAGEOBJ_IMAGE:
         return 0
@@ -62,7 +61,7 @@ def _resolution_of_scan(thing: Any) -> float:
     return _POINTS_PER_INCH * math.sqrt(math.prod(thing.get_px_size()) / area)
 
 
-def _own_dpi(page: Any) -> float:
+def _own_dpi(page: pypdfium2.PdfPage) -> float:
     found = [(thing, _resolution_of_scan(thing)) for thing in _objects(page)]
     scan = max((dpi for _, dpi in found), default=0)
     is_photo = round(scan) >= _POINTS_PER_INCH and math.prod(page.get_size()) > _LARGEST_PAPER
@@ -72,7 +71,7 @@ def _own_dpi(page: Any) -> float:
     return _VECTOR_DPI if not scan or _shows(page, others) else scan
 
 
-def _is_invisible_text(thing: Any) -> bool:
+def _is_invisible_text(thing: pypdfium2.PdfObject) -> bool:
     """Whether it is text as OCR adds it, which spares most scans the trial."""
     return (
         thing.type == raw.FPDF_PAGEOBJ_TEXT
@@ -80,7 +79,7 @@ def _is_invisible_text(thing: Any) -> bool:
     )
 
 
-def _shows(page: Any, things: list[Any]) -> bool:
+def _shows(page: pypdfium2.PdfPage, things: list[pypdfium2.PdfObject]) -> bool:
     """Whether any of `things`, or an annotation, can be seen.
 
     An object can be clear, clipped, white or under the scan, so the page is drawn with and without.

@@ -115,7 +115,7 @@ def _stated_dpi(picture: Image.Image) -> tuple[float, ...] | None:
     return dpi
 
 
-def _stretch(dpi: Any) -> tuple[float, float]:
+def _stretch(dpi: object) -> tuple[float, float]:
     """The factors in x and y that make the pixels square."""
     if isinstance(dpi, tuple) and len(dpi) == 2 and dpi[0] != dpi[1] and min(dpi) >= _LEAST_DPI:
         across, down = (float(max(dpi)) / float(dots) for dots in dpi)

@@ -6,7 +6,7 @@ import io
 import math
 import os
 import warnings
-from typing import IO, Any
+from typing import IO
 
 from PIL import Image
 
@@ -14,7 +14,7 @@ from .files import check_pixels, contents
 from .names import printable
 
 
-def _open(source: Any) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str]:
+def _open(source: object) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str]:
     if isinstance(source, str) and source.startswith("data:") and ";base64," in source[:99]:
         return io.BytesIO(base64.b64decode(source.partition(",")[2])), "the data URL"
     if isinstance(source, str | os.PathLike):
@@ -29,7 +29,7 @@ def _open(source: Any) -> tuple[contextlib.AbstractContextManager[IO[bytes]], st
     )
 
 
-def open_picture(source: Any, number: int | None, dpi: float | None) -> Image.Image:
+def open_picture(source: object, number: int | None, dpi: float | None) -> Image.Image:
     opened, name = _open(source)
     name = printable(name)
     try:

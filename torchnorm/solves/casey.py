@@ -45,7 +45,9 @@ def _slant_gradient(xx: Number, xy: Number, yy: Number, guard: Number) -> Entrie
 
 
 @formula
-def _pull_back(inverse: Entries, g: Entries, g_box: Any, slant: Number, frame: Frame) -> Entries:
+def _pull_back(
+    inverse: Entries, g: Entries, g_box: Entries, slant: Number, frame: Frame
+) -> Entries:
     """Gradients of log(a), log(e) and the slant, from those of the inverse and its footprint.
 
     The source of output (u, v), about mid-frame, is x = cx + a u + slant e v, y = cy + e v.
@@ -61,7 +63,7 @@ def _pull_back(inverse: Entries, g: Entries, g_box: Any, slant: Number, frame: F
 
 @formula
 def casey_gradient(
-    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any,
+    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Entries,
     aspect: Number, shear: Number, extent: Number, guard: Number,
 ) -> Entries:  # fmt: skip
     """Gradients of cx, cy, xx, xy and yy, from `g` and `g_box` of the inverse and its footprint.
@@ -95,7 +97,7 @@ def casey(
 
 @formula
 def deskew_gradient(
-    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Any
+    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Entries
 ) -> Entries:
     g_slant = _pull_back(inverse, g, g_box, casey_slant(ink.xx, ink.xy, ink.yy, 1.0), frame)[2]
     by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, 1.0)

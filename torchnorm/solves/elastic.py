@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..dispatch.chains import FusedChain
 from ..dispatch.packing import Batch
 from ..formulas import Flag, Plane
@@ -93,14 +93,14 @@ class ElasticMethod:
 
 
 def _shapes(
-    x: Tensor, *_: Any, method: str, options: Sequence[float], size: Sequence[int], **__: Any
+    x: Tensor, *_: object, method: str, options: Sequence[float], size: Sequence[int], **__: object
 ) -> Tensor:
     steps = METHODS[method]
     like = x.new_empty(0).float() if steps.around else x
     return like.new_empty(*x.shape[:2], *steps.size_for(size, options))
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Options]:
     steps = METHODS[options["method"]]
     shares = zip(steps.chains, steps.split(options["options"]), strict=True)
     small = {

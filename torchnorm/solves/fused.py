@@ -7,23 +7,23 @@ import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..ink.background import Background, find_paper
 from ..warp.resample import Form, example_after, resample, sampled_shapes
 from ..warp.sampler import LEVEL
 from .solve import SOLVES, Option, Solve
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], Options]:
     return (x,), options | {"size": (7, 9), "background": options["background"][:1]}
 
 
-def _matrices(x: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
+def _matrices(x: Tensor, **_: object) -> tuple[Tensor, Tensor]:
     shape = x.shape[:-3]
     return x.new_empty(*shape, 3, 3, dtype=torch.float32), x.new_empty(shape, dtype=torch.bool)
 
 
-def _by_autograd(options: dict[str, Any]) -> bool:
+def _by_autograd(options: Options) -> bool:
     return SOLVES[options["method"]].needs_autograd
 
 
@@ -45,7 +45,7 @@ def estimate_on_torch(
     return matrix.reshape(*x.shape[:-3], 3, 3), valid.reshape(x.shape[:-3])
 
 
-def fused_example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
+def fused_example(x: Tensor, **options: object) -> tuple[tuple[Tensor | None, ...], Options]:
     """For an operation that estimates and samples."""
     small = _example(x, **options)[1]
     return (x, example_after(x, options)), small | {"frame": small["size"]}

@@ -1,13 +1,12 @@
 """To measure a map of weights in the place of an image's ink."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from .._numeric import PIXEL_VARIANCE, to_float
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..formulas import Number, formula, m
 from ..ink.background import find_paper
 from ..moments.shape import EXTENT, Moments, measure_shape
@@ -83,18 +82,18 @@ def _unit_peak(weights: Tensor) -> Tensor:
     return weights / peak.clamp(min=torch.finfo(weights.dtype).tiny)
 
 
-def _shapes(weights: Tensor, **_: Any) -> tuple[Tensor, Tensor]:
+def _shapes(weights: Tensor, **_: object) -> tuple[Tensor, Tensor]:
     count = weights.shape[0]
     matrix = weights.new_empty(count, 3, 3, dtype=torch.float32)
     return matrix, weights.new_empty(count, dtype=torch.bool)
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def _example(x: Tensor, **options: object) -> tuple[tuple[Tensor, ...], Options]:
     source = (20, 6) if of_moments(options) else (x.shape[2], x.shape[3])
     return (x,), options | {"source": source, "size": (7, 9)}
 
 
-def of_moments(options: dict[str, Any]) -> bool:
+def of_moments(options: Options) -> bool:
     return SOLVES[options["method"]].measure == "moments"
 
 

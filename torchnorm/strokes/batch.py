@@ -142,7 +142,7 @@ def _check_layout(strokes: Sequence[Tensor]) -> None:
         _refuse_pen_states(torch.cat(list(strokes)))
 
 
-def check_strokes(strokes: Any) -> Strokes:
+def check_strokes(strokes: object) -> Strokes:
     if not isinstance(strokes, Strokes):
         kind = type(strokes).__name__
         raise TypeError(f"strokes must be a batch from torchnorm.strokes.pad; got {kind}")
@@ -156,7 +156,7 @@ def moved(strokes: Strokes, matrix: Tensor) -> Strokes:
     return dataclasses.replace(strokes, points=torch.cat([xy, strokes.points[..., 2:]], 2))
 
 
-def as_numbers(values: Any) -> Tensor:
+def as_numbers(values: object) -> Tensor:
     """Nested lists or an array as float64. NumPy alone would turn a None into NaN."""
     array = np.array(values, dtype=np.float64)
     if np.isnan(array).any() and None in np.array(values, dtype=object):
@@ -164,7 +164,7 @@ def as_numbers(values: Any) -> Tensor:
     return torch.from_numpy(array)
 
 
-def _stroke(stroke: Any, name: str) -> Tensor:
+def _stroke(stroke: object, name: str) -> Tensor:
     if not isinstance(stroke, Tensor):
         try:
             stroke = as_numbers(stroke)
@@ -181,7 +181,7 @@ def _stroke(stroke: Any, name: str) -> Tensor:
     return stroke
 
 
-def _is_labelled(sample: Any) -> bool:
+def _is_labelled(sample: object) -> bool:
     if not isinstance(sample, tuple) or len(sample) != 2:
         return False
     label = sample[1]

@@ -11,7 +11,7 @@ from . import inkml, quickdraw
 from .batch import Strokes, as_numbers, is_pen_states, pad_points
 
 
-def _named(name: str, given: Any) -> Iterable[tuple[Any, str]]:
+def _named(name: str, given: object) -> Iterable[tuple[Any, str]]:
     """The items of an argument, each with what errors call it. One file or text is one item."""
     if is_source(given):
         return [(given, name)]
@@ -20,7 +20,7 @@ def _named(name: str, given: Any) -> Iterable[tuple[Any, str]]:
     return ((item, f"{name}[{index}]") for index, item in enumerate(given))
 
 
-def from_quickdraw(drawings: Any) -> Strokes:
+def from_quickdraw(drawings: object) -> Strokes:
     """One batch from QuickDraw's drawings, in which each drawing is one word.
 
     `drawings` is an .ndjson file, as a path, an open file or its text. It may also be a list or an
@@ -39,7 +39,7 @@ def from_quickdraw(drawings: Any) -> Strokes:
     return pad_points([word for item, name in items for word in quickdraw.words_of(item, name)])
 
 
-def from_pen_states(rows: Any) -> Strokes:
+def from_pen_states(rows: object) -> Strokes:
     """One batch from Sketch-RNN's (B, N, 5) rows: dx, dy, and the one-hot of down, up and end.
 
     Up marks a stroke's last point. The first row of end, or of zeros, and all after it are padding.
@@ -58,7 +58,7 @@ def from_pen_states(rows: Any) -> Strokes:
     return Strokes.from_deltas(rows[..., [0, 1, 3]], drawing.sum(1))
 
 
-def from_inkml(sources: Any, *, channels: Sequence[str] = ("X", "Y")) -> Strokes:
+def from_inkml(sources: object, *, channels: Sequence[str] = ("X", "Y")) -> Strokes:
     """One batch from InkML documents, in which each document is one word.
 
     `sources` is a path, an open file or the XML itself, or a list of those. A file is read in the

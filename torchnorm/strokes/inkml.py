@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from ..reading.documents import is_source, name_of, text_of
@@ -13,7 +12,7 @@ _VALUE = re.compile(r"""\s*([!'"]?)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?
 _ORDERS = {"!": 0, "'": 1, '"': 2}
 
 
-def word_of(source: Any, channels: Sequence[str], name: str) -> list[list]:
+def word_of(source: object, channels: Sequence[str], name: str) -> list[list]:
     """The strokes of one document. Errors call it `name`, unless it is a file."""
     if isinstance(source, str) and "<" not in source:
         source = Path(source)
@@ -23,7 +22,7 @@ def word_of(source: Any, channels: Sequence[str], name: str) -> list[list]:
         raise ValueError(f"cannot read {name_of(source, name)} as InkML: {error}") from None
 
 
-def _document(source: Any) -> ElementTree.Element:
+def _document(source: object) -> ElementTree.Element:
     if not is_source(source):
         raise ValueError(f"it is a {type(source).__name__}, and no path, file or XML")
     root = ElementTree.fromstring(text_of(source).strip())

@@ -16,7 +16,7 @@ _JSON = re.compile(r"[\s\ufeff]*([\[{]|$)")
 _DECODER = json.JSONDecoder()
 
 
-def words_of(item: Any, name: str) -> Iterator[list[list]]:
+def words_of(item: object, name: str) -> Iterator[list[list]]:
     """The strokes of each drawing in a file, in text, or in a drawing. Errors call it `name`."""
     if not is_source(item):
         yield _word(item, name)
@@ -50,7 +50,7 @@ def _values(text: str, name: str) -> Iterator[tuple[int, Any]]:
         yield line, value
 
 
-def _word(drawing: Any, name: str) -> list[list]:
+def _word(drawing: object, name: str) -> list[list]:
     if isinstance(drawing, dict):
         if "drawing" not in drawing:
             raise ValueError(f'{name} is missing: the record has no "drawing", only {[*drawing]}')
@@ -60,7 +60,7 @@ def _word(drawing: Any, name: str) -> list[list]:
     return [_points(stroke, f"{name}[{s}]") for s, stroke in enumerate(drawing)]
 
 
-def _points(stroke: Any, name: str) -> list:
+def _points(stroke: object, name: str) -> list:
     message = f"{name} must be [xs, ys] or [xs, ys, times], equally long"
     try:
         array = np.array(stroke, dtype=np.float64)

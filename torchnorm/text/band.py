@@ -1,10 +1,10 @@
 """The core band of a word image, from the tops and bottoms of its ink."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import quotient, same, second, with_square
-from ..ink.outline import strong_level
+from ..ink.outline import Outline, strong_level
 from ..moments.shape import Moments
 from ..warp.matrices import Entries, Frame, place
 from .hough import (
@@ -74,14 +74,14 @@ class Band(NamedTuple):
 
 
 @formula
-def extent(outline: Any, ink: Moments, dx: Number, dy: Number) -> tuple[Number, Number]:
+def extent(outline: Outline, ink: Moments, dx: Number, dy: Number) -> tuple[Number, Number]:
     """The least and greatest x dx + y dy of the outline's pixel centres, about the centroid."""
     centre, corner = ink.cx * dx + ink.cy * dy, (m.abs(dx) + m.abs(dy)) / 2
     return corner - m.reach(outline, -dx, -dy) - centre, m.reach(outline, dx, dy) - corner - centre
 
 
 @formula
-def view_of(outline: Any, ink: Moments) -> View:
+def view_of(outline: Outline, ink: Moments) -> View:
     angle, unit = rough_frame(ink.xx, ink.xy, ink.yy)
     first, last = extent(outline, ink, m.cos(angle), m.sin(angle))
     column = (last - first + 2) / VIEW_LENGTH
@@ -112,7 +112,7 @@ def _across(row: Number) -> Number:
 
 
 @formula
-def band_of(outline: Any, ink: Moments, view: View, lines: Voted) -> Band:
+def band_of(outline: Outline, ink: Moments, view: View, lines: Voted) -> Band:
     """The band between the lines, in the input. What is no word gets its own height."""
     angle = view.angle + lines.tilt
     found = lines.valid & is_word(angle, lines.support, ink.xx, ink.yy)

@@ -1,12 +1,12 @@
 """The geometry of `WordNorm`: the core band, checked, and brought into the frame with all ink."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..dispatch.chains import fuse
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import one_if
 from ..ink.background import density_of, less_paper
-from ..ink.outline import plane_outline
+from ..ink.outline import Outline, plane_outline
 from ..moments.shape import Moments, moments_of, plane_moments
 from ..warp.matrices import Entries, Frame, or_stretch, place
 from ..warp.resample import resample_plane
@@ -36,7 +36,7 @@ def _along(x: Number, ink: Moments, line: Axis, dx: Number, dy: Number) -> Numbe
 
 @formula
 def _ends(
-    outline: Any, ink: Moments, grid: Grid, marks: Marks, line: Axis, dx: Number, dy: Number
+    outline: Outline, ink: Moments, grid: Grid, marks: Marks, line: Axis, dx: Number, dy: Number
 ) -> tuple[Number, Number]:  # fmt: skip
     """The ink's `extent`, or that of the strokes where they go on past it, as into a shadow."""
     first, last = extent(outline, ink, dx, dy)
@@ -51,7 +51,7 @@ def _ends(
 
 @formula
 def place_band(
-    outline: Any, ink: Moments, voted: Band, text: Text, grid: Grid, marks: Marks, frame: Frame,
+    outline: Outline, ink: Moments, voted: Band, text: Text, grid: Grid, marks: Marks, frame: Frame,
     inked: Number, core: Number, enlarge: Number,
 ) -> tuple[Entries, Number, Number]:  # fmt: skip
     """The word's matrix, the columns that it fills, and validity.

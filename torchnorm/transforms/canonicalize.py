@@ -60,10 +60,10 @@ class Canonicalize(CheckedOptions, v2.Transform):
         image = flat_inputs[samples.measured(flat_inputs, [False] * len(flat_inputs))]
         return {"mover": Mover(self.norm, image)}
 
-    def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
+    def transform(self, inpt: object, params: dict[str, Any]) -> Any:
         return params["mover"].move(inpt, params["mover"].role(inpt, False))
 
-    def _sample(self, sample: Any, weights: Any) -> Any:
+    def _sample(self, sample: object, weights: object) -> Any:
         leaves, named, spec = samples.flatten(sample)
         mover = Mover(self.norm, leaves[samples.measured(leaves, named)], weights)
         roles = list(map(mover.role, leaves, named))

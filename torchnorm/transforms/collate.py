@@ -19,7 +19,7 @@ from . import samples as parts
 from .mover import Mover
 
 
-def _check_norm(name: str, value: Any) -> Any:
+def _check_norm(name: str, value: object) -> Any:
     """Any function of a list will do, but not a class or a transform of single samples."""
     plain = callable(value) and not isinstance(value, type | v2.Transform)
     return value if plain else check_normalizer(name, value)
@@ -110,7 +110,7 @@ def _is_plain(sample: Any, key: Any) -> bool:
     return sum(role is not None for role in roles) < 2
 
 
-def _collatable(x: Any, role: parts.Role) -> Any:
+def _collatable(x: object, role: parts.Role) -> Any:
     if not isinstance(x, Image.Image):
         return x
     return torch.from_numpy(np.array(x)) if role == "mask" else channels(x)

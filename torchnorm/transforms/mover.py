@@ -27,7 +27,7 @@ from .boxes import move_boxes
 class Mover:
     """One image's normalization, for whatever belongs to that image."""
 
-    def __init__(self, norm: Normalizer, image: Any, weights: Any = None) -> None:
+    def __init__(self, norm: Normalizer, image: Any, weights: object = None) -> None:
         self.image, self.weights, self.is_alone = image, weights, False
         self.stored = Stored(image) if isinstance(image, Image.Image) else None
         self.sheet = _sheet(self.stored or image, inks=not norm._returns_ink)
@@ -42,10 +42,10 @@ class Mover:
         """From the upright image."""
         return self.norm.estimate(self.sheet.pixels, **if_given(self._upright_weights()))
 
-    def role(self, x: Any, named: bool) -> samples.Role:
+    def role(self, x: object, named: bool) -> samples.Role:
         return "measured" if x is self.image else samples.role(x, named, self.image, self.sizes)
 
-    def move(self, x: Any, role: samples.Role) -> Any:
+    def move(self, x: object, role: samples.Role) -> Any:
         if role is None:
             return x
         if role == "measured":
@@ -74,7 +74,7 @@ class Mover:
         in_colour = y.ndim == 3 and self.image.shape[2:] > (1,)
         return y[0].numpy() if in_colour else to_array(Sheet(y), self.image)
 
-    def _lies_as_stored(self, x: Any, stored: Stored | None) -> bool:
+    def _lies_as_stored(self, x: object, stored: Stored | None) -> bool:
         """What has the stored image's size, and no orientation of its own, lies as that does."""
         image = self.stored
         if not image or image.is_upright or (stored and not stored.is_upright):
@@ -94,7 +94,7 @@ class Mover:
             image.upright(read_weights(weights)) if self._lies_as_stored(weights, own) else weights
         )
 
-    def _warp_for(self, x: Any, stored: Stored | None) -> Warp:
+    def _warp_for(self, x: object, stored: Stored | None) -> Warp:
         size = stored.upright_size if stored else samples.size_of(x)
         if size not in self.sizes:
             name = type(x).__name__
@@ -126,7 +126,7 @@ def _moved(sheet: Sheet, pixels: Tensor, warp: Callable[[], Warp]) -> Sheet:
     return sheet._replace(pixels=pixels, cover=cover)
 
 
-def _like(given: Any, sheet: Sheet) -> Any:
+def _like(given: object, sheet: Sheet) -> Any:
     if isinstance(given, Stored):
         return to_picture(sheet, interpolable_mode(given.picture))
     if isinstance(given, np.ndarray):

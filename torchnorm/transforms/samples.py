@@ -18,21 +18,21 @@ Role = Literal["measured", "image", "mask", "geometry"] | None
 _FEW_LABELS = 64
 
 
-def flatten(sample: Any) -> tuple[list[Any], list[bool], TreeSpec]:
+def flatten(sample: object) -> tuple[list[Any], list[bool], TreeSpec]:
     """The leaves, and whether a key calls each a mask."""
     pairs, spec = tree_flatten_with_path(sample)
     named = [any("mask" in str(step).lower() for step in path) for path, _ in pairs]
     return [leaf for _, leaf in pairs], named, spec
 
 
-def is_image(x: Any) -> bool:
+def is_image(x: object) -> bool:
     """Whether `x` could be one, going by its type and rank."""
     if isinstance(x, Mask | BoundingBoxes | KeyPoints):
         return False
     return isinstance(x, Image.Image) or (isinstance(x, Tensor | np.ndarray) and x.ndim >= 2)
 
 
-def rows(sample: Any) -> list[dict] | None:
+def rows(sample: object) -> list[dict] | None:
     """The rows of a dict of equally long columns, one of which is a list of images."""
     if not isinstance(sample, Mapping):
         return None
@@ -52,7 +52,7 @@ def rows(sample: Any) -> list[dict] | None:
     return [dict(zip(sample, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _holds_image(x: Any) -> bool:
+def _holds_image(x: object) -> bool:
     return any(map(is_image, x)) if isinstance(x, list | tuple) else is_image(x)
 
 
@@ -66,7 +66,7 @@ def size_of(x: Any) -> tuple[int, ...]:
     return tuple(x.shape[-3:-1] if last else x.shape[-2:])
 
 
-def _holds_labels(x: Any) -> bool:
+def _holds_labels(x: object) -> bool:
     if not isinstance(x, Image.Image) or x.mode not in ("P", "L", "I", "I;16"):
         return False
     if x.mode == "P":

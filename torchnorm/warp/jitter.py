@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from torch import Tensor
 
 from .._inputs import check_tensor
 from .._numeric import steps, to_float
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..dispatch.packing import Batch, one_size
 from ..formulas import Number, formula, m
 from . import matrices
@@ -72,7 +72,7 @@ def example_uniform(x: Tensor) -> Tensor:
     return (steps(len(x) * UNIFORMS, x.float()) * 0.37 % 1).view(len(x), UNIFORMS)
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def _example(x: Tensor, **options: object) -> tuple[tuple[Tensor, ...], Options]:
     return (example_uniform(x),), options
 
 

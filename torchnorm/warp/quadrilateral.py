@@ -1,13 +1,12 @@
 """The bilinear map of a quadrilateral onto a frame."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from .._numeric import constant, cross, safe_divide, safe_sqrt, steps, widest
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..formulas import Number, formula
 from . import matrices
 from .maps import XY, Map
@@ -75,7 +74,7 @@ def same_corners(matrix: Entries, rows: Number, columns: Number) -> Entries:
     return x[0], y[0], x[1], y[1], x[2], y[2], x[3], y[3], (columns - 1) / 2, (rows - 1) / 2
 
 
-def _example(x: Tensor, **_: Any) -> tuple[tuple[Tensor, ...], dict[str, Any]]:
+def _example(x: Tensor, **_: object) -> tuple[tuple[Tensor, ...], Options]:
     return (matrices.example_tilt(x),), {"size": (7, 9)}
 
 

@@ -17,7 +17,7 @@ from torch import Tensor
 
 from .._inputs import fold, unfold
 from .._numeric import constant, working_dtype
-from ..dispatch import accelerated
+from ..dispatch import Options, accelerated
 from ..dispatch.packing import one_size
 from ..formulas import Plane, primitive
 from ..ink.background import paper_colour
@@ -66,16 +66,16 @@ def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
     return Form(None, pull_back(maps, size), None, "points")
 
 
-def sampled_shapes(x: Tensor, *_: Tensor | None, size: Sequence[int], **options: Any) -> Tensor:
+def sampled_shapes(x: Tensor, *_: Tensor | None, size: Sequence[int], **options: object) -> Tensor:
     return x.new_empty(*x.shape[:-2], *size)
 
 
-def example_after(x: Tensor, options: dict[str, Any]) -> Tensor | None:
+def example_after(x: Tensor, options: Options) -> Tensor | None:
     """Uniform numbers for a call with `ranges`, and otherwise nothing."""
     return example_uniform(x) if options["ranges"] else None
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], dict[str, Any]]:
+def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Options]:
     like = x.float()
     curve = options["curve"]
     size = 7, 9

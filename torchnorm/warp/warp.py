@@ -112,7 +112,7 @@ class Warp(CheckedOptions):
             raise ValueError(f"warps must be one or more of one shape, size and kind; got {warps}")
         return concatenate([warp.reshape((1, *warp.shape)) for warp in warps])
 
-    def _with(self, **attributes: Any) -> "Warp":
+    def _with(self, **attributes: object) -> "Warp":
         """A copy with other attributes, which need no checks."""
         warp = object.__new__(type(self))
         warp.__dict__.update({**self.__dict__, **attributes})

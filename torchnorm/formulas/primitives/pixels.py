@@ -15,7 +15,7 @@ from .planes import Plane
 Planes = tuple[Plane, ...]
 
 
-def _for_planes(number: Any, like: Tensor) -> Any:
+def _for_planes(number: object, like: Tensor) -> Any:
     if isinstance(number, Tensor):
         return number.to(like.dtype)[:, None, None]
     if isinstance(number, tuple):

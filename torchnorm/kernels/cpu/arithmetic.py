@@ -7,31 +7,48 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from . import vector as v
 from .jit import python_too
 from .memory import load, peek
-from .vector import FLOATS, INTS, LANES, MASK, call_llvm, greater, lanes, least, lesser, most, splat
+from .vector import (
+    FLOATS,
+    INTS,
+    LANES,
+    MASK,
+    Typed,
+    Values,
+    Vector,
+    call_llvm,
+    greater,
+    lanes,
+    least,
+    lesser,
+    most,
+    splat,
+)
 
 atan, atan2, isfinite = math.atan, math.atan2, math.isfinite
 _SUFFIX = {FLOATS: f"v{LANES}f32", types.float64: "f64"}
 
 
-def _common(typing: Any, *given: Any) -> Any:
+def _common(typing: Context, *given: types.Type) -> types.Type:
     """The type that arguments meet in."""
     if any(isinstance(kind, v.VectorType) for kind in given):
         return FLOATS
     return typing.unify_types(*map(types.unliteral, given))
 
 
-def _of_one(name: str, on_lanes: Callable | None = None) -> Any:
+def _of_one(name: str, on_lanes: Callable | None = None) -> Callable:
     """LLVM's function of this name. On a vector that may be a call for each lane."""
 
-    def typer(typing: Any, x: Any) -> Any:
+    def typer(typing: Context, x: types.Type) -> Typed:
         kind = FLOATS if x is FLOATS else types.float64
 
-        def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+        def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
             if on_lanes and kind is FLOATS:
                 return on_lanes(b, *args)
             return call_llvm(b, f"llvm.{name}.{_SUFFIX[kind]}", args[0].type, *args)
@@ -41,15 +58,15 @@ def _of_one(name: str, on_lanes: Callable | None = None) -> Any:
     return intrinsic(typer)
 
 
-def _floats(value: float) -> Any:
+def _floats(value: float) -> ir.Value:
     return ir.Constant(FLOATS.llvm, [float(np.float32(value))] * LANES)
 
 
-def _ints(value: int) -> Any:
+def _ints(value: int) -> ir.Value:
     return v.whole_lanes(*[value] * LANES)
 
 
-def _polynomial(b: Any, x: Any, coefficients: list[float]) -> Any:
+def _polynomial(b: ir.IRBuilder, x: ir.Value, coefficients: list[float]) -> ir.Value:
     value = _floats(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         value = b.fadd(
@@ -58,7 +75,7 @@ def _polynomial(b: Any, x: Any, coefficients: list[float]) -> Any:
     return value
 
 
-def _exp(b: Any, x: Any) -> Any:
+def _exp(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """2^n times the series of what is left, which is within half of log 2."""
     x = v.extreme("<")(b, True, v.extreme(">")(b, True, x, _floats(-87)), _floats(88))
     n = call_llvm(b, f"llvm.rint.{_SUFFIX[FLOATS]}", x.type, b.fmul(x, _floats(1 / math.log(2))))
@@ -68,7 +85,7 @@ def _exp(b: Any, x: Any) -> Any:
     return b.fmul(_polynomial(b, x, [1 / math.factorial(k) for k in range(8)]), power)
 
 
-def _log(b: Any, x: Any) -> Any:
+def _log(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """For x > 0: n log 2, and the series of atanh for what is left, which is within sqrt 2 of 1."""
     bits = b.bitcast(x, INTS.llvm)
     n = b.ashr(b.sub(bits, _ints(int(np.float32(0.5**0.5).view(np.int32)))), _ints(23))
@@ -84,17 +101,17 @@ whole = v.instruction(types.intp, types.intp)(lambda b, x: x)
 
 
 @python_too
-def tan(x: Any) -> Any:
+def tan(x: Vector) -> Vector:
     return sin(x) / cos(x)
 
 
 def _extremes(*signs: str) -> Callable:
     """Of the first argument and each of the others in turn. NaN gives way to the other."""
 
-    def typer(typing: Any, *given: Any) -> Any:
+    def typer(typing: Context, *given: types.Type) -> Typed:
         kind = _common(typing, *given)
 
-        def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+        def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
             value, real = args[0], not isinstance(kind, types.Integer)
             for sign, other in zip(signs, args[1:], strict=True):
                 value = v.extreme(sign)(b, real, value, other)
@@ -111,19 +128,19 @@ clamp = intrinsic(lambda typing, x, low, high: _extremes(">", "<")(typing, x, lo
 
 
 @intrinsic
-def where(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+def where(typing: Context, condition: types.Type, yes: types.Type, no: types.Type) -> Typed:
     test = MASK if condition is MASK else types.boolean
     kind = _common(typing, yes, no) if test is not MASK else FLOATS
     return kind(test, kind, kind), lambda context, b, _, args: b.select(*args)
 
 
 @intrinsic
-def detach(_: Any, x: Any) -> Any:
+def detach(_: Context, x: types.Type) -> Typed:
     return x(x), lambda context, b, _, args: args[0]
 
 
 @intrinsic
-def evaluate(_: Any, option: Any, x: Any) -> Any:
+def evaluate(_: Context, option: types.Type, x: types.Type) -> Typed:
     return option(option, x), lambda context, b, _, args: args[0]
 
 

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import DTypeLike
 from torch import Tensor
 
 from .jit import Array
@@ -42,11 +42,11 @@ def floats(x: Tensor) -> Array:
     return np.ascontiguousarray((x if x.dtype is torch.float32 else x.float()).numpy(force=True))
 
 
-def empty(*shape: int, dtype: Any = np.float32) -> Array:
+def empty(*shape: int, dtype: DTypeLike = np.float32) -> Array:
     return np.empty(shape, dtype)
 
 
-def aligned(shape: Sequence[int], dtype: Any) -> Array:
+def aligned(shape: Sequence[int], dtype: DTypeLike) -> Array:
     """An empty array that starts a cache line, so that no vector's store straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + 64, np.uint8)

@@ -4,6 +4,7 @@ A window always lies within its image, so no read needs a test. Where the box do
 add up to less than one, and the fill makes up the rest.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numpy import float32
@@ -119,7 +120,7 @@ def _boxed(
 GREY_COLUMNS, RGB_COLUMNS = 4, 3
 
 
-def _loops(narrow: bool, channels: int) -> list[Any]:
+def _loops(narrow: bool, channels: int) -> list[Callable]:
     found = []
     for loop, columns in (_bilinear, 2), (_boxed, RGB_COLUMNS if channels == 3 else GREY_COLUMNS):
         names = {

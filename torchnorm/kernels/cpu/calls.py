@@ -15,7 +15,7 @@ from torch import Tensor, from_numpy
 
 from ..._inputs import per_channel
 from ..._numeric import to_dtype
-from ...dispatch import Kernel, NotCachedError
+from ...dispatch import Kernel, NotCachedError, Options
 from ...dispatch.chains import CHAINS
 from ...dispatch.packing import Sizes
 from ...solves.elastic import METHODS
@@ -145,9 +145,9 @@ def _need(scratch: Callable[..., int], *sides: int) -> int:
 
 
 def _call(
-    driver: Any, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
+    driver: object, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
     background: Numbers, options: Numbers = (), cell: Callable | None = None,
-    frame: Size | None = None, ranges: Numbers = (), **fields: Any,
+    frame: Size | None = None, ranges: Numbers = (), **fields: object,
 ) -> Prepared | None:  # fmt: skip
     """For images of any layout, unless they are too large."""
     scratch, idle = _DRIVERS[driver]
@@ -187,7 +187,7 @@ def _call(
     return Prepared(driver, idle, table, job, kept, need, count, pixels, batch, out, dtype)
 
 
-def _sampling(interpolation: str, antialias: bool) -> dict[str, Any]:
+def _sampling(interpolation: str, antialias: bool) -> Options:
     least, most = box_limits(interpolation, antialias)
     return {"least": least, "most": most, "nearest": interpolation == "nearest"}
 
@@ -252,7 +252,7 @@ def _prepare_chain(
     if any(width < LANES and height > _LONGEST_STRIP for height, width in each):
         return None
     size = fused.size_for(*each[0], options) if fused.size else (0, 0)
-    fields: dict[str, Any] = {"entry": entry_of(fused).address(), "blank": fused.blank_for(options)}
+    fields: Options = {"entry": entry_of(fused).address(), "blank": fused.blank_for(options)}
     call = _call(chain_kernel, shape, dtype, sizes, size, (), options, fused.cell, **fields)
     if call is None:
         return None
@@ -267,7 +267,7 @@ def fused_kernel(
 ) -> Kernel:
     """The kernel of an operation from images to images."""
 
-    def forward(x: Pixels, after: Tensor | None, **options: Any) -> Tensor | None:
+    def forward(x: Pixels, after: Tensor | None, **options: object) -> Tensor | None:
         call, kept = prepare(*_kind(x), **options), after if after is None else singles(after)
         return call and call.result(x, (0 if kept is None else kept.data_ptr(), *call.idle))
 
@@ -284,7 +284,7 @@ def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor]
 
 def prepare_sampling(
     x: Pixels, before: Tensor | None, field: Tensor | None, after: Tensor | None,
-    fill: Tensor | None, **options: Any,
+    fill: Tensor | None, **options: object,
 ) -> tuple[Prepared | None, tuple, list]:  # fmt: skip
     """The call of `sample`, its arguments as `drive` takes them, and what must outlive it."""
     if field is not None:
@@ -302,7 +302,7 @@ def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
     return call and call.result(x, (*own, _NO_FLAGS))
 
 
-def estimate(x: Pixels, **options: Any) -> tuple[Tensor, Tensor] | None:
+def estimate(x: Pixels, **options: object) -> tuple[Tensor, Tensor] | None:
     if (call := prepare(*_kind(x), **options)) is None:
         return None
     matrices, valid = empty(call.count, 9), np.empty(call.count, np.bool_)

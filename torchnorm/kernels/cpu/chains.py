@@ -1,11 +1,15 @@
 """The driver of any fused chain: stage an image, run the chain, and hand over its results."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numpy import float32
 
@@ -21,6 +25,7 @@ from .planes import Seen, fill, poison, scratch_of, stage, unstage
 from .primitives import survey
 from .scratch import empty_arena, new_plane
 from .shrink import shrink_into
+from .vector import Typed, Values
 
 # Each chain has its own copy of `_entry`, in which this is bound.
 call_chain: Any = None
@@ -34,17 +39,26 @@ def _entry(
     return call_chain(grey, (height, width, cell), given, options, numbers)
 
 
-def _caller(fused: FusedChain) -> Any:
+def _caller(fused: FusedChain) -> Callable:
     """Reads the chain's arguments from memory, calls it, and writes its numbers."""
     chain, double = bind(fused.chain), types.float64
     *wanted, result = map(numba_type, fused.chain.__annotations__.values())
 
     @intrinsic
-    def call(typing: Any, grey: Any, source: Any, given: Any, options: Any, numbers: Any) -> Any:
+    def call(
+        typing: Context,
+        grey: types.Type,
+        source: types.Type,
+        given: types.Type,
+        options: types.Type,
+        numbers: types.Type,
+    ) -> Typed:
         signature = typing.resolve_function_type(typing.resolve_value_type(chain), wanted, {})
 
-        def emit(context: Any, b: Any, _: Any, arguments: Any) -> Any:
-            def places(address: Any, kind: Any, count: int) -> list[Any]:
+        def emit(
+            context: BaseContext, b: ir.IRBuilder, _: Signature, arguments: Values
+        ) -> ir.Value:
+            def places(address: ir.Value, kind: types.Type, count: int) -> list[ir.Value]:
                 first = b.inttoptr(address, context.get_value_type(kind).as_pointer())
                 return [b.gep(first, [WORD(i)]) for i in range(count)]
 
@@ -86,8 +100,8 @@ def entry_of(fused: FusedChain) -> Slot:
 
 
 @intrinsic
-def call_entry(_: Any, address: Any, arguments: Any) -> Any:
-    def emit(context: Any, b: Any, _: Any, given: Any) -> Any:
+def call_entry(_: Context, address: types.Type, arguments: types.Type) -> Typed:
+    def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, given: Values) -> ir.Value:
         return call_address(context, b, given[0], _ENTRY, cgutils.unpack_tuple(b, given[1]))
 
     return PLANE(types.intp, types.Tuple(_ENTRY.args)), emit

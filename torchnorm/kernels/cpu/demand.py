@@ -8,19 +8,21 @@ import ctypes
 import inspect
 import threading
 import typing
-from typing import Any
+from collections.abc import Callable
 
 import llvmlite.binding
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from ... import formulas
 from .jit import NotCompiledError, compiled_for, failure
 from .memory import PLANE, WORD, Plane
-from .vector import FLOATS, Vector
+from .vector import FLOATS, Typed, Values, Vector
 
 _TYPES = {
     Plane: PLANE,
@@ -36,7 +38,7 @@ _TYPES = {
 }
 
 
-def numba_type(annotation: Any) -> Any:
+def numba_type(annotation: object) -> types.Type:
     if annotation in _TYPES:
         return _TYPES[annotation]
     if hasattr(annotation, "_fields"):
@@ -50,7 +52,7 @@ def numba_type(annotation: Any) -> Any:
 class Slot:
     """Where the address of a function's code is kept, once it has any."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable) -> None:
         *arguments, result = map(numba_type, function.__annotations__.values())
         self.function, self.signature, self.word = function, result(*arguments), ctypes.c_ssize_t()
 
@@ -88,7 +90,13 @@ def fill_all() -> None:
             slot.address()
 
 
-def call_address(context: Any, b: Any, address: Any, signature: Any, arguments: Any) -> Any:
+def call_address(
+    context: BaseContext,
+    b: ir.IRBuilder,
+    address: ir.Value,
+    signature: Signature,
+    arguments: Values,
+) -> ir.Value:
     """Write a call of the code at a `Slot.address`. What it raises is passed on."""
     convention, kinds = context.call_conv, (signature.return_type, signature.args)
     function = b.inttoptr(address, convention.get_function_type(*kinds).as_pointer())
@@ -98,7 +106,7 @@ def call_address(context: Any, b: Any, address: Any, signature: Any, arguments: 
     return result
 
 
-def on_demand(function: Any) -> Any:
+def on_demand(function: Callable) -> Callable:
     """A function for kernels to call, whose annotations give its types. Arguments are converted."""
     name = f"torchnorm_slot_{function.__module__}.{function.__qualname__}"
     if name not in _by_name:
@@ -107,7 +115,7 @@ def on_demand(function: Any) -> Any:
         llvmlite.binding.add_symbol(name, ctypes.addressof(slot.word))
     signature = _by_name[name].signature
 
-    def emit(context: Any, b: Any, _: Any, arguments: Any) -> Any:
+    def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, arguments: Values) -> ir.Value:
         word = b.module.globals.get(name) or ir.GlobalVariable(b.module, WORD, name)
         with b.if_then(cgutils.is_null(b, b.load(word)), likely=False):
             fill = cgutils.get_or_insert_function(
@@ -117,7 +125,7 @@ def on_demand(function: Any) -> Any:
                 context.call_conv.return_user_exc(b, NotCompiledError, ())
         return call_address(context, b, b.load(word), signature, arguments)
 
-    def typer(*_: Any) -> Any:
+    def typer(*_: types.Type) -> Typed:
         return signature, emit
 
     typer.__signature__ = _with_context(function)  # type: ignore[attr-defined]
@@ -127,7 +135,7 @@ def on_demand(function: Any) -> Any:
     return called
 
 
-def _with_context(function: Any) -> inspect.Signature:
+def _with_context(function: Callable) -> inspect.Signature:
     """An intrinsic takes numba's typing context first."""
     first = inspect.Parameter("_typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     return inspect.Signature([first, *inspect.signature(function).parameters.values()])

@@ -44,7 +44,7 @@ def _of_back_end() -> bytes:
     return hashlib.sha256(code + repr(list(_imported())).encode()).digest()
 
 
-def _named(function: FunctionType) -> Iterator[Any]:
+def _named(function: FunctionType) -> Iterator[object]:
     """The globals that a function names, and what it names within those that are our modules."""
     names = binding.names_in(function.__code__)
     for _, value in binding.used(function):
@@ -53,7 +53,7 @@ def _named(function: FunctionType) -> Iterator[Any]:
             yield from (vars(value)[name] for name in names if name in vars(value))
 
 
-def _uses(function: FunctionType, seen: set[FunctionType]) -> Iterator[Any]:
+def _uses(function: FunctionType, seen: set[FunctionType]) -> Iterator[object]:
     """The formulas and constants in a function, and in the helpers that are compiled with it."""
     yield [binding.describe(kind) for kind in function.__annotations__.values()]
     for value in _named(function):

@@ -23,6 +23,6 @@ def _primitives() -> ModuleType:
 def bind(function: Any) -> Any:
     # A cache entry imports the module of each function in it, and a user's may be gone by then.
     copy = rebind(function, Dialect(arithmetic, _primitives, bind), __name__=__name__)
-    bound = on_demand(copy) if function.is_chain else python_too(copy)
+    bound: Any = on_demand(copy) if function.is_chain else python_too(copy)
     bound.fingerprint = fingerprint(function)  # For the digest of each kernel that calls it.
     return bound

@@ -5,7 +5,6 @@ One wide load for each lane, and shuffles, beat the CPU's own gathers, which fet
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 from llvmlite import ir
 from numba import config, types
@@ -20,28 +19,30 @@ _INT = types.intp
 _KINDS = {1: FLOAT, 2: ir.DoubleType(), 4: ir.VectorType(FLOAT, 4)}
 
 
-def _lane_pointer(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Callable[[int], Any]:
+def _lane_pointer(
+    b: ir.IRBuilder, plane: ir.Value, index: ir.Value, kind: ir.Type, count: int
+) -> Callable[[int], ir.Value]:
     """A function of the lane. The indices go by way of memory, which is quicker than to extract
     each. Atomic loads keep LLVM from undoing that."""
     slots = b.bitcast(cgutils.alloca_once_value(b, index), I32.as_pointer())
 
-    def pointer(lane: int) -> Any:
+    def pointer(lane: int) -> ir.Value:
         place = b.load_atomic(b.gep(slots, [I32(lane)]), "monotonic", 4)
         return pointer_to(b, plane, b.sext(place, WORD), kind, count)
 
     return pointer
 
 
-def _mixed(b: Any, x: Any, y: Any, *order: int) -> Any:
+def _mixed(b: ir.IRBuilder, x: ir.Value, y: ir.Value, *order: int) -> ir.Value:
     """The same shuffle within each 128 bits, where 0 to 3 are lanes of x and 4 to 7 those of y."""
     lanes = (quad + i % 4 + i // 4 * LANES for quad in range(0, LANES, 4) for i in order)
     return b.shuffle_vector(x, y, whole_lanes(*lanes))
 
 
-def _transposed(b: Any, groups: list[list[Any]]) -> list[Any]:
+def _transposed(b: ir.IRBuilder, groups: list[list[ir.Value]]) -> list[ir.Value]:
     """From one, two or four lists of 128 bits, as many vectors: the lanes' first words, etc."""
 
-    def joined(parts: list[Any]) -> Any:
+    def joined(parts: list[ir.Value]) -> ir.Value:
         while len(parts) > 1:
             order = whole_lanes(*range(2 * parts[0].type.count))
             parts = [b.shuffle_vector(*parts[i : i + 2], order) for i in range(0, len(parts), 2)]
@@ -54,7 +55,9 @@ def _transposed(b: Any, groups: list[list[Any]]) -> list[Any]:
     return [_mixed(b, *pair, *o) for pair in pairs for o in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
 
-def _words(b: Any, plane: Any, start: Callable[[int], Any], pieces: list[tuple]) -> list[list[Any]]:
+def _words(
+    b: ir.IRBuilder, plane: ir.Value, start: Callable[[int], ir.Value], pieces: list[tuple]
+) -> list[list[ir.Value]]:
     """For each piece (offset in bytes, count): that many vectors of the 32-bit words that lie so
     far from each lane's `start`. A lane's loads stand together, or its address would be spilled."""
     found = [[[None] * (LANES // 4) for _ in range(count)] for _, count in pieces]
@@ -75,9 +78,9 @@ def _words(b: Any, plane: Any, start: Callable[[int], Any], pieces: list[tuple])
     return [_transposed(b, groups) for groups in found]
 
 
-def _gather(count: int) -> Any:
+def _gather(count: int) -> Callable:
     @instruction(types.UniTuple(FLOATS, count), PLANE, INTS)
-    def gather(b: Any, plane: Any, index: Any) -> Any:
+    def gather(b: ir.IRBuilder, plane: ir.Value, index: ir.Value) -> ir.Value:
         start = _lane_pointer(b, plane, index, FLOAT, count)
         return cgutils.pack_array(b, _words(b, plane, start, [(WORD(0), count)])[0])
 
@@ -99,7 +102,7 @@ def _pieces(length: int, is_last_row: bool) -> list[tuple[int, int]]:
     return pieces
 
 
-def _value(b: Any, words: dict[int, Any], k: int, narrow: bool) -> Any:
+def _value(b: ir.IRBuilder, words: dict[int, ir.Value], k: int, narrow: bool) -> ir.Value:
     """The k-th float or byte as floats, from words by their offsets."""
     if not narrow:
         return words[4 * k]
@@ -108,7 +111,7 @@ def _value(b: Any, words: dict[int, Any], k: int, narrow: bool) -> Any:
     return b.sitofp(b.and_(word, in_every_lane(b, I32(255))), FLOATS.llvm)
 
 
-def window_sums(narrow: bool, channels: int, columns: int, rows: int) -> Any:
+def window_sums(narrow: bool, channels: int, columns: int, rows: int) -> Callable:
     """An instruction that weighs `columns` pixels in each of one or two rows, which hold bytes or
     floats, of one channel or of three interleaved.
 
@@ -122,17 +125,25 @@ def window_sums(narrow: bool, channels: int, columns: int, rows: int) -> Any:
     ]
 
     @instruction(types.UniTuple(FLOATS, 3 * rows), PLANE, PLANE, _INT, _INT, four, three)
-    def sums(b: Any, plane: Any, notes: Any, i: Any, offset: Any, weights: Any, less: Any) -> Any:
+    def sums(
+        b: ir.IRBuilder,
+        plane: ir.Value,
+        notes: ir.Value,
+        i: ir.Value,
+        offset: ir.Value,
+        weights: ir.Value,
+        less: ir.Value,
+    ) -> ir.Value:
         fields, slots = fields_of(b, plane), pointer_to(b, notes, i, I32, LANES)
         first = b.gep(
             b.inttoptr(fields.address, (BYTE if narrow else FLOAT).as_pointer()), [offset]
         )
 
-        def start(lane: int) -> Any:
+        def start(lane: int) -> ir.Value:
             return b.gep(first, [b.sext(b.load(b.gep(slots, [I32(lane)])), WORD)])
 
         pieces = [(b.add(b.mul(fields.pitch, WORD(size * r)), WORD(at)), n) for r, at, n in loads]
-        words: list[dict[int, Any]] = [{} for _ in range(rows)]
+        words: list[dict[int, ir.Value]] = [{} for _ in range(rows)]
         for (row, at, _), vectors in zip(loads, _words(b, plane, start, pieces), strict=True):
             words[row] |= {at + 4 * k: vector for k, vector in enumerate(vectors)}
         found = []
@@ -150,14 +161,16 @@ def window_sums(narrow: bool, channels: int, columns: int, rows: int) -> Any:
 
 
 @instruction(types.void, PLANE, INTS, FLOATS)
-def scatter_add(b: Any, plane: Any, index: Any, x: Any) -> None:
+def scatter_add(b: ir.IRBuilder, plane: ir.Value, index: ir.Value, x: ir.Value) -> None:
     """Add x at flat indices, lane after lane, so that equal indices add up."""
     for lane, at in enumerate(map(_lane_pointer(b, plane, index, FLOAT, 1), range(LANES))):
         b.store(b.fadd(b.load(at), b.extract_element(x, I32(lane))), at)
 
 
 @instruction(types.void, PLANE, INTS, FLOATS, FLOATS)
-def scatter_add_pairs(b: Any, plane: Any, index: Any, x: Any, right: Any) -> None:
+def scatter_add_pairs(
+    b: ir.IRBuilder, plane: ir.Value, index: ir.Value, x: ir.Value, right: ir.Value
+) -> None:
     """`scatter_add` of x, and of `right` one place on. Pairs that overlap in part would stall."""
     pair, order = ir.VectorType(FLOAT, 2), [i + LANES * k for i in range(LANES) for k in (0, 1)]
     both = cgutils.alloca_once_value(b, b.shuffle_vector(x, right, whole_lanes(*order)))

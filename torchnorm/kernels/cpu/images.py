@@ -1,11 +1,13 @@
 """The caller's pixels as kernels read and write them: bytes or floats, planar or interleaved."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from .jit import LANES
@@ -13,6 +15,8 @@ from .memory import BYTE, FLOAT, PLANE, WORD, check, pack_plane, up_to
 from .vector import (
     FLOATS,
     INTS,
+    Typed,
+    Values,
     call_llvm,
     extreme,
     in_every_lane,
@@ -37,27 +41,33 @@ _INT = types.intp
 IMAGE = types.NamedUniTuple(_INT, len(Image._fields), Image)
 
 
-def _fields(b: Any, image: Any) -> Any:
+def _fields(b: ir.IRBuilder, image: ir.Value) -> ir.Value:
     return Image(*cgutils.unpack_tuple(b, image))
 
 
-def _bytes_of(b: Any, image: Any, count: Any) -> Any:
+def _bytes_of(b: ir.IRBuilder, image: ir.Value, count: ir.Value) -> ir.Value:
     return b.mul(count, b.sub(WORD(4), b.mul(image.bytes, WORD(3))))
 
 
 @instruction(IMAGE, *[_INT] * len(Image._fields))
 def new_image(
-    b: Any, at: Any, channels: Any, rows: Any, columns: Any, narrow: Any, step: Any
-) -> Any:
+    b: ir.IRBuilder,
+    at: ir.Value,
+    channels: ir.Value,
+    rows: ir.Value,
+    columns: ir.Value,
+    narrow: ir.Value,
+    step: ir.Value,
+) -> ir.Value:
     """`Image(...)` of any whole numbers."""
     return cgutils.pack_array(b, [at, channels, rows, columns, narrow, step])
 
 
 @intrinsic
-def image_of(_: Any, batch: Any, index: Any) -> Any:
+def image_of(_: Context, batch: types.Type, index: types.Type) -> Typed:
     """One sample of a batch from `arrays.pixels`."""
 
-    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+    def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         parts = context.make_array(batch)(context, b, args[0])
         _, planes, height, width, step, size = cgutils.unpack_tuple(b, parts.shape)
         channels = b.mul(planes, step)
@@ -69,14 +79,14 @@ def image_of(_: Any, batch: Any, index: Any) -> Any:
 
 
 @instruction(IMAGE, IMAGE, _INT)
-def channel(b: Any, image: Any, c: Any) -> Any:
+def channel(b: ir.IRBuilder, image: ir.Value, c: ir.Value) -> ir.Value:
     old = _fields(b, image)
     planar = b.icmp_signed("==", old.step, WORD(1))
     first = b.select(planar, b.mul(c, b.mul(old.height, old.width)), c)
     return cgutils.pack_array(b, [b.add(old.address, _bytes_of(b, old, first)), WORD(1), *old[2:]])
 
 
-def _end(b: Any, image: Any) -> Any:
+def _end(b: ir.IRBuilder, image: ir.Value) -> ir.Value:
     count = b.mul(image.channels, b.mul(image.height, image.width))
     return b.add(image.address, _bytes_of(b, image, count))
 
@@ -86,14 +96,16 @@ end_of = instruction(_INT, IMAGE)(lambda b, image: _end(b, _fields(b, image)))
 
 
 @instruction(PLANE, IMAGE)
-def rows_of(b: Any, image: Any) -> Any:
+def rows_of(b: ir.IRBuilder, image: ir.Value) -> ir.Value:
     """A whole image for `windows`. The plane's pitch counts values, which may be bytes."""
     x = _fields(b, image)
     pitch = b.mul(x.width, x.step)
     return pack_plane(b, x.address, x.height, x.width, pitch, WORD(0), x.address, _end(b, x))
 
 
-def _pointer(b: Any, image: Any, index: Any, element: Any) -> tuple[Any, Any]:
+def _pointer(
+    b: ir.IRBuilder, image: ir.Value, index: ir.Value, element: ir.Type
+) -> tuple[ir.Value, ir.Value]:
     """How many pixels of one channel are left from a flat index on, and a pointer to the first."""
     size = b.mul(image.height, image.width)
     if config.BOUNDSCHECK:
@@ -102,11 +114,15 @@ def _pointer(b: Any, image: Any, index: Any, element: Any) -> tuple[Any, Any]:
     return b.sub(size, index), b.gep(start, [b.mul(index, image.step)])
 
 
-def _as_vector(b: Any, pointer: Any, element: Any, count: int = LANES) -> Any:
+def _as_vector(
+    b: ir.IRBuilder, pointer: ir.Value, element: ir.Type, count: int = LANES
+) -> ir.Value:
     return b.bitcast(pointer, ir.VectorType(element, count).as_pointer())
 
 
-def _as_floats(b: Any, image: Any, kind: Any, fetch: Callable[[Any], Any]) -> Any:
+def _as_floats(
+    b: ir.IRBuilder, image: ir.Value, kind: ir.Type, fetch: Callable[[ir.Type], ir.Value]
+) -> ir.Value:
     """What fetch(element type) loads from an image of bytes or of floats, as this `kind`."""
     result = cgutils.alloca_once(b, kind)
     with b.if_else(b.trunc(image.bytes, ir.IntType(1))) as (narrow, wide):
@@ -117,7 +133,9 @@ def _as_floats(b: Any, image: Any, kind: Any, fetch: Callable[[Any], Any]) -> An
     return b.load(result)
 
 
-def _strided(b: Any, left: Any, start: Any, step: Any, element: Any) -> Any:
+def _strided(
+    b: ir.IRBuilder, left: ir.Value, start: ir.Value, step: ir.Value, element: ir.Type
+) -> ir.Value:
     """A vector of values that lie `step` apart. Those of RGB are shuffled out of one load."""
     vector = ir.VectorType(element, LANES)
     result, lanes = cgutils.alloca_once(b, vector), cgutils.alloca_once(b, vector)
@@ -136,10 +154,10 @@ def _strided(b: Any, left: Any, start: Any, step: Any, element: Any) -> Any:
 
 
 @instruction(FLOATS, IMAGE, _INT)
-def pixels(b: Any, image: Any, index: Any) -> Any:
+def pixels(b: ir.IRBuilder, image: ir.Value, index: ir.Value) -> ir.Value:
     """Of one channel, from a flat index on, as floats. Those past its end are 0."""
 
-    def fetch(element: Any) -> Any:
+    def fetch(element: ir.Type) -> ir.Value:
         left, start = _pointer(b, x, index, element)
         result = cgutils.alloca_once(b, ir.VectorType(element, LANES))
         with b.if_else(b.icmp_signed("==", x.step, WORD(1))) as (planar, interleaved):
@@ -155,13 +173,13 @@ def pixels(b: Any, image: Any, index: Any) -> Any:
 
 
 @instruction(types.float32, IMAGE, _INT)
-def pixel(b: Any, image: Any, index: Any) -> Any:
+def pixel(b: ir.IRBuilder, image: ir.Value, index: ir.Value) -> ir.Value:
     x = _fields(b, image)
     return _as_floats(b, x, FLOAT, lambda element: b.load(_pointer(b, x, index, element)[1]))
 
 
 @instruction(types.void, IMAGE, _INT, FLOATS)
-def put_pixels(b: Any, image: Any, index: Any, values: Any) -> None:
+def put_pixels(b: ir.IRBuilder, image: ir.Value, index: ir.Value, values: ir.Value) -> None:
     """Into one planar channel, as far as its end. Bytes are rounded and clamped."""
     x = _fields(b, image)._replace(step=WORD(1))
     with b.if_else(b.trunc(x.bytes, ir.IntType(1))) as (narrow, wide):

@@ -11,6 +11,10 @@ from typing import Any
 import llvmlite.binding
 import numba
 from numba.core import compiler
+from numba.core.ccallback import CFunc
+from numba.core.compiler_machinery import PassManager
+from numba.core.dispatcher import Dispatcher
+from numba.core.typing import Signature
 from numba.extending import register_jitable
 
 from ...dispatch import compiling
@@ -52,7 +56,7 @@ class _Compiler(compiler.CompilerBase):
         "LiteralPropagationSubPipelinePass", "NopythonRewrites", "DeadBranchPrune",
     )  # fmt: skip
 
-    def define_pipelines(self) -> list[Any]:
+    def define_pipelines(self) -> list[PassManager]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in self.unused]
         pipeline.finalize()
@@ -70,17 +74,17 @@ if numba.config.DISABLE_JIT:
     raise RuntimeError("NUMBA_DISABLE_JIT is set, and vector code cannot be interpreted")
 
 
-def helper(function: Callable) -> Any:
+def helper(function: Callable) -> Callable:
     """A function that kernels call, and that is compiled with each of them."""
     return numba.njit(function, forceinline=False, **_INNER)
 
 
-def inline(function: Callable) -> Any:
+def inline(function: Callable) -> Callable:
     """A helper for inner loops, which LLVM inlines."""
     return numba.njit(function, forceinline=True, **_INNER)
 
 
-def inline_source(function: Callable) -> Any:
+def inline_source(function: Callable) -> Callable:
     """A stretch of a kernel that calls many helpers, which numba inlines before it compiles.
 
     A helper's callees are optimized again with it, so each level of helpers costs their time again.
@@ -88,7 +92,7 @@ def inline_source(function: Callable) -> Any:
     return numba.njit(function, inline="always", **_INNER)
 
 
-def python_too(function: Callable) -> Any:
+def python_too(function: Callable) -> Callable:
     """An inlined function that Python can call as well, such as the size of a scratch array."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
@@ -96,7 +100,7 @@ def python_too(function: Callable) -> Any:
 class _Outermost(_Compiler):
     """numba makes one only when the cache has failed it."""
 
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+    def __init__(self, *arguments: object, **keywords: object) -> None:
         if not compiling.is_allowed():
             raise compiling.NotCachedError
         compiling.announce("CPU")
@@ -106,13 +110,13 @@ class _Outermost(_Compiler):
 _SETTINGS = str((numba.config.BOUNDSCHECK, numba.config.CPU_NAME, HAS_AVX2, LANES, _OPTIONS))
 
 
-def compiled_for(function: Any, signature: Any, entry_point: bool = False) -> Any:
+def compiled_for(function: Callable, signature: Signature, entry_point: bool = False) -> Dispatcher:
     """numba's dispatcher of a function, compiled for this signature or read from the cache."""
     options = ({"nogil": True, **_OPTIONS} if entry_point else _INNER) | {
         "pipeline_class": _Outermost
     }
 
-    def compile(copy: Any, cache: bool) -> Any:
+    def compile(copy: Callable, cache: bool) -> Dispatcher:
         dispatcher = numba.njit(copy, cache=cache, **options)
         copy.__code__ = function.__code__  # The cache has its place now, and errors need theirs.
         dispatcher.compile(signature)
@@ -121,11 +125,11 @@ def compiled_for(function: Any, signature: Any, entry_point: bool = False) -> An
     return cached(function, compile, _SETTINGS)
 
 
-def kernel(function: Any) -> Any:
+def kernel(function: Callable) -> Callable:
     """An entry point, which releases the GIL. Its arguments always have the same types."""
     compiled = None
 
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> Any:
         nonlocal compiled
         if compiled is None:
             compiled = compiled_for(function, tuple(map(numba.typeof, arguments)), True)
@@ -138,7 +142,7 @@ def kernel(function: Any) -> Any:
     return call
 
 
-def callback(function: Any, signature: Any) -> Any:
+def callback(function: Callable, signature: Signature) -> CFunc:
     """A function that kernels call by its address."""
     options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
     options["pipeline_class"] = _Outermost

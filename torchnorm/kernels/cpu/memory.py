@@ -6,12 +6,15 @@ array does, and its indices may reach into margins, so a negative one does not w
 
 import collections
 import functools
+from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.registry import cpu_target
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numpy import float32
 
@@ -21,6 +24,8 @@ from .vector import (
     I32,
     INTS,
     MASK,
+    Typed,
+    Values,
     call_llvm,
     in_every_lane,
     instruction,
@@ -47,24 +52,24 @@ PLANE = types.NamedUniTuple(_INT, len(_FIELDS), _Plane)
 _DOUBLES, _SINGLES = types.UniTuple(types.float64, 9), types.UniTuple(types.float32, 9)
 
 
-def fields_of(b: Any, plane: Any) -> Any:
+def fields_of(b: ir.IRBuilder, plane: ir.Value) -> ir.Value:
     return _Plane(*cgutils.unpack_tuple(b, plane))
 
 
-def past(b: Any, address: Any, floats: Any) -> Any:
+def past(b: ir.IRBuilder, address: ir.Value, floats: ir.Value) -> ir.Value:
     return b.add(address, b.mul(floats, WORD(4)))
 
 
-def pack_plane(b: Any, *fields: Any) -> Any:
+def pack_plane(b: ir.IRBuilder, *fields: ir.Value) -> ir.Value:
     return cgutils.pack_array(b, fields[: len(_FIELDS)])
 
 
-def _whole(b: Any, address: Any, height: Any, width: Any) -> Any:
+def _whole(b: ir.IRBuilder, address: ir.Value, height: ir.Value, width: ir.Value) -> ir.Value:
     end = past(b, address, b.mul(height, width))
     return pack_plane(b, address, height, width, width, WORD(0), address, end)
 
 
-def check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
+def check(b: ir.IRBuilder, low: ir.Value, start: ir.Value, end: ir.Value, high: ir.Value) -> None:
     outside = b.or_(b.icmp_signed("<", start, low), b.icmp_signed(">", end, high))
     with b.if_then(outside, likely=False):
         cpu_target.target_context.call_conv.return_user_exc(
@@ -72,11 +77,13 @@ def check(b: Any, low: Any, start: Any, end: Any, high: Any) -> None:
         )
 
 
-def flat_index(b: Any, plane: Any, y: Any, x: Any) -> Any:
+def flat_index(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> ir.Value:
     return b.add(b.mul(y, fields_of(b, plane).pitch), x)
 
 
-def pointer_to(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
+def pointer_to(
+    b: ir.IRBuilder, plane: ir.Value, index: ir.Value, kind: ir.Type, count: int
+) -> ir.Value:
     """To a value of this `kind`, which is `count` floats long."""
     keep_small(b.function)
     address = b.extract_value(plane, 0)
@@ -88,15 +95,15 @@ def pointer_to(b: Any, plane: Any, index: Any, kind: Any, count: int) -> Any:
 
 
 @instruction(PLANE, _INT, _INT, _INT)
-def plane_at(b: Any, address: Any, height: Any, width: Any) -> Any:
+def plane_at(b: ir.IRBuilder, address: ir.Value, height: ir.Value, width: ir.Value) -> ir.Value:
     return _whole(b, address, height, width)
 
 
 @intrinsic
-def as_plane(_: Any, array: Any) -> Any:
+def as_plane(_: Context, array: types.Type) -> Typed | None:
     """A contiguous float32 array, with all but its last axis as rows."""
 
-    def emit(context: Any, b: Any, _: Any, args: Any) -> Any:
+    def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         parts = context.make_array(array)(context, b, args[0])
         *others, width = cgutils.unpack_tuple(b, parts.shape)
         height = WORD(1)
@@ -108,7 +115,7 @@ def as_plane(_: Any, array: Any) -> Any:
 
 
 @instruction(PLANE, PLANE, _INT, _INT)
-def part(b: Any, memory: Any, first: Any, count: Any) -> Any:
+def part(b: ir.IRBuilder, memory: ir.Value, first: ir.Value, count: ir.Value) -> ir.Value:
     """A line of `count` values, which may reach nothing else."""
     start = past(b, b.extract_value(memory, 0), first)
     if config.BOUNDSCHECK:
@@ -118,14 +125,28 @@ def part(b: Any, memory: Any, first: Any, count: Any) -> Any:
 
 
 @instruction(PLANE, PLANE, _INT, _INT, _INT, _INT)
-def laid(b: Any, memory: Any, first: Any, height: Any, width: Any, pitch: Any) -> Any:
+def laid(
+    b: ir.IRBuilder,
+    memory: ir.Value,
+    first: ir.Value,
+    height: ir.Value,
+    width: ir.Value,
+    pitch: ir.Value,
+) -> ir.Value:
     """The same memory as other rows, from its `first` value on."""
     old = fields_of(b, memory)
     return pack_plane(b, past(b, old.address, first), height, width, pitch, *old[4:])
 
 
 @instruction(PLANE, PLANE, _INT, _INT, _INT, _INT)
-def view(b: Any, plane: Any, top: Any, left: Any, height: Any, width: Any) -> Any:
+def view(
+    b: ir.IRBuilder,
+    plane: ir.Value,
+    top: ir.Value,
+    left: ir.Value,
+    height: ir.Value,
+    width: ir.Value,
+) -> ir.Value:
     old = fields_of(b, plane)
     return pack_plane(
         b, past(b, old.address, flat_index(b, plane, top, left)), height, width, *old[3:]
@@ -133,28 +154,28 @@ def view(b: Any, plane: Any, top: Any, left: Any, height: Any, width: Any) -> An
 
 
 @instruction(MASK, PLANE, _INT)
-def within(b: Any, plane: Any, x: Any) -> Any:
+def within(b: ir.IRBuilder, plane: ir.Value, x: ir.Value) -> ir.Value:
     """Which of the columns from x on the plane has."""
     x, width = (in_every_lane(b, b.trunc(n, I32)) for n in (x, b.extract_value(plane, 2)))
     return b.icmp_unsigned("<", b.add(x, whole_lanes(*range(LANES))), width)
 
 
 @instruction(types.float32, PLANE, _INT, _INT)
-def peek(b: Any, plane: Any, y: Any, x: Any) -> Any:
+def peek(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> ir.Value:
     return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), FLOAT, 1))
 
 
 @instruction(types.void, PLANE, _INT, _INT, types.float32)
-def poke(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
+def poke(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value, value: ir.Value) -> None:
     b.store(value, pointer_to(b, plane, flat_index(b, plane, y, x), FLOAT, 1))
 
 
 @instruction(FLOATS, PLANE, _INT, _INT)
-def load(b: Any, plane: Any, y: Any, x: Any) -> Any:
+def load(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> ir.Value:
     return b.load(pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES), align=4)
 
 
-def store_whole(b: Any, value: Any, pointer: Any) -> None:
+def store_whole(b: ir.IRBuilder, value: ir.Value, pointer: ir.Value) -> None:
     """Write a store of all the lanes, even if some are only put back as they were.
 
     LLVM would make a masked store of that, which takes AMD's cores with AVX2 many times as long.
@@ -166,12 +187,12 @@ def store_whole(b: Any, value: Any, pointer: Any) -> None:
 
 
 @instruction(types.void, PLANE, _INT, _INT, FLOATS)
-def store(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
+def store(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value, value: ir.Value) -> None:
     store_whole(b, value, pointer_to(b, plane, flat_index(b, plane, y, x), FLOATS.llvm, LANES))
 
 
 @instruction(types.void, PLANE, _INT, INTS)
-def note_places(b: Any, plane: Any, y: Any, places: Any) -> None:
+def note_places(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, places: ir.Value) -> None:
     """Store whole numbers in a row, for `place` to read back with no conversion."""
     b.store(
         places, pointer_to(b, plane, flat_index(b, plane, y, WORD(0)), INTS.llvm, LANES), align=4
@@ -179,11 +200,11 @@ def note_places(b: Any, plane: Any, y: Any, places: Any) -> None:
 
 
 @instruction(_INT, PLANE, _INT, _INT)
-def place(b: Any, plane: Any, y: Any, x: Any) -> Any:
+def place(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> ir.Value:
     return b.sext(b.load(pointer_to(b, plane, flat_index(b, plane, y, x), I32, 1)), WORD)
 
 
-def up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
+def up_to(b: ir.IRBuilder, left: ir.Value, pointer: ir.Value, value: ir.Value = None) -> ir.Value:
     """Load a vector, or store `value`, of which only so many elements are `left` in the memory."""
     vector = pointer.type.pointee
     name = f"v{LANES}{'i8' if vector.element == BYTE else 'f32'}.p0"
@@ -208,31 +229,33 @@ def up_to(b: Any, left: Any, pointer: Any, value: Any = None) -> Any:
     return b.load(result) if value is None else None
 
 
-def _to_end(b: Any, plane: Any, y: Any, x: Any, value: Any = None) -> Any:
+def _to_end(
+    b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value, value: ir.Value = None
+) -> ir.Value:
     fields, index = fields_of(b, plane), flat_index(b, plane, y, x)
     left = b.sub(b.mul(fields.height, fields.pitch), index)
     return up_to(b, left, pointer_to(b, plane, index, FLOATS.llvm, 1), value)
 
 
 @instruction(FLOATS, PLANE, _INT, _INT)
-def read(b: Any, plane: Any, y: Any, x: Any) -> Any:
+def read(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> ir.Value:
     """`load` that stops at the end of a plane with no margins."""
     return _to_end(b, plane, y, x)
 
 
 @instruction(types.void, PLANE, _INT, _INT, FLOATS)
-def write(b: Any, plane: Any, y: Any, x: Any, value: Any) -> None:
+def write(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value, value: ir.Value) -> None:
     """`store` that stops there. Later writes mend what spills past a row."""
     _to_end(b, plane, y, x, value)
 
 
 @instruction(types.float32, FLOATS)
-def first_lane(b: Any, x: Any) -> Any:
+def first_lane(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     return b.extract_element(x, I32(0))
 
 
 @instruction(_DOUBLES, PLANE, _INT)
-def entries(b: Any, matrices: Any, y: Any) -> Any:
+def entries(b: ir.IRBuilder, matrices: ir.Value, y: ir.Value) -> ir.Value:
     """A row of nine values, as a formula takes a matrix."""
     places = (flat_index(b, matrices, y, WORD(i)) for i in range(9))
     values = [b.load(pointer_to(b, matrices, index, FLOAT, 1)) for index in places]
@@ -240,7 +263,7 @@ def entries(b: Any, matrices: Any, y: Any) -> Any:
 
 
 @instruction(types.void, PLANE, _INT, _SINGLES)
-def put_entries(b: Any, matrices: Any, y: Any, matrix: Any) -> None:
+def put_entries(b: ir.IRBuilder, matrices: ir.Value, y: ir.Value, matrix: ir.Value) -> None:
     for i, value in enumerate(cgutils.unpack_tuple(b, matrix)):
         b.store(value, pointer_to(b, matrices, flat_index(b, matrices, y, WORD(i)), FLOAT, 1))
 
@@ -250,13 +273,13 @@ singles = instruction(_SINGLES, _SINGLES)(lambda b, matrix: matrix)
 doubles = instruction(_DOUBLES, _DOUBLES)(lambda b, matrix: matrix)
 
 
-def _fetch(b: Any, address: Any, cache: int = 2) -> None:
+def _fetch(b: ir.IRBuilder, address: ir.Value, cache: int = 2) -> None:
     pointer = b.inttoptr(address, BYTE.as_pointer())
     call_llvm(b, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(4 - cache), I32(1))
 
 
 @instruction(_INT, _INT)
-def prefetch(b: Any, address: Any) -> Any:
+def prefetch(b: ir.IRBuilder, address: ir.Value) -> ir.Value:
     """Ask for a vector's bytes, and return their end. Nothing is read from a bad address.
 
     Memory is idle while an image is measured and drawn, so each pass asks for some of the next.
@@ -266,13 +289,13 @@ def prefetch(b: Any, address: Any) -> Any:
 
 
 @instruction(types.void, PLANE, _INT, _INT)
-def expect(b: Any, plane: Any, y: Any, x: Any) -> None:
+def expect(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> None:
     """Ask for a place that will be written, which may lie in the next image of the batch."""
     _fetch(b, past(b, b.extract_value(plane, 0), flat_index(b, plane, y, x)))
 
 
 @instruction(types.void, PLANE, _INT, _INT)
-def draw_near(b: Any, plane: Any, y: Any, x: Any) -> None:
+def draw_near(b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value) -> None:
     """Bring four vectors to the first cache. The CPU does not foresee reads of several rows."""
     start = past(b, b.extract_value(plane, 0), flat_index(b, plane, y, x))
     for offset in range(0, 16 * LANES, 64):
@@ -280,12 +303,12 @@ def draw_near(b: Any, plane: Any, y: Any, x: Any) -> None:
 
 
 @functools.cache
-def numbers_at(count: int) -> Any:
+def numbers_at(count: int) -> Callable:
     """A function from the address of `count` float64 values to their tuple."""
     kind = types.Tuple([types.float64] * count)
 
     @instruction(kind, types.intp)
-    def unpack(b: Any, address: Any) -> Any:
+    def unpack(b: ir.IRBuilder, address: ir.Value) -> ir.Value:
         data = b.inttoptr(address, ir.DoubleType().as_pointer())
         values = [b.load(b.gep(data, [I32(i)])) for i in range(count)]
         return cgutils.pack_array(b, values) if count else cgutils.pack_struct(b, [])
@@ -293,11 +316,11 @@ def numbers_at(count: int) -> Any:
     return unpack
 
 
-def caller(signature: Any) -> Any:
+def caller(signature: Signature) -> Callable:
     """A function (address, arguments) that calls a `callback` of this signature."""
 
     @instruction(signature.return_type, _INT, types.Tuple(signature.args))
-    def call(b: Any, address: Any, arguments: Any) -> Any:
+    def call(b: ir.IRBuilder, address: ir.Value, arguments: ir.Value) -> ir.Value:
         values = cgutils.unpack_tuple(b, arguments)
         returns = cpu_target.target_context.get_value_type(signature.return_type)
         kind = ir.FunctionType(returns, [value.type for value in values])

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy
 
-from ...dispatch import Kernel
+from ...dispatch import Kernel, Options
 from ...dispatch.autograd import Grads
 from ...dispatch.chains import run_chain
 from ...dispatch.packing import Sizes
@@ -104,7 +104,7 @@ def random_matrices(uniform: Tensor, *, size: Size, ranges: Numbers) -> Tensor:
 
 
 def _drive_backward(
-    x: Tensor, tensors: tuple, options: dict[str, Any], grad: Tensor | None = None,
+    x: Tensor, tensors: tuple, options: Options, grad: Tensor | None = None,
     g_matrix: Tensor | None = None,
 ) -> tuple[Tensor, Tensor] | None:  # fmt: skip
     """The gradients of `x` and of its matrices or points, from `grad` of the output or from
@@ -145,7 +145,7 @@ def normalize_backward(
     return (found[0] if whole else through_solve(*found, x, **options)).to(x.dtype), None
 
 
-def estimate_backward(grads: tuple[Tensor, Any], x: Tensor, **options: Any) -> Grads | None:
+def estimate_backward(grads: tuple[Tensor, None], x: Tensor, **options: Any) -> Grads | None:
     if not SOLVES[options["method"]].gradient:
         return None
     found = _drive_backward(x, (None,) * 4, options, g_matrix=grads[0])

@@ -3,8 +3,6 @@
 Its first two words are the address of its free memory, and that of its end.
 """
 
-from typing import Any
-
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
@@ -21,12 +19,12 @@ class ScratchFullError(Exception):
     """A chain needs more scratch memory than its kernel was given."""
 
 
-def _word(b: Any, plane: Any, index: int) -> Any:
+def _word(b: ir.IRBuilder, plane: ir.Value, index: int) -> ir.Value:
     return b.gep(b.inttoptr(fields_of(b, plane).arena, WORD.as_pointer()), [WORD(index)])
 
 
 @instruction(PLANE, PLANE)
-def empty_arena(b: Any, memory: Any) -> Any:
+def empty_arena(b: ir.IRBuilder, memory: ir.Value) -> ir.Value:
     """Make an arena of a line of memory. The result is only good to take planes with."""
     old = fields_of(b, memory)
     arena = pack_plane(b, *old[:4], old.address, *old[5:])
@@ -35,7 +33,7 @@ def empty_arena(b: Any, memory: Any) -> Any:
     return arena
 
 
-def _take(b: Any, like: Any, count: Any) -> tuple[Any, Any]:
+def _take(b: ir.IRBuilder, like: ir.Value, count: ir.Value) -> tuple[ir.Value, ir.Value]:
     start = b.load(_word(b, like, 0))
     end = past(b, start, count)
     with b.if_then(b.icmp_unsigned(">", end, b.load(_word(b, like, 1))), likely=False):
@@ -44,7 +42,7 @@ def _take(b: Any, like: Any, count: Any) -> tuple[Any, Any]:
     return start, end
 
 
-def take_plane(b: Any, like: Any, height: Any, width: Any) -> Any:
+def take_plane(b: ir.IRBuilder, like: ir.Value, height: ir.Value, width: ir.Value) -> ir.Value:
     """Write the taking of a plane, which is laid out as planes.py describes."""
     pitch = b.and_(b.add(width, WORD(LANES + 1)), WORD(-LANES))
     start, end = _take(b, like, b.add(b.mul(b.add(height, WORD(5)), pitch), WORD(2 * LANES)))
@@ -57,7 +55,7 @@ new_plane = instruction(PLANE, PLANE, _INT, _INT)(take_plane)
 
 
 @instruction(PLANE, PLANE, _INT)
-def new_line(b: Any, like: Any, length: Any) -> Any:
+def new_line(b: ir.IRBuilder, like: ir.Value, length: ir.Value) -> ir.Value:
     """Whole vectors with no margins, which may hold anything."""
     length = b.and_(b.add(length, WORD(LANES - 1)), WORD(-LANES))
     start, end = _take(b, like, length)
@@ -65,12 +63,12 @@ def new_line(b: Any, like: Any, length: Any) -> Any:
 
 
 @instruction(_INT, PLANE)
-def mark(b: Any, plane: Any) -> Any:
+def mark(b: ir.IRBuilder, plane: ir.Value) -> ir.Value:
     return b.load(_word(b, plane, 0))
 
 
 @instruction(types.void, PLANE, _INT)
-def release(b: Any, plane: Any, mark: Any) -> None:
+def release(b: ir.IRBuilder, plane: ir.Value, mark: ir.Value) -> None:
     if config.BOUNDSCHECK:  # NaN then shows where a chain uses a plane that it has released.
         used = b.sub(b.load(_word(b, plane, 0)), mark)
         bytes_at = b.inttoptr(mark, ir.IntType(8).as_pointer())

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numba import typeof, types
+from numba.core.typing import Signature
 
 from ...formulas.binding import fingerprint, with_globals
 from ...ink.outline import Outline
@@ -71,7 +72,7 @@ def _gradient(
     return polynomial(ink, sums.mass, FORMULA(ink, frame, inverse, g, g_box, *unpack(options)))
 
 
-def _numbers(count: int) -> Any:
+def _numbers(count: int) -> types.Type:
     return types.UniTuple(types.float64, count)
 
 
@@ -95,7 +96,7 @@ call_gradient = caller(_GRADIENT)
 
 
 @functools.cache
-def _compiled(wrapper: Callable, function: Callable, count: int, signature: Any) -> Any:
+def _compiled(wrapper: Callable, function: Callable, count: int, signature: Signature) -> Any:
     names = {"FORMULA": bind(function), "unpack": numbers_at(count)}
     return callback(with_globals(wrapper, names, f"{fingerprint(function)}_{count}"), signature)
 

@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
 
 import numba
 import numpy as np
@@ -74,7 +73,9 @@ def _scratch(size: int) -> Array:
     return scratch if len(scratch) >= size else np.empty(size, np.float32)
 
 
-def with_scratch(function: Any, before: Sequence[Any], size: int, after: Sequence[Any]) -> None:
+def with_scratch(
+    function: Callable, before: Sequence[object], size: int, after: Sequence[object]
+) -> None:
     """Call `function(*before, scratch, *after)`. If a chain needs more, it starts again with it."""
     scratch = _scratch(size + LANES)
     while True:
@@ -87,7 +88,7 @@ def with_scratch(function: Any, before: Sequence[Any], size: int, after: Sequenc
         _idle.append(scratch)
 
 
-def launch(function: Any, batched: Sequence[Array], scratch: int, *shared: Any) -> None:
+def launch(function: Callable, batched: Sequence[Array], scratch: int, *shared: object) -> None:
     """Call `function(*batched, scratch, *shared)` on parts of the batch, each with its scratch."""
     if len(batched[0]) == 1:
         with_scratch(function, batched, scratch, shared)

@@ -7,12 +7,15 @@ Scalars broadcast.
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -25,10 +28,14 @@ from numba.extending import (
 from .jit import HAS_AVX2, LANES
 
 Vector: TypeAlias = Annotated[Any, "vector"]
+#: The arguments of a call whose IR is being written.
+Values: TypeAlias = Sequence[ir.Value]
+#: What an intrinsic gives for its arguments' types: a signature, and the writer of its IR.
+Typed: TypeAlias = tuple[Signature, Callable]
 
 
 class VectorType(types.Type):
-    def __init__(self, scalar: Any, element: Any) -> None:
+    def __init__(self, scalar: types.Type, element: ir.Type) -> None:
         self.scalar, self.llvm = scalar, ir.VectorType(element, LANES)
         super().__init__(f"{scalar}x{LANES}")
 
@@ -41,15 +48,15 @@ MASK = VectorType(types.boolean, ir.IntType(1))
 
 @register_model(VectorType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: VectorType) -> None:
+    def __init__(self, manager: DataModelManager, kind: VectorType) -> None:
         super().__init__(manager, kind, kind.llvm)
 
 
-def whole_lanes(*lanes: int) -> Any:
+def whole_lanes(*lanes: int) -> ir.Value:
     return ir.Constant(ir.VectorType(I32, len(lanes)), list(lanes))
 
 
-def keep_small(function: Any) -> None:
+def keep_small(function: ir.Function) -> None:
     """Stop LLVM from unrolling a function that uses vectors, and from inlining it unless it must.
 
     Its loops are a few steps long, so that would only cost compile time.
@@ -59,7 +66,7 @@ def keep_small(function: Any) -> None:
         function.attributes.add("noinline")
 
 
-def in_every_lane(b: Any, scalar: Any) -> Any:
+def in_every_lane(b: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
     keep_small(b.function)
     blank = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
     return b.shuffle_vector(
@@ -67,25 +74,31 @@ def in_every_lane(b: Any, scalar: Any) -> Any:
     )
 
 
-def _lift(context: Any, b: Any, value: Any, given: Any, kind: VectorType) -> Any:
+def _lift(
+    context: BaseContext, b: ir.IRBuilder, value: ir.Value, given: types.Type, kind: types.Type
+) -> ir.Value:
     if isinstance(given, VectorType):
         return value
     return in_every_lane(b, context.cast(b, value, given, kind.scalar))
 
 
 @lower_cast(types.Number, VectorType)
-def _broadcast(context: Any, b: Any, given: Any, kind: VectorType, value: Any) -> Any:
+def _broadcast(
+    context: BaseContext, b: ir.IRBuilder, given: types.Type, kind: VectorType, value: ir.Value
+) -> ir.Value:
     return _lift(context, b, value, given, kind)
 
 
-def instruction(result: Any, *parameters: Any) -> Callable[[Callable], Any]:
+def instruction(result: types.Type, *parameters: types.Type) -> Callable[[Callable], Callable]:
     """Make compiled code's function of emit(builder, *arguments), which writes LLVM IR.
 
     numba converts the arguments to these types. Unlike a helper, it is no function to compile.
     """
 
-    def define(emit: Callable) -> Any:
-        def generate(context: Any, b: Any, _: Any, arguments: Any) -> Any:
+    def define(emit: Callable) -> Callable:
+        def generate(
+            context: BaseContext, b: ir.IRBuilder, _: Signature, arguments: Values
+        ) -> ir.Value:
             return emit(b, *arguments)
 
         return intrinsic(functools.wraps(emit)(lambda *_: (result(*parameters), generate)))
@@ -93,19 +106,21 @@ def instruction(result: Any, *parameters: Any) -> Callable[[Callable], Any]:
     return define
 
 
-def call_llvm(b: Any, name: str, returns: Any, *args: Any) -> Any:
+def call_llvm(b: ir.IRBuilder, name: str, returns: ir.Type, *args: ir.Value) -> ir.Value:
     signature = ir.FunctionType(returns, [arg.type for arg in args])
     return b.call(cgutils.get_or_insert_function(b.module, signature, name), args)
 
 
-def _kind(*given: Any) -> Any:
+def _kind(*given: types.Type) -> VectorType | None:
     """The one vector type among the arguments, if the others are numbers."""
     kinds = {g for g in given if not isinstance(g, types.Number)}
     return kinds.pop() if len(kinds) == 1 and isinstance(next(iter(kinds)), VectorType) else None
 
 
-def _operator(symbols: list, emit: Callable, result: Any = None) -> None:
-    def lower(context: Any, b: Any, signature: Any, args: Any) -> Any:
+def _operator(symbols: list, emit: Callable, result: types.Type | None = None) -> None:
+    def lower(
+        context: BaseContext, b: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         kind = _kind(*signature.args)
         pairs = zip(args, signature.args, strict=True)
         return emit(b, kind is FLOATS, *(_lift(context, b, *pair, kind) for pair in pairs))
@@ -162,15 +177,15 @@ for _symbol, _emit in (operator.neg, ir.IRBuilder.fneg), (operator.invert, ir.IR
     lower_builtin(_symbol, VectorType)(lambda _, b, __, args, emit=_emit: emit(b, *args))
 
 
-def _unary(result: Any, emit: Callable) -> Any:
-    def typer(_: Any, x: Any) -> Any:
+def _unary(result: types.Type, emit: Callable) -> Callable:
+    def typer(_: Context, x: types.Type) -> Typed:
         return result(x), lambda context, b, signature, args: emit(b, *args)
 
     return intrinsic(typer)
 
 
 def fold_lanes(combine: Callable) -> Callable:
-    def emit(b: Any, x: Any) -> Any:
+    def emit(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
         keep_small(b.function)
         for step in (8, 4, 2, 1)[LANES == 8 :]:
             other = b.shuffle_vector(x, x, whole_lanes(*(lane ^ step for lane in range(LANES))))
@@ -191,10 +206,10 @@ most = _unary(types.float32, fold_lanes(extreme(">")))
 any_lane = _unary(types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, _BITS), _BITS(0)))
 
 
-def _scalar_extreme(sign: str) -> Any:
+def _scalar_extreme(sign: str) -> Callable:
     """For numbers, what `lesser` and `greater` are for vectors. Compiles faster than min."""
 
-    def typer(typing: Any, x: Any, y: Any) -> Any:
+    def typer(typing: Context, x: types.Type, y: types.Type) -> Typed:
         kind = types.unliteral(x) if isinstance(y, types.Integer) else typing.unify_types(x, y)
         real = isinstance(kind, types.Float)
         return kind(kind, kind), lambda context, b, _, args: extreme(sign)(b, real, *args)
@@ -206,40 +221,40 @@ smaller, larger = _scalar_extreme("<"), _scalar_extreme(">")
 
 
 @instruction(FLOATS)
-def lanes(b: Any) -> Any:
+def lanes(b: ir.IRBuilder) -> ir.Value:
     """0.0, 1.0, 2.0 and so on."""
     return ir.Constant(FLOATS.llvm, [float(i) for i in range(LANES)])
 
 
 @instruction(FLOATS, FLOATS)
-def splat(b: Any, x: Any) -> Any:
+def splat(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     return x
 
 
 @instruction(FLOATS, MASK, FLOATS, FLOATS)
-def where(b: Any, mask: Any, x: Any, y: Any) -> Any:
+def where(b: ir.IRBuilder, mask: ir.Value, x: ir.Value, y: ir.Value) -> ir.Value:
     return b.select(mask, x, y)
 
 
 @instruction(FLOATS, FLOATS, FLOATS, FLOATS)
-def clamp(b: Any, x: Any, low: Any, high: Any) -> Any:
+def clamp(b: ir.IRBuilder, x: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
     """NaN becomes `low`, so the result is always safe as an index."""
     return extreme("<")(b, True, extreme(">")(b, True, x, low), high)
 
 
 @instruction(types.float64, types.float64, types.float64, types.float64)
-def limit(b: Any, x: Any, low: Any, high: Any) -> Any:
+def limit(b: ir.IRBuilder, x: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
     """A number, held between two others as `clamp` holds a vector."""
     return extreme("<")(b, True, extreme(">")(b, True, x, low), high)
 
 
 @instruction(FLOATS, FLOATS, FLOATS)
-def evens(b: Any, low: Any, high: Any) -> Any:
+def evens(b: ir.IRBuilder, low: ir.Value, high: ir.Value) -> ir.Value:
     """Lanes 0, 2, 4 and so on of one vector followed by another."""
     return b.shuffle_vector(low, high, whole_lanes(*range(0, 2 * LANES, 2)))
 
 
-def _permute(b: Any, x: Any, index: Any) -> Any:
+def _permute(b: ir.IRBuilder, x: ir.Value, index: ir.Value) -> ir.Value:
     # LLVM would find these itself, but not for an index that stays the same through a loop.
     if HAS_AVX2:
         name = "avx512.permvar.sf.512" if LANES == 16 else "avx2.permps"
@@ -254,13 +269,13 @@ def _permute(b: Any, x: Any, index: Any) -> Any:
 
 
 @instruction(FLOATS, FLOATS, INTS)
-def permute(b: Any, x: Any, index: Any) -> Any:
+def permute(b: ir.IRBuilder, x: ir.Value, index: ir.Value) -> ir.Value:
     """x[index]. Indices wrap round."""
     return _permute(b, x, index)
 
 
 @instruction(FLOATS, FLOATS, FLOATS, INTS)
-def permute_pair(b: Any, low: Any, high: Any, index: Any) -> Any:
+def permute_pair(b: ir.IRBuilder, low: ir.Value, high: ir.Value, index: ir.Value) -> ir.Value:
     """The lanes at `index` of one vector followed by another."""
     if LANES == 16:
         return call_llvm(b, "llvm.x86.avx512.vpermi2var.ps.512", FLOATS.llvm, low, index, high)

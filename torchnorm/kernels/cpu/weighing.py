@@ -98,7 +98,7 @@ def weigh(weights: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
 
 
 def weigh_backward(
-    grads: tuple[Tensor, Any], weights: Tensor, **options: Any
+    grads: tuple[Tensor, None], weights: Tensor, **options: Any
 ) -> tuple[Tensor] | None:
     if not SOLVES[options["method"]].gradient or not fits(weights.shape):
         return None

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...dispatch import Options
 from ...dispatch.autograd import Grads
 from ..gradients import is_learned, of_sampling, through_solve
 from .job import Images, Job, job_for
@@ -28,7 +29,7 @@ def _backward(job: Job, x: Tensor, kept: list, goal: str, **tensors: Any) -> Non
     job.run(images, ("pull", "push") if kept else job.stages("pull", "push"), goal, **tensors)
 
 
-def sample(x: Tensor, *tensors: Tensor | None, kept: list | None = None, **options: Any) -> Any:
+def sample(x: Tensor, *tensors: Tensor | None, kept: list | None = None, **options: object) -> Any:
     if (job := job_for(x.shape, **options)) is None:
         return None
     _forward(job, x, kept, "image", out=(out := x.new_empty(job.out)), **_given(tensors))
@@ -39,7 +40,9 @@ def normalize(x: Tensor, after: Tensor | None, **options: Any) -> Tensor | None:
     return sample(x, None, None, after, None, **options)
 
 
-def estimate(x: Tensor, kept: list | None = None, **options: Any) -> tuple[Tensor, Tensor] | None:
+def estimate(
+    x: Tensor, kept: list | None = None, **options: object
+) -> tuple[Tensor, Tensor] | None:
     if (job := job_for(x.shape, **options)) is None:
         return None
     found = x.new_empty(*job.batch, 3, 3, dtype=torch.float32)
@@ -55,7 +58,7 @@ def estimate(x: Tensor, kept: list | None = None, **options: Any) -> tuple[Tenso
 
 
 def _sampled_backward(
-    grad: Tensor, x: Tensor, tensors: tuple, kept: list, options: dict[str, Any]
+    grad: Tensor, x: Tensor, tensors: tuple, kept: list, options: Options
 ) -> tuple[Job, Tensor, Tensor] | None:
     """The gradient of `x`, and for each image that of its matrix, or of its points and box."""
     job = job_for(x.shape, **options)
@@ -89,7 +92,7 @@ def normalize_backward(
 
 
 def estimate_backward(
-    grads: tuple[Tensor, Any], x: Tensor, *, kept: list, **options: Any
+    grads: tuple[Tensor, None], x: Tensor, *, kept: list, **options: object
 ) -> Grads | None:
     job = job_for(x.shape, **options)
     if not (job and job.solve and job.solve.gradient):

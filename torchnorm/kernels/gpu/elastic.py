@@ -6,6 +6,7 @@ from typing import Any
 
 from torch import Tensor
 
+from ...dispatch import Options
 from ...dispatch.packing import Sizes, channels_in
 from ...solves.elastic import METHODS
 from .calls import sample
@@ -17,7 +18,7 @@ Size = tuple[int, int]
 
 
 @functools.lru_cache(256)
-def _arguments(method: str, options: tuple[float, ...]) -> list[dict[str, Any]]:
+def _arguments(method: str, options: tuple[float, ...]) -> list[Options]:
     """Each chain's keywords for `run_chain`."""
     steps = METHODS[method]
     shares = zip(steps.chains, steps.split(options), strict=True)
@@ -32,7 +33,7 @@ def _scratch(image: Size, method: str, options: tuple[float, ...], size: Size) -
     return math.prod(image) + math.prod(size) + max(needs)
 
 
-def _need(_: int, height: int, width: int, __: Tensor | None, **options: Any) -> int:
+def _need(_: int, height: int, width: int, __: Tensor | None, **options: object) -> int:
     return _scratch((height, width), options["method"], options["options"], options["size"])
 
 

@@ -55,6 +55,6 @@ def _primitives() -> ModuleType:
 
 
 @functools.cache
-def bind(function: Any) -> Any:
+def bind(function: object) -> Any:
     dialect = Dialect(arithmetic, _primitives, bind, _constant)
     return triton.jit(_for_triton(rebind(function, dialect, tl=tl)))

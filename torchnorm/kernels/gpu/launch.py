@@ -20,14 +20,14 @@ def floats(x: Tensor) -> Tensor:
     return (x if x.dtype is torch.float32 else x.float()).contiguous()
 
 
-def binary_of(kernel: Any, args: tuple, constants: dict[str, Any]) -> tuple:
+def binary_of(kernel: KernelInterface, args: tuple, constants: dict[str, Any]) -> tuple:
     """What Triton compiles anew for: the constants, the dtypes, and which addresses are aligned."""
     kinds = [(a.dtype, a.data_ptr() % 16 == 0) for a in args if type(a) not in _NUMBERS]
     values = [v.fn if isinstance(v, KernelInterface) else v for v in constants.values()]
     return kernel.fn, args[0].device, *kinds, *values
 
 
-def launch(kernel: Any, programs: int, *args: Any, **constants: Any) -> None:
+def launch(kernel: KernelInterface, programs: int, *args: Any, **constants: Any) -> None:
     """The grid is one-dimensional, since only its first axis may pass 65,535."""
     device, binary = args[0].device, binary_of(kernel, args, constants)
     binaries.admit(binary, args[0])

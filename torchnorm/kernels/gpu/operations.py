@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import torch
 import triton
@@ -72,7 +71,7 @@ def ink_moments_backward(
 def _fused_kernel(forward: Callable, backward: Callable | None = None) -> Kernel:
     """The kernel of an operation from images and their `after` to images."""
 
-    def prepare(shape: Sequence[int], _: torch.dtype, **options: Any) -> Callable:
+    def prepare(shape: Sequence[int], _: torch.dtype, **options: object) -> Callable:
         def call(x: Tensor, after: Tensor | None) -> Tensor | None:
             if len(shape) == 4 or forward is normalize:
                 return binaries.if_checked(forward, x, after, **options)

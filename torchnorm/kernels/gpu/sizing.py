@@ -69,11 +69,11 @@ def _sized(plane: Plane, *arguments: Any) -> Plane:
     return _new(plane, arguments[-2], arguments[-1])
 
 
-def _unknown(*_: Any) -> _Unknown:
+def _unknown(*_: object) -> _Unknown:
     return UNKNOWN
 
 
-def _survey(*_: Any) -> p.Survey:
+def _survey(*_: object) -> p.Survey:
     return p.Survey(UNKNOWN, UNKNOWN, UNKNOWN)
 
 
@@ -158,7 +158,7 @@ class _Arithmetic:
     def __getattr__(self, name: str) -> Callable:
         known = getattr(m, name)
 
-        def function(*given: Any) -> Any:
+        def function(*given: object) -> Any:
             return UNKNOWN if _Unknown in map(type, given) else known(*given)
 
         setattr(self, name, function)

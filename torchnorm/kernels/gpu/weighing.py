@@ -7,6 +7,7 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
+from ...dispatch import Options
 from ...solves import weighing
 from ...solves.solve import SOLVES
 from ...warp.matrices import Frame
@@ -80,7 +81,7 @@ def weigh_kernel(
 
 
 def _run(
-    weights: Tensor, matrices: Tensor, out: Tensor, gradient: Any, *, method: str,
+    weights: Tensor, matrices: Tensor, out: Tensor, gradient: object, *, method: str,
     options: tuple[float, ...], source: tuple[int, int], size: tuple[int, int],
 ) -> None:  # fmt: skip
     scratch = matrices.new_empty(len(weights), _SCRATCH.value)
@@ -91,7 +92,7 @@ def _run(
     )  # fmt: skip
 
 
-def _suits(weights: Tensor, options: dict[str, Any]) -> bool:
+def _suits(weights: Tensor, options: Options) -> bool:
     """Other maps go to `estimate` or to the moments' kernels, which share them among programs."""
     return weighing.of_moments(options) and fits_programs(
         weights.numel() // len(weights), len(weights)
@@ -113,7 +114,7 @@ def weigh(weights: Tensor, **options: Any) -> tuple[Tensor, Tensor] | None:
 
 
 def weigh_backward(
-    grads: tuple[Tensor, Any], weights: Tensor, **options: Any
+    grads: tuple[Tensor, None], weights: Tensor, **options: Any
 ) -> tuple[Tensor] | None:
     if (gradient := SOLVES[options["method"]].gradient) is None or not _suits(weights, options):
         return None

@@ -5,49 +5,68 @@ each one in Python.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from ..memory import PLANE, WORD, fields_of, pointer_to, store_whole
 from ..scratch import take_plane
-from ..vector import FLOATS, I32, LANES, MASK, extreme, fold_lanes, in_every_lane, whole_lanes
+from ..vector import (
+    FLOATS,
+    I32,
+    LANES,
+    MASK,
+    Typed,
+    Values,
+    extreme,
+    fold_lanes,
+    in_every_lane,
+    whole_lanes,
+)
 
 _FLOAT = ir.FloatType()
 
 
-def _constant(value: float) -> Any:
+def _constant(value: float) -> ir.Value:
     return ir.Constant(FLOATS.llvm, [value] * LANES)
 
 
 class _Fold:
     """A sum or a maximum in each lane."""
 
-    def __init__(self, b: Any, greatest: bool) -> None:
+    def __init__(self, b: ir.IRBuilder, greatest: bool) -> None:
         self.b, self.start = b, _constant(-float("inf") if greatest else 0.0)
         self.combine = extreme(">") if greatest else lambda b, _, x, y: b.fadd(x, y)
         self.slot = cgutils.alloca_once(b, FLOATS.llvm)
         b.store(self.start, self.slot)
 
-    def add(self, value: Any, inside: Any = None) -> None:
+    def add(self, value: ir.Value, inside: ir.Value | None = None) -> None:
         value = value if inside is None else self.b.select(inside, value, self.start)
         self.b.store(self.combine(self.b, True, value, self.lanes()), self.slot)
 
-    def lanes(self) -> Any:
+    def lanes(self) -> ir.Value:
         return self.b.load(self.slot)
 
-    def number(self) -> Any:
+    def number(self) -> ir.Value:
         return fold_lanes(self.combine)(self.b, self.lanes())
 
 
 class _Pass:
     """One call of a primitive while it is compiled: its planes, its formula and its loops."""
 
-    def __init__(self, context: Any, b: Any, call: Any, kinds: Any, arguments: Any) -> None:
+    def __init__(
+        self,
+        context: BaseContext,
+        b: ir.IRBuilder,
+        call: Signature,
+        kinds: Sequence[types.Type],
+        arguments: Values,
+    ) -> None:
         self.context, self.b, self.call = context, b, call
         self.function = context.get_function(kinds[0], call)
         self.upright = [kind != PLANE for kind in kinds[1]]
@@ -70,23 +89,23 @@ class _Pass:
             self.pitches.append(b.select(b.icmp_signed("==", height, WORD(1)), WORD(0), pitch))
 
     @contextlib.contextmanager
-    def rows(self) -> Iterator[Any]:
+    def rows(self) -> Iterator[ir.Value]:
         with cgutils.for_range(self.b, self.height) as loop:
             yield loop.index
 
     @contextlib.contextmanager
-    def columns(self) -> Iterator[Any]:
+    def columns(self) -> Iterator[ir.Value]:
         with cgutils.for_range_slice(self.b, WORD(0), self.width, WORD(LANES), WORD) as (x, _):
             yield x
 
-    def inside(self, x: Any) -> Any:
+    def inside(self, x: ir.Value) -> ir.Value:
         left = in_every_lane(self.b, self.b.trunc(self.b.sub(self.width, x), I32))
         return self.b.icmp_signed("<", whole_lanes(*range(LANES)), left)
 
-    def at(self, plane: Any, pitch: Any, y: Any, x: Any) -> Any:
+    def at(self, plane: ir.Value, pitch: ir.Value, y: ir.Value, x: ir.Value) -> ir.Value:
         return pointer_to(self.b, plane, self.b.add(self.b.mul(y, pitch), x), FLOATS.llvm, LANES)
 
-    def values(self, y: Any, x: Any) -> list[Any]:
+    def values(self, y: ir.Value, x: ir.Value) -> list[ir.Value]:
         """What the formula gives for a vector of pixels."""
         b, kind = self.b, self.call.return_type
         pixels = [
@@ -105,21 +124,25 @@ class _Pass:
             for value, one in zip(values, kind if several else [kind], strict=True)
         ]
 
-    def new_plane(self, height: Any, width: Any) -> Any:
+    def new_plane(self, height: ir.Value, width: ir.Value) -> ir.Value:
         return take_plane(self.b, self.planes[0], height, width)
 
 
 def _primitive(
-    write: Callable[[_Pass], Any], result: Callable[[Any], Any] = lambda _: PLANE
-) -> Any:
+    write: Callable[[_Pass], ir.Value], result: Callable[[types.Type], types.Type] = lambda _: PLANE
+) -> Callable:
     """`write` writes the loops, and `result` gives their type from that of the formula's value."""
 
-    def typer(typing: Any, formula: Any, planes: Any, numbers: Any) -> Any:
+    def typer(
+        typing: Context, formula: types.Type, planes: types.Type, numbers: types.Type
+    ) -> Typed:
         # With floats for all plain numbers, a formula is compiled once.
         kinds = [n if isinstance(n, types.BaseTuple) else types.float64 for n in numbers]
         call = typing.resolve_function_type(formula, (*[FLOATS] * len(planes), *kinds), {})
 
-        def emit(context: Any, b: Any, signature: Any, arguments: Any) -> Any:
+        def emit(
+            context: BaseContext, b: ir.IRBuilder, signature: Signature, arguments: Values
+        ) -> ir.Value:
             return write(_Pass(context, b, call, signature.args, arguments))
 
         return result(call.return_type)(formula, planes, numbers), emit
@@ -127,14 +150,14 @@ def _primitive(
     return intrinsic(typer)
 
 
-def _each(run: _Pass) -> Any:
+def _each(run: _Pass) -> ir.Value:
     out = run.new_plane(run.height, run.width)
     with run.rows() as y, run.columns() as x:
         run.b.store(run.values(y, x)[0], run.at(out, fields_of(run.b, out).pitch, y, x), align=4)
     return out
 
 
-def _update(run: _Pass) -> Any:
+def _update(run: _Pass) -> ir.Value:
     """The plane may be a window, so the lanes past its rows are left as they are."""
     b, out = run.b, run.planes[0]
     with run.rows() as y, run.columns() as x:
@@ -143,7 +166,7 @@ def _update(run: _Pass) -> Any:
     return out
 
 
-def _folds(run: _Pass, count: int, greatest: bool) -> list[Any]:
+def _folds(run: _Pass, count: int, greatest: bool) -> list[ir.Value]:
     """Row by row, so that a large plane's sum keeps its precision."""
     wholes = [_Fold(run.b, greatest) for _ in range(count)]
     with run.rows() as y:
@@ -156,7 +179,7 @@ def _folds(run: _Pass, count: int, greatest: bool) -> list[Any]:
     return [run.b.fpext(whole.number(), ir.DoubleType()) for whole in wholes]
 
 
-def _column_sums(run: _Pass) -> Any:
+def _column_sums(run: _Pass) -> ir.Value:
     out = run.new_plane(WORD(1), run.width)
     with run.columns() as x:
         column = _Fold(run.b, False)
@@ -166,7 +189,7 @@ def _column_sums(run: _Pass) -> Any:
     return out
 
 
-def _row_folds(run: _Pass, greatest: bool) -> Any:
+def _row_folds(run: _Pass, greatest: bool) -> ir.Value:
     out = run.new_plane(WORD(1), run.height)
     with run.rows() as y:
         row = _Fold(run.b, greatest)

@@ -1,10 +1,10 @@
 """Planes, their parts and their memory."""
 
-from typing import Any
-
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from ..demand import on_demand
@@ -13,6 +13,8 @@ from ..scratch import mark, new_plane, release, take_plane
 from ..vector import (
     FLOATS,
     LANES,
+    Typed,
+    Values,
     extreme,
     instruction,
     lanes,
@@ -32,12 +34,12 @@ maybe = instruction(types.boolean, types.boolean)(lambda b, condition: condition
 
 
 @instruction(types.UniTuple(_INT, 2), PLANE)
-def size(b: Any, plane: Any) -> Any:
+def size(b: ir.IRBuilder, plane: ir.Value) -> ir.Value:
     return cgutils.pack_array(b, fields_of(b, plane)[1:3])
 
 
 @instruction(types.UniTuple(PLANE, 1), PLANE)
-def upright(b: Any, vector: Any) -> Any:
+def upright(b: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     """The loops of pixels.py know it by its type."""
     return cgutils.pack_array(b, [vector])
 
@@ -51,8 +53,8 @@ def steps(like: Plane, count: int) -> Plane:
 
 
 @intrinsic
-def vector(_: Any, like: Any, numbers: Any) -> Any:
-    def emit(context: Any, b: Any, _: Any, arguments: Any) -> Any:
+def vector(_: Context, like: types.Type, numbers: types.Type) -> Typed:
+    def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, arguments: Values) -> ir.Value:
         out = take_plane(b, arguments[0], WORD(1), WORD(len(numbers)))
         for x, value in enumerate(cgutils.unpack_tuple(b, arguments[1], len(numbers))):
             value = context.cast(b, value, numbers[x], types.float32)
@@ -63,10 +65,12 @@ def vector(_: Any, like: Any, numbers: Any) -> Any:
 
 
 @instruction(types.void, PLANE, PLANE, _INT, _INT)
-def _transpose_block(b: Any, source: Any, target: Any, y: Any, x: Any) -> None:
+def _transpose_block(
+    b: ir.IRBuilder, source: ir.Value, target: ir.Value, y: ir.Value, x: ir.Value
+) -> None:
     """A square of vectors. Rows past the last are that row again, and it is written last."""
 
-    def at(plane: Any, first: Any, row: int, column: Any) -> Any:
+    def at(plane: ir.Value, first: ir.Value, row: int, column: ir.Value) -> ir.Value:
         _, height, _, pitch, *_ = fields_of(b, plane)
         y = extreme("<")(b, False, b.add(first, WORD(row)), b.sub(height, WORD(1)))
         return pointer_to(b, plane, b.add(b.mul(y, pitch), column), FLOATS.llvm, LANES)
