@@ -88,13 +88,18 @@ def make_parser() -> argparse.ArgumentParser:
     # This short form of --device is older than --dpi, which would make it ambiguous.
     shared.add_argument("--d", dest="device", type=_device, help=argparse.SUPPRESS)
     shared.add_argument(
-        "--dpi", type=_dpi, metavar="N",
+        "--dpi",
+        type=_dpi,
+        metavar="N",
         help="draw PDF pages at this resolution (default: a scan's own, or else 300)",
-    )  # fmt: skip
+    )
     shared.add_argument(
-        "--max-pixels", type=int, default=_MAX_PIXELS, metavar="N",
+        "--max-pixels",
+        type=int,
+        default=_MAX_PIXELS,
+        metavar="N",
         help=f"refuse larger images (default {_MAX_PIXELS:,})",
-    )  # fmt: skip
+    )
     parser = _Parser("torchnorm", description="Normalize images of handwriting.")
     parser.add_argument("--version", action="version", version=tn.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -108,9 +113,11 @@ def make_parser() -> argparse.ArgumentParser:
     resumes = "A rerun resumes. The exit status is 1 if any file had to be skipped."
 
     apply = commands.add_parser(
-        "apply", parents=[shared, tree], epilog=resumes,
+        "apply",
+        parents=[shared, tree],
+        epilog=resumes,
         help="convert a folder tree to PNGs, keeping its layout",
-    )  # fmt: skip
+    )
     apply.add_argument("--method", choices=[*_METHODS, *PRESETS], default="glyph")
     apply.add_argument(
         "--expand", action="store_true", help="with --method page, keep the corners of the page"
@@ -120,11 +127,13 @@ def make_parser() -> argparse.ArgumentParser:
     )
 
     commands.add_parser(
-        "lines", parents=[shared, tree], epilog=resumes,
+        "lines",
+        parents=[shared, tree],
+        epilog=resumes,
         help="cut photos, scans or PDFs into one normalized PNG a line",
         description="Each page gets a folder of lines. If a PAGE or ALTO file of the same stem "
         "lies beside it, that gives the lines, and their texts are written as .gt.txt.",
-    )  # fmt: skip
+    )
 
     preview = commands.add_parser("preview", parents=[shared], help="save a sheet of the methods")
     preview.add_argument("files", metavar="FILES", type=Path, nargs="+")

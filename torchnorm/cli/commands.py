@@ -90,9 +90,11 @@ def _lines(args: argparse.Namespace, report: Report) -> None:
 
 
 def _convert(
-    args: argparse.Namespace, converter: Converter, own_settings: Callable[[finding.Source], dict],
+    args: argparse.Namespace,
+    converter: Converter,
+    own_settings: Callable[[finding.Source], dict],
     plan: Callable[..., list[folders.Job]],
-) -> None:  # fmt: skip
+) -> None:
     """Bring OUT up to date with IN."""
     norm, report = converter.norm, converter.report
     share = _share(report)

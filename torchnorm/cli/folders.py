@@ -76,9 +76,13 @@ def _is_own(old: dict, new: dict, source: Source, inherited: Callable[[], bool])
 
 
 def plan(
-    sources: list[Source], root: Path, out: Path, settings: Callable[[Source], dict],
-    suffix: str = ".png", stamp_of: Callable[[Path], dict | None] = stamps.stamp_of,
-) -> list[Job]:  # fmt: skip
+    sources: list[Source],
+    root: Path,
+    out: Path,
+    settings: Callable[[Source], dict],
+    suffix: str = ".png",
+    stamp_of: Callable[[Path], dict | None] = stamps.stamp_of,
+) -> list[Job]:
     """Give each page the first name that is its own already, or is free.
 
     The plan is the same however many of its files exist, so ranks need not talk to each other.

@@ -105,9 +105,12 @@ def of_last(tensors: Sequence[Any], x: Tensor) -> list[Any]:
 
 
 def on_last(
-    function: Callable, packed: Packed, tensors: Sequence[Tensor], options: Options,
+    function: Callable,
+    packed: Packed,
+    tensors: Sequence[Tensor],
+    options: Options,
     per_image: Sequence[str],
-) -> Any:  # fmt: skip
+) -> Any:
     """`function` of a list's last image, with its share of the tensors and `per_image` options."""
     shape = 1, packed.channels, *packed.sizes[-1]
     values = packed.values

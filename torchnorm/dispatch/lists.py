@@ -20,9 +20,11 @@ _SHAPE = operator.attrgetter("shape")
 
 
 def over_list(
-    images: Sequence[Tensor], function: Callable[[Batch, Places], R],
-    join: Callable[[list[R], list[int]], R], packs: bool = True,
-) -> R:  # fmt: skip
+    images: Sequence[Tensor],
+    function: Callable[[Batch, Places], R],
+    join: Callable[[list[R], list[int]], R],
+    packs: bool = True,
+) -> R:
     """What `function` gives for images that differ in size alone.
 
     It gets them all at once if it `packs`, or else a stack of each size. `join` then gets the

@@ -150,10 +150,15 @@ def _on_list(op: _Operation, packed: Packed, tensors: Sequence[Tensor], options:
             if name == "triton" and isinstance(values, list):
                 values = values.end_to_end
             result = _serve(
-                name, op, "forward", packed, options, chosen != "auto",
+                name,
+                op,
+                "forward",
+                packed,
+                options,
+                chosen != "auto",
                 lambda: kernel.forward(values, *tensors, **options, sizes=packed.sizes),
                 lambda: binaries.on_last(op.reference, packed, tensors, options, op.per_image),
-            )  # fmt: skip
+            )
     except Exception:
         # Size by size, the fault is found again, and put down to the call or the kernel.
         if chosen != "auto":
@@ -214,9 +219,15 @@ def _dispatch(op: _Operation, tensors: Tensors, options: Options) -> Any:
 
 
 def _serve(
-    name: str, op: _Operation, way: str, x: Batch, options: Options, forced: bool,
-    kernel: Callable[[], Any], reference_of_last: Callable[[], Any],
-) -> Any:  # fmt: skip
+    name: str,
+    op: _Operation,
+    way: str,
+    x: Batch,
+    options: Options,
+    forced: bool,
+    kernel: Callable[[], Any],
+    reference_of_last: Callable[[], Any],
+) -> Any:
     """What a kernel gives, or None if it declines, is not worth compiling or fails its check."""
     if name == "triton" and not forced:
         result = binaries.checked(kernel, reference_of_last)
@@ -245,9 +256,15 @@ def _result(
     keywords = options | {"kept": kept} if kernel.keeps else options
     with _AS_IT_IS if kept is None else torch.no_grad():
         result = _serve(
-            name, op, "forward", x, options, forced, lambda: kernel.forward(*tensors, **keywords),
+            name,
+            op,
+            "forward",
+            x,
+            options,
+            forced,
+            lambda: kernel.forward(*tensors, **keywords),
             lambda: op.reference(*binaries.of_last(tensors, x), **options),
-        )  # fmt: skip
+        )
         if result is None and not forced and (kept is not None or name == "numba"):
             # It stands in for the kernel: autograd saves the same whether or not that is ready.
             with within("reference"):
@@ -258,9 +275,15 @@ def _result(
 
 
 def _gradients(
-    name: str, op: _Operation, options: Options, automatic: bool, kept: list, grads: Grads,
-    tensors: Tensors, needed: Sequence[bool],
-) -> Grads:  # fmt: skip
+    name: str,
+    op: _Operation,
+    options: Options,
+    automatic: bool,
+    kept: list,
+    grads: Grads,
+    tensors: Tensors,
+    needed: Sequence[bool],
+) -> Grads:
     """By the backward kernel of back end `name`, or by autograd through the reference."""
     reference = functools.partial(op.reference, **options)
     x = tensors[0]

@@ -43,9 +43,14 @@ class Paper(NamedTuple):
 
 @formula
 def ink_sign(
-    low: Number, high: Number, mean: Number, edge: Number, inner: Number, corners: Number,
+    low: Number,
+    high: Number,
+    mean: Number,
+    edge: Number,
+    inner: Number,
+    corners: Number,
     shading: Number,
-) -> Number:  # fmt: skip
+) -> Number:
     """1 for light ink and -1 for dark: the one decision of `Ink` and of `background="auto"`.
 
     The evidence is the grey's range, the means of the image, its border, the ring within that and

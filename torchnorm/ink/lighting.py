@@ -143,9 +143,16 @@ def _of_sign(light: Number, dark: Number, sign: Number) -> Number:
 
 @chain
 def _find_polarity(
-    grey: Plane, unit: Unit, cells: Plane, seen: p.Survey, radius: int, tones: Tones, ruled: bool,
-    known: Number, strokes: Number,
-) -> tuple[Plane, Number]:  # fmt: skip
+    grey: Plane,
+    unit: Unit,
+    cells: Plane,
+    seen: p.Survey,
+    radius: int,
+    tones: Tones,
+    ruled: bool,
+    known: Number,
+    strokes: Number,
+) -> tuple[Plane, Number]:
     """The paper, and the sign that makes ink positive. That is the `known` one, unless it is 0."""
     height, width = p.size(grey)
     rows, columns = p.size(cells)
@@ -170,9 +177,13 @@ def _find_polarity(
 
 @formula
 def paper_ceiling(
-    cells: p.Survey, border: p.Survey, model: Number, model_border: Number, tones: Tones,
+    cells: p.Survey,
+    border: p.Survey,
+    model: Number,
+    model_border: Number,
+    tones: Tones,
     sign: Number,
-) -> Number:  # fmt: skip
+) -> Number:
     """The highest that the paper, with the ink's sign, can be, so that fat shapes stay ink.
 
     Shadows come in over the `border` of the `cells`, so there are none if that is level. In an

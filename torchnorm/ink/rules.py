@@ -146,9 +146,15 @@ def _is_frame(y: Number, x: Number, height: Number, width: Number) -> Flag:
 
 @formula
 def _is_seed(
-    framed: Number, near: Number, y: Number, x: Number, height: Number, width: Number, rim: Number,
+    framed: Number,
+    near: Number,
+    y: Number,
+    x: Number,
+    height: Number,
+    width: Number,
+    rim: Number,
     outskirts: Number,
-) -> Flag:  # fmt: skip
+) -> Flag:
     """A mark is the character's if it keeps off the lines here, and is free or in the middle."""
     depth = _depth(y, x, height, width)
     return (near < 1) & (((framed < 1) & (depth >= rim)) | (depth >= outskirts))
@@ -200,9 +206,15 @@ def _place_if(count: Number, i: Number, way: Number) -> Number:
 
 @formula
 def _clear_side(
-    lined: Number, joined: Number, i: Number, before: Number, after: Number, length: Number,
-    breadth: Number, margin: Number,
-) -> tuple[Flag]:  # fmt: skip
+    lined: Number,
+    joined: Number,
+    i: Number,
+    before: Number,
+    after: Number,
+    length: Number,
+    breadth: Number,
+    margin: Number,
+) -> tuple[Flag]:
     barred = (2 * lined > breadth) | (joined > 0) | _is_rim(i, length, margin)
     return (((i == before) | (i == after)) & ~barred,)
 
@@ -252,12 +264,16 @@ def _is_loose(own: Plane, lines: Ruling) -> Flag:
     signal, level, steep, least, _, spanning = lines
     joints = p.update(_joint, (p.dilate(own, 1, 1), signal), (least,))
     sides = _clear_sides(
-        p.row_sums(same, (own,), ()), p.row_sums(_is_positive, (level,), ()),
-        p.row_sums(same, (joints,), ()), width,
+        p.row_sums(same, (own,), ()),
+        p.row_sums(_is_positive, (level,), ()),
+        p.row_sums(same, (joints,), ()),
+        width,
     ) + _clear_sides(
-        p.column_sums(same, (own,), ()), p.column_sums(_is_positive, (steep,), ()),
-        p.column_sums(same, (joints,), ()), height,
-    )  # fmt: skip
+        p.column_sums(same, (own,), ()),
+        p.column_sums(_is_positive, (steep,), ()),
+        p.column_sums(same, (joints,), ()),
+        height,
+    )
 
     cores = p.padded(p.each(_line_core, (signal, level, steep), ()), -1, -1, height + 2, width + 2)
     thickness = pen_width(p.sums(_total, (cores,), ())[0], p.outline(cores))
@@ -287,9 +303,18 @@ def _is_ruled_text(own: Plane, lines: Ruling) -> Flag:
 
 @formula
 def _kept(
-    around: Number, nearby: Number, own: Number, strokes: Number, signal: Number, level: Number,
-    steep: Number, least: Number, found: Number, loose: Number, ruled: Number,
-) -> Number:  # fmt: skip
+    around: Number,
+    nearby: Number,
+    own: Number,
+    strokes: Number,
+    signal: Number,
+    level: Number,
+    steep: Number,
+    least: Number,
+    found: Number,
+    loose: Number,
+    ruled: Number,
+) -> Number:
     """`around` is 1 near the character, and `nearby` is the strongest signal as near."""
     unlined = 1 - _line_pixel(signal, level, steep)
     # With no line to leave faint remains, only the slivers themselves need go.

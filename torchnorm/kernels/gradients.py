@@ -18,9 +18,16 @@ from ..warp.matrices import Entries, Frame, inverse_gradient
 
 
 def through_solve(
-    grad_x: Tensor, g_matrix: Tensor, x: Tensor, *, method: str, options: Sequence[float],
-    frame: Sequence[int], background: tuple[float, ...], **_: object,
-) -> Tensor:  # fmt: skip
+    grad_x: Tensor,
+    g_matrix: Tensor,
+    x: Tensor,
+    *,
+    method: str,
+    options: Sequence[float],
+    frame: Sequence[int],
+    background: tuple[float, ...],
+    **_: object,
+) -> Tensor:
     """Add to `grad_x` what passes through a solve that has no derivative by hand."""
 
     def matrices(x: Tensor) -> Tensor:
@@ -36,9 +43,16 @@ def is_learned(after: Tensor | None, options: Options) -> bool:
 
 
 def of_sampling(
-    grad: Tensor, grad_x: Tensor, g_source: Tensor, x: Tensor, before: Tensor | None,
-    points: Tensor | None, after: Tensor | None, fill: Tensor | None, box: Tensor | None,
-) -> Grads:  # fmt: skip
+    grad: Tensor,
+    grad_x: Tensor,
+    g_source: Tensor,
+    x: Tensor,
+    before: Tensor | None,
+    points: Tensor | None,
+    after: Tensor | None,
+    fill: Tensor | None,
+    box: Tensor | None,
+) -> Grads:
     """The gradients of `sample`'s tensors, from what a backward kernel finds. A row of `g_source`
     is that of a matrix, or of all x, all y and the box."""
     g_before = g_points = g_fill = g_box = None

@@ -104,10 +104,12 @@ def _marks(page: Plane) -> Plane:
     low, high, _ = p.survey(grey)
     wide = p.extended(grey, 0, -_THICK_CELLS, rows, columns + 2 * _THICK_CELLS)
     planes = (
-        grey, p.crop(wide, 0, _THICK_CELLS - _THIN_CELLS, rows, columns),
+        grey,
+        p.crop(wide, 0, _THICK_CELLS - _THIN_CELLS, rows, columns),
         p.crop(wide, 0, _THICK_CELLS + _THIN_CELLS, rows, columns),
-        p.crop(wide, 0, 0, rows, columns), p.crop(wide, 0, 2 * _THICK_CELLS, rows, columns),
-    )  # fmt: skip
+        p.crop(wide, 0, 0, rows, columns),
+        p.crop(wide, 0, 2 * _THICK_CELLS, rows, columns),
+    )
     marks = p.each(_mark, planes, (quotient(1.0, m.maximum(-low, high)),))
     marks = p.update(times, (marks, _on_paper(grey, marks, high - low)), ())
 
@@ -222,15 +224,19 @@ def level_page(
     With no `rows`, a page keeps its frame.
     """
     frame = Frame(
-        1.0 * height, 1.0 * width,
-        1.0 * m.where(rows > 0, rows, height), 1.0 * m.where(rows > 0, columns, width),
-    )  # fmt: skip
+        1.0 * height,
+        1.0 * width,
+        1.0 * m.where(rows > 0, rows, height),
+        1.0 * m.where(rows > 0, columns, width),
+    )
     angle, clear, vertical = find_skew(grey)
     matrix, valid = levelled(angle, clear, most, frame)
     return p.vector(grey, matrix), one_if(valid), one_if(vertical)
 
 
 place_page = fuse(
-    level_page, size=lambda *_: (1, 9), cell=page_cell,
+    level_page,
+    size=lambda *_: (1, 9),
+    cell=page_cell,
     example=lambda x: (example_text(x[1:]).repeat(1, 1, 2, 2),),
-)  # fmt: skip
+)

@@ -21,10 +21,16 @@ _TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 _HEIF = b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1"
 # Formats that are refused by name, each with the offset and the bytes of its signature.
 _UNREAD = (
-    ("JPEG XL", 0, b"\xff\x0a"), ("JPEG XL", 4, b"JXL \r\n"), ("DICOM", 128, b"DICM"),
-    ("DjVu", 0, b"AT&TFORM"), ("PostScript", 0, b"%!PS"), ("OpenEXR", 0, b"v/1\x01"),
-    ("AVIF", 4, b"ftypavi"), ("camera raw", 4, b"ftypcrx"), ("camera raw", 0, b"FUJIFILMCCD"),
-)  # fmt: skip
+    ("JPEG XL", 0, b"\xff\x0a"),
+    ("JPEG XL", 4, b"JXL \r\n"),
+    ("DICOM", 128, b"DICM"),
+    ("DjVu", 0, b"AT&TFORM"),
+    ("PostScript", 0, b"%!PS"),
+    ("OpenEXR", 0, b"v/1\x01"),
+    ("AVIF", 4, b"ftypavi"),
+    ("camera raw", 4, b"ftypcrx"),
+    ("camera raw", 0, b"FUJIFILMCCD"),
+)
 _pdfium = threading.RLock()  # It must never run in two threads at once.
 
 

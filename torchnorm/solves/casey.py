@@ -63,9 +63,16 @@ def _pull_back(
 
 @formula
 def casey_gradient(
-    ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Entries,
-    aspect: Number, shear: Number, extent: Number, guard: Number,
-) -> Entries:  # fmt: skip
+    ink: Moments,
+    frame: Frame,
+    inverse: Entries,
+    g: Entries,
+    g_box: Entries,
+    aspect: Number,
+    shear: Number,
+    extent: Number,
+    guard: Number,
+) -> Entries:
     """Gradients of cx, cy, xx, xy and yy, from `g` and `g_box` of the inverse and its footprint.
 
     Autograd gives the same in hundreds of small operations: docs/speed.md has what this saves.

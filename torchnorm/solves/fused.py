@@ -29,9 +29,13 @@ def _by_autograd(options: Options) -> bool:
 
 @accelerated(_matrices, _example, by_autograd=_by_autograd)
 def estimate(
-    x: Tensor, *, method: str, options: Sequence[float], size: Sequence[int],
+    x: Tensor,
+    *,
+    method: str,
+    options: Sequence[float],
+    size: Sequence[int],
     background: Sequence[float],
-) -> tuple[Tensor, Tensor]:  # fmt: skip
+) -> tuple[Tensor, Tensor]:
     """Matrices (..., 3, 3) and validity (...,) of (..., C, H, W). No `background` is "auto"."""
     return estimate_on_torch(x, SOLVES[method], options, size, tuple(background) or "auto")
 
@@ -53,10 +57,18 @@ def fused_example(x: Tensor, **options: object) -> tuple[tuple[Tensor | None, ..
 
 @accelerated(sampled_shapes, fused_example, by_autograd=_by_autograd)
 def normalize(
-    x: Tensor, after: Tensor | None, *, method: str, options: Sequence[float],
-    frame: Sequence[int], ranges: Sequence[float], size: Sequence[int],
-    background: Sequence[float], interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
+    x: Tensor,
+    after: Tensor | None,
+    *,
+    method: str,
+    options: Sequence[float],
+    frame: Sequence[int],
+    ranges: Sequence[float],
+    size: Sequence[int],
+    background: Sequence[float],
+    interpolation: str,
+    antialias: bool,
+) -> Tensor:
     """The whole method into `frame`, and then `after`. (..., C, H, W) -> (..., C, *size)."""
     batch = inputs.fold(x)
     solve = SOLVES[method]

@@ -47,9 +47,11 @@ def slope_corners(ink: Outline, height: Number) -> Four:
     # Pixels lie whole steps apart, so leaning by less than one over the height only settles ties.
     lean = 0.75 / height
     return (
-        _diagonal_extreme(ink, -1.0, -1.0, lean), _diagonal_extreme(ink, 1.0, -1.0, lean),
-        _diagonal_extreme(ink, 1.0, 1.0, lean), _diagonal_extreme(ink, -1.0, 1.0, lean),
-    )  # fmt: skip
+        _diagonal_extreme(ink, -1.0, -1.0, lean),
+        _diagonal_extreme(ink, 1.0, -1.0, lean),
+        _diagonal_extreme(ink, 1.0, 1.0, lean),
+        _diagonal_extreme(ink, -1.0, 1.0, lean),
+    )
 
 
 @formula

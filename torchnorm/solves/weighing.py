@@ -99,9 +99,13 @@ def of_moments(options: Options) -> bool:
 
 @accelerated(_shapes, _example, backward=of_moments)
 def weigh(
-    weights: Tensor, *, method: str, options: Sequence[float], source: Sequence[int],
+    weights: Tensor,
+    *,
+    method: str,
+    options: Sequence[float],
+    source: Sequence[int],
     size: Sequence[int],
-) -> tuple[Tensor, Tensor]:  # fmt: skip
+) -> tuple[Tensor, Tensor]:
     """Matrices (B, 3, 3) and validity (B,) for (B, 1, h, w) weights that lie over images of the
     size `source`. Only a solve of "moments" takes weights of another size."""
     ink = _unit_peak(weights)

@@ -94,9 +94,14 @@ def onto_view(view: View, ink: Moments) -> Entries:
     middle = view.start + view.column * (VIEW_LENGTH / 2)
     frame = Frame(0.0, 0.0, VIEW_LENGTH * 1.0, VIEW_BREADTH * 1.0)
     return place(
-        -sin / view.row, cos / view.row, cos / view.column, sin / view.column,
-        ink.cx + cos * middle, ink.cy + sin * middle, frame,
-    )  # fmt: skip
+        -sin / view.row,
+        cos / view.row,
+        cos / view.column,
+        sin / view.column,
+        ink.cx + cos * middle,
+        ink.cy + sin * middle,
+        frame,
+    )
 
 
 @formula
@@ -124,10 +129,14 @@ def band_of(outline: Outline, ink: Moments, view: View, lines: Voted) -> Band:
     top = m.minimum(m.where(misread, first, lines.top), base - _LEAST_CORE_UNITS)
     highest, lowest = extent(outline, ink, 0 * angle, 0 * angle + 1)
     return Band(
-        m.where(found, angle, 0.0), m.where(found, top * view.unit, highest - 0.5),
-        m.where(found, base * view.unit, lowest + 0.5), m.where(found, lines.slant, 0.0),
-        lines.cover, lines.support, found,
-    )  # fmt: skip
+        m.where(found, angle, 0.0),
+        m.where(found, top * view.unit, highest - 0.5),
+        m.where(found, base * view.unit, lowest + 0.5),
+        m.where(found, lines.slant, 0.0),
+        lines.cover,
+        lines.support,
+        found,
+    )
 
 
 @formula
@@ -258,9 +267,11 @@ def _slant(seen: Plane, view: View, tilt: Number) -> Number:
     fall = p.cell_sums(p.update(_alternating, (soft, p.steps(soft, VIEW_BREADTH)), ()), 1, 2)
     rows, columns = VIEW_LENGTH - 1, VIEW_BREADTH // 2
     planes = (
-        p.crop(fall, 0, 0, rows, columns), p.crop(fall, 1, 0, rows, columns),
-        p.crop(ink, 0, 0, rows, columns), p.crop(ink, 1, 0, rows, columns),
-    )  # fmt: skip
+        p.crop(fall, 0, 0, rows, columns),
+        p.crop(fall, 1, 0, rows, columns),
+        p.crop(ink, 0, 0, rows, columns),
+        p.crop(ink, 1, 0, rows, columns),
+    )
     cos, sin, aspect = m.cos(tilt) * scale, m.sin(tilt) * scale, view.column / view.row
     dx = p.each(_tangent, planes, (cos * aspect, sin))
     dy = p.each(_tangent, planes, (-sin * aspect, cos))

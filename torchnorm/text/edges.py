@@ -171,7 +171,11 @@ def find_edges(grey: Plane, height: int, width: int, cell: int) -> tuple[Plane, 
     planes = inked, p.column_sums(same, (faint,), ()), p.repeat(faded, 1, wide, 1, columns)
     first, last = _ends(p.update(_or_faint, planes, ()), cell)
     grid = Grid(
-        1.0 * wide * cell, 1.0 * tall * cell, (first + 0.5) * cell - 0.5, (last + 0.5) * cell - 0.5,
-        1.0 * width, 1.0 * height,
-    )  # fmt: skip
+        1.0 * wide * cell,
+        1.0 * tall * cell,
+        (first + 0.5) * cell - 0.5,
+        (last + 0.5) * cell - 0.5,
+        1.0 * width,
+        1.0 * height,
+    )
     return p.update(_or_faint, (cells, faint_cells, faded), ()), grid

@@ -99,9 +99,14 @@ def _bin_of(x: Number, y: Number, cos: Number, sin: Number) -> Number:
 
 @formula
 def _sharpness(
-    x: Number, y: Number, cos: Number, sin: Number, smoothing: Number, rough_cos: Number,
+    x: Number,
+    y: Number,
+    cos: Number,
+    sin: Number,
+    smoothing: Number,
+    rough_cos: Number,
     rough_sin: Number,
-) -> Number:  # fmt: skip
+) -> Number:
     """-1 / sigma^2, in bins."""
     # In eq. 8, the normal's sine is the line's cosine.
     upright = m.maximum(cos * rough_cos - sin * rough_sin, 0.5)

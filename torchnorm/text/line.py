@@ -105,9 +105,15 @@ def head_of(grid: Grid, course: Course, offset: Number) -> Head:
     sin = tan * cos
     down_x, down_y = (lean * cos - sin) * step, (lean * sin + cos) * step
     return (
-        left - row * down_x, offset / cos - row * down_y, cos / scale, sin / scale, down_x, down_y,
-        ((grid.wide - 1) / 2 - left) / cos * scale, grid.wide / cos * scale,
-    )  # fmt: skip
+        left - row * down_x,
+        offset / cos - row * down_y,
+        cos / scale,
+        sin / scale,
+        down_x,
+        down_y,
+        ((grid.wide - 1) / 2 - left) / cos * scale,
+        grid.wide / cos * scale,
+    )
 
 
 @formula

@@ -37,7 +37,7 @@ def _along(x: Number, ink: Moments, line: Axis, dx: Number, dy: Number) -> Numbe
 @formula
 def _ends(
     outline: Outline, ink: Moments, grid: Grid, marks: Marks, line: Axis, dx: Number, dy: Number
-) -> tuple[Number, Number]:  # fmt: skip
+) -> tuple[Number, Number]:
     """The ink's `extent`, or that of the strokes where they go on past it, as into a shadow."""
     first, last = extent(outline, ink, dx, dy)
     lean = m.abs(dy) * m.maximum(marks.above, marks.below) * line.row
@@ -51,9 +51,17 @@ def _ends(
 
 @formula
 def place_band(
-    outline: Outline, ink: Moments, voted: Band, text: Text, grid: Grid, marks: Marks, frame: Frame,
-    inked: Number, core: Number, enlarge: Number,
-) -> tuple[Entries, Number, Number]:  # fmt: skip
+    outline: Outline,
+    ink: Moments,
+    voted: Band,
+    text: Text,
+    grid: Grid,
+    marks: Marks,
+    frame: Frame,
+    inked: Number,
+    core: Number,
+    enlarge: Number,
+) -> tuple[Entries, Number, Number]:
     """The word's matrix, the columns that it fills, and validity.
 
     With a `core` of 0 it fills the height. `enlarge` is 1 if print may be larger than its core.

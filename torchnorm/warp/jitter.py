@@ -48,9 +48,15 @@ def _along_text(uniform: Entries, rows: Number, columns: Number) -> Entries:
 
 @formula
 def random_matrix(
-    uniform: Entries, rows: Number, columns: Number, turn: Number, shear: Number, stretch: Number,
-    shift: Number, text: Number,
-) -> Entries:  # fmt: skip
+    uniform: Entries,
+    rows: Number,
+    columns: Number,
+    turn: Number,
+    shear: Number,
+    stretch: Number,
+    shift: Number,
+    text: Number,
+) -> Entries:
     """A map of a frame onto itself, from numbers in [0, 1) and the fields of `Ranges`."""
     if text > 0:
         matrix = _along_text(uniform, rows, columns)

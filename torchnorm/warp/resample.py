@@ -95,10 +95,20 @@ def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Opti
 
 @accelerated(sampled_shapes, _example, backward=lambda options: options["curve"] not in CURVES)
 def sample(
-    x: Tensor, before: Tensor | None, field: Tensor | None, after: Tensor | None,
-    fill: Tensor | None, box: Tensor | None, *, curve: str, ranges: Sequence[float],
-    size: Sequence[int], background: Sequence[float], interpolation: str, antialias: bool,
-) -> Tensor:  # fmt: skip
+    x: Tensor,
+    before: Tensor | None,
+    field: Tensor | None,
+    after: Tensor | None,
+    fill: Tensor | None,
+    box: Tensor | None,
+    *,
+    curve: str,
+    ranges: Sequence[float],
+    size: Sequence[int],
+    background: Sequence[float],
+    interpolation: str,
+    antialias: bool,
+) -> Tensor:
     """(..., C, H, W) -> (..., C, *size), through the B maps of a `Form`.
 
     Beyond the edges lies `fill` (B, C), or else `background`, or without either the paper. Points
@@ -135,19 +145,32 @@ def sample(
 
 
 def resample(
-    x: Any, form: Form, size: Sequence[int], interpolation: str, antialias: bool,
+    x: Any,
+    form: Form,
+    size: Sequence[int],
+    interpolation: str,
+    antialias: bool,
     fill: Tensor | Sequence[float] = (),
-) -> Tensor:  # fmt: skip
+) -> Tensor:
     """`sample` of a batch or a packed list. `fill` is (B, C), a colour, or empty for the paper."""
     own, colour = (fill, ()) if isinstance(fill, Tensor) else (None, tuple(fill))
     box = None
     if form.curve == "points" and form.field is not None and form.field.requires_grad:
         box = plan_points(form.field, one_size(x).shape[-2:])
     return sample(
-        x, form.before, form.field, form.after, own, box, curve=form.curve,
-        ranges=tuple(form.ranges), size=size, background=colour, interpolation=interpolation,
+        x,
+        form.before,
+        form.field,
+        form.after,
+        own,
+        box,
+        curve=form.curve,
+        ranges=tuple(form.ranges),
+        size=size,
+        background=colour,
+        interpolation=interpolation,
         antialias=antialias,
-    )  # fmt: skip
+    )
 
 
 @primitive

@@ -140,9 +140,15 @@ _rgb_bytes, _boxed_rgb_bytes = _loops(True, 3)
 
 @inline
 def blend(
-    narrow: bool, plane: Plane, offset: int, notes: Plane, window: Window, fills: Plane, out: Image,
+    narrow: bool,
+    plane: Plane,
+    offset: int,
+    notes: Plane,
+    window: Window,
+    fills: Plane,
+    out: Image,
     at: Places,
-) -> None:  # fmt: skip
+) -> None:
     """Draw the noted pixels of as many channels as there are `fills`, into `out`."""
     given, rgb = (plane, offset, notes, window, fills, out, at), fills.width == 3
     if window.columns == 2:

@@ -145,10 +145,18 @@ def _need(scratch: Callable[..., int], *sides: int) -> int:
 
 
 def _call(
-    driver: object, shape: Sequence[int], dtype: torch.dtype, sizes: Sizes, size: Size,
-    background: Numbers, options: Numbers = (), cell: Callable | None = None,
-    frame: Size | None = None, ranges: Numbers = (), **fields: object,
-) -> Prepared | None:  # fmt: skip
+    driver: object,
+    shape: Sequence[int],
+    dtype: torch.dtype,
+    sizes: Sizes,
+    size: Size,
+    background: Numbers,
+    options: Numbers = (),
+    cell: Callable | None = None,
+    frame: Size | None = None,
+    ranges: Numbers = (),
+    **fields: object,
+) -> Prepared | None:
     """For images of any layout, unless they are too large."""
     scratch, idle = _DRIVERS[driver]
     shape, count = tuple(shape), len(sizes) or math.prod(shape[:-3])
@@ -194,11 +202,19 @@ def _sampling(interpolation: str, antialias: bool) -> Options:
 
 @functools.lru_cache(256)
 def prepare(
-    shape: Sequence[int], dtype: torch.dtype, size: Size, background: Numbers,
-    interpolation: str = "bilinear", antialias: bool = True, method: str | None = None,
-    options: Numbers = (), sizes: Sizes = (), backward: bool = False, curve: str = "",
+    shape: Sequence[int],
+    dtype: torch.dtype,
+    size: Size,
+    background: Numbers,
+    interpolation: str = "bilinear",
+    antialias: bool = True,
+    method: str | None = None,
+    options: Numbers = (),
+    sizes: Sizes = (),
+    backward: bool = False,
+    curve: str = "",
     **fields: Any,
-) -> Prepared | None:  # fmt: skip
+) -> Prepared | None:
     """For `drive`."""
     fields |= _sampling(interpolation, antialias) | {"curve": CURVES.index(curve)}
     solve = SOLVES[method] if method else None
@@ -283,9 +299,13 @@ def run_chain(x: Pixels, given: Tensor, **options: Any) -> tuple[Tensor, Tensor]
 
 
 def prepare_sampling(
-    x: Pixels, before: Tensor | None, field: Tensor | None, after: Tensor | None,
-    fill: Tensor | None, **options: object,
-) -> tuple[Prepared | None, tuple, list]:  # fmt: skip
+    x: Pixels,
+    before: Tensor | None,
+    field: Tensor | None,
+    after: Tensor | None,
+    fill: Tensor | None,
+    **options: object,
+) -> tuple[Prepared | None, tuple, list]:
     """The call of `sample`, its arguments as `drive` takes them, and what must outlive it."""
     if field is not None:
         options["field_size"] = math.prod(field.shape[1:])

@@ -128,9 +128,16 @@ def stage_grey(image: Image, cell: int, blank: float, arena: Plane) -> tuple[Pla
 
 @kernel
 def chain_kernel(
-    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
-    given: Array, numbers: Array,
-) -> None:  # fmt: skip
+    first: int,
+    last: int,
+    scratch: Array,
+    source: int,
+    target: int,
+    table: Array,
+    jobs: Array,
+    given: Array,
+    numbers: Array,
+) -> None:
     """The job's frame is that of the chain's plane, or has no rows if that is the image's own."""
     job = jobs[0]
     for b in range(first, last):

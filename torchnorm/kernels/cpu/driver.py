@@ -138,9 +138,19 @@ def _round_into(drawn: Plane, out: Image) -> None:
 
 @kernel
 def drive(
-    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
-    after: int, field: int, fill: int, matrices: Array, valid: Array,
-) -> None:  # fmt: skip
+    first: int,
+    last: int,
+    scratch: Array,
+    source: int,
+    target: int,
+    table: Array,
+    jobs: Array,
+    after: int,
+    field: int,
+    fill: int,
+    matrices: Array,
+    valid: Array,
+) -> None:
     """Solve or read the (B, 9) `matrices`, and sample if there is a `target`.
 
     `after`, `field` and `fill` are the addresses of those of `sample`, or 0. A solve's results go

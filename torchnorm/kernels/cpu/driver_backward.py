@@ -87,10 +87,21 @@ def _before(
 
 @kernel
 def drive_backward(
-    first: int, last: int, scratch: Array, source: int, target: int, table: Array, jobs: Array,
-    after: int, field: int, fill: int, matrices: Array, grad: Array, grad_x: Array,
+    first: int,
+    last: int,
+    scratch: Array,
+    source: int,
+    target: int,
+    table: Array,
+    jobs: Array,
+    after: int,
+    field: int,
+    fill: int,
+    matrices: Array,
+    grad: Array,
+    grad_x: Array,
     g_source: Array,
-) -> None:  # fmt: skip
+) -> None:
     """Set `grad_x` by way of the sampling and the fill, and of the solve if it has a `gradient`.
 
     It starts with the arguments of `drive`. `g_source` comes as zeros, and is set unless there is

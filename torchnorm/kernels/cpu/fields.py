@@ -148,9 +148,15 @@ def _twist(data: Plane, xs: Plane, ys: Plane) -> None:
 
 @on_demand
 def curve_points(
-    before: Doubles, curve: int, data: Plane, followed: bool, after: Doubles, rows: int,
-    columns: int, memory: Plane,
-) -> tuple[Plane, Plane]:  # fmt: skip
+    before: Doubles,
+    curve: int,
+    data: Plane,
+    followed: bool,
+    after: Doubles,
+    rows: int,
+    columns: int,
+    memory: Plane,
+) -> tuple[Plane, Plane]:
     """The points of a `Form`, at the start of `memory`."""
     xs, rest = take_line(memory, rows * columns + LANES)
     ys, rest = take_line(rest, rows * columns + LANES)

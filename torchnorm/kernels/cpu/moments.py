@@ -141,9 +141,15 @@ def moments_kernel(
 
 @kernel
 def moments_backward_kernel(
-    x: Array, levels: Array, centre: Array, table: Array, grad: Array, sums: Array, scratch: Array,
+    x: Array,
+    levels: Array,
+    centre: Array,
+    table: Array,
+    grad: Array,
+    sums: Array,
+    scratch: Array,
     clip: bool,
-) -> None:  # fmt: skip
+) -> None:
     """`grad` (B, 1, H, W) becomes the polynomial `table` on the ink, and `sums` (B,) its sum."""
     plane, row = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)
     count = table.shape[1]

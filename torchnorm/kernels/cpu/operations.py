@@ -104,9 +104,12 @@ def random_matrices(uniform: Tensor, *, size: Size, ranges: Numbers) -> Tensor:
 
 
 def _drive_backward(
-    x: Tensor, tensors: tuple, options: Options, grad: Tensor | None = None,
+    x: Tensor,
+    tensors: tuple,
+    options: Options,
+    grad: Tensor | None = None,
     g_matrix: Tensor | None = None,
-) -> tuple[Tensor, Tensor] | None:  # fmt: skip
+) -> tuple[Tensor, Tensor] | None:
     """The gradients of `x` and of its matrices or points, from `grad` of the output or from
     `g_matrix`. `tensors` are the others of `sample`."""
     _, field, after, fill = tensors

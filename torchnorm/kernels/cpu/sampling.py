@@ -88,9 +88,15 @@ def is_within(source: Source, image: Image, out: Image) -> bool:
 
 @on_demand
 def _locate(
-    plane: Plane, step: int, margin: int, source: Source, window: Window, columns: int, first: int,
+    plane: Plane,
+    step: int,
+    margin: int,
+    source: Source,
+    window: Window,
+    columns: int,
+    first: int,
     notes: Plane,
-) -> None:  # fmt: skip
+) -> None:
     """Note the windows of the output pixels from the `first` on."""
     right, bottom = plane.width - window.columns + margin, plane.height - window.rows + margin
     u, v = output_pixels(lanes() + first % columns, first // columns, columns)
@@ -130,9 +136,17 @@ def _window(box: tuple, height: int, width: int, step: int, less: bool, lack: bo
 
 @on_demand
 def _sample(
-    plane: Plane, narrow: bool, step: int, margin: int, source: Source, window: Window,
-    fills: Plane, out: Image, memory: Plane, following: tuple[int, int],
-) -> None:  # fmt: skip
+    plane: Plane,
+    narrow: bool,
+    step: int,
+    margin: int,
+    source: Source,
+    window: Window,
+    fills: Plane,
+    out: Image,
+    memory: Plane,
+    following: tuple[int, int],
+) -> None:
     """Meanwhile it asks for the bytes between the two addresses of `following`."""
     size = out.height * out.width
     for first in range(0, size, CHUNK):

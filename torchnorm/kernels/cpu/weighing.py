@@ -40,9 +40,16 @@ _TINY = float(np.finfo(np.float32).tiny)
 
 @kernel
 def weigh_kernel(
-    maps: Array, matrices: Array, valid: Array, grad: Array, scratch: Array, frame: Frame,
-    solve: int, gradient: int, options: Array,
-) -> None:  # fmt: skip
+    maps: Array,
+    matrices: Array,
+    valid: Array,
+    grad: Array,
+    scratch: Array,
+    frame: Frame,
+    solve: int,
+    gradient: int,
+    options: Array,
+) -> None:
     """Set the (B, 9) `matrices` and `valid`. With a `gradient`, the former hold their own
     gradient, and `grad` (B, h, w), which comes as zeros, gets that of the maps."""
     plane, spare = take_fenced(scratch_of(scratch), maps.shape[2], maps.shape[3], 2)
@@ -75,17 +82,27 @@ def weigh_kernel(
 
 
 def _run(
-    weights: Tensor, matrices: Array, grad: Array, *, method: str, options: tuple[float, ...],
-    source: tuple[int, int], size: tuple[int, int],
-) -> Array:  # fmt: skip
+    weights: Tensor,
+    matrices: Array,
+    grad: Array,
+    *,
+    method: str,
+    options: tuple[float, ...],
+    source: tuple[int, int],
+    size: tuple[int, int],
+) -> Array:
     solve, count, sides = SOLVES[method], len(options), weights.shape[2:]
     gradient = gradient_address(solve, count) if grad.size else 0
     valid, numbers = empty(len(weights), dtype=np.bool_), np.array(options, np.float64)
     launch(
-        weigh_kernel, (pixels(weights), matrices, valid, grad),
-        2 * plane_size(*sides) + solve_scratch(*sides), Frame(*map(float, (*source, *size))),
-        solve_address(solve, count), gradient, numbers.view(np.float32),
-    )  # fmt: skip
+        weigh_kernel,
+        (pixels(weights), matrices, valid, grad),
+        2 * plane_size(*sides) + solve_scratch(*sides),
+        Frame(*map(float, (*source, *size))),
+        solve_address(solve, count),
+        gradient,
+        numbers.view(np.float32),
+    )
     return valid
 
 

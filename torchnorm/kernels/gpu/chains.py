@@ -49,9 +49,14 @@ def chain_if_it_suits(x: Tensor, given: Tensor, *, sizes: Sizes = (), **options:
 
 
 def chain_need(
-    _: int, height: int, width: int, given: Tensor | None = None, *, method: str,
+    _: int,
+    height: int,
+    width: int,
+    given: Tensor | None = None,
+    *,
+    method: str,
     options: tuple[float, ...],
-) -> int:  # fmt: skip
+) -> int:
     """One image's scratch, in floats."""
     own = given.shape[1] if given is not None and given.ndim == 2 else 0
     return _need(height, width, own, method, options)
@@ -90,12 +95,23 @@ def run_chain(
     codes = [_code(*option) for option in zip(fused.options.values(), typed, strict=True)]
     values = constant([*options, shrunk, fused.blank_for(options)], out, torch.float32)
     device.launch(
-        chain_kernel, count, *layout, out, numbers if fused.numbers else out,
-        device.floats(given) if own else out, values,
-        CHAIN=bind(fused.chain), SOURCE=bool(fused.cell), GIVEN=own, OPTIONS=tuple(codes),
-        COUNT=len(codes), LENGTHS=tuple([field.length for field in fused.fields]),
-        NUMBERS=fused.numbers, SIZED=bool(fused.size), num_warps=WARPS,
-    )  # fmt: skip
+        chain_kernel,
+        count,
+        *layout,
+        out,
+        numbers if fused.numbers else out,
+        device.floats(given) if own else out,
+        values,
+        CHAIN=bind(fused.chain),
+        SOURCE=bool(fused.cell),
+        GIVEN=own,
+        OPTIONS=tuple(codes),
+        COUNT=len(codes),
+        LENGTHS=tuple([field.length for field in fused.fields]),
+        NUMBERS=fused.numbers,
+        SIZED=bool(fused.size),
+        num_warps=WARPS,
+    )
     return out, numbers
 
 
@@ -131,12 +147,26 @@ def _store_field(at: tl.tensor, value: tl.tensor, LENGTH: tl.constexpr) -> tl.te
 
 @triton.jit(do_not_specialize=SIZES)
 def chain_kernel(
-    images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
-    step: tl.tensor, channels: tl.tensor, out: tl.tensor, numbers: tl.tensor, given: tl.tensor,
+    images: tl.tensor,
+    scratch: tl.tensor,
+    table: tl.tensor,
+    listed: tl.tensor,
+    stride: tl.tensor,
+    step: tl.tensor,
+    channels: tl.tensor,
+    out: tl.tensor,
+    numbers: tl.tensor,
+    given: tl.tensor,
     values: tl.tensor,
-    CHAIN: tl.constexpr, SOURCE: tl.constexpr, GIVEN: tl.constexpr, OPTIONS: tl.constexpr,
-    COUNT: tl.constexpr, LENGTHS: tl.constexpr, NUMBERS: tl.constexpr, SIZED: tl.constexpr,
-) -> None:  # fmt: skip
+    CHAIN: tl.constexpr,
+    SOURCE: tl.constexpr,
+    GIVEN: tl.constexpr,
+    OPTIONS: tl.constexpr,
+    COUNT: tl.constexpr,
+    LENGTHS: tl.constexpr,
+    NUMBERS: tl.constexpr,
+    SIZED: tl.constexpr,
+) -> None:
     """`values` has the COUNT options, 1 if the grey is in the scratch already, and a blank grey.
 
     LENGTHS are those of the result's fields, which hold so many NUMBERS in all.

@@ -40,9 +40,15 @@ times_transposed, with_footprint = bind(matrices.times_transposed), bind(gradien
 
 @triton.jit
 def _set_fills(
-    image: Image, seen: Seen, paper: Paper, known: tl.tensor, given: tl.tensor, fills: tl.tensor,
-    AUTO: tl.constexpr, FILL: tl.constexpr,
-) -> None:  # fmt: skip
+    image: Image,
+    seen: Seen,
+    paper: Paper,
+    known: tl.tensor,
+    given: tl.tensor,
+    fills: tl.tensor,
+    AUTO: tl.constexpr,
+    FILL: tl.constexpr,
+) -> None:
     """Channels past the fourth have the first `known` colour. One that is not finite gets NaN."""
     c = 0
     while c < image.channels:
@@ -62,9 +68,13 @@ def _set_fills(
 
 @triton.jit
 def read_moments(
-    partials: tl.tensor, parts: tl.tensor, mu: tl.tensor, ORDER: tl.constexpr, SIDE: tl.constexpr,
+    partials: tl.tensor,
+    parts: tl.tensor,
+    mu: tl.tensor,
+    ORDER: tl.constexpr,
+    SIDE: tl.constexpr,
     PARTS: tl.constexpr,
-) -> tuple:  # fmt: skip
+) -> tuple:
     """`Moments`, the mass and validity. A sample's programs all write the same values to `mu`."""
     cx, cy = join_moments(partials, parts, mu, ORDER, SIDE, PARTS)
     tl.debug_barrier()
@@ -81,9 +91,16 @@ def read_moments(
 
 @triton.jit
 def _draw(
-    image: Image, plan: Plan, fills: tl.tensor, out: tl.tensor, NEAREST: tl.constexpr,
-    CURVE: tl.constexpr, AFTER: tl.constexpr, COUNT: tl.constexpr, GROUP: tl.constexpr,
-) -> None:  # fmt: skip
+    image: Image,
+    plan: Plan,
+    fills: tl.tensor,
+    out: tl.tensor,
+    NEAREST: tl.constexpr,
+    CURVE: tl.constexpr,
+    AFTER: tl.constexpr,
+    COUNT: tl.constexpr,
+    GROUP: tl.constexpr,
+) -> None:
     """This part's blocks of COUNT pixels, for a GROUP of channels at a time."""
     first, size = image.part * COUNT, plan.rows * plan.columns
     while first < size:
@@ -100,19 +117,55 @@ def _draw(
 
 @triton.jit(do_not_specialize=SIZES)
 def drive(
-    images: tl.tensor, shapes: tl.tensor, scratch: tl.tensor, step: tl.tensor, channels: tl.tensor,
-    height: tl.tensor, width: tl.tensor, parts: tl.tensor, measured: tl.tensor,
-    out: tl.tensor, found: tl.tensor, flags: tl.tensor, field: tl.tensor, after: tl.tensor,
-    fill: tl.tensor, grad: tl.tensor, g_source: tl.tensor, stride: tl.tensor,
-    rows: tl.tensor, columns: tl.tensor, frame_rows: tl.tensor, frame_columns: tl.tensor,
-    least: tl.tensor, most: tl.tensor, grey: tl.tensor,
-    fill0: tl.tensor, fill1: tl.tensor, fill2: tl.tensor, fill3: tl.tensor,
-    STAGE: tl.constexpr, GOAL: tl.constexpr, SOLVE: tl.constexpr, GRADIENT: tl.constexpr,
-    OPTIONS: tl.constexpr, ORDER: tl.constexpr, SIDE: tl.constexpr, AUTO: tl.constexpr,
-    NEAREST: tl.constexpr, BEFORE: tl.constexpr, CURVE: tl.constexpr, AFTER: tl.constexpr,
-    RANGES: tl.constexpr, FILL: tl.constexpr, SINK: tl.constexpr, COUNT: tl.constexpr,
-    GROUP: tl.constexpr, PARTS: tl.constexpr, RAGGED: tl.constexpr,
-) -> None:  # fmt: skip
+    images: tl.tensor,
+    shapes: tl.tensor,
+    scratch: tl.tensor,
+    step: tl.tensor,
+    channels: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    parts: tl.tensor,
+    measured: tl.tensor,
+    out: tl.tensor,
+    found: tl.tensor,
+    flags: tl.tensor,
+    field: tl.tensor,
+    after: tl.tensor,
+    fill: tl.tensor,
+    grad: tl.tensor,
+    g_source: tl.tensor,
+    stride: tl.tensor,
+    rows: tl.tensor,
+    columns: tl.tensor,
+    frame_rows: tl.tensor,
+    frame_columns: tl.tensor,
+    least: tl.tensor,
+    most: tl.tensor,
+    grey: tl.tensor,
+    fill0: tl.tensor,
+    fill1: tl.tensor,
+    fill2: tl.tensor,
+    fill3: tl.tensor,
+    STAGE: tl.constexpr,
+    GOAL: tl.constexpr,
+    SOLVE: tl.constexpr,
+    GRADIENT: tl.constexpr,
+    OPTIONS: tl.constexpr,
+    ORDER: tl.constexpr,
+    SIDE: tl.constexpr,
+    AUTO: tl.constexpr,
+    NEAREST: tl.constexpr,
+    BEFORE: tl.constexpr,
+    CURVE: tl.constexpr,
+    AFTER: tl.constexpr,
+    RANGES: tl.constexpr,
+    FILL: tl.constexpr,
+    SINK: tl.constexpr,
+    COUNT: tl.constexpr,
+    GROUP: tl.constexpr,
+    PARTS: tl.constexpr,
+    RAGGED: tl.constexpr,
+) -> None:
     """The STAGEs are "survey", "measure" and "finish", or in place of the last "pull" and "push".
     "all" runs them all. GOAL is "matrix" or "image", or "matrix backward" or "backward".
 

@@ -50,9 +50,13 @@ def clear_gradient(image: Image, sink: tl.tensor) -> None:
 
 @triton.jit
 def pull_sampling(
-    image: Image, plan: Plan, fills: tl.tensor, grad: tl.tensor, g_points: tl.tensor,
+    image: Image,
+    plan: Plan,
+    fills: tl.tensor,
+    grad: tl.tensor,
+    g_points: tl.tensor,
     CURVE: tl.constexpr,
-) -> tl.tensor:  # fmt: skip
+) -> tl.tensor:
     """The pulls of this part's output pixels. Points get their gradient in `g_points`."""
     pulls = tl.zeros((PULLS,), tl.float32)
     first = image.part * BLOCK
@@ -118,9 +122,14 @@ def source_gradients(pulls: tl.tensor, plan: Plan, least: tl.tensor) -> tuple:
 
 @triton.jit
 def push_sampling(
-    image: Image, paper: Paper, plan: Plan, grad: tl.tensor, sink: tl.tensor, AUTO: tl.constexpr,
+    image: Image,
+    paper: Paper,
+    plan: Plan,
+    grad: tl.tensor,
+    sink: tl.tensor,
+    AUTO: tl.constexpr,
     CURVE: tl.constexpr,
-) -> None:  # fmt: skip
+) -> None:
     """Add the gradient of this part's output pixels to `sink`, that by way of the fill included."""
     size, c = plan.rows * plan.columns, 0
     while c < image.channels:
@@ -139,9 +148,15 @@ def push_sampling(
 
 @triton.jit
 def push_moments(
-    image: Image, paper: Paper, moments: Moments, mass: tl.tensor, g: tl.tensor, pulls: tl.tensor,
-    sink: tl.tensor, AUTO: tl.constexpr,
-) -> None:  # fmt: skip
+    image: Image,
+    paper: Paper,
+    moments: Moments,
+    mass: tl.tensor,
+    g: tl.tensor,
+    pulls: tl.tensor,
+    sink: tl.tensor,
+    AUTO: tl.constexpr,
+) -> None:
     """Add the gradient by way of the moments, which have `g`, and so of the threshold."""
     one, by_x, by_y, by_xx, by_xy, by_yy = polynomial(moments, mass, g)
     if AUTO:

@@ -58,9 +58,17 @@ class Seen(NamedTuple):
 
 @triton.jit
 def image_at(
-    images: tl.tensor, shapes: tl.tensor, b: tl.tensor, part: tl.tensor, parts: tl.tensor,
-    step: tl.tensor, channels: tl.tensor, height: tl.tensor, width: tl.tensor, RAGGED: tl.constexpr,
-) -> Image:  # fmt: skip
+    images: tl.tensor,
+    shapes: tl.tensor,
+    b: tl.tensor,
+    part: tl.tensor,
+    parts: tl.tensor,
+    step: tl.tensor,
+    channels: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    RAGGED: tl.constexpr,
+) -> Image:
     """If RAGGED, a row of `shapes` has an image's start within a channel, its height and width."""
     start = b * height * width
     if RAGGED:

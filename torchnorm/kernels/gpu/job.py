@@ -56,11 +56,20 @@ class Job:
     """For images of any layout, or a packed list of these `sizes`. `job_for` makes one."""
 
     def __init__(
-        self, shape: Sequence[int], *, size: tuple[int, int], background: tuple[float, ...],
-        frame: tuple[int, int] | None = None, ranges: tuple[float, ...] = (), curve: str = "",
-        interpolation: str = "bilinear", antialias: bool = True, method: str | None = None,
-        options: tuple[float, ...] = (), sizes: Sizes = (),
-    ) -> None:  # fmt: skip
+        self,
+        shape: Sequence[int],
+        *,
+        size: tuple[int, int],
+        background: tuple[float, ...],
+        frame: tuple[int, int] | None = None,
+        ranges: tuple[float, ...] = (),
+        curve: str = "",
+        interpolation: str = "bilinear",
+        antialias: bool = True,
+        method: str | None = None,
+        options: tuple[float, ...] = (),
+        sizes: Sizes = (),
+    ) -> None:
         self.size, self.batch = size, (len(sizes),) if sizes else tuple(shape[:-3])
         self.count, each = math.prod(self.batch), sizes or [(shape[-2], shape[-1])]
         height, width, pixels = (
@@ -101,11 +110,19 @@ class Job:
         return ("survey", "measure", *last) if self.solve else ("survey", *last)
 
     def run(
-        self, images: Images, stages: tuple[str, ...], goal: str | None = None,
-        out: Tensor | None = None, found: Tensor | None = None, flags: Tensor | None = None,
-        field: Tensor | None = None, after: Tensor | None = None, fill: Tensor | None = None,
-        grad: Tensor | None = None, g_source: Tensor | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        images: Images,
+        stages: tuple[str, ...],
+        goal: str | None = None,
+        out: Tensor | None = None,
+        found: Tensor | None = None,
+        flags: Tensor | None = None,
+        field: Tensor | None = None,
+        after: Tensor | None = None,
+        fill: Tensor | None = None,
+        grad: Tensor | None = None,
+        g_source: Tensor | None = None,
+    ) -> None:
         """The tensors are those of `drive`."""
         tensors = out, found, flags, field, after, fill, grad, g_source
         length = 0 if field is None else field.numel() // self.count

@@ -39,9 +39,14 @@ def _powers(d: tl.tensor, ORDER: tl.constexpr, SIDE: tl.constexpr) -> tl.tensor:
 
 @triton.jit
 def part_moments(
-    image: Image, sign: tl.tensor, threshold: tl.tensor, partials: tl.tensor, CLIP: tl.constexpr,
-    ORDER: tl.constexpr, SIDE: tl.constexpr,
-) -> None:  # fmt: skip
+    image: Image,
+    sign: tl.tensor,
+    threshold: tl.tensor,
+    partials: tl.tensor,
+    CLIP: tl.constexpr,
+    ORDER: tl.constexpr,
+    SIDE: tl.constexpr,
+) -> None:
     """Put this part's table and then its origin in the sample's (parts, SIDE^2 + 2) `partials`."""
     mass = tl.zeros((TILE, TILE), tl.float32)
     by_x, by_y, tile = mass, mass, image.part
@@ -87,9 +92,13 @@ def _centroid(mass: tl.tensor, first: tl.tensor, origin: tl.tensor) -> tuple:
 
 @triton.jit
 def join_moments(
-    partials: tl.tensor, parts: tl.tensor, mu: tl.tensor, ORDER: tl.constexpr, SIDE: tl.constexpr,
+    partials: tl.tensor,
+    parts: tl.tensor,
+    mu: tl.tensor,
+    ORDER: tl.constexpr,
+    SIDE: tl.constexpr,
     PARTS: tl.constexpr,
-) -> tuple:  # fmt: skip
+) -> tuple:
     """Put the central moments in the table `mu`, and return the centroid."""
     at, real = partials + tl.arange(0, PARTS) * (SIDE * SIDE + 2), tl.arange(0, PARTS) < parts
     mass, origin = tl.load(at, mask=real, other=0.0), at + SIDE * SIDE
@@ -111,10 +120,17 @@ def join_moments(
 
 @triton.jit(do_not_specialize=SIZES)
 def moments_kernel(
-    images: tl.tensor, levels: tl.tensor, partials: tl.tensor, channels: tl.tensor,
-    height: tl.tensor, width: tl.tensor, parts: tl.tensor, CLIP: tl.constexpr, ORDER: tl.constexpr,
+    images: tl.tensor,
+    levels: tl.tensor,
+    partials: tl.tensor,
+    channels: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    parts: tl.tensor,
+    CLIP: tl.constexpr,
+    ORDER: tl.constexpr,
     SIDE: tl.constexpr,
-) -> None:  # fmt: skip
+) -> None:
     b, image = own_image(images, channels, height, width, parts)
     sign, threshold = tl.load(levels + 2 * b), tl.load(levels + 2 * b + 1)
     own = partials + b * parts * (SIDE * SIDE + 2)
@@ -123,9 +139,14 @@ def moments_kernel(
 
 @triton.jit(do_not_specialize=SIZES)
 def join_kernel(
-    partials: tl.tensor, centre: tl.tensor, mu: tl.tensor, parts: tl.tensor, ORDER: tl.constexpr,
-    SIDE: tl.constexpr, PARTS: tl.constexpr,
-) -> None:  # fmt: skip
+    partials: tl.tensor,
+    centre: tl.tensor,
+    mu: tl.tensor,
+    parts: tl.tensor,
+    ORDER: tl.constexpr,
+    SIDE: tl.constexpr,
+    PARTS: tl.constexpr,
+) -> None:
     b = tl.program_id(0).to(tl.int64)
     own = partials + b * parts * (SIDE * SIDE + 2)
     cx, cy = join_moments(own, parts, mu + b * (SIDE * SIDE), ORDER, SIDE, PARTS)
@@ -135,10 +156,18 @@ def join_kernel(
 
 @triton.jit(do_not_specialize=SIZES)
 def moments_backward_kernel(
-    images: tl.tensor, levels: tl.tensor, centre: tl.tensor, table: tl.tensor, grad: tl.tensor,
-    channels: tl.tensor, height: tl.tensor, width: tl.tensor, parts: tl.tensor,
-    CLIP: tl.constexpr, COUNT: tl.constexpr,
-) -> None:  # fmt: skip
+    images: tl.tensor,
+    levels: tl.tensor,
+    centre: tl.tensor,
+    table: tl.tensor,
+    grad: tl.tensor,
+    channels: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    parts: tl.tensor,
+    CLIP: tl.constexpr,
+    COUNT: tl.constexpr,
+) -> None:
     """`grad` (B, H, W) becomes the polynomial `table` on the ink. Each part is one tile."""
     b, image = own_image(images, channels, height, width, parts)
     sign, threshold = tl.load(levels + 2 * b), tl.load(levels + 2 * b + 1)

@@ -60,9 +60,18 @@ def ink_moments_backward(
     table, grad = moment_polynomial(mu, *grads), levels.new_empty(len(x), 1, *x.shape[2:])
     tiles = triton.cdiv(x.shape[2], TILE.value) * triton.cdiv(x.shape[3], TILE.value)
     device.launch(
-        moments_backward_kernel, len(x) * tiles, values, levels, centre, table, grad,
-        *x.shape[1:], tiles, CLIP=clip, COUNT=table.shape[1],
-    )  # fmt: skip
+        moments_backward_kernel,
+        len(x) * tiles,
+        values,
+        levels,
+        centre,
+        table,
+        grad,
+        *x.shape[1:],
+        tiles,
+        CLIP=clip,
+        COUNT=table.shape[1],
+    )
     # The sign is piecewise constant, so nothing reads its gradient.
     grad_levels = grad.sum((1, 2, 3))[:, None] * constant([0, -1], grad)
     return (grad * levels[:, :1, None, None]).to(x.dtype).expand_as(x), grad_levels

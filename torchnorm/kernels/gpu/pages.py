@@ -25,26 +25,43 @@ def page_colour(x: Tensor, sizes: Sizes = ()) -> Tensor:
     images = job.images(x, x.new_empty(job.count * job.channels * need, dtype=torch.float32))
     colours = images.scratch.new_empty(job.count, job.channels)
     device.launch(
-        colour_kernel, colours.numel(), *images[:7], colours, need, RAGGED=bool(sizes),
+        colour_kernel,
+        colours.numel(),
+        *images[:7],
+        colours,
+        need,
+        RAGGED=bool(sizes),
         num_warps=WARPS,
-    )  # fmt: skip
+    )
     return colours
 
 
 @triton.jit
 def _sample(
-    y: tl.tensor, x: tl.tensor, image: Image, c: tl.tensor, first: tl.tensor, down: tl.tensor,
+    y: tl.tensor,
+    x: tl.tensor,
+    image: Image,
+    c: tl.tensor,
+    first: tl.tensor,
+    down: tl.tensor,
     across: tl.tensor,
-) -> tl.tensor:  # fmt: skip
+) -> tl.tensor:
     return load_pixels(image, c, first + y.to(tl.int64) * down + x * across, y >= 0)
 
 
 @triton.jit(do_not_specialize=SIZES)
 def colour_kernel(
-    images: tl.tensor, shapes: tl.tensor, scratch: tl.tensor, step: tl.tensor, channels: tl.tensor,
-    height: tl.tensor, width: tl.tensor, colours: tl.tensor, stride: tl.tensor,
+    images: tl.tensor,
+    shapes: tl.tensor,
+    scratch: tl.tensor,
+    step: tl.tensor,
+    channels: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    colours: tl.tensor,
+    stride: tl.tensor,
     RAGGED: tl.constexpr,
-) -> None:  # fmt: skip
+) -> None:
     """One program for each channel of each image."""
     index = tl.program_id(0).to(tl.int64)
     image = image_at(images, shapes, index // channels, 0, 1, step, channels, height, width, RAGGED)

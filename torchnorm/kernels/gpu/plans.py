@@ -98,9 +98,13 @@ def _mean_footprint(plan: Plan, CURVE: tl.constexpr, AFTER: tl.constexpr) -> tup
 
 @triton.jit
 def _count_on_image(
-    plan: Plan, wide: tl.tensor, tall: tl.tensor, frame: Frame, CURVE: tl.constexpr,
+    plan: Plan,
+    wide: tl.tensor,
+    tall: tl.tensor,
+    frame: Frame,
+    CURVE: tl.constexpr,
     AFTER: tl.constexpr,
-) -> tl.tensor:  # fmt: skip
+) -> tl.tensor:
     count, first, size = 1.0, 0, tl.where(may_pile_up(wide, tall), plan.rows * plan.columns, 0)
     while first < size:
         pixel = first + tl.arange(0, BLOCK)
@@ -120,10 +124,18 @@ def matrix_plan(matrix: tl.tuple, frame: Frame) -> tuple:
 
 @triton.jit
 def make_plan(
-    before: tl.tensor, after: tl.tensor, field: tl.tensor, length: tl.tensor, rows: tl.tensor,
-    columns: tl.tensor, frame: Frame, least: tl.tensor, most: tl.tensor, CURVE: tl.constexpr,
+    before: tl.tensor,
+    after: tl.tensor,
+    field: tl.tensor,
+    length: tl.tensor,
+    rows: tl.tensor,
+    columns: tl.tensor,
+    frame: Frame,
+    least: tl.tensor,
+    most: tl.tensor,
+    CURVE: tl.constexpr,
     AFTER: tl.constexpr,
-) -> Plan:  # fmt: skip
+) -> Plan:
     """`frame` leads from the image to the output."""
     zero, whole = 0 * frame.rows, compose(after, before) if AFTER and CURVE == "" else before
     inverse, wide, tall, count = matrix_plan(whole, frame)

@@ -85,9 +85,15 @@ def _place(image: Image, x: tl.tensor, y: tl.tensor, live: tl.tensor) -> tuple:
 
 @triton.jit
 def _box_mean(
-    image: Image, c: tl.tensor, x: tl.tensor, y: tl.tensor, wide: tl.tensor, tall: tl.tensor,
-    fill: tl.tensor, live: tl.tensor,
-) -> tl.tensor:  # fmt: skip
+    image: Image,
+    c: tl.tensor,
+    x: tl.tensor,
+    y: tl.tensor,
+    wide: tl.tensor,
+    tall: tl.tensor,
+    fill: tl.tensor,
+    live: tl.tensor,
+) -> tl.tensor:
     """(channels, pixels). A block is (channels, pixels, taps), so one tap serves each channel."""
     left, x, across, top, y, down = _taps(image, x, y, wide, tall, live)
     tap = tl.arange(0, BLOCK // x.shape[0])[None, :]
@@ -110,9 +116,15 @@ def _box_mean(
 
 @triton.jit
 def box_mean_gradients(
-    image: Image, c: tl.tensor, x: tl.tensor, y: tl.tensor, wide: tl.tensor, tall: tl.tensor,
-    fill: tl.tensor, live: tl.tensor,
-) -> tuple:  # fmt: skip
+    image: Image,
+    c: tl.tensor,
+    x: tl.tensor,
+    y: tl.tensor,
+    wide: tl.tensor,
+    tall: tl.tensor,
+    fill: tl.tensor,
+    live: tl.tensor,
+) -> tuple:
     """The derivatives of one channel's means by x, y, wide and tall."""
     left, x, across, top, y, down = _taps(image, x, y, wide, tall, live)
     total, j = tl.zeros_like(x), 0
@@ -137,9 +149,15 @@ def box_mean_gradients(
 
 @triton.jit
 def scatter(
-    image: Image, sink: tl.tensor, x: tl.tensor, y: tl.tensor, wide: tl.tensor, tall: tl.tensor,
-    live: tl.tensor, grad: tl.tensor,
-) -> tl.tensor:  # fmt: skip
+    image: Image,
+    sink: tl.tensor,
+    x: tl.tensor,
+    y: tl.tensor,
+    wide: tl.tensor,
+    tall: tl.tensor,
+    live: tl.tensor,
+    grad: tl.tensor,
+) -> tl.tensor:
     """Add the gradient of one channel's pixels to the plane `sink`. Returns that of the fill."""
     left, x, across, top, y, down = _taps(image, x, y, wide, tall, live)
     g, cover, j = grad / (wide * tall), tl.zeros_like(x), 0
@@ -168,9 +186,17 @@ def _store_pixels(pointer: tl.tensor, value: tl.tensor, live: tl.tensor) -> None
 
 @triton.jit
 def sample_pixels(
-    image: Image, c: tl.tensor, x: tl.tensor, y: tl.tensor, wide: tl.tensor, tall: tl.tensor,
-    fill: tl.tensor, out: tl.tensor, live: tl.tensor, NEAREST: tl.constexpr,
-) -> None:  # fmt: skip
+    image: Image,
+    c: tl.tensor,
+    x: tl.tensor,
+    y: tl.tensor,
+    wide: tl.tensor,
+    tall: tl.tensor,
+    fill: tl.tensor,
+    out: tl.tensor,
+    live: tl.tensor,
+    NEAREST: tl.constexpr,
+) -> None:
     """Draw channels `c` to the pointers `out`, (channels, pixels). A NaN fill makes all NaN."""
     real = (c < image.channels)[:, None]
     if NEAREST:

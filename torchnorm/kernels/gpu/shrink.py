@@ -42,10 +42,17 @@ def shrink(x: Tensor, *, cell: Any, weights: Sequence[float], sizes: Sizes = ())
 
 @triton.jit(do_not_specialize=SIZES)
 def shrink_kernel(
-    images: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor,
-    step: tl.tensor, channels: tl.tensor, weights: tl.tensor, parts: tl.tensor,
+    images: tl.tensor,
+    scratch: tl.tensor,
+    table: tl.tensor,
+    listed: tl.tensor,
+    stride: tl.tensor,
+    step: tl.tensor,
+    channels: tl.tensor,
+    weights: tl.tensor,
+    parts: tl.tensor,
     OFFSET: tl.constexpr,
-) -> None:  # fmt: skip
+) -> None:
     b, first = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts * BLOCK
     start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
     rows, columns = tl.cdiv(height, cell), tl.cdiv(width, cell)

@@ -29,9 +29,13 @@ def row_length(parts: int, channels: int, spans: int, order: int) -> int:
 
 @triton.jit
 def tables_of(
-    scratch: tl.tensor, measured: tl.tensor, b: tl.tensor, parts: tl.tensor, channels: tl.tensor,
+    scratch: tl.tensor,
+    measured: tl.tensor,
+    b: tl.tensor,
+    parts: tl.tensor,
+    channels: tl.tensor,
     SIDE: tl.constexpr,
-) -> Tables:  # fmt: skip
+) -> Tables:
     """`measured` is the `row_length`, and SIDE that of the partial moments."""
     row = scratch + b * measured
     mu, partials = row + parts * (3 + PULLS), row + measured - parts * (SIDE * SIDE + 2)

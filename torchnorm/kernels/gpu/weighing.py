@@ -40,11 +40,22 @@ _SCRATCH = tl.constexpr(_SURVEY.value + _PARTIALS.value + _TABLE.value)
 
 @triton.jit(do_not_specialize=SIZES)
 def weigh_kernel(
-    maps: tl.tensor, matrices: tl.tensor, out: tl.tensor, scratch: tl.tensor, channels: tl.tensor,
-    height: tl.tensor, width: tl.tensor, parts: tl.tensor, source_height: tl.tensor,
-    source_width: tl.tensor, rows: tl.tensor, columns: tl.tensor, SOLVE: tl.constexpr,
-    GRADIENT: tl.constexpr, OPTIONS: tl.constexpr,
-) -> None:  # fmt: skip
+    maps: tl.tensor,
+    matrices: tl.tensor,
+    out: tl.tensor,
+    scratch: tl.tensor,
+    channels: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    parts: tl.tensor,
+    source_height: tl.tensor,
+    source_width: tl.tensor,
+    rows: tl.tensor,
+    columns: tl.tensor,
+    SOLVE: tl.constexpr,
+    GRADIENT: tl.constexpr,
+    OPTIONS: tl.constexpr,
+) -> None:
     """Set the `matrices`, and `out` to their validity. With a GRADIENT, the former hold their own
     gradient, and `out` gets that of the maps."""
     b, image = own_image(maps, channels, height, width, parts)
@@ -64,9 +75,13 @@ def weigh_kernel(
     else:
         g, none = limit_zoom_gradient(matrix, load_entries(matrices + 9 * b, 9), frame), 0 * sx
         pulled = GRADIENT(
-            ink, frame, invert(matrix), inverse_gradient(matrix, g), (none, none),
+            ink,
+            frame,
+            invert(matrix),
+            inverse_gradient(matrix, g),
+            (none, none),
             *tl.tuple(OPTIONS),
-        )  # fmt: skip
+        )
         one, by_x, by_y, by_xx, by_xy, by_yy = polynomial(
             cells, mass, on_image_gradient(pulled, sx, sy)
         )
@@ -81,15 +96,31 @@ def weigh_kernel(
 
 
 def _run(
-    weights: Tensor, matrices: Tensor, out: Tensor, gradient: object, *, method: str,
-    options: tuple[float, ...], source: tuple[int, int], size: tuple[int, int],
-) -> None:  # fmt: skip
+    weights: Tensor,
+    matrices: Tensor,
+    out: Tensor,
+    gradient: object,
+    *,
+    method: str,
+    options: tuple[float, ...],
+    source: tuple[int, int],
+    size: tuple[int, int],
+) -> None:
     scratch = matrices.new_empty(len(weights), _SCRATCH.value)
     device.launch(
-        weigh_kernel, len(weights), weights.contiguous(), matrices, out, scratch,
-        *weights.shape[1:], 1, *map(float, (*source, *size)), SOLVE=bind(SOLVES[method].function),
-        GRADIENT=gradient and bind(gradient), OPTIONS=tuple(map(float, options)),
-    )  # fmt: skip
+        weigh_kernel,
+        len(weights),
+        weights.contiguous(),
+        matrices,
+        out,
+        scratch,
+        *weights.shape[1:],
+        1,
+        *map(float, (*source, *size)),
+        SOLVE=bind(SOLVES[method].function),
+        GRADIENT=gradient and bind(gradient),
+        OPTIONS=tuple(map(float, options)),
+    )
 
 
 def _suits(weights: Tensor, options: Options) -> bool:

@@ -30,9 +30,13 @@ class Plane(NamedTuple):
 
 @triton.jit
 def laid(
-    like: Plane, data: tl.tensor, height: tl.tensor, width: tl.tensor, down: tl.tensor,
+    like: Plane,
+    data: tl.tensor,
+    height: tl.tensor,
+    width: tl.tensor,
+    down: tl.tensor,
     across: tl.tensor,
-) -> Plane:  # fmt: skip
+) -> Plane:
     zero = 0 * like.height  # A size may come as a constant.
     height, width = zero + height, zero + width
     down, across = tl.where(height > 1, down, 0), tl.where(width > 1, across, 0)
@@ -110,9 +114,13 @@ def fill(out: Plane, VALUE: tl.constexpr, arguments: tl.tuple) -> Plane:
 
 @triton.jit
 def fold(
-    y: tl.tensor, x: tl.tensor, count: tl.tensor, TERM: tl.constexpr, arguments: tl.tuple,
+    y: tl.tensor,
+    x: tl.tensor,
+    count: tl.tensor,
+    TERM: tl.constexpr,
+    arguments: tl.tuple,
     GREATEST: tl.constexpr,
-) -> tl.tensor:  # fmt: skip
+) -> tl.tensor:
     """For a block of pixels, the sum or the greatest of TERM(y, x, k, *arguments) for k < count."""
     whole, first = tl.full((_TERMS, BLOCK), -float("inf") if GREATEST else 0.0, tl.float32), 0
     while first < count:
