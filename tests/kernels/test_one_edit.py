@@ -33,7 +33,7 @@ UNCHANGED = "ink.extract _FLOOR_PER_GRAIN 1"
 EDITS = {
     "speck": ("ink", "ink.extract _DOT_SQUARE_PENS 20"),
     "floor": ("ink", "ink.extract _FLOOR_PER_BRIGHTNESS 25"),
-    "rules": ("ink", "ink.rules _INK_PER_LINE 0.1"),
+    "rules": ("ink", "ink.rules _WEAKEST_MARK_SHARE 3"),
     "curve": ("line", "text.centre_line _OVERSHOOT_FACTOR -1"),
 }
 
