@@ -22,7 +22,7 @@ from torchnorm.cli import main
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ON_REAL_DATA = [
     f"accuracy/{name}"
-    for name in ("constants", "crops", "pages", "scans", "sheets", "showcase", "words")
+    for name in ("constants", "crops", "pages", "rules", "scans", "sheets", "showcase", "words")
 ]
 needs_recognizer = pytest.mark.skipif(
     not (find_spec("kraken") and find_spec("rapidocr")), reason="see docs/benchmarks.md"

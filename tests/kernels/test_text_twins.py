@@ -84,9 +84,9 @@ def test_words_and_lines(fast, norm):
 
 @pytest.mark.long_without_gpu
 @pytest.mark.parametrize("make", [tn.WordNorm, tn.LineNorm])
-def test_a_list_of_texts(fast, make, monkeypatch):
-    monkeypatch.setattr("torchnorm.text.edges._TALLEST_PIXELS", 40)
-    images = [WORDS[0], LINES[1, :, :50, :90], WORDS[2, :, :19, :15]]
+def test_a_list_of_texts(fast, make):
+    tall = F.pad(LINES[1, :, :50, :90], (0, 0, 100, 107))  # It is read on cells of two pixels.
+    images = [WORDS[0], tall, WORDS[2, :, :19, :15]]
     images = [(220 - x * torch.tensor([190, 150, 90])[:, None, None]).byte() for x in images]
     assert same(fast, all_of(make((16, 40))), images)[0].all()
 
