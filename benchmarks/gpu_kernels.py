@@ -178,12 +178,12 @@ def launches(sides: tuple[int, ...]) -> list[dict]:
     ).items():
         rows.append({"launches": name})
         for side in sides:
-            x = torch.rand(1, 1, side, side)
+            x = torch.rand(2, 1, side, side)
             rows[-1][f"{side} px"] = record(partial(function, x)).launches
         ragged = [torch.rand(1, 20 + i, 40 - i) for i in range(12)]
         if name != "warp(x)":
             rows[-1]["12 sizes"] = record(partial(function, ragged)).launches
-        x = torch.rand(1, 1, sides[0], sides[0])
+        x = torch.rand(2, 1, sides[0], sides[0])
         rows[-1]["with backward"] = record(with_backward(function, x)).launches
         if name != "warp(x)":
             rows[-1]["under Jitter"] = record(partial(tn.Jitter(function), x)).launches

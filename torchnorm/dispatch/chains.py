@@ -28,8 +28,9 @@ class Field(NamedTuple):
 
     def within(self, numbers: Tensor) -> Tensor:
         if self.length:
-            return numbers[:, self.start : self.start + self.length]
-        return numbers[:, self.start] > 0 if self.is_flag else numbers[:, self.start]
+            return numbers.narrow(1, self.start, self.length)
+        values = numbers.select(1, self.start)
+        return values.bool() if self.is_flag else values
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -143,7 +143,9 @@ def less_paper(grey: Plane, auto: bool, paper: Number) -> tuple[Plane, Number, N
     else:
         sign = sign_on(paper, p.survey(grey).mean)
         floor = 0 * sign
-    return p.update(minus, (grey,), (paper,)), sign, floor
+    if p.maybe(paper != 0):
+        grey = p.update(minus, (grey,), (paper,))
+    return grey, sign, floor
 
 
 @formula

@@ -10,7 +10,7 @@ from ..dispatch import Options, accelerated
 from ..dispatch.chains import FusedChain
 from ..dispatch.packing import Batch
 from ..formulas import Flag, Plane
-from ..warp.elastic import Elastic
+from ..warp.elastic import KNOTS, Elastic
 from ..warp.jitter import After
 from ..warp.maps import Level
 from ..warp.matrices import NineEntries
@@ -33,7 +33,7 @@ class ElasticMaps(NamedTuple):
 def maps_of(found: ElasticMaps) -> tuple[Level, Elastic]:
     """For the result of the fused chain."""
     matrix: Any = found.matrix
-    return Level(matrix.unflatten(1, (3, 3))), Elastic(found.shifts[:, 0].unflatten(1, (2, 4)))
+    return Level(matrix.view(-1, 3, 3)), Elastic(found.shifts.view(-1, 2, 4, KNOTS))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

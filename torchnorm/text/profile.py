@@ -4,7 +4,7 @@ Places are in cells of the grid of `text/edges.py`, with cell centres on integer
 """
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
-from ..formulas.common import plus, quotient, same, with_square
+from ..formulas.common import minus, plus, quotient, same, with_square
 from .edges import CELLS, Grid
 
 # Derived: it keeps quotients finite.
@@ -97,16 +97,11 @@ def _is_own(apart: Number, cut: Number, strokes: Number, unit: Number, grid: Gri
     return clear & ((cut * unit < apart * _UNCUT_SHARE) | (apart > strokes * _OWN_ROW_SHARE))
 
 
-@formula
-def _minus(a: Number, b: Number) -> Number:
-    return a - b
-
-
 @chain
 def must_hold(cells: Plane, profile: Plane, unit: Number, grid: Grid) -> tuple[Number, Number]:
     """How many rows above its curve and below any frame must go, so that no text is lost."""
     sides, strokes, _ = one_line(profile)
-    apart, rows = p.row_sums(_minus, (profile, sides), ()), p.row_sums(same, (cells,), ())
+    apart, rows = p.row_sums(minus, (profile, sides), ()), p.row_sums(same, (cells,), ())
     top, bottom = p.item(rows, 0, 0), p.item(rows, 0, (grid.height + 0.5) / grid.tall - 1)
     least = _reach(sides, strokes * _FLOURISH_SHARE)
     most = reach_of(profile, strokes)

@@ -45,7 +45,8 @@ def _box_mean(
 def resample_plane(
     plane: Plane, matrix: tl.tuple, rows: tl.tensor, columns: tl.tensor, level: tl.tensor
 ) -> Plane:
-    out = new_plane(plane, rows, columns)
+    # This 0 hides a constant width from LLVM, which would divide by it in 64 bits.
+    out = new_plane(plane, rows, columns + (plane.width >> 31))
     frame = Frame(1.0 * plane.height, 1.0 * plane.width, 1.0 * out.height, 1.0 * out.width)
     inverse, wide, tall, count = matrix_plan(matrix, frame)
     most = box_ceiling(count, wide, tall, frame)
