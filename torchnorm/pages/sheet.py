@@ -22,7 +22,6 @@ _LEAST_SUPPORT_SHARE = 0.45  # A side has an edge along so much of it, or is the
 _MOST_FRAMED_SIDES = 2
 _LEAST_AREA_SHARE = 0.04  # Of the photo, which a sheet covers.
 _OUTSIDE_SHARE = 0.12  # Its corners lie this near to the photo.
-_LEAST_CORNER_SINE = 0.7
 _LEAST_OPPOSITE_COSINE = 0.75
 _CHECKED_QUADS = 6  # So many of the best are checked for writing that they would cut off.
 _RIVAL_SHARE = 0.7  # Of the best one's score, with which another may take its place.
@@ -77,8 +76,7 @@ def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     across, down = across.masked_fill(~sound_across, -1e6), down.masked_fill(~sound_down, -1e6)
     # Each corner is shared by two sides, so half of what forbids it goes to either.
     far = (points.abs() > constant([width, height], points) * (0.5 + _OUTSIDE_SHARE)).any(3)
-    sine = (level[:, :, None, :2] * steep[:, None, :, :2].flip(3)).diff(dim=3)[..., 0].abs()
-    corner = (far | (sine < _LEAST_CORNER_SINE)) * -1e6
+    corner = far * -1e6
     across = across + (corner[..., None] + corner[..., None, :])[:, None]
 
     # Axes: top, bottom, left, right.
