@@ -112,7 +112,8 @@ def _extremes(*signs: str) -> Callable:
         kind = _common(typing, *given)
 
         def emit(context: BaseContext, b: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
-            value, real = args[0], not isinstance(kind, types.Integer)
+            value = args[0]
+            real = not isinstance(kind, types.Integer)
             for sign, other in zip(signs, args[1:], strict=True):
                 value = v.extreme(sign)(b, real, value, other)
             return value

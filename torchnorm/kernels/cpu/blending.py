@@ -91,21 +91,26 @@ def _boxed(
 ) -> None:
     wide, tall, columns, rows, _, _ = window
     red, green, blue = _colours(fills)
-    less, scale = (red * window.less, green * window.less, blue * window.less), 1 / (wide * tall)
+    less = (red * window.less, green * window.less, blue * window.less)
+    scale = 1 / (wide * tall)
     first, ahead = at
     for i in range(0, notes.width, LANES):
         _ask_for(ahead, i)
-        x, y, count = load(notes, DX, i), load(notes, DY, i), columns
+        x, y = load(notes, DX, i), load(notes, DY, i)
+        count = columns
         if columns * rows > _LARGE:
             near = magnitude(x - (columns - 1) / 2) < (wide + columns) / 2
             count *= any_lane(near & (magnitude(y - (rows - 1) / 2) < (tall + rows) / 2))
         r = g = b = covered = splat(0)
         for column in range(0, count, COLUMNS):
             w = _weight(x, wide), _weight(x - 1, wide), _weight(x - 2, wide), _weight(x - 3, wide)
-            start, dy, across = offset + column * CHANNELS, y, w[0] + w[1] + w[2]
+            start = offset + column * CHANNELS
+            dy = y
+            across = w[0] + w[1] + w[2]
             across = across + w[3] if COLUMNS == 4 else across
             for _ in range(rows):
-                p, share = row_sums(plane, notes, i, start, w, less), _weight(dy, tall)
+                p = row_sums(plane, notes, i, start, w, less)
+                share = _weight(dy, tall)
                 r, g, b = r + p[0] * share, g + p[1] * share, b + p[2] * share
                 start, dy, covered = start + plane.pitch, dy - 1, covered + across * share
             x -= COLUMNS
@@ -150,7 +155,8 @@ def blend(
     at: Places,
 ) -> None:
     """Draw the noted pixels of as many channels as there are `fills`, into `out`."""
-    given, rgb = (plane, offset, notes, window, fills, out, at), fills.width == 3
+    given = (plane, offset, notes, window, fills, out, at)
+    rgb = fills.width == 3
     if window.columns == 2:
         if narrow:
             _rgb_bytes(*given) if rgb else _bytes(*given)

@@ -24,7 +24,8 @@ def cached(function: Any, compile: Callable[[Any, bool], Any], settings: str) ->
     numba's cache heeds any edit to the function's own file, and none to another. So the copy seems
     to come from a file that never changes, and its name holds a digest of all that it uses.
     """
-    anchor, key = str(Path(__file__).with_name("anchor.py")), digest(function, settings)
+    anchor = str(Path(__file__).with_name("anchor.py"))
+    key = digest(function, settings)
 
     def attempt(cache: bool) -> Any:
         return compile(copy(), cache)

@@ -48,7 +48,8 @@ _LONGEST_STRIP = 2**14
 _NO_MATRICES = empty(0, 9)
 _NO_FLAGS = empty(0, dtype=np.bool_)
 # A chain's scratch starts with so many planes of the image's size, and so many floats more.
-_PLANES, _SMALL_PLANES = 4, 2**18
+_PLANES = 4
+_SMALL_PLANES = 2**18
 
 
 def _chain_scratch(height: int, width: int, *_: int) -> int:
@@ -80,11 +81,13 @@ class Prepared(NamedTuple):
     dtype: torch.dtype  # The output's.
 
     def run(self, x: Pixels, target: int, own: tuple) -> None:
-        table, source = self.table, 0
+        table = self.table
+        source = 0
         if isinstance(x, list):
             x, steps = _readable_list(x)
             table = table.copy()
-            table["offset"], table["step"] = list(map(Tensor.data_ptr, x)), steps
+            table["offset"] = list(map(Tensor.data_ptr, x))
+            table["step"] = steps
         else:
             x, step = readable(x)
             source = x.data_ptr()
@@ -101,7 +104,8 @@ class Prepared(NamedTuple):
         with_scratch(self.driver, (first, last), self.scratch, shared)
 
     def result(self, x: Pixels, own: tuple) -> Tensor:
-        new, dtype = aligned if self.count > _ALIGNED_IMAGES else np.empty, self.dtype
+        new = aligned if self.count > _ALIGNED_IMAGES else np.empty
+        dtype = self.dtype
         y = from_numpy(new(self.out, _BYTES if dtype is torch.uint8 else _FLOATS))
         self.run(x, y.data_ptr(), own)
         return y if y.dtype is dtype else to_dtype(y, dtype)
@@ -170,7 +174,8 @@ def _call(
         channels = shape[0] // area if len(shape) == 1 else shape[0]
     name = "background" if "solve" in fields or "entry" in fields else "fill"
     colour = background and per_channel(name, background, channels)
-    job, numbers = np.zeros(1, JOB), np.array((*options, *ranges), np.float64)
+    job = np.zeros(1, JOB)
+    numbers = np.array((*options, *ranges), np.float64)
     kept = np.array(colour, np.float32), numbers
     fields |= {
         "channels": channels,
@@ -264,7 +269,8 @@ def prepare_elastic(
 def _prepare_chain(
     shape: Sequence[int], dtype: torch.dtype, method: str, options: Numbers, sizes: Sizes = ()
 ) -> Prepared | None:
-    fused, each = CHAINS[method], sizes or [(shape[-2], shape[-1])]
+    fused = CHAINS[method]
+    each = sizes or [(shape[-2], shape[-1])]
     if any(width < LANES and height > _LONGEST_STRIP for height, width in each):
         return None
     size = fused.size_for(*each[0], options) if fused.size else (0, 0)
@@ -284,7 +290,8 @@ def fused_kernel(
     """The kernel of an operation from images to images."""
 
     def forward(x: Pixels, after: Tensor | None, **options: object) -> Tensor | None:
-        call, kept = prepare(*_kind(x), **options), after if after is None else singles(after)
+        call = prepare(*_kind(x), **options)
+        kept = after if after is None else singles(after)
         return call and call.result(x, (0 if kept is None else kept.data_ptr(), *call.idle))
 
     return Kernel(forward, backward, lists=True, prepare=prepare)
@@ -325,6 +332,7 @@ def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
 def estimate(x: Pixels, **options: object) -> tuple[Tensor, Tensor] | None:
     if (call := prepare(*_kind(x), **options)) is None:
         return None
-    matrices, valid = empty(call.count, 9), np.empty(call.count, np.bool_)
+    matrices = empty(call.count, 9)
+    valid = np.empty(call.count, np.bool_)
     call.run(x, 0, (0, 0, 0, matrices, valid))
     return from_numpy(matrices.reshape(*call.batch, 3, 3)), from_numpy(valid.reshape(call.batch))

@@ -41,7 +41,8 @@ def _entry(
 
 def _caller(fused: FusedChain) -> Callable:
     """Reads the chain's arguments from memory, calls it, and writes its numbers."""
-    chain, double = bind(fused.chain), types.float64
+    chain = bind(fused.chain)
+    double = types.float64
     *wanted, result = map(numba_type, fused.chain.__annotations__.values())
 
     @intrinsic
@@ -142,7 +143,8 @@ def chain_kernel(
     job = jobs[0]
     for b in range(first, last):
         row, start = row_of(table, b)
-        image, arena = image_at(source, row, start, job), empty_arena(scratch_of(scratch))
+        image = image_at(source, row, start, job)
+        arena = empty_arena(scratch_of(scratch))
         grey, seen = stage_grey(image, row.cell, job.blank, arena)
         if job.rows:
             out = plane_at(target + 4 * b * job.rows * job.columns, job.rows, job.columns)

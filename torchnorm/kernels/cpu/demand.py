@@ -54,7 +54,9 @@ class Slot:
 
     def __init__(self, function: Callable) -> None:
         *arguments, result = map(numba_type, function.__annotations__.values())
-        self.function, self.signature, self.word = function, result(*arguments), ctypes.c_ssize_t()
+        self.function = function
+        self.signature = result(*arguments)
+        self.word = ctypes.c_ssize_t()
 
     def address(self) -> int:
         with _compiling:
@@ -98,7 +100,8 @@ def call_address(
     arguments: Values,
 ) -> ir.Value:
     """Write a call of the code at a `Slot.address`. What it raises is passed on."""
-    convention, kinds = context.call_conv, (signature.return_type, signature.args)
+    convention = context.call_conv
+    kinds = (signature.return_type, signature.args)
     function = b.inttoptr(address, convention.get_function_type(*kinds).as_pointer())
     status, result = convention.call_function(b, function, *kinds, arguments)
     with b.if_then(status.is_error, likely=False):

@@ -85,8 +85,11 @@ def look(
 
     Bytes are finite, so under a given matrix their paper is left until it is seen to be needed.
     """
-    levels, sums = NO_LEVELS, Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    peak, valid, finite, staged = 0.0, True, in_place, False
+    levels = NO_LEVELS
+    sums = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    peak, valid = 0.0, True
+    finite = in_place
+    staged = False
     if not in_place and (job.solve or (job.auto and not job.bytes)):
         seen = stage(x, float32(0), work.plane)
         levels = levels_of(seen, work, job)
@@ -111,7 +114,9 @@ def source_of(
     matrix: tuple, field: int, after: int, b: int, plane: Plane, spare: Plane, job: Job
 ) -> tuple:
     """Image b's `Source`, and the ceiling of its box's sides. Points go to the `spare` memory."""
-    frame, then, inverse = output_frame(plane, job), matrix_after(after, b, job), IDENTITY
+    frame = output_frame(plane, job)
+    then = matrix_after(after, b, job)
+    inverse = IDENTITY
     xs = ys = view(spare, 0, 0, 0, 0)
     if job.curve:
         rows = 8 if job.curve == ELASTIC else 1
@@ -156,13 +161,19 @@ def drive(
     `after`, `field` and `fill` are the addresses of those of `sample`, or 0. A solve's results go
     to `matrices` and `valid`, unless those are empty.
     """
-    job, memory, given = jobs[0], scratch_of(scratch), as_plane(matrices)
-    work, band, spare, fenced = Work(memory, memory, memory, memory, memory), memory, memory, False
+    job = jobs[0]
+    memory = scratch_of(scratch)
+    given = as_plane(matrices)
+    work = Work(memory, memory, memory, memory, memory)
+    band, spare = memory, memory
+    fenced = False
     for b in range(first, last):
         row, start = row_of(table, b)
-        x, in_place = image_at(source, row, start, job), job.in_place
+        x = image_at(source, row, start, job)
+        in_place = job.in_place
         if b == first or len(table) > 1:
-            work, fenced = carve(memory, row, job), job.auto or job.solve != 0
+            work = carve(memory, row, job)
+            fenced = job.auto or job.solve != 0
             band, spare = take_band(work.spare, row.width)
             if fenced:
                 fence(work.plane)
@@ -177,7 +188,8 @@ def drive(
         if not target:
             continue
         at = source_of(found.matrix, field, after, b, work.plane, spare, job)[0]
-        out, levels, fills = output_at(target, b, job), found.levels, work.fills
+        out = output_at(target, b, job)
+        levels, fills = found.levels, work.fills
         put_off = job.auto and job.bytes != 0 and not job.solve
         if put_off and is_within(at, x, out):
             for c in range(x.channels):
@@ -186,7 +198,8 @@ def drive(
             if put_off:
                 levels = find_levels(work.plane, stage(x, float32(0), work.plane), work.ring)
             fills = fills_of(x, fill, b, levels, work, job)
-        level, area = keeps_rows(at.inverse), at.box[0] * at.box[1]
+        level = keeps_rows(at.inverse)
+        area = at.box[0] * at.box[1]
         by_rows = level or (not in_place and is_tilted(work.plane, at.inverse, at.box))
         by_rows &= area > _SMALL_BOX or (x.step == 1 and (level or x.channels == 1 or not x.bytes))
         by_rows &= x.height * x.width < _SMALL_CROP * area * job.rows * job.columns

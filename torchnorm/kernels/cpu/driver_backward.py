@@ -59,7 +59,8 @@ def ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: _Six, clip: boo
         dy, steps = y - sums.cy, lanes() - pixel
         level, slope = splat(one + dy * (by_y + dy * by_yy)), splat(by_x + dy * by_xy)
         for x in range(0, ink.width, LANES):
-            live, dx = load(ink, y, x) > 0 if clip else within(ink, x), steps + (pixel - sums.cx)
+            live = load(ink, y, x) > 0 if clip else within(ink, x)
+            dx = steps + (pixel - sums.cx)
             value = where(live, level + dx * (slope + dx * by_xx), 0)
             whole, steps = whole + value, steps + LANES
             store(target, y, x, value)
@@ -68,7 +69,8 @@ def ink_gradient(ink: Plane, target: Plane, sums: Sums, weights: _Six, clip: boo
 
 @on_demand
 def _plane_sum(plane: Plane) -> float:
-    even, odd, size = splat(0), splat(0), plane.height * plane.width
+    even, odd = splat(0), splat(0)
+    size = plane.height * plane.width
     paired = size & -(2 * LANES)
     for i in range(0, paired, 2 * LANES):
         even, odd = even + load(plane, 0, i), odd + load(plane, 0, i + LANES)
@@ -111,17 +113,21 @@ def drive_backward(
     """
     job, row = jobs[0], table[0]
     plane, sink, lines, memory = take_planes(scratch_of(scratch), row.height, row.width)
-    work, none = carve(memory, row, job), view(memory, 0, 0, 0, 0)
+    work = carve(memory, row, job)
+    none = view(memory, 0, 0, 0, 0)
     fence(work.plane)
     for b in range(first, last):
         image = image_at(source, row, row_of(table, b)[1], job)
         found = look(image, False, as_plane(matrices), b, work, work.spare, job)
         at, ceiling = source_of(found.matrix, field, after, b, plane, work.spare, job)
         fills = fills_of(image, fill, b, found.levels, work, job)
-        pulled, wider, taller = as_plane(g_source[b]), 0.0, 0.0
+        pulled = as_plane(g_source[b])
+        wider, taller = 0.0, 0.0
         for c in range(grad.shape[1]):
-            given, wanted = as_plane(grad[b, c]), sink if grad_x.shape[2] else none
-            colour, pixels = peek(fills, 0, c), work.plane
+            given = as_plane(grad[b, c])
+            wanted = sink if grad_x.shape[2] else none
+            colour = peek(fills, 0, c)
+            pixels = work.plane
             if not (found.staged and image.channels == 1 and colour == 0):
                 pixels = plane
                 stage(channel(image, c), colour, plane)
@@ -140,10 +146,13 @@ def drive_backward(
             poke(pulled, 0, pulled.width - 2, g_box[0])
             poke(pulled, 0, pulled.width - 1, g_box[1])
             continue
-        frame, inverse, g = frame_of(plane, job), doubles(at.inverse), entries(pulled, 0)
+        frame = frame_of(plane, job)
+        inverse = doubles(at.inverse)
+        g = entries(pulled, 0)
         if after:
             g = _before(matrix_after(after, b, job), inverse, g, g_box, output_frame(plane, job))
-            inverse, g_box = invert(found.matrix), (float64(0), float64(0))
+            inverse = invert(found.matrix)
+            g_box = (float64(0), float64(0))
         if not job.gradient:
             _put_plan_gradient(pulled, inverse, g, g_box, frame)
         if not (job.gradient and found.valid):

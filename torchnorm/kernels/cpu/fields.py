@@ -79,7 +79,8 @@ def _shift(data: Plane, axis: int, table: Plane, own: Plane, other: Plane) -> No
         poke(table, 0, 2 * (KNOTS + k), middle)
         poke(table, 0, 2 * (KNOTS + k) + 1, peek(data, 4 * axis + 3, k) - middle)
     for i in range(0, own.width, LANES):
-        at, side = load(own, 0, i), _share(data, 1 - axis, load(other, 0, i)) * 2 - 1
+        at = load(own, 0, i)
+        side = _share(data, 1 - axis, load(other, 0, i)) * 2 - 1
         place = _share(data, axis, at) * (KNOTS - 1)
         knot = lesser(floor(place), KNOTS - 2)
         p, by_p, q, by_q = gather_fours(table, to_int(knot * 2 + where(side < 0, 0, 2 * KNOTS)))
@@ -109,7 +110,8 @@ def _shift_grid(
     down = _strips(data, 1, rows, view(memory, 0, 3 * across.pitch, 1, 0))
     # Right to left, so that what spills from the end of a row is overwritten.
     for u in range((columns - 1) & -LANES, -1, -LANES):
-        side, x = _share(data, 0, lanes() + u) * 2 - 1, load(across, 1, u)
+        side = _share(data, 0, lanes() + u) * 2 - 1
+        x = load(across, 1, u)
         upper, lower, x = x - load(across, 0, u), load(across, 2, u) - x, x + (lanes() + u)
         for v in range(rows):
             middle = peek(down, 1, v)
@@ -124,7 +126,8 @@ def _shift_grid(
 @on_demand
 def _slide(data: Plane, xs: Plane, ys: Plane) -> None:
     """The slides of `Ribbon.backward`, of which the rest is a matrix."""
-    first, spacing, last = peek(data, 0, 6), peek(data, 0, 7), data.width - HEAD - 1
+    first, spacing = peek(data, 0, 6), peek(data, 0, 7)
+    last = data.width - HEAD - 1
     for i in range(0, xs.width, LANES):
         place = clamp((load(xs, 0, i) - first) / spacing, 0, last)
         knot = lesser(floor(place), last - 1)

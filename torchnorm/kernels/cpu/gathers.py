@@ -64,7 +64,8 @@ def _words(
     for lane in range(LANES):
         first = b.bitcast(start(lane), BYTE.as_pointer())
         for (offset, count), groups in zip(pieces, found, strict=True):
-            at, kind = b.gep(first, [offset]), _KINDS[count]
+            at = b.gep(first, [offset])
+            kind = _KINDS[count]
             if config.BOUNDSCHECK:
                 address = b.ptrtoint(at, WORD)
                 low, high = fields_of(b, plane)[5:]
@@ -119,7 +120,8 @@ def window_sums(narrow: bool, channels: int, columns: int, rows: int) -> Callabl
     those, the columns' weights, and for floats what to take from each channel first. It gives three
     sums for each row, of which one channel sets the first.
     """
-    three, four, size = types.UniTuple(FLOATS, 3), types.UniTuple(FLOATS, 4), 1 if narrow else 4
+    three, four = types.UniTuple(FLOATS, 3), types.UniTuple(FLOATS, 4)
+    size = 1 if narrow else 4
     loads = [
         (row, *at) for row in range(rows) for at in _pieces(size * channels * columns, row > 0)
     ]
@@ -134,7 +136,8 @@ def window_sums(narrow: bool, channels: int, columns: int, rows: int) -> Callabl
         weights: ir.Value,
         less: ir.Value,
     ) -> ir.Value:
-        fields, slots = fields_of(b, plane), pointer_to(b, notes, i, I32, LANES)
+        fields = fields_of(b, plane)
+        slots = pointer_to(b, notes, i, I32, LANES)
         first = b.gep(
             b.inttoptr(fields.address, (BYTE if narrow else FLOAT).as_pointer()), [offset]
         )
@@ -172,7 +175,8 @@ def scatter_add_pairs(
     b: ir.IRBuilder, plane: ir.Value, index: ir.Value, x: ir.Value, right: ir.Value
 ) -> None:
     """`scatter_add` of x, and of `right` one place on. Pairs that overlap in part would stall."""
-    pair, order = ir.VectorType(FLOAT, 2), [i + LANES * k for i in range(LANES) for k in (0, 1)]
+    pair = ir.VectorType(FLOAT, 2)
+    order = [i + LANES * k for i in range(LANES) for k in (0, 1)]
     both = cgutils.alloca_once_value(b, b.shuffle_vector(x, right, whole_lanes(*order)))
     slots = b.bitcast(both, ir.DoubleType().as_pointer())
     for lane, at in enumerate(map(_lane_pointer(b, plane, index, pair, 2), range(LANES))):

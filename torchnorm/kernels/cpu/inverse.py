@@ -16,7 +16,8 @@ may_pile_up = bind(footprint.may_pile_up)
 @helper
 def plan(matrix: Entries, frame: Frame) -> tuple:
     """The inverse, rounded to float32, the sides of its box, and their ceiling."""
-    inverse, ceiling = doubles(singles(invert(matrix))), FAR
+    inverse = doubles(singles(invert(matrix)))
+    ceiling = FAR
     wide, tall = central_footprint(inverse, frame.rows, frame.columns)
     if may_pile_up(wide, tall):
         ceiling = box_ceiling(boxes_on_image(matrix, wide, tall, frame), wide, tall, frame)

@@ -46,7 +46,9 @@ Doubles: TypeAlias = tuple[(float,) * 9]  # type: ignore[misc, valid-type]
 Box: TypeAlias = tuple[float32, float32]
 
 
-_INT, BYTE, FLOAT = types.intp, ir.IntType(8), ir.FloatType()
+_INT = types.intp
+BYTE = ir.IntType(8)
+FLOAT = ir.FloatType()
 WORD = ir.IntType(_INT.bitwidth)
 PLANE = types.NamedUniTuple(_INT, len(_FIELDS), _Plane)
 _DOUBLES, _SINGLES = types.UniTuple(types.float64, 9), types.UniTuple(types.float32, 9)
@@ -232,7 +234,8 @@ def up_to(b: ir.IRBuilder, left: ir.Value, pointer: ir.Value, value: ir.Value = 
 def _to_end(
     b: ir.IRBuilder, plane: ir.Value, y: ir.Value, x: ir.Value, value: ir.Value = None
 ) -> ir.Value:
-    fields, index = fields_of(b, plane), flat_index(b, plane, y, x)
+    fields = fields_of(b, plane)
+    index = flat_index(b, plane, y, x)
     left = b.sub(b.mul(fields.height, fields.pitch), index)
     return up_to(b, left, pointer_to(b, plane, index, FLOATS.llvm, 1), value)
 

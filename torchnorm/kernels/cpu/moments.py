@@ -32,7 +32,8 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     These are then summed about the pixel nearest the centroid, so that nothing large cancels.
     It prefetches from `ahead` on.
     """
-    height, width, stride = plane.height, plane.width, whole_vectors(plane.width)
+    height, width = plane.height, plane.width
+    stride = whole_vectors(plane.width)
     columns = laid(scratch, 0, 2, width, stride)
     rows = laid(scratch, 2 * stride, height, LANES, LANES)
     for i in range(0, 2 * stride, LANES):
@@ -47,7 +48,8 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
         for x in range(0, width, LANES):
             a, b = load(plane, y, x), load(plane, y + 1, x)
             c, d = load(plane, y + 2, x), load(plane, y + 3, x)
-            r0, r1, r2, r3, ahead = r0 + a, r1 + b, r2 + c, r3 + d, prefetch(prefetch(ahead))
+            r0, r1, r2, r3 = r0 + a, r1 + b, r2 + c, r3 + d
+            ahead = prefetch(prefetch(ahead))
             draw_near(plane, y + 4, 4 * x)
             column = load(columns, 0, x) + ((a + b) + (c + d))
             store(columns, 0, x, column)
@@ -60,7 +62,8 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
         store(rows, y + 2, 0, r2)
         store(rows, y + 3, 0, r3)
         m00, m01 = m00 + ((r0 + r1) + (r2 + r3)), m01 + (r0 * dy + r1 * dy1 + r2 * dy2 + r3 * dy3)
-    m10, dx = splat(0), lanes()
+    m10 = splat(0)
+    dx = lanes()
     for x in range(0, width, LANES):
         m10, dx = m10 + load(columns, 0, x) * dx, dx + LANES
     mass = np.float64(total(m00))
@@ -68,7 +71,8 @@ def second_moments(plane: Plane, scratch: Plane, ahead: int) -> Sums:
     ox, oy = np.rint(total(m10) * share), np.rint(total(m01) * share)
 
     m10 = m01 = m20 = m11 = m02 = splat(0)
-    dx, dy = lanes() - ox, splat(-(top + oy))
+    dx = lanes() - ox
+    dy = splat(-(top + oy))
     for x in range(0, width, LANES):
         column = load(columns, 0, x) * dx
         m10, m20 = m10 + column, m20 + column * dx
@@ -106,7 +110,8 @@ def moment_table(plane: Plane, cx: float, cy: float, scratch: Plane, mu: Plane) 
             for q in range(0, count, 4):
                 a = b = c = d = splat(0)
                 for y in range(top, bottom):
-                    ink, dy = load(plane, y, x), splat(y - cy)
+                    ink = load(plane, y, x)
+                    dy = splat(y - cy)
                     squared = dy * dy
                     for _ in range(0, q, 4):
                         ink = ink * squared * squared
@@ -119,7 +124,8 @@ def moment_table(plane: Plane, cx: float, cy: float, scratch: Plane, mu: Plane) 
     ox = np.rint(cx)
     for p in range(count):
         for q in range(count):
-            whole, dx = splat(0), lanes() - ox
+            whole = splat(0)
+            dx = lanes() - ox
             for x in range(0, width, LANES):
                 column = load(sums, q, x)
                 store(sums, q, x, column * (dx - (cx - ox)))
@@ -164,7 +170,8 @@ def moments_backward_kernel(
                     term = term * dy + table[b, p, q]
                 poke(row, 0, p, term)
             for i in range(0, plane.width, LANES):
-                dx, value = lanes() + (i - centre[b, 0]), splat(0)
+                dx = lanes() + (i - centre[b, 0])
+                value = splat(0)
                 for p in range(count - 1, -1, -1):
                     value = value * dx + peek(row, 0, p)
                 value = where(load(plane, y, i) > 0 if clip else within(plane, i), value, 0)

@@ -67,7 +67,8 @@ def run_parts(task: Callable[[int], None], parts: int) -> bool:
     """
     if (library := _runtime(os.getpid())) is None:
         return False
-    entry, number = _Task(task), library.omp_get_thread_num
+    entry = _Task(task)
+    number = library.omp_get_thread_num
     first, last = (
         ctypes.cast(function, ctypes.c_void_p).value or 0 for function in (number, entry)
     )

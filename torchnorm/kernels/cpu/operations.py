@@ -47,7 +47,8 @@ def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def estimate_paper_backward(grads: tuple[Tensor, Tensor], x: Tensor) -> tuple[Tensor]:
-    grad, plane = np.zeros(x.shape, np.float32), plane_size(*x.shape[2:])
+    grad = np.zeros(x.shape, np.float32)
+    plane = plane_size(*x.shape[2:])
     arrays = pixels(x), floats(grads[0]), floats(grads[1]), grad
     launch(paper_backward_kernel, arrays, 2 * plane + ring_size(*x.shape[2:]))
     return (from_numpy(grad).to(x.dtype),)
@@ -98,7 +99,8 @@ def shrink(x: Any, *, cell: Any, weights: Numbers, sizes: Sizes = ()) -> Tensor:
 
 
 def random_matrices(uniform: Tensor, *, size: Size, ranges: Numbers) -> Tensor:
-    out, numbers = empty(*uniform.shape[:-1], 3, 3), np.array(ranges, np.float64).view(np.float32)
+    out = empty(*uniform.shape[:-1], 3, 3)
+    numbers = np.array(ranges, np.float64).view(np.float32)
     random_kernel(floats(uniform).reshape(-1, UNIFORMS), numbers, *size, out.reshape(-1, 9))
     return from_numpy(out)
 
@@ -119,10 +121,12 @@ def _drive_backward(
         return None
     count = call.count
     height, width = x.shape[-2:]
-    batch, length = (count, math.prod(x.shape[-3:-2])), 9 if field is None else field[0].numel() + 2
+    batch = (count, math.prod(x.shape[-3:-2]))
+    length = 9 if field is None else field[0].numel() + 2
     pulled = np.zeros((count, length), np.float32) if g_matrix is None else floats(g_matrix)
     if grad is None:
-        drawn, grad_x = empty(count, 0, 0, 0), np.zeros(x.shape, np.float32)
+        drawn = empty(count, 0, 0, 0)
+        grad_x = np.zeros(x.shape, np.float32)
     else:
         drawn = floats(grad).reshape(*batch, *options["size"])
         wanted = x.requires_grad or (fill is not None and fill.requires_grad)

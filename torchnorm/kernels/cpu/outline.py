@@ -19,14 +19,17 @@ def _spans(plane: Plane, peak: float, spans: Plane) -> None:
     """Set the rows' left ends, and after them their right ends."""
     level = float32(strong_level(peak))
     for y in range(plane.height):
-        first, last, column = splat(plane.width), splat(-1), lanes()
+        first, last = splat(plane.width), splat(-1)
+        column = lanes()
         for x in range(0, plane.width, LANES):
             strong = load(plane, y, x) > level
             first = lesser(where(strong, column, first), first)
-            last, column = greater(where(strong, column, last), last), column + LANES
+            last = greater(where(strong, column, last), last)
+            column = column + LANES
         left, right = float32(plane.width), float32(-1)
         if any_lane(last >= 0):
-            left, right = least(first), most(last)
+            left = least(first)
+            right = most(last)
         poke(spans, 0, y, left)
         poke(spans, 0, plane.height + y, right)
 
@@ -39,13 +42,15 @@ def outline_size(height: int) -> int:
 @helper
 def outline_points(plane: Plane, peak: float, xs: Plane, ys: Plane) -> bool:
     """Set the points of an `Outline`, padded to whole vectors. False if there is no ink."""
-    height, last = plane.height, plane.height - 1
+    height = plane.height
+    last = plane.height - 1
     _spans(plane, peak, xs)
     while last > 0 and peek(xs, 0, height + last) < 0:
         last -= 1
     spare = peek(xs, 0, height + last)
     for y in range(height):
-        left, right, row = peek(xs, 0, y), peek(xs, 0, height + y), y
+        left, right = peek(xs, 0, y), peek(xs, 0, height + y)
+        row = y
         if right < 0:
             left, right, row = spare, spare, last
         poke(xs, 0, y, left - 0.5)

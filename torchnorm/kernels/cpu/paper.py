@@ -117,7 +117,8 @@ def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
     for i in range(0, count, LANES):
         edges, inners = edges + load(ring, EDGE, i), inners + load(ring, INNER, i)
         edge = where(within(ring, i), load(ring, EDGE, i), corner)
-        lows, highs = lesser(edge, lows), greater(edge, highs)
+        lows = lesser(edge, lows)
+        highs = greater(edge, highs)
     corners = (
         corner
         + peek(ring, EDGE, last)
@@ -150,7 +151,8 @@ def find_levels(plane: Plane, seen: Seen, ring: Plane) -> Levels:
         grains += step * step
     share = 1 / larger(total(chosen), 1)
     level = total(sums) * share
-    contrast, spread = peak - level, np.sqrt(larger(total(squares) * share - level * level, 0))
+    contrast = peak - level
+    spread = np.sqrt(larger(total(squares) * share - level * level, 0))
     floor = noise_floor(contrast, spread, np.sqrt(total(grains) * share / 2), noisy)
     threshold = float32(base + level + floor)
     by_peak, by_variance = floor_gradient(contrast, spread)

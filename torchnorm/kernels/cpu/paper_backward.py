@@ -15,7 +15,8 @@ from .vector import LANES, greater, larger, most, splat, total, where
 @on_demand
 def add_to_ring(grad: Plane, ring: Plane, amount: float, tilt: float, grey: float) -> None:
     """Add each paper pixel's share of amount + tilt * (its grey - `grey`)."""
-    chosen, height, width = splat(0), grad.height, grad.width
+    chosen = splat(0)
+    height, width = grad.height, grad.width
     for i in range(0, ring.width, LANES):
         chosen += where(within(ring, i), load(ring, WEIGHT, i), 0)
     share = 1 / larger(total(chosen), 1)
@@ -33,7 +34,8 @@ def add_to_ring(grad: Plane, ring: Plane, amount: float, tilt: float, grey: floa
 
 @on_demand
 def _add_at_peak(ink: Plane, target: Plane, amount: float) -> None:
-    count, peaks, size = splat(0), splat(0), ink.height * ink.pitch
+    count, peaks = splat(0), splat(0)
+    size = ink.height * ink.pitch
     for i in range(0, size, LANES):
         peaks = greater(load(ink, 0, i), peaks)
     peak = most(peaks)
@@ -70,7 +72,8 @@ def paper_backward_kernel(
 ) -> None:
     """`grad` comes as zeros."""
     ink, rest = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 2)
-    sink, ring = layer(ink, 1), take_ring(rest, ink)[0]
+    sink = layer(ink, 1)
+    ring = take_ring(rest, ink)[0]
     for b in range(len(x)):
         seen = stage(image_of(x, b), float32(0), ink)
         levels = find_levels(ink, seen, ring)

@@ -98,17 +98,22 @@ def _grey(image: Image, index: int) -> Vector:
 
 @inline
 def _stage(image: Image, shift: float, plane: Plane) -> Seen:
-    last, whole = (plane.width - 1) & -LANES, splat(0)
+    last = (plane.width - 1) & -LANES
+    whole = splat(0)
     low = lows = splat(np.inf)
     high = highs = splat(-np.inf)
     for y in range(plane.height):
-        row, start = splat(0), y * image.width
+        row = splat(0)
+        start = y * image.width
         for x in range(0, last, LANES):
             value = _grey(image, start + x) - shift
-            low, high, row = lesser(value, low), greater(value, high), row + value
+            low = lesser(value, low)
+            high = greater(value, high)
+            row = row + value
             store(plane, y, x, value)
         value = _grey(image, start + last) - shift
-        lows, highs = lesser(value, lows), greater(value, highs)
+        lows = lesser(value, lows)
+        highs = greater(value, highs)
         value = where(within(plane, last), value, 0)
         store(plane, y, last, value)
         whole += (row + value) * 2.0**-32

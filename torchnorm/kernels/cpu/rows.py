@@ -90,7 +90,9 @@ def _blend_rows(
     plane: Plane, y: Vector, box: float32, band: Plane, notes: Plane, ahead: int
 ) -> int:
     """Row j of the band becomes the mean of the plane's rows under a box about lane j of `y`."""
-    height, scale, taps = plane.height, float32(1) / box, tap_count(box, plane.height)
+    height = plane.height
+    scale = float32(1) / box
+    taps = tap_count(box, plane.height)
     row, y = first_tap(y, box, height)
     if taps > 3 and not any_lane((row < height) & (row + y + box > 0)):
         taps = 1  # No box reaches the image.
@@ -114,11 +116,13 @@ def _blend_rows(
 @on_demand
 def _in_registers(plane: Plane, m: Singles, fill: float32, out: Plane, ahead: int) -> None:
     """Bilinear sampling of a fenced plane whose rows are two vectors, such as a digit."""
-    ramp, last = lanes() * m[0], float32(plane.height)
+    ramp = lanes() * m[0]
+    last = float32(plane.height)
     for v in range(out.height):
         y = smaller(larger(m[4] * float32(v) + m[5], -1), last)
         row = intp(np.floor(y))
-        share, low, high = splat(y - np.floor(y)), load(plane, row, 0), load(plane, row, LANES)
+        share = splat(y - np.floor(y))
+        low, high = load(plane, row, 0), load(plane, row, LANES)
         low += (load(plane, row + 1, 0) - low) * share
         high += (load(plane, row + 1, LANES) - high) * share
         x = ramp + (m[1] * float32(v) + m[2])
@@ -128,13 +132,15 @@ def _in_registers(plane: Plane, m: Singles, fill: float32, out: Plane, ahead: in
             p, q = permute_pair(low, high, index), permute_pair(low, high, index + 1)
             write(out, v, u, (q - p) * (at - floor(at)) + p + fill)
             expect(out, v + _BAND, u)
-            x, ahead = x + m[0] * float32(LANES), prefetch(ahead)
+            x = x + m[0] * float32(LANES)
+            ahead = prefetch(ahead)
 
 
 @inline
 def _bilinear(band: Plane, j: int, left: int, offset: Vector, step: float) -> Vector:
     pixel = floor(offset)
-    index, low, high = to_int(offset), load(band, j, left), load(band, j, left + 1)
+    index = to_int(offset)
+    low, high = load(band, j, left), load(band, j, left + 1)
     if step <= 1:
         p, q = permute(low, index), permute(high, index)
     else:
@@ -148,7 +154,9 @@ def _boxed(
     band: Plane, j: int, left: int, offset: Vector, step: float, box: float, taps: int
 ) -> Vector:
     pixel = floor(offset)
-    index, edge, before, value = to_int(pixel), pixel - offset, splat(0), splat(0)
+    index = to_int(pixel)
+    edge = pixel - offset
+    before, value = splat(0), splat(0)
     for x in range(left, left + taps):
         p = permute_pair(load(band, j, x), load(band, j, x + LANES), index)
         if step > 2:
@@ -156,7 +164,8 @@ def _boxed(
             p = where(pixel < 2 * LANES, p, far)
         edge += 1
         covered = lesser(edge, box)
-        value, before = value + p * (covered - before), covered
+        value = value + p * (covered - before)
+        before = covered
     return value
 
 
@@ -172,7 +181,9 @@ def _note_starts(notes: Plane, row: int, at: Vector, width: int) -> None:
 @inline
 def _enlarged(band: Plane, step: float32, x: Vector, fill: float32, out: Plane, ahead: int) -> int:
     """`_permuted` for steps of up to a pixel, two vectors at a time. The last may overlap."""
-    notes, ramp, one = notes_of(band), lanes() * step, float32(1)
+    notes = notes_of(band)
+    ramp = lanes() * step
+    one = float32(1)
     for start in range(0, out.width, 2 * LANES):
         u = smaller(start, out.width - 2 * LANES)
         _note_starts(notes, 0, x + step * float32(u), band.width)
@@ -196,8 +207,12 @@ def _permuted(
 
     A vector of outputs then lies within a few vectors of inputs, so permutes replace the gather.
     """
-    notes, ramp, taps = notes_of(band), lanes() * step, tap_count(box, band.width)
-    x, scale, plain = x + (1 - box) / 2, splat(1 / box), box == 1 and step <= 2
+    notes = notes_of(band)
+    ramp = lanes() * step
+    taps = tap_count(box, band.width)
+    x = x + (1 - box) / 2
+    scale = splat(1 / box)
+    plain = box == 1 and step <= 2
     if plain and step <= 1 and out.width >= 2 * LANES:  # The commonest case.
         return _enlarged(band, step, x, fill, out, ahead)
     # Right to left, so that what spills from the end of a row is overwritten.
@@ -206,7 +221,8 @@ def _permuted(
         for j in range(out.height):
             expect(out, j + _BAND, u)
             ahead = prefetch(prefetch(ahead))
-            left, offset = place(notes, 0, j), ramp + peek(notes, 1, j)
+            left = place(notes, 0, j)
+            offset = ramp + peek(notes, 1, j)
             if plain:
                 value = _bilinear(band, j, left, offset, step)
             else:
@@ -223,7 +239,8 @@ def sample_lines(
 
     It makes as many outputs at a time as start within two vectors of inputs.
     """
-    taps, scale = tap_count(box, band.width), float32(1) / box
+    taps = tap_count(box, band.width)
+    scale = float32(1) / box
     count = intp(limit((2 * LANES - 3) / abs(step) + 1, 1, LANES))
     places = lesser(lanes(), count - 1) * step
     for j in range(out.height):
@@ -232,8 +249,11 @@ def sample_lines(
             pixel, at = first_tap(
                 places + (x + shear * float32(j) + step * float32(u)), box, band.width
             )
-            left, value, inside = least(pixel), splat(0), lesser(band.width - pixel - at, box)
-            index, before = to_int(pixel - left), clamp(0 - at, 0, inside)
+            left = least(pixel)
+            value = splat(0)
+            inside = lesser(band.width - pixel - at, box)
+            index = to_int(pixel - left)
+            before = clamp(0 - at, 0, inside)
             reached = taps if any_lane(at + inside > 0) else 0
             for i in range(intp(left), smaller(intp(left) + reached, band.width)):
                 at -= 1

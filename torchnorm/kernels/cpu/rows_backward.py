@@ -65,7 +65,8 @@ def _source_row(m: tuple, v: int, height: int) -> float32:
 @inline
 def _flush(lines: Plane, j: int, sink: Plane, y: float32) -> None:
     """Share line j between the two rows about `y`."""
-    row, share = intp(np.floor(y)), splat(y - np.floor(y))
+    row = intp(np.floor(y))
+    share = splat(y - np.floor(y))
     for x in range(0, sink.width, LANES):
         low = load(lines, j, 2 * x) + load(lines, j, 2 * x - 1)
         g = evens(low, load(lines, j, 2 * x + LANES) + load(lines, j, 2 * x + LANES - 1))
@@ -82,13 +83,17 @@ def rows_backward(
     for top in range(0, grad.height, _BAND):
         count = smaller(grad.height - top, _BAND)
         for j in range(count):
-            v, us = float32(top + j), lanes()
-            y, start = _source_row(m, top + j, plane.height), m[1] * v + m[2]
-            row, share = intp(np.floor(y)), splat(y - np.floor(y))
+            v = float32(top + j)
+            us = lanes()
+            y = _source_row(m, top + j, plane.height)
+            start = m[1] * v + m[2]
+            row = intp(np.floor(y))
+            share = splat(y - np.floor(y))
             by_x = by_xu = by_y = by_yu = by_w = by_wu = splat(0)
             for u in range(0, grad.width, LANES):
                 x = clamp(us * m[0] + start, -2, plane.width)
-                pixel, g = floor(x), where(us < grad.width, read(grad, top + j, u), 0)
+                pixel = floor(x)
+                g = where(us < grad.width, read(grad, top + j, u), 0)
                 if sink.height:
                     right = g * (x - pixel)
                     at = to_int(pixel + pixel) + j * lines.pitch

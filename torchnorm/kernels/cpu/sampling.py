@@ -78,7 +78,8 @@ def projected(m: tuple, x: Vector, y: Vector) -> tuple:
 @on_demand
 def is_within(source: Source, image: Image, out: Image) -> bool:
     """Whether every output pixel's box is sure to lie within the image, so that no fill shows."""
-    odd, lower = lanes() - 2 * floor(lanes() / 2), where(lanes() < 2, 0, 1)
+    odd = lanes() - 2 * floor(lanes() / 2)
+    lower = where(lanes() < 2, 0, 1)
     x, y, scale = projected(source.inverse, odd * (out.width - 1), lower * (out.height - 1))
     wide, tall = source.box
     across = (x > wide / 2) & (x < image.width - 1 - wide / 2)
@@ -127,7 +128,8 @@ def _locate(
 
 @inline
 def _window(box: tuple, height: int, width: int, step: int, less: bool, lack: bool) -> Window:
-    columns, rows, group = intp(2), intp(2), GREY_COLUMNS if step == 1 else RGB_COLUMNS
+    columns, rows = intp(2), intp(2)
+    group = GREY_COLUMNS if step == 1 else RGB_COLUMNS
     if box[0] != 1 or box[1] != 1:
         columns = (smaller(tap_count(box[0], width), width) + group - 1) // group * group
         rows = smaller(tap_count(box[1], height), height)
@@ -153,7 +155,8 @@ def _sample(
         notes = laid(memory, 0, 3, smaller(size - first, CHUNK), CHUNK)
         _locate(plane, step, margin, source, window, out.width, first, notes)
         for c in range(0, out.channels, step):
-            offset, own = c * plane.height * plane.width, view(fills, 0, c, 1, step)
+            offset = c * plane.height * plane.width
+            own = view(fills, 0, c, 1, step)
             ahead = following[0] + first * AHEAD_BYTES
             ahead = ahead if c == 0 and ahead < following[1] else memory.address
             blend(narrow, plane, offset, notes, window, own, channel(out, c), (first, ahead))
@@ -168,7 +171,8 @@ def sample_plane(plane: Plane, source: Source, fill: Plane, out: Image, memory: 
 
 @on_demand
 def _is_finite(x: Image) -> bool:
-    values, whole = new_image(x.address, 1, x.channels * x.height, x.width, 0, 1), splat(0)
+    values = new_image(x.address, 1, x.channels * x.height, x.width, 0, 1)
+    whole = splat(0)
     for i in range(0, values.height * values.width, LANES):
         whole += magnitude(pixels(values, i)) * 0
     return total(whole) == 0

@@ -84,11 +84,13 @@ def _boxed(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector, box: tupl
     value = x_low = x_high = y_low = y_high = splat(0)
     if any_lane((left < width) & (top < height) & (x + box[0] >= 0) & (y + box[1] >= 0)):
         for j in range(tap_count(box[1], height)):
-            row, tall = lesser(top + j, height), overlap(y - j, box[1])
+            row = lesser(top + j, height)
+            tall = overlap(y - j, box[1])
             line = splat(0)
             for i in range(tap_count(box[0], width)):
                 at = pixel_index(plane, lesser(left + i, width), row)
-                p, wide = gather_pairs(plane, at)[0], overlap(x - i, box[0])
+                p = gather_pairs(plane, at)[0]
+                wide = overlap(x - i, box[0])
                 if sink.height:
                     scatter_add(sink, at, g * wide * tall)
                 line += p * wide
@@ -107,7 +109,8 @@ def _points_backward(
     plane: Plane, sink: Plane, source: Source, grad: Plane, grad_source: Plane
 ) -> Box:
     m, xs, ys, box, _ = source
-    bilinear, wider, taller = box[0] == 1 and box[1] == 1, splat(0), splat(0)
+    bilinear = box[0] == 1 and box[1] == 1
+    wider, taller = splat(0), splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)
     for v in range(grad.height):
         for u in range(0, grad.width, LANES):
@@ -126,7 +129,8 @@ def _points_backward(
                 write(grad_source, 0, i, read(grad_source, 0, i) + gx)
                 write(grad_source, 0, xs.width + i, read(grad_source, 0, xs.width + i) + gy)
             else:
-                gx, gy, us = where(live, gx * scale, 0), where(live, gy * scale, 0), lanes() + u
+                gx, gy = where(live, gx * scale, 0), where(live, gy * scale, 0)
+                us = lanes() + u
                 gw = where(live, gx * x + gy * y, 0)
                 xu, xv, x1 = xu + gx * us, xv + gx * v, x1 + gx
                 yu, yv, y1 = yu + gy * us, yv + gy * v, y1 + gy

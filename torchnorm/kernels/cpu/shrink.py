@@ -15,7 +15,8 @@ def _mean_rows(image: Image, weights: Plane, top: int, end: int, line: Plane) ->
     for x in range(0, image.width, LANES):
         grey = splat(0)
         for c in range(image.channels):
-            own, column = channel(image, c), splat(0)
+            own = channel(image, c)
+            column = splat(0)
             for y in range(top, end):
                 column += pixels(own, y * image.width + x)
             grey += column * peek(weights, 0, c) if weights.width else column
@@ -26,7 +27,8 @@ def _mean_rows(image: Image, weights: Plane, top: int, end: int, line: Plane) ->
 def shrink_into(image: Image, weights: Plane, cell: int, arena: Plane, out: Plane) -> None:
     """`weights` has one for each channel, or none if all are 1."""
     address, channels, height, width, narrow, step = image
-    wide, start = smaller(cell, width), mark(arena)
+    wide = smaller(cell, width)
+    start = mark(arena)
     line = cells = view(new_plane(arena, 1, width + wide), 0, 0, 1, width)
     if wide > 1:
         cells = new_plane(arena, 1, out.width)

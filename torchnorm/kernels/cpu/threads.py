@@ -45,7 +45,8 @@ def share_out(run: Callable[[int, int], None], count: int, pixels: int) -> None:
     if parts < 2 or torch.utils.data.get_worker_info() is not None:
         run(0, count)
         return
-    left, errors = set(range(parts)), []
+    left = set(range(parts))
+    errors = []
 
     def task(part: int) -> None:
         try:

@@ -65,9 +65,11 @@ def _bilinear(plane: Plane, at: int, rows: int, x: Vector, y: Vector) -> Vector:
 
 @inline
 def _boxed(plane: Plane, at: int, rows: int, x: Vector, y: Vector, box: tuple) -> Vector:
-    index, p, q, r = to_int(x), splat(0), splat(0), splat(0)
+    index = to_int(x)
+    p, q, r = splat(0), splat(0), splat(0)
     for row in range(rows):
-        low, high, share = load(plane, row, at), load(plane, row, at + LANES), overlap(y, box[1])
+        low, high = load(plane, row, at), load(plane, row, at + LANES)
+        share = overlap(y, box[1])
         p += permute_pair(low, high, index) * share
         q += permute_pair(low, high, index + 1) * share
         r += permute_pair(low, high, index + 2) * share
@@ -91,9 +93,11 @@ def _sample(
     rise = smaller(m[3] * float32(LANES - 1), 0)
     across, down = lanes() * m[0], lanes() * m[3] - rise
     first = -1 if plain else -2  # The least x whose taps reach the image.
-    middle, reach = (plane.width + first) / 2, splat((plane.width - first) / 2)
+    middle = (plane.width + first) / 2
+    reach = splat((plane.width - first) / 2)
     for v in range(0, out.height, LANES):
-        strip, vs = view(out, v, 0, smaller(out.height - v, LANES), out.width), lanes() + v
+        strip = view(out, v, 0, smaller(out.height - v, LANES), out.width)
+        vs = lanes() + v
         # Right to left, so that what spills from the end of a row is overwritten.
         for u in range((out.width - 1) & -LANES, -1, -LANES):
             # Where each row's first box starts, and its highest.
@@ -101,13 +105,15 @@ def _sample(
             y = vs * m[4] + (m[3] * u + m[5] + (1 - box[1]) / 2 + rise)
             x, y = clamp(x, -2 * LANES - 2, plane.width), clamp(y, -rows - 1, plane.height)
             # The rows that are read stay within the margins, and have no share if they had to move.
-            left, top = floor(x), clamp(floor(y), -1, plane.height + 2 - rows)
+            left = floor(x)
+            top = clamp(floor(y), -1, plane.height + 2 - rows)
             note_places(notes, 0, to_int(top) * plane.pitch + to_int(left))
             store(notes, 1, 0, x - left)
             store(notes, 2, 0, y - top)
             store(notes, 3, 0, left - middle)
             for j in range(strip.height):
-                at, x, y = place(notes, 0, j), across + peek(notes, 1, j), down + peek(notes, 2, j)
+                at = place(notes, 0, j)
+                x, y = across + peek(notes, 1, j), down + peek(notes, 2, j)
                 if plain:
                     value = _bilinear(plane, at, rows, x, y)
                 else:

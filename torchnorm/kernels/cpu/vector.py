@@ -36,7 +36,8 @@ Typed: TypeAlias = tuple[Signature, Callable]
 
 class VectorType(types.Type):
     def __init__(self, scalar: types.Type, element: ir.Type) -> None:
-        self.scalar, self.llvm = scalar, ir.VectorType(element, LANES)
+        self.scalar = scalar
+        self.llvm = ir.VectorType(element, LANES)
         super().__init__(f"{scalar}x{LANES}")
 
 

@@ -53,7 +53,9 @@ def weigh_kernel(
     """Set the (B, 9) `matrices` and `valid`. With a `gradient`, the former hold their own
     gradient, and `grad` (B, h, w), which comes as zeros, gets that of the maps."""
     plane, spare = take_fenced(scratch_of(scratch), maps.shape[2], maps.shape[3], 2)
-    sink, given, numbers = layer(plane, 1), as_plane(matrices), as_plane(options).address
+    sink = layer(plane, 1)
+    given = as_plane(matrices)
+    numbers = as_plane(options).address
     sx, sy = frame.width / plane.width, frame.height / plane.height
     for b in range(len(maps)):
         seen = stage(image_of(maps, b), float32(0), plane)
@@ -91,9 +93,12 @@ def _run(
     source: tuple[int, int],
     size: tuple[int, int],
 ) -> Array:
-    solve, count, sides = SOLVES[method], len(options), weights.shape[2:]
+    solve = SOLVES[method]
+    count = len(options)
+    sides = weights.shape[2:]
     gradient = gradient_address(solve, count) if grad.size else 0
-    valid, numbers = empty(len(weights), dtype=np.bool_), np.array(options, np.float64)
+    valid = empty(len(weights), dtype=np.bool_)
+    numbers = np.array(options, np.float64)
     launch(
         weigh_kernel,
         (pixels(weights), matrices, valid, grad),

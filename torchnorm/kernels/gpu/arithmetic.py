@@ -46,7 +46,8 @@ def round(x: tl.tensor) -> tl.tensor:
 @triton.jit
 def atan2(y: tl.tensor, x: tl.tensor) -> tl.tensor:
     """The interpreter has no libdevice. A guess within 0.005, and a step that cubes its error."""
-    low, high = tl.minimum(tl.abs(x), tl.abs(y)), tl.maximum(tl.abs(x), tl.abs(y))
+    low = tl.minimum(tl.abs(x), tl.abs(y))
+    high = tl.maximum(tl.abs(x), tl.abs(y))
     t = low / tl.where(high > 0, high, 1.0)
     angle = t * (0.273 * (1 - t) + _PI / 4)
     angle += (t * tl.cos(angle) - tl.sin(angle)) / (tl.cos(angle) + t * tl.sin(angle))

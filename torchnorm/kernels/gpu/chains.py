@@ -75,16 +75,19 @@ def _need(height: int, width: int, own: int, method: str, options: tuple[float, 
 def run_chain(
     x: Tensor, given: Tensor, *, method: str, options: tuple[float, ...], sizes: Sizes = ()
 ) -> tuple[Tensor, Tensor]:
-    fused, count = CHAINS[method], count_images(x, sizes)
+    fused = CHAINS[method]
+    count = count_images(x, sizes)
     own = given.shape[1] if given.ndim == 2 else 0
     cells = {size: fused.cell(*size) if fused.cell else 1 for size in each_size(x, sizes)}
     grids = {size: [-(-side // cell) for side in size] for size, cell in cells.items()}
-    most, typed = max(map(math.prod, grids.values())), fused.typed(options)
+    most = max(map(math.prod, grids.values()))
+    typed = fused.typed(options)
 
     def describe(height: int, width: int) -> tuple[int, int]:
         return cells[height, width], _need(height, width, own, method, options)
 
-    layout, shrunk = lay_out(x, sizes, describe), max(cells.values()) > 1
+    layout = lay_out(x, sizes, describe)
+    shrunk = max(cells.values()) > 1
     if shrunk:
         shrink_into(layout, count, most, [1.0] * layout.channels, HEADER.value)
     shape = (count, 1, *fused.size_for(*each_size(x, sizes)[0], options))
@@ -186,13 +189,16 @@ def chain_kernel(
 
     if NUMBERS > 0:
         found = CHAIN(*arguments)
-        plane, missing = found[0], 0.0
+        plane = found[0]
+        missing = 0.0
         at = numbers + b * NUMBERS
         for i in tl.static_range(len(LENGTHS)):
             at = _store_field(at, found[i + 1], LENGTHS[i])
     else:
-        plane, missing = CHAIN(*arguments), tl.where(sound, 0.0, float("nan"))
-    out, first = out + (b * plane.height * plane.width if SIZED else start), 0
+        plane = CHAIN(*arguments)
+        missing = tl.where(sound, 0.0, float("nan"))
+    out = out + (b * plane.height * plane.width if SIZED else start)
+    first = 0
     while first < plane.height * plane.width:
         y, x, real = block(first, plane.height, plane.width)
         tl.store(out + (y * plane.width + x), pixel(y, x, plane) + missing, mask=real)

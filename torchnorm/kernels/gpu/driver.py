@@ -104,7 +104,8 @@ def _draw(
     """This part's blocks of COUNT pixels, for a GROUP of channels at a time."""
     first, size = image.part * COUNT, plan.rows * plan.columns
     while first < size:
-        pixel, done = first + tl.arange(0, COUNT), 0
+        pixel = first + tl.arange(0, COUNT)
+        done = 0
         x, y, _ = source_of(plan, pixel % plan.columns, pixel // plan.columns, CURVE, AFTER)
         while done < image.channels:
             c = done + tl.arange(0, GROUP)
@@ -176,7 +177,8 @@ def drive(
     Backward, `out` is the result's gradient. If there is a SINK, `grad` is set to the images'.
     Without a GRADIENT, `g_source` gets that of the matrices, or of the points and their box.
     """
-    b, part = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts
+    b = (tl.program_id(0) // parts).to(tl.int64)
+    part = tl.program_id(0) % parts
     image = image_at(images, shapes, b, part, parts, step, channels, height, width, RAGGED)
     height = image.height
     width = image.width
@@ -196,7 +198,8 @@ def drive(
         tl.debug_barrier()
 
     if GOAL is not None:
-        frame, zero = Frame(height * 1.0, width * 1.0, frame_rows, frame_columns), 0.0 * height
+        frame = Frame(height * 1.0, width * 1.0, frame_rows, frame_columns)
+        zero = 0.0 * height
         if SOLVE is not None:
             if ORDER > 0:
                 ink, mass, valid = read_moments(
@@ -252,7 +255,8 @@ def drive(
             tl.store(tables.pulls + part * PULLS + tl.arange(0, PULLS), own)
             tl.debug_barrier()
         if STAGE != "pull":
-            pulls, inverse = all_pulls(tables.pulls, parts), singles(invert(matrix), zero)
+            pulls = all_pulls(tables.pulls, parts)
+            inverse = singles(invert(matrix), zero)
             if GOAL == "backward":
                 if SINK:
                     push_sampling(image, paper, plan, out, grad, AUTO, CURVE)
@@ -261,7 +265,8 @@ def drive(
                     g = times_transposed(with_footprint(plan.inverse, g, g_box, drawn), plan.back)
                     g_box = zero, zero
             else:
-                g, g_box = inverse_gradient(matrix, load_entries(out + 9 * b, 9)), (zero, zero)
+                g = inverse_gradient(matrix, load_entries(out + 9 * b, 9))
+                g_box = (zero, zero)
             if GRADIENT is not None:
                 if valid:
                     pulled = GRADIENT(ink, frame, inverse, g, g_box, *tl.tuple(OPTIONS))

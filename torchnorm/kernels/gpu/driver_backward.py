@@ -63,9 +63,11 @@ def pull_sampling(
     size = plan.rows * plan.columns
     while first < size:
         pixel = first + tl.arange(0, BLOCK)
-        u, v, live = pixel % plan.columns, pixel // plan.columns, pixel < size
+        u, v = pixel % plan.columns, pixel // plan.columns
+        live = pixel < size
         x, y, scale = source_of(plan, u, v, CURVE, False)
-        gx, c = tl.zeros((BLOCK,), tl.float32), 0
+        gx = tl.zeros((BLOCK,), tl.float32)
+        c = 0
         gy, wider, taller = gx, gx, gx
         while c < image.channels:
             g = tl.load(grad + c * size.to(tl.int64) + pixel, mask=live, other=0).to(tl.float32)
@@ -91,10 +93,12 @@ def pull_sampling(
 @triton.jit
 def pull_threshold(image: Image, paper: Paper, moments: Moments) -> tl.tensor:
     """The pulls of this part's tiles. To raise the threshold lowers all of the ink."""
-    pulls, tile = tl.zeros((PULLS,), tl.float32), image.part
+    pulls = tl.zeros((PULLS,), tl.float32)
+    tile = image.part
     while tile < tile_count(image):
         x, y, _, _, ink = ink_tile(image, tile, paper.sign, paper.threshold, True)
-        inked, dx, dy = tl.where(ink > 0, 1.0, 0.0), x - moments.cx, y - moments.cy
+        inked = tl.where(ink > 0, 1.0, 0.0)
+        dx, dy = x - moments.cx, y - moments.cy
         columns, by_y = tl.sum(inked, 0), tl.sum(inked * dy[:, None], 0)
         pulls += _at(_POWERS, columns) + _at(_POWERS + 1, columns * dx) + _at(_POWERS + 2, by_y)
         pulls += _at(_POWERS + 3, columns * dx * dx) + _at(_POWERS + 4, by_y * dx)
@@ -106,7 +110,8 @@ def pull_threshold(image: Image, paper: Paper, moments: Moments) -> tl.tensor:
 
 @triton.jit
 def all_pulls(table: tl.tensor, parts: tl.tensor) -> tl.tensor:
-    pulls, part = tl.zeros((PULLS,), tl.float32), 0
+    pulls = tl.zeros((PULLS,), tl.float32)
+    part = 0
     while part < parts:
         pulls, part = pulls + tl.load(table + part * PULLS + tl.arange(0, PULLS)), part + 1
     return pulls
@@ -131,9 +136,12 @@ def push_sampling(
     CURVE: tl.constexpr,
 ) -> None:
     """Add the gradient of this part's output pixels to `sink`, that by way of the fill included."""
-    size, c = plan.rows * plan.columns, 0
+    size = plan.rows * plan.columns
+    c = 0
     while c < image.channels:
-        plane, g_fill, first = sink + plane_start(image, c), 0.0, image.part * BLOCK
+        plane = sink + plane_start(image, c)
+        g_fill = 0.0
+        first = image.part * BLOCK
         while first < size:
             pixel = first + tl.arange(0, BLOCK)
             x, y, _ = source_of(plan, pixel % plan.columns, pixel // plan.columns, CURVE, False)
@@ -162,7 +170,8 @@ def push_moments(
     if AUTO:
         count, xs, ys, xx, xy, yy, peaks = _pulled(pulls, _POWERS, 7)
         g_cut = -(one * count + by_x * xs + by_y * ys + by_xx * xx + by_xy * xy + by_yy * yy)
-        amount, c = g_cut * paper.sign, tl.where(image.part == 0, 0, image.channels)
+        amount = g_cut * paper.sign
+        c = tl.where(image.part == 0, 0, image.channels)
         while c < image.channels:
             plane, tilt = sink + plane_start(image, c), amount * paper.by_variance
             add_to_border(image, paper, plane, amount * (1 - paper.by_peak), tilt)

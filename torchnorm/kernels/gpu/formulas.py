@@ -26,7 +26,8 @@ class _Unnest(ast.NodeTransformer):
     """`(a, b), c = x` as two assignments. Triton 3.5 unpacks only one level."""
 
     def visit_Assign(self, node: ast.Assign) -> list[ast.Assign]:
-        steps, target = [node], node.targets[0]
+        steps = [node]
+        target = node.targets[0]
         for i, part in enumerate(target.elts if isinstance(target, ast.Tuple) else ()):
             if isinstance(part, ast.Tuple):
                 name = ast.Name(f"_at_{part.lineno}_{part.col_offset}")
@@ -38,10 +39,12 @@ class _Unnest(ast.NodeTransformer):
 def _for_triton(function: Any) -> Callable:
     """Triton compiles from source, and would take the types in a signature for code."""
     node: Any = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-    node.decorator_list, node.returns = [], None
+    node.decorator_list = []
+    node.returns = None
     for argument in node.args.args:
         argument.annotation = None
-    source, file = ast.unparse(_Unnest().visit(node)) + "\n", f"<{function.__qualname__}>"
+    source = ast.unparse(_Unnest().visit(node)) + "\n"
+    file = f"<{function.__qualname__}>"
     made: dict[str, Any] = {}
     linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
     exec(compile(source, file, "exec"), function.__globals__, made)

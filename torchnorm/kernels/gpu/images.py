@@ -105,7 +105,8 @@ def load_pixels(image: Image, c: tl.tensor, offset: tl.tensor, live: tl.tensor) 
 
 @triton.jit
 def load_grey(image: Image, offset: tl.tensor, live: tl.tensor) -> tl.tensor:
-    grey, c = load_pixels(image, 0, offset, live), 1
+    grey = load_pixels(image, 0, offset, live)
+    c = 1
     while c < image.channels:
         grey += load_pixels(image, c, offset, live)
         c += 1
@@ -160,7 +161,8 @@ def survey(image: Image, surveys: tl.tensor) -> None:
 @triton.jit
 def surveyed(image: Image, surveys: tl.tensor, PARTS: tl.constexpr) -> Seen:
     part = tl.arange(0, PARTS)
-    at, real = surveys + 3 * part, part < image.parts
+    at = surveys + 3 * part
+    real = part < image.parts
     low = tl.min(tl.load(at, mask=real, other=float("inf")))
     high = tl.max(tl.load(at + 1, mask=real, other=-float("inf")))
     mean = tl.sum(tl.load(at + 2, mask=real, other=0.0))
@@ -171,7 +173,8 @@ def surveyed(image: Image, surveys: tl.tensor, PARTS: tl.constexpr) -> Seen:
 @triton.jit
 def is_finite_plane(image: Image, c: tl.tensor) -> tl.tensor:
     """One program reads the whole channel, so this is for samples known to be broken."""
-    nothing, tile = tl.zeros((TILE, TILE), tl.float32), 0
+    nothing = tl.zeros((TILE, TILE), tl.float32)
+    tile = 0
     while tile < tile_count(image):
         _, _, offset, live = tile_at(image, tile)
         nothing += load_pixels(image, c, offset, live) * 0

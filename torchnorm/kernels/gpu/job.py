@@ -23,7 +23,8 @@ from .tables import row_length
 
 # One program takes an image of up to this many pixels. Larger ones are shared, as a rule by at most
 # so many.
-_ALONE, _USUAL_PARTS = 128 * 128, 64
+_ALONE = 128 * 128
+_USUAL_PARTS = 64
 _FILLS = 4
 
 
@@ -70,8 +71,10 @@ class Job:
         options: tuple[float, ...] = (),
         sizes: Sizes = (),
     ) -> None:
-        self.size, self.batch = size, (len(sizes),) if sizes else tuple(shape[:-3])
-        self.count, each = math.prod(self.batch), sizes or [(shape[-2], shape[-1])]
+        self.size = size
+        self.batch = (len(sizes),) if sizes else tuple(shape[:-3])
+        self.count = math.prod(self.batch)
+        each = sizes or [(shape[-2], shape[-1])]
         height, width, pixels = (
             max(sides) for sides in zip(*[(h, w, h * w) for h, w in each], strict=True)
         )
@@ -80,7 +83,8 @@ class Job:
         self.rows = [(start, *one) for start, one in zip(starts(sizes), sizes, strict=True)]
 
         self.solve = solve = SOLVES[method] if method else None
-        self.order, self.pixels = solve.order if solve else 0, pixels
+        self.order = solve.order if solve else 0
+        self.pixels = pixels
         name = "background" if solve else "fill"
         self.colour = colour = background and per_channel(name, background, self.channels)
         self.parts = count_parts(max(pixels, math.prod(size)), pixels * self.channels)
@@ -93,7 +97,8 @@ class Job:
         numbers = *(frame or size), *box_limits(interpolation, antialias), sum(colour), *fills
         self._numbers = *size, *map(float, numbers)
         self._options, self._ranges = tuple(map(float, options)), tuple(map(float, ranges))
-        self._curve, self._nearest = curve, interpolation == "nearest"
+        self._curve = curve
+        self._nearest = interpolation == "nearest"
         self._by_stage: dict[tuple, dict[str, Any]] = {}
 
     def images(self, x: Tensor, scratch: Tensor | None = None) -> Images:
@@ -139,7 +144,8 @@ class Job:
         """What a stage does not use is left out, so that methods share its compiled kernel."""
         last, first = stage not in ("survey", "measure"), stage == "survey"
         solve, goal = self.solve if last else None, goal if last else None
-        order, draws = 0 if first else self.order, goal == "image"
+        order = 0 if first else self.order
+        draws = goal == "image"
         gradient = solve and goal in ("backward", "matrix backward") and solve.gradient
         values = self.pixels * self.channels if self.parts > 1 and draws else 0
         return {

@@ -29,7 +29,8 @@ def binary_of(kernel: KernelInterface, args: tuple, constants: dict[str, Any]) -
 
 def launch(kernel: KernelInterface, programs: int, *args: Any, **constants: Any) -> None:
     """The grid is one-dimensional, since only its first axis may pass 65,535."""
-    device, binary = args[0].device, binary_of(kernel, args, constants)
+    device = args[0].device
+    binary = binary_of(kernel, args, constants)
     binaries.admit(binary, args[0])
     if args[0].is_cuda and device.index != torch.cuda.current_device():
         with torch.cuda.device(device):

@@ -43,7 +43,9 @@ def count_images(x: Tensor, sizes: Sizes) -> int:
 
 def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, int]]) -> Layout:
     """`describe` takes an image's height and width, and gives its cells' side and its scratch."""
-    each, rows, used = each_size(x, sizes), [], 0
+    each = each_size(x, sizes)
+    rows = []
+    used = 0
     for start, size in zip(starts(each), each, strict=True):
         cell, need = describe(*size)
         rows.append((start, *size, cell, used))
@@ -59,7 +61,9 @@ def lay_out(x: Tensor, sizes: Sizes, describe: Callable[[int, int], tuple[int, i
 def place_of(
     b: tl.tensor, scratch: tl.tensor, table: tl.tensor, listed: tl.tensor, stride: tl.tensor
 ) -> Place:
-    row, later = table + 5 * tl.minimum(b, listed - 1), tl.maximum(b - listed + 1, 0)
-    height, width = tl.load(row + 1).to(tl.int32), tl.load(row + 2).to(tl.int32)
+    row = table + 5 * tl.minimum(b, listed - 1)
+    later = tl.maximum(b - listed + 1, 0)
+    height = tl.load(row + 1).to(tl.int32)
+    width = tl.load(row + 2).to(tl.int32)
     start, own = tl.load(row) + later * height * width, scratch + tl.load(row + 4) + later * stride
     return Place(start, height, width, tl.load(row + 3).to(tl.int32), own)

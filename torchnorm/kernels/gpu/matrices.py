@@ -41,6 +41,7 @@ def random_kernel(
 
 def random_matrices(uniform: Tensor, *, size: Sequence[int], ranges: Sequence[float]) -> Tensor:
     out = uniform.new_empty(*uniform.shape[:-1], 3, 3, dtype=torch.float32)
-    count, numbers = uniform.numel() // UNIFORMS, tuple(map(float, ranges))
+    count = uniform.numel() // UNIFORMS
+    numbers = tuple(map(float, ranges))
     device.launch(random_kernel, count, device.floats(uniform), out, *size, RANGES=numbers)
     return out

@@ -12,7 +12,8 @@ import triton.language as tl
 @triton.jit
 def load(pointers: tl.tensor, mask: tl.tensor = None) -> tl.tensor:
     """As float32, and 0 where `mask` fails."""
-    values, done = tl.full(pointers.shape, 0.0, tl.float32), 0
+    values = tl.full(pointers.shape, 0.0, tl.float32)
+    done = 0
     while done == 0:
         values = tl.load(pointers, mask, None if mask is None else 0).to(tl.float32)
         pointers, done = pointers + 1, done + 1

@@ -58,7 +58,8 @@ def part_moments(
     share = _share(tl.sum(mass))
     ox, oy = m.round(tl.sum(by_x) * share), m.round(tl.sum(by_y) * share)
 
-    table, tile = tl.zeros((SIDE, SIDE), tl.float32), image.part
+    table = tl.zeros((SIDE, SIDE), tl.float32)
+    tile = image.part
     while tile < tile_count(image):
         x, y, _, _, ink = ink_tile(image, tile, sign, threshold, CLIP)
         columns = tl.sum(_powers(y - oy, ORDER, SIDE)[:, :, None] * ink[None, :, :], 1)
@@ -100,15 +101,18 @@ def join_moments(
     PARTS: tl.constexpr,
 ) -> tuple:
     """Put the central moments in the table `mu`, and return the centroid."""
-    at, real = partials + tl.arange(0, PARTS) * (SIDE * SIDE + 2), tl.arange(0, PARTS) < parts
-    mass, origin = tl.load(at, mask=real, other=0.0), at + SIDE * SIDE
+    at = partials + tl.arange(0, PARTS) * (SIDE * SIDE + 2)
+    real = tl.arange(0, PARTS) < parts
+    mass = tl.load(at, mask=real, other=0.0)
+    origin = at + SIDE * SIDE
     px, rx = _centroid(
         mass, tl.load(at + SIDE, mask=real, other=0.0), tl.load(origin, mask=real, other=0.0)
     )
     py, ry = _centroid(
         mass, tl.load(at + 1, mask=real, other=0.0), tl.load(origin + 1, mask=real, other=0.0)
     )
-    table, part = tl.zeros((SIDE, SIDE), tl.float32), 0
+    table = tl.zeros((SIDE, SIDE), tl.float32)
+    part = 0
     while part < parts:
         own = partials + part * (SIDE * SIDE + 2)
         dx, dy = tl.load(own + SIDE * SIDE) - px - rx, tl.load(own + SIDE * SIDE + 1) - py - ry

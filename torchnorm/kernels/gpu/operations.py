@@ -39,7 +39,8 @@ from .weighing import weigh, weigh_backward
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
-    count, levels = len(x), floats(levels)
+    count = len(x)
+    levels = floats(levels)
     parts = count_parts(x.shape[2] * x.shape[3], math.prod(x.shape[1:]))
     side = table_side(max(order, 1))
     table = {"ORDER": max(order, 1), "SIDE": side}
@@ -55,9 +56,11 @@ def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[T
 def ink_moments_backward(
     grads: tuple[Tensor, Tensor], x: Tensor, levels: Tensor, *, order: int, clip: bool
 ) -> tuple[Tensor, Tensor]:
-    values, levels = x.contiguous(), floats(levels)
+    values = x.contiguous()
+    levels = floats(levels)
     centre, mu = ink_moments(values, levels, order=order, clip=clip)
-    table, grad = moment_polynomial(mu, *grads), levels.new_empty(len(x), 1, *x.shape[2:])
+    table = moment_polynomial(mu, *grads)
+    grad = levels.new_empty(len(x), 1, *x.shape[2:])
     tiles = triton.cdiv(x.shape[2], TILE.value) * triton.cdiv(x.shape[3], TILE.value)
     device.launch(
         moments_backward_kernel,

@@ -22,7 +22,8 @@ def find_spans(
     image: Image, sign: tl.tensor, threshold: tl.tensor, level: tl.tensor, spans: tl.tensor
 ) -> None:
     """Set `spans` for this part's bands of rows. Ink counts above `level`."""
-    across, band = (image.width + (TILE - 1)) // TILE, image.part
+    across = (image.width + (TILE - 1)) // TILE
+    band = image.part
     while band * TILE < image.height:
         last = tl.full((TILE, TILE), -1, tl.int32)
         first, tile = last + 1 + image.width, band * across
@@ -40,7 +41,8 @@ def find_spans(
 @triton.jit
 def read_outline(spans: tl.tensor, height: tl.tensor) -> Outline:
     """There is no ink if `spare_x` is negative."""
-    inked, first = tl.zeros((_POINTS,), tl.int32), 0
+    inked = tl.zeros((_POINTS,), tl.int32)
+    first = 0
     while first < height:
         y = first + tl.arange(0, _POINTS)
         inked = tl.where(tl.load(spans + height + y, mask=y < height, other=-1.0) >= 0, y, inked)
@@ -62,7 +64,8 @@ def _point(ink: Outline, i: tl.tensor) -> tuple:
 @triton.jit
 def _extent(ink: Outline, dx: tl.tensor, dy: tl.tensor) -> tuple:
     """The greatest x dx + y dy, and the first point that has it."""
-    best, index = tl.full((_POINTS,), -float("inf"), tl.float32), tl.zeros((_POINTS,), tl.int32)
+    best = tl.full((_POINTS,), -float("inf"), tl.float32)
+    index = tl.zeros((_POINTS,), tl.int32)
     first = 0
     while first < 2 * ink.height:
         i = first + tl.arange(0, _POINTS)

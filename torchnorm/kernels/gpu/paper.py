@@ -47,7 +47,8 @@ def _ring_size(image: Image) -> tl.tensor:
 @triton.jit
 def _ring(image: Image, i: tl.tensor, depth: tl.constexpr) -> tl.tensor:
     """Offsets of the rows and then the columns `depth` pixels in from the edges."""
-    height, width = image.height, image.width.to(tl.int64)
+    height = image.height
+    width = image.width.to(tl.int64)
     j = i - 2 * width
     row, column = tl.minimum(depth, height - 1), tl.minimum(depth, width - 1)
     flat = tl.where(i < width, row * width + i, (height - 2 - row) * width + i)
@@ -59,7 +60,8 @@ def _ring(image: Image, i: tl.tensor, depth: tl.constexpr) -> tl.tensor:
 def _border(image: Image, first: tl.tensor, border: Border) -> tuple:
     """A stretch of the border: offsets, which are paper, their levels and those further in."""
     i = first + tl.arange(0, _RING)
-    offset, real = _ring(image, i, 0), i < _ring_size(image)
+    offset = _ring(image, i, 0)
+    real = i < _ring_size(image)
     edge = load_grey(image, offset, real) * border.sign - border.base
     inner = load_grey(image, _ring(image, i, 1), real) * border.sign - border.base
     low = (edge <= border.edge_cut) & (inner <= border.inner_cut)
@@ -70,7 +72,8 @@ def _border(image: Image, first: tl.tensor, border: Border) -> tuple:
 def _border_sums(image: Image, border: Border) -> tuple:
     """Over the paper pixels: their count and that of the noisy ones, and sums for three means."""
     count = tl.zeros((_RING,), tl.float32)
-    suspects, levels, squares, steps, first = count, count, count, count, 0
+    suspects, levels, squares, steps = count, count, count, count
+    first = 0
     while first < _ring_size(image):
         _, chosen, edge, inner = _border(image, first, border)
         count += chosen.to(tl.float32)
@@ -86,7 +89,9 @@ def _border_sums(image: Image, border: Border) -> tuple:
 def border_greys(image: Image) -> tuple:
     """The border's least, greatest and mean grey, and the mean one pixel further in."""
     edges = tl.zeros((_RING,), tl.float32)
-    inners, low, high, first = edges, edges + INF, edges - INF, 0
+    inners = edges
+    low, high = edges + INF, edges - INF
+    first = 0
     while first < _ring_size(image):
         i = first + tl.arange(0, _RING)
         real = i < _ring_size(image)
@@ -140,12 +145,14 @@ def known_paper(grey: tl.tensor, seen: Seen) -> Paper:
 def paper_colour(image: Image, paper: Paper, c: tl.tensor) -> tl.tensor:
     """A channel's mean over the paper pixels. That of flat paper is exact."""
     total = tl.zeros((_RING,), tl.float32)
-    low, high, first = total + INF, total - INF, 0
+    low, high = total + INF, total - INF
+    first = 0
     while first < _ring_size(image):
         offset, chosen, _, _ = _border(image, first, paper.border)
         value = load_pixels(image, c, offset, chosen)
         low = tl.where(chosen & (value < low), value, low)
-        high, total = tl.where(chosen & (value > high), value, high), total + value
+        high = tl.where(chosen & (value > high), value, high)
+        total = total + value
         first += _RING
     return tl.where(tl.min(low) == tl.max(high), tl.min(low), tl.sum(total) * paper.share)
 

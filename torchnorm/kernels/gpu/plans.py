@@ -62,7 +62,8 @@ def source_of(
     plan: Plan, column: tl.tensor, row: tl.tensor, CURVE: tl.constexpr, AFTER: tl.constexpr
 ) -> tuple:
     """The x and y of output pixels, and under a matrix alone their 1 / w."""
-    x, y = column.to(tl.float32), row.to(tl.float32)
+    x = column.to(tl.float32)
+    y = row.to(tl.float32)
     if CURVE == "points":
         at = plan.field + row.to(tl.int64) * plan.columns + column
         real = (column < plan.columns) & (row < plan.rows)
@@ -105,7 +106,8 @@ def _count_on_image(
     CURVE: tl.constexpr,
     AFTER: tl.constexpr,
 ) -> tl.tensor:
-    count, first, size = 1.0, 0, tl.where(may_pile_up(wide, tall), plan.rows * plan.columns, 0)
+    count, first = 1.0, 0
+    size = tl.where(may_pile_up(wide, tall), plan.rows * plan.columns, 0)
     while first < size:
         pixel = first + tl.arange(0, BLOCK)
         x, y, _ = source_of(plan, pixel % plan.columns, pixel // plan.columns, CURVE, AFTER)
@@ -137,7 +139,8 @@ def make_plan(
     AFTER: tl.constexpr,
 ) -> Plan:
     """`frame` leads from the image to the output."""
-    zero, whole = 0 * frame.rows, compose(after, before) if AFTER and CURVE == "" else before
+    zero = 0 * frame.rows
+    whole = compose(after, before) if AFTER and CURVE == "" else before
     inverse, wide, tall, count = matrix_plan(whole, frame)
     back = singles(invert(after), zero) if AFTER else inverse
     if CURVE != "":

@@ -100,7 +100,8 @@ def _box_mean(
     left, x = left[:, None] + tap, x[:, None] - tap
     top, y, live = top[:, None], y[:, None], live[:, None]
     c, less = c[:, None, None], fill[:, None, None]
-    total, j = tl.zeros((fill.shape[0], x.shape[0], x.shape[1]), tl.float32), 0
+    total = tl.zeros((fill.shape[0], x.shape[0], x.shape[1]), tl.float32)
+    j = 0
     while j < down:
         i = 0
         while i < across:
@@ -127,7 +128,8 @@ def box_mean_gradients(
 ) -> tuple:
     """The derivatives of one channel's means by x, y, wide and tall."""
     left, x, across, top, y, down = _taps(image, x, y, wide, tall, live)
-    total, j = tl.zeros_like(x), 0
+    total = tl.zeros_like(x)
+    j = 0
     x_low, x_high, y_low, y_high = total, total, total, total
     while j < down:
         i = 0
@@ -160,7 +162,9 @@ def scatter(
 ) -> tl.tensor:
     """Add the gradient of one channel's pixels to the plane `sink`. Returns that of the fill."""
     left, x, across, top, y, down = _taps(image, x, y, wide, tall, live)
-    g, cover, j = grad / (wide * tall), tl.zeros_like(x), 0
+    g = grad / (wide * tall)
+    cover = tl.zeros_like(x)
+    j = 0
     while j < down:
         i = 0
         while i < across:

@@ -23,7 +23,8 @@ def shrink_into(
     layout: Layout, count: int, most: int, weights: Sequence[float], offset: int
 ) -> None:
     """Put each image's cells, of which it has at `most` so many, this far into its scratch."""
-    parts, table = triton.cdiv(most, BLOCK.value), constant(weights, layout.scratch)
+    parts = triton.cdiv(most, BLOCK.value)
+    table = constant(weights, layout.scratch)
     device.launch(shrink_kernel, count * parts, *layout, table, parts, OFFSET=offset)
 
 
@@ -53,13 +54,15 @@ def shrink_kernel(
     parts: tl.tensor,
     OFFSET: tl.constexpr,
 ) -> None:
-    b, first = (tl.program_id(0) // parts).to(tl.int64), tl.program_id(0) % parts * BLOCK
+    b = (tl.program_id(0) // parts).to(tl.int64)
+    first = tl.program_id(0) % parts * BLOCK
     start, height, width, cell, own = place_of(b, scratch, table, listed, stride)
     rows, columns = tl.cdiv(height, cell), tl.cdiv(width, cell)
     y, x, real = block(first, rows, columns)
     tall, wide = tl.minimum(cell, height), tl.minimum(cell, width)
     image = Image(images + start * channels, step, channels, height, width, cell, cell)
-    total, k = tl.zeros((BLOCK,), tl.float32), 0
+    total = tl.zeros((BLOCK,), tl.float32)
+    k = 0
     while k < tl.where(first < rows * columns, channels * tall * wide, 0):
         c, tap = k // (tall * wide), k % (tall * wide)
         v, u = y * cell + tap // wide, x * cell + tap % wide

@@ -15,10 +15,12 @@ MOST_SCRATCH = 2**27
 
 
 def _ends(needs: list[int]) -> list[int]:
-    ends, used = [0], 0
+    ends = [0]
+    used = 0
     for at, need in enumerate(needs):
         if used and used + need > MOST_SCRATCH:
-            ends, used = [*ends, at], 0
+            ends = [*ends, at]
+            used = 0
         used += need
     return [*ends, len(needs)]
 

@@ -59,7 +59,8 @@ def weigh_kernel(
     """Set the `matrices`, and `out` to their validity. With a GRADIENT, the former hold their own
     gradient, and `out` gets that of the maps."""
     b, image = own_image(maps, channels, height, width, parts)
-    frame, surveys = Frame(source_height, source_width, rows, columns), scratch + b * _SCRATCH
+    frame = Frame(source_height, source_width, rows, columns)
+    surveys = scratch + b * _SCRATCH
     partials, sx, sy = surveys + _SURVEY, source_width / width, source_height / height
     survey(image, surveys)
     tl.debug_barrier()
@@ -73,7 +74,8 @@ def weigh_kernel(
         store_entries(matrices + 9 * b, limit_zoom(matrix, frame))
         tl.store(out + b, valid)
     else:
-        g, none = limit_zoom_gradient(matrix, load_entries(matrices + 9 * b, 9), frame), 0 * sx
+        g = limit_zoom_gradient(matrix, load_entries(matrices + 9 * b, 9), frame)
+        none = 0 * sx
         pulled = GRADIENT(
             ink,
             frame,

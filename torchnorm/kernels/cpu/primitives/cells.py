@@ -26,10 +26,12 @@ from ..vector import (
 @on_demand
 def sum_across(lines: Plane, wide: int, mean: bool, cells: Plane) -> None:
     """Set `cells` to the sums or means along the `lines`, whose rows have `wide` spare values."""
-    width, whole_cell = lines.width, 1 / wide if mean else 1.0
+    width = lines.width
+    whole_cell = 1 / wide if mean else 1.0
     last_cell = 1 / (width - (cells.width - 1) * wide) if mean else 1.0
     # Two vectors hold the first pixels of this many cells.
-    count, index = smaller((2 * LANES - 1) // wide + 1, LANES), to_int(lanes() * wide)
+    count = smaller((2 * LANES - 1) // wide + 1, LANES)
+    index = to_int(lanes() * wide)
     for row in range(cells.height):
         for x in range(width & -LANES, cells.width * wide, LANES):
             store(lines, row, x, where(within(lines, x), load(lines, row, x), 0))
@@ -43,16 +45,20 @@ def sum_across(lines: Plane, wide: int, mean: bool, cells: Plane) -> None:
 
 @on_demand
 def _cells(plane: Plane, tall: int, wide: int, mean: bool, slopes: bool) -> Plane:
-    height, width, wide = plane.height, plane.width, smaller(wide, plane.width)
+    height, width = plane.height, plane.width
+    wide = smaller(wide, plane.width)
     cells = new_plane(plane, (height + tall - 1) // tall, (width + wide - 1) // wide)
-    start, lines = mark(plane), cells
+    start = mark(plane)
+    lines = cells
     if wide > 1:
         lines = view(new_plane(plane, cells.height, width + wide), 0, 0, cells.height, width)
     for row in range(cells.height):
-        top, end = row * tall, smaller((row + 1) * tall, height)
+        top = row * tall
+        end = smaller((row + 1) * tall, height)
         share = float32(1) / float32(end - top if mean else 1)
         for x in range(0, width, LANES):
-            column, here = splat(0), load(plane, top, x)
+            column = splat(0)
+            here = load(plane, top, x)
             if slopes:
                 for y in range(top, end):
                     below, right = load(plane, smaller(y + 1, height - 1), x), load(plane, y, x + 1)
@@ -112,13 +118,16 @@ def repeat(cells: Plane, tall: int, wide: int, height: int, width: int) -> Plane
 
 @on_demand
 def enlarge(cells: Plane, cell: int, height: int, width: int) -> Plane:
-    out, start = new_plane(cells, height, width), mark(cells)
-    lines, step = new_plane(cells, cells.height, width), float32(1) / float32(cell)
+    out = new_plane(cells, height, width)
+    start = mark(cells)
+    lines = new_plane(cells, cells.height, width)
+    step = float32(1) / float32(cell)
     for x in range(0, width, LANES):
         first = larger(x // cell - 1, 0) if cell > 1 else x
         place = greater((lanes() + (x - first * cell + 0.5)) * step - 0.5, 0)
         column = floor(place)
-        index, inner = to_int(clamp(column, 0, LANES - 1)), column < cells.width - 1 - first
+        index = to_int(clamp(column, 0, LANES - 1))
+        inner = column < cells.width - 1 - first
         for row in range(cells.height):
             left = permute(load(cells, row, first), index)
             right = where(inner, permute(load(cells, row, first + 1), index), left)
@@ -126,7 +135,8 @@ def enlarge(cells: Plane, cell: int, height: int, width: int) -> Plane:
     for y in range(height):
         down = larger((float32(y) + float32(0.5)) * step - float32(0.5), 0)
         top = intp(down)
-        below, share = smaller(top + 1, cells.height - 1), down - float32(top)
+        below = smaller(top + 1, cells.height - 1)
+        share = down - float32(top)
         for x in range(0, width, LANES):
             upper = load(lines, top, x)
             store(out, y, x, upper + (load(lines, below, x) - upper) * share)

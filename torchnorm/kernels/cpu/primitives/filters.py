@@ -34,12 +34,15 @@ _BAND = 32
 def survey(plane: Plane) -> Survey:
     low = lows = splat(np.inf)
     high = highs = splat(-np.inf)
-    whole, ends, last = splat(0), splat(0), (plane.width - 1) & -LANES
+    whole, ends = splat(0), splat(0)
+    last = (plane.width - 1) & -LANES
     for y in range(plane.height):
         row = splat(0)
         for x in range(0, last, LANES):
             value = load(plane, y, x)
-            low, high, row = lesser(value, low), greater(value, high), row + value
+            low = lesser(value, low)
+            high = greater(value, high)
+            row = row + value
         value = load(plane, y, last)
         lows = lesser(value, lows)
         highs = greater(value, highs)
@@ -59,11 +62,14 @@ def border(plane: Plane, depth: int) -> Survey:
     low, high, whole = splat(np.inf), splat(-np.inf), splat(0)
     for y in range(height):
         a, b = load(plane, y, column), load(plane, y, width - 1 - column)
-        low, high, whole = lesser(lesser(a, b), low), greater(greater(a, b), high), whole + (a + b)
+        low = lesser(lesser(a, b), low)
+        high = greater(greater(a, b), high)
+        whole = whole + (a + b)
     low, high = splat(first_lane(low)), splat(first_lane(high))
     whole = where(lanes() < 1, whole, 0)
     for x in range(0, width, LANES):
-        a, b, inside = load(plane, row, x), load(plane, height - 1 - row, x), within(plane, x)
+        a, b = load(plane, row, x), load(plane, height - 1 - row, x)
+        inside = within(plane, x)
         low = where(inside, lesser(lesser(a, b), low), low)
         high = where(inside, greater(greater(a, b), high), high)
         whole += where(inside, a + b, 0)
@@ -76,11 +82,13 @@ def outline(plane: Plane) -> float:
     whole = splat(0)
     for top in range(0, plane.height, _BAND):
         for x in range(0, plane.width, LANES):
-            across, down, upper = splat(0), splat(0), load(plane, larger(top - 1, 0), x)
+            across, down = splat(0), splat(0)
+            upper = load(plane, larger(top - 1, 0), x)
             for y in range(top, smaller(top + _BAND, plane.height)):
                 here = load(plane, y, x)
                 across += magnitude(load(plane, y, x + 1) - here)
-                down, upper = down + magnitude(here - upper), here
+                down = down + magnitude(here - upper)
+                upper = here
             whole += where(within(plane, x + 1), across, 0) + where(within(plane, x), down, 0)
     return total(whole)
 
@@ -107,7 +115,8 @@ def _moved(work: Plane, i: int, by: int) -> Vector:
     """load(work, 0, i + by), from two whole vectors if one that straddles them is slower."""
     if LANES == 8:
         return load(work, 0, i + by)
-    first, index = i + (by & -LANES), to_int(lanes() + (by & (LANES - 1)))
+    first = i + (by & -LANES)
+    index = to_int(lanes() + (by & (LANES - 1)))
     return permute_pair(load(work, 0, first), load(work, 0, first + LANES), index)
 
 
@@ -125,12 +134,16 @@ def _extremes(plane: Plane, down: int, across: int, sign: float) -> Plane:
     """The window maxima of sign * plane, times the sign. Between the rows of `work` lies -inf."""
     height, width = plane.height, plane.width
     down, across = smaller(down, height - 1), smaller(across, width - 1)
-    out, start = new_plane(plane, height, width), mark(plane)
+    out = new_plane(plane, height, width)
+    start = mark(plane)
     work = new_plane(plane, height + 2 * down, width + larger(across - 2, 0))
-    pitch, taps, covered = work.pitch, 2 * down + 1, smaller(2 * down + 1, 4)
+    pitch = work.pitch
+    taps = 2 * down + 1
+    covered = smaller(2 * down + 1, 4)
     for x in range(0, pitch, LANES):
         one = two = three = splat(-np.inf)  # The maxima of so many rows before this one.
-        inside, at = within(plane, x), smaller(x, width)
+        inside = within(plane, x)
+        at = smaller(x, width)
         for y in range(covered - 2 - larger(down, covered - 2), height + down):
             value = splat(-np.inf)
             if 0 <= y < height:
@@ -146,7 +159,8 @@ def _extremes(plane: Plane, down: int, across: int, sign: float) -> Plane:
             store(work, 0, i, greater(near, greater(load(work, third, i), load(work, last, i))))
         covered += last
 
-    covered, taps = 1, 2 * across + 1
+    covered = 1
+    taps = 2 * across + 1
     while 4 * covered < taps:
         for i in range(-across & -LANES, height * pitch, LANES):
             store(work, 0, i, _wider(work, i, 0, covered, taps))
@@ -170,7 +184,8 @@ def erode(plane: Plane, down: int, across: int) -> Plane:
 
 @on_demand
 def window_sums(plane: Plane, down: int, across: int) -> Plane:
-    out, start = new_plane(plane, plane.height, plane.width), mark(plane)
+    out = new_plane(plane, plane.height, plane.width)
+    start = mark(plane)
     tall = new_plane(plane, plane.height, plane.width) if down else plane
     for y in range(plane.height if down else 0):
         for x in range(0, plane.width, LANES):

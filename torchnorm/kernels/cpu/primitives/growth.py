@@ -19,9 +19,12 @@ def _beside(plane: Plane, y: int, x: int, reach: int) -> Vector:
 @on_demand
 def _grow(source: Plane, target: Plane, square: bool, least: float) -> float:
     """Dilate by a cross or a square where the source is over `least`. Returns the result's sum."""
-    whole, last = splat(0), source.height - 1
+    whole = splat(0)
+    last = source.height - 1
     for x in range(0, source.width, LANES):
-        level, upper, middle = where(within(source, x), least, np.inf), splat(0), load(source, 0, x)
+        level = where(within(source, x), least, np.inf)
+        upper = splat(0)
+        middle = load(source, 0, x)
         here = greater(_beside(source, 0, x, 1), middle)
         for y in range(source.height):
             lower = load(source, smaller(y + 1, last), x)
@@ -30,20 +33,26 @@ def _grow(source: Plane, target: Plane, square: bool, least: float) -> float:
                 middle > level, greater(greater(upper, here), wide if square else lower), 0
             )
             store(target, y, x, best)
-            whole, upper, middle, here = whole + best, here if square else middle, lower, wide
+            whole = whole + best
+            upper = here if square else middle
+            middle, here = lower, wide
     return total(whole)
 
 
 @on_demand
 def flood(seeds: Plane, within: Plane, steps: int) -> Plane:
     """A pixel is 1 if it may be reached, and 2 once it is."""
-    out, start = new_plane(seeds, seeds.height, seeds.width), mark(seeds)
-    marks, spare, whole = out, new_plane(seeds, seeds.height, seeds.width), 0.0
+    out = new_plane(seeds, seeds.height, seeds.width)
+    start = mark(seeds)
+    marks = out
+    spare = new_plane(seeds, seeds.height, seeds.width)
+    whole = 0.0
     for y in range(out.height):
         for x in range(0, out.width, LANES):
             store(marks, y, x, load(within, y, x) * (load(seeds, y, x) + 1))
     for _ in range(steps):
-        before, whole = whole, _grow(marks, spare, True, 0)
+        before = whole
+        whole = _grow(marks, spare, True, 0)
         marks, spare = spare, marks
         if whole == before:
             break
@@ -58,7 +67,8 @@ def flood(seeds: Plane, within: Plane, steps: int) -> Plane:
 def bridge(seeds: Plane, within: Plane, steps: int) -> Plane:
     """One sweep each way notes how many steps are left at each pixel."""
     height, width = seeds.height, seeds.width
-    out, start = new_plane(seeds, height, width), mark(seeds)
+    out = new_plane(seeds, height, width)
+    start = mark(seeds)
     left = new_plane(seeds, height, width)
     for way in range(2):
         for row in range(height):
@@ -89,7 +99,8 @@ def _longer(plane: Plane, y: int, paths: Plane, before: int, x: int, drift: int)
 def path_opening(plane: Plane, length: int, drift: int, floor: float) -> Plane:
     """Row n height + y of `down` has the best paths of n + 1 rows that end in row y."""
     height, width = plane.height, plane.width
-    out, start = new_plane(plane, height, width), mark(plane)
+    out = new_plane(plane, height, width)
+    start = mark(plane)
     down, up = new_plane(plane, length * height, width), new_plane(plane, length * height, width)
     found = True
     for n in range(length):
@@ -120,7 +131,8 @@ def path_opening(plane: Plane, length: int, drift: int, floor: float) -> Plane:
 def _two_steps(source: Plane, target: Plane, sums: Plane, first: float, second: float) -> bool:
     """A cross and then a square in one pass. These shares of what each result lacks of 1 are added
     to `sums`, unless the `first` is 0. Returns whether the target lacks anything."""
-    lacks, last = False, source.height - 1
+    lacks = False
+    last = source.height - 1
     for x in range(0, source.width, LANES):
         # What the rows so far give the octagons of this row and the next three, and the crosses.
         a = b = c = d = cross = later = lower = splat(0)
@@ -138,15 +150,18 @@ def _two_steps(source: Plane, target: Plane, sums: Plane, first: float, second: 
                     store(
                         sums, y, x, load(sums, y, x) + ((1 - cross) * first + (1 - best) * second)
                     )
-            a, b, c, d = greater(b, five), greater(c, five), greater(d, five), three
-            cross, later, lower = greater(later, middle), greater(lower, three), middle
+            a, b, c = greater(b, five), greater(c, five), greater(d, five)
+            d = three
+            cross, later = greater(later, middle), greater(lower, three)
+            lower = middle
         lacks |= any_lane(within(source, x) & (lowest < 1))
     return lacks
 
 
 @on_demand
 def octagon(plane: Plane, steps: int) -> Plane:
-    out, start = new_plane(plane, plane.height, plane.width), mark(plane)
+    out = new_plane(plane, plane.height, plane.width)
+    start = mark(plane)
     spare = new_plane(plane, plane.height, plane.width)
     for left in range(steps // 2, 0, -1):
         target = out if left % 2 else spare
@@ -158,7 +173,8 @@ def octagon(plane: Plane, steps: int) -> Plane:
 
 @on_demand
 def octagon_within(plane: Plane, steps: int) -> Plane:
-    out, start = new_plane(plane, plane.height, plane.width), mark(plane)
+    out = new_plane(plane, plane.height, plane.width)
+    start = mark(plane)
     spare = new_plane(plane, plane.height, plane.width)
     for left in range(steps // 2, 0, -1):
         _grow(plane, spare, False, 0)
@@ -170,7 +186,8 @@ def octagon_within(plane: Plane, steps: int) -> Plane:
 
 @on_demand
 def octagon_distance(mask: Plane, steps: int) -> Plane:
-    out, start = new_plane(mask, mask.height, mask.width), mark(mask)
+    out = new_plane(mask, mask.height, mask.width)
+    start = mark(mask)
     one, other = new_plane(mask, mask.height, mask.width), new_plane(mask, mask.height, mask.width)
     for i in range(0, out.height * out.pitch, LANES):
         store(out, 0, i, 0)

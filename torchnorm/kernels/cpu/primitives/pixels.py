@@ -40,7 +40,8 @@ class _Fold:
     """A sum or a maximum in each lane."""
 
     def __init__(self, b: ir.IRBuilder, greatest: bool) -> None:
-        self.b, self.start = b, _constant(-float("inf") if greatest else 0.0)
+        self.b = b
+        self.start = _constant(-float("inf") if greatest else 0.0)
         self.combine = extreme(">") if greatest else lambda b, _, x, y: b.fadd(x, y)
         self.slot = cgutils.alloca_once(b, FLOATS.llvm)
         b.store(self.start, self.slot)

@@ -75,7 +75,8 @@ def _transpose_block(
         y = extreme("<")(b, False, b.add(first, WORD(row)), b.sub(height, WORD(1)))
         return pointer_to(b, plane, b.add(b.mul(y, pitch), column), FLOATS.llvm, LANES)
 
-    rows, half = [b.load(at(source, y, i, x), align=4) for i in range(LANES)], LANES // 2
+    rows = [b.load(at(source, y, i, x), align=4) for i in range(LANES)]
+    half = LANES // 2
     halves = [whole_lanes(*(h + i // 2 + i % 2 * LANES for i in range(LANES))) for h in (0, half)]
     for _ in range(half.bit_length()):  # So many perfect shuffles make a transposition.
         rows = [b.shuffle_vector(rows[i], rows[i + half], h) for i in range(half) for h in halves]

@@ -35,14 +35,16 @@ def argmax(vector: Plane) -> float:
 def sort(plane: Plane) -> Plane:
     """Each value goes to its rank, which is counted."""
     count = plane.height * plane.width
-    out, start = new_plane(plane, 1, count), mark(plane)
+    out = new_plane(plane, 1, count)
+    start = mark(plane)
     flat = new_plane(plane, 1, count + LANES)
     for y in range(plane.height):
         for x in range(0, plane.width, LANES):
             store(flat, 0, y * plane.width + x, load(plane, y, x))
     store(flat, 0, count, -np.inf)
     for i in range(count):
-        value, rank = peek(flat, 0, i), splat(0)
+        value = peek(flat, 0, i)
+        rank = splat(0)
         for x in range(0, count, LANES):
             rival = load(flat, 0, x)
             rank += where((rival > value) | ((rival == value) & (lanes() < i - x)), 1, 0)
@@ -104,7 +106,8 @@ def quantiles(shares: Plane, count: int) -> Plane:
     apart, mean = float32(LANES / count), float32(1 / shares.width)
     for y in range(out.height):
         for x in range(0, out.width, 2 * LANES):
-            left, first, second = (lanes() + x) * (1 / count), splat(0), splat(0)
+            left = (lanes() + x) * (1 / count)
+            first, second = splat(0), splat(0)
             for i in range(shares.width):
                 share = peek(shares, y, i)
                 first += clamp(left * (float32(1) / share), 0, 1)

@@ -13,12 +13,14 @@ def _cells(
     plane: Plane, tall: tl.tensor, wide: tl.tensor, VALUE: tl.constexpr, MEAN: tl.constexpr
 ) -> Plane:
     tall, wide = tl.minimum(tall, plane.height), tl.minimum(wide, plane.width)
-    out, first = new_plane(plane, tl.cdiv(plane.height, tall), tl.cdiv(plane.width, wide)), 0
+    out = new_plane(plane, tl.cdiv(plane.height, tall), tl.cdiv(plane.width, wide))
+    first = 0
     while first < out.height * out.width:
         y, x, real = block(first, out.height, out.width)
         rows = tl.minimum(plane.height - y * tall, tall)
         columns = tl.minimum(plane.width - x * wide, wide)
-        total, k = tl.zeros((BLOCK,), tl.float32), 0
+        total = tl.zeros((BLOCK,), tl.float32)
+        k = 0
         while k < tall * wide:
             dy, dx = tl.minimum(k // wide, rows - 1), tl.minimum(k % wide, columns - 1)
             value = VALUE(y * tall + dy, x * wide + dx, plane)
@@ -47,7 +49,8 @@ def cell_slopes(plane: Plane, tall: tl.tensor, wide: tl.tensor) -> Plane:
 
 @triton.jit
 def _cell_minimum(y: tl.tensor, x: tl.tensor, plane: Plane, tall: tl.tensor) -> tl.tensor:
-    lowest, k = tl.zeros((BLOCK,), tl.float32) + INF, 0
+    lowest = tl.zeros((BLOCK,), tl.float32) + INF
+    k = 0
     while k < tall:
         lowest = tl.minimum(lowest, nearest(plane, y * tall + k, x))
         k += 1
@@ -77,7 +80,8 @@ def repeat(
 @triton.jit
 def _between(y: tl.tensor, x: tl.tensor, cells: Plane, cell: tl.tensor) -> tl.tensor:
     v, u = tl.maximum((y + 0.5) / cell - 0.5, 0.0), tl.maximum((x + 0.5) / cell - 0.5, 0.0)
-    row, column = v.to(tl.int32), u.to(tl.int32)
+    row = v.to(tl.int32)
+    column = u.to(tl.int32)
     a, b = nearest(cells, row, column), nearest(cells, row, column + 1)
     c, d = nearest(cells, row + 1, column), nearest(cells, row + 1, column + 1)
     upper, lower = a + (b - a) * (u - column), c + (d - c) * (u - column)

@@ -29,7 +29,8 @@ def survey(plane: Plane) -> Survey:
 
 @triton.jit
 def _on_ring(_: tl.tensor, i: tl.tensor, plane: Plane, depth: tl.tensor) -> tl.tensor:
-    height, width, j = plane.height, plane.width, i - 2 * plane.width
+    height, width = plane.height, plane.width
+    j = i - 2 * plane.width
     row, column = tl.minimum(depth, height - 1), tl.minimum(depth, width - 1)
     y = tl.where(
         j < 0, tl.where(i < width, row, height - 1 - row), tl.where(j < height, j, j - height)
@@ -77,7 +78,8 @@ def window_extreme(
     y: tl.tensor, x: tl.tensor, plane: Plane, down: tl.tensor, across: tl.tensor, sign: tl.tensor
 ) -> tl.tensor:
     """The window's greatest value, or with a negative sign its least."""
-    best, k = tl.zeros((BLOCK,), tl.float32) - INF, 0
+    best = tl.zeros((BLOCK,), tl.float32) - INF
+    k = 0
     while k < (2 * down + 1) * (2 * across + 1):
         dy, dx = k // (2 * across + 1) - down, k % (2 * across + 1) - across
         best = tl.maximum(best, nearest(plane, y + dy, x + dx) * sign)
@@ -110,7 +112,8 @@ def erode(plane: Plane, down: tl.tensor, across: tl.tensor) -> Plane:
 def _window_sum(
     y: tl.tensor, x: tl.tensor, plane: Plane, down: tl.tensor, across: tl.tensor
 ) -> tl.tensor:
-    total, k = tl.zeros((BLOCK,), tl.float32), 0
+    total = tl.zeros((BLOCK,), tl.float32)
+    k = 0
     while k < (2 * down + 1) * (2 * across + 1):
         total += or_zero(
             plane, y + (k // (2 * across + 1) - down), x + (k % (2 * across + 1) - across)

@@ -24,11 +24,13 @@ def flood(seeds: Plane, within: Plane, steps: tl.tensor) -> Plane:
     height, width = seeds.height, seeds.width
     out = new_plane(seeds, height, width)
     start = mark(seeds)
-    pair, step, count, before = new_plane(seeds, 2 * height, width), 0, -1.0, -2.0
+    pair = new_plane(seeds, 2 * height, width)
+    step, count, before = 0, -1.0, -2.0
     fill(_layer(pair, 0, height), _product, (seeds, within))
     while (step < steps) & (count != before):
         source, target = _layer(pair, step % 2, height), _layer(pair, 1 - step % 2, height)
-        total, first = tl.zeros((BLOCK,), tl.float32), 0
+        total = tl.zeros((BLOCK,), tl.float32)
+        first = 0
         while first < height * width:
             y, x, real = block(first, height, width)
             reached = window_extreme(y, x, source, 1, 1, 1.0) * pixel(y, x, within)
@@ -36,7 +38,8 @@ def flood(seeds: Plane, within: Plane, steps: tl.tensor) -> Plane:
             total += tl.where(real, reached, 0.0)
             first += BLOCK
         tl.debug_barrier()
-        step, before, count = step + 1, count + 0.0, tl.sum(total)
+        step, before = step + 1, count + 0.0
+        count = tl.sum(total)
     fill(out, pixel, (_layer(pair, step % 2, height),))
     release(seeds, start)
     return out
@@ -70,7 +73,8 @@ def bridge(seeds: Plane, within: Plane, steps: tl.tensor) -> Plane:
     height, width = seeds.height, seeds.width
     out = new_plane(seeds, height, width)
     start = mark(seeds)
-    layers, k = new_plane(seeds, 4 * height, width), 0
+    layers = new_plane(seeds, 4 * height, width)
+    k = 0
     fill(crop(layers, 0, 0, 2 * height, width), _as_seeds, (seeds,))
     while k < 2 * steps:
         arguments = _layer(layers, k % 4, height), seeds, within, 1 - k % 2 * 2
@@ -92,7 +96,8 @@ def _longer(
 def _through(
     y: tl.tensor, x: tl.tensor, paths: Plane, height: tl.tensor, length: tl.tensor, floor: tl.tensor
 ) -> tl.tensor:
-    best, n = tl.zeros((BLOCK,), tl.float32), 0
+    best = tl.zeros((BLOCK,), tl.float32)
+    n = 0
     while n < length:
         down = pixel(y + 2 * n * height, x, paths)
         up = pixel(y + (2 * (length - n) - 1) * height, x, paths)
@@ -108,7 +113,8 @@ def path_opening(plane: Plane, length: tl.tensor, drift: tl.tensor, floor: tl.te
     height, width = plane.height, plane.width
     out = new_plane(plane, height, width)
     start = mark(plane)
-    paths, k = new_plane(plane, 2 * length * height, width), 2
+    paths = new_plane(plane, 2 * length * height, width)
+    k = 2
     fill(crop(paths, 0, 0, 2 * height, width), _as_seeds, (plane,))
     while k < 2 * length:
         arguments = plane, _layer(paths, k - 2, height), 1 - k % 2 * 2, drift
@@ -124,7 +130,8 @@ def _grow(plane: Plane, steps: tl.tensor, WITHIN: tl.constexpr, DISTANCE: tl.con
     height, width = plane.height, plane.width
     out = new_plane(plane, height, width)
     start = mark(plane)
-    pair, step = new_plane(plane, 2 * height, width), 0
+    pair = new_plane(plane, 2 * height, width)
+    step = 0
     fill(_layer(pair, 0, height), pixel, (plane,))
     while step < steps:
         source = _layer(pair, step % 2, height)

@@ -11,7 +11,8 @@ import triton.language as tl
 from ..memory import load, store
 
 #: A program has this many warps, and takes this many pixels at a time: one for each thread.
-WARPS, BLOCK = 16, tl.constexpr(512)
+WARPS = 16
+BLOCK = tl.constexpr(512)
 #: An arena's first value is how much of it is in use. Planes start after this many.
 HEADER = tl.constexpr(1)
 # A reduction reads this many terms at a time, so that their loads overlap.
@@ -122,7 +123,8 @@ def fold(
     GREATEST: tl.constexpr,
 ) -> tl.tensor:
     """For a block of pixels, the sum or the greatest of TERM(y, x, k, *arguments) for k < count."""
-    whole, first = tl.full((_TERMS, BLOCK), -float("inf") if GREATEST else 0.0, tl.float32), 0
+    whole = tl.full((_TERMS, BLOCK), -float("inf") if GREATEST else 0.0, tl.float32)
+    first = 0
     while first < count:
         k = tl.arange(0, _TERMS)[:, None] + first
         term = TERM(y[None, :], x[None, :], tl.minimum(k, count - 1), *arguments)
@@ -136,12 +138,14 @@ def survey_of(
     height: tl.tensor, width: tl.tensor, VALUE: tl.constexpr, arguments: tl.tuple
 ) -> tuple:
     """The least, the greatest and the sum of VALUE(y, x, *arguments) over so many pixels."""
-    total, first = tl.zeros((BLOCK,), tl.float32), 0
+    total = tl.zeros((BLOCK,), tl.float32)
+    first = 0
     low, high = total + INF, total - INF
     while first < height * width:
         y, x, real = block(first, height, width)
         value = VALUE(y, x, *arguments)
-        low, high = tl.minimum(low, value), tl.maximum(high, value)
+        low = tl.minimum(low, value)
+        high = tl.maximum(high, value)
         total += tl.where(real, value, 0.0)
         first += BLOCK
     tl.debug_barrier()

@@ -79,7 +79,8 @@ def sums(FORMULA: tl.constexpr, planes: tl.tuple, numbers: tl.tuple) -> tl.tuple
 @triton.jit
 def maximum(FORMULA: tl.constexpr, planes: tl.tuple, numbers: tl.tuple) -> tl.tensor:
     height, width = _size(planes)
-    best, first = tl.zeros((BLOCK,), tl.float32) - INF, 0
+    best = tl.zeros((BLOCK,), tl.float32) - INF
+    first = 0
     while first < height * width:
         y, x, real = block(first, height, width)
         value = _apply(FORMULA, planes, numbers, y, x, real).to(tl.float32)
@@ -100,14 +101,17 @@ def _along(
     """The sum or the maximum of each row, or else of each column."""
     height, width = _size(planes)
     count, length = width if ROWS else height, height if ROWS else width
-    out, first = new_plane(planes[0], 1, length), 0
+    out = new_plane(planes[0], 1, length)
+    first = 0
     while first < length:
-        i, start = tl.arange(0, _COLUMNS) + first, 0
+        i = tl.arange(0, _COLUMNS) + first
+        start = 0
         line = tl.minimum(i, length - 1)[None, :]
         whole = tl.full((_ROWS, _COLUMNS), -float("inf") if GREATEST else 0.0, tl.float32)
         while start < count:
             k = tl.arange(0, _ROWS)[:, None] + start
-            real, y, x = k < count, line if ROWS else k, k if ROWS else line
+            real = k < count
+            y, x = line if ROWS else k, k if ROWS else line
             value = _apply(FORMULA, planes, numbers, y, x, real).to(tl.float32)
             whole = tl.where(real, tl.maximum(whole, value) if GREATEST else whole + value, whole)
             start += _ROWS

@@ -10,7 +10,9 @@ from .loops import BLOCK, INF, Plane, at, block, fill, fold, new_plane, or_zero,
 
 @triton.jit
 def argmax(vector: Plane) -> tl.tensor:
-    best, place, first = tl.zeros((BLOCK,), tl.float32) - INF, tl.zeros((BLOCK,), tl.int32), 0
+    best = tl.zeros((BLOCK,), tl.float32) - INF
+    place = tl.zeros((BLOCK,), tl.int32)
+    first = 0
     while first < vector.width:
         y, x, _ = block(first, 1, vector.width)
         value = pixel(y, x, vector)
@@ -33,10 +35,12 @@ def _comes_before(
 def sort(plane: Plane) -> Plane:
     """Each value goes to its rank, which is counted."""
     count = plane.height * plane.width
-    out, first = new_plane(plane, 1, count), 0
+    out = new_plane(plane, 1, count)
+    first = 0
     while first < count:
         y, x, real = block(first, plane.height, plane.width)
-        rank, row = tl.zeros((BLOCK,), tl.float32), 0
+        rank = tl.zeros((BLOCK,), tl.float32)
+        row = 0
         while row < plane.height:
             rank += fold(y, x, plane.width, _comes_before, (plane, row), False)
             row += 1
@@ -111,7 +115,9 @@ def interpolate(vector: Plane, places: Plane) -> Plane:
 
 @triton.jit
 def _quantile(y: tl.tensor, x: tl.tensor, shares: Plane, count: tl.tensor) -> tl.tensor:
-    left, passed, k = x.to(tl.float32) / count, tl.zeros((BLOCK,), tl.float32), 0
+    left = x.to(tl.float32) / count
+    passed = tl.zeros((BLOCK,), tl.float32)
+    k = 0
     while k < shares.width:
         share = pixel(y, k, shares)
         passed, left = passed + clamp(left / share, 0.0, 1.0), left - share
