@@ -172,7 +172,12 @@ def moment_matrix(
     extent: float = EXTENT,
     background: Colour = "auto",
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `MomentNorm`, which has the maths and the arguments."""
+    """The matrices (..., 3, 3) of `MomentNorm`, which has the maths and the arguments.
+
+    >>> import torch
+    >>> moment_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
+    torch.Size([8, 3, 3])
+    """
     check_aspect("aspect", aspect)
     inputs.check_flag("shear", shear)
     options = casey_options(aspect, shear, inputs.check_number("extent", extent))
@@ -180,7 +185,12 @@ def moment_matrix(
 
 
 def deskew_matrix(x: Tensor, size: Size | None = None, *, background: Colour = "auto") -> Tensor:
-    """The matrices (..., 3, 3) of `Deskew`, which has the maths and the arguments."""
+    """The matrices (..., 3, 3) of `Deskew`, which has the maths and the arguments.
+
+    >>> import torch
+    >>> deskew_matrix(torch.ones(8, 1, 40, 40).tril()).shape
+    torch.Size([8, 3, 3])
+    """
     size = inputs.check_images(x).shape[-2:] if size is None else size
     return estimate(x, deskew, (), size, background)[0]
 
@@ -188,27 +198,47 @@ def deskew_matrix(x: Tensor, size: Size | None = None, *, background: Colour = "
 def box_matrix(
     x: Tensor, size: Size, *, aspect: Aspect = "preserve", background: Colour = "auto"
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `BoxNorm`, which has the maths and the arguments."""
+    """The matrices (..., 3, 3) of `BoxNorm`, which has the maths and the arguments.
+
+    >>> import torch
+    >>> box_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
+    torch.Size([8, 3, 3])
+    """
     return estimate(x, box, (as_option(check_aspect("aspect", aspect)),), size, background)[0]
 
 
 def principal_axes_matrix(
     x: Tensor, size: Size, *, max_angle: float | None = None, background: Colour = "auto"
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `PrincipalAxesNorm`, which has the maths and the arguments."""
+    """The matrices (..., 3, 3) of `PrincipalAxesNorm`, which has the maths and the arguments.
+
+    >>> import torch
+    >>> principal_axes_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
+    torch.Size([8, 3, 3])
+    """
     if max_angle is not None:
         inputs.check_number("max_angle", max_angle, 180, zero=True)
     return estimate(x, principal_axes, (turn_limit(max_angle),), size, background)[0]
 
 
 def affine_matrix(x: Tensor, size: Size, *, background: Colour = "auto") -> Tensor:
-    """The matrices (..., 3, 3) of `AffineNorm`, which has the maths and the arguments."""
+    """The matrices (..., 3, 3) of `AffineNorm`, which has the maths and the arguments.
+
+    >>> import torch
+    >>> affine_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
+    torch.Size([8, 3, 3])
+    """
     return estimate(x, affine, (), size, background)[0]
 
 
 def projective_matrix(
     x: Tensor, size: Size, *, corners: str = "slope", background: Colour = "auto"
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `ProjectiveNorm`, which has the maths and the arguments."""
+    """The matrices (..., 3, 3) of `ProjectiveNorm`, which has the maths and the arguments.
+
+    >>> import torch
+    >>> projective_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
+    torch.Size([8, 3, 3])
+    """
     solve = BY_CORNERS[inputs.check_choice("corners", corners, BY_CORNERS)]
     return estimate(x, solve, (), size, background)[0]

@@ -99,11 +99,6 @@ def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
     return ink.relu() if clip else ink
 
 
-def plain_levels(ink: Tensor) -> Tensor:
-    """The levels (B, 2) of a batch that is its own density."""
-    return constant([1, 0], ink).expand(ink.shape[0], -1)
-
-
 def background_option(background: Background) -> tuple[float, ...]:
     """As an operation takes it, for which "auto" is empty."""
     return () if background == "auto" else background

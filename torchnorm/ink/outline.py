@@ -5,10 +5,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .._numeric import LEAST_MASS, steps
+from .._numeric import LEAST_MASS, constant, steps
 from ..dispatch import accelerated
 from ..formulas import Flag, Number, Plane, formula, m, primitive
-from .background import Paper, density, plain_levels
+from .background import Paper, density
 
 # Fitted; `benchmarks accuracy/mnist` measures it.
 _OUTLINE_SHARE = 0.3  # Of the ink's peak. A fainter speck sets no box and no hull.
@@ -68,5 +68,5 @@ def measure_outline(x: Tensor, paper: Paper) -> tuple[Outline, Tensor]:
 @primitive
 def plane_outline(ink: Plane) -> tuple[Outline, Flag]:
     """`measure_outline` of a density that is no view of another plane."""
-    levels = plain_levels(ink)
+    levels = constant([1, 0], ink).expand(ink.shape[0], -1)
     return measure_outline(ink[:, None], Paper(levels[:, 1:], levels, clip=False))

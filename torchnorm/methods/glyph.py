@@ -29,7 +29,7 @@ from .fused import FusedNormalizer
 _LARGEST_PIXELS = 1024  # Photos are first averaged down to this side. A glyph needs no more.
 _PEN_SHARE = 0.13  # Of the output's shorter side.
 # A pen is right to a pixel, which shows between these widths: the blur hides it in thinner ones.
-# Such glyphs are drawn twice as large, and averaged.
+# Such glyphs are sampled twice as large, and averaged.
 _COARSE_PEN_PIXELS = 2, 6
 
 
@@ -148,7 +148,7 @@ class GlyphNorm(FusedNormalizer):
         return safe_divide(ink, ink.amax((2, 3), keepdim=True))
 
     def _pen(self, size: tuple[int, int]) -> tuple[tuple[int, int], Options]:
-        """The size that a glyph is drawn at, and the options of `finish` there."""
+        """The size that a glyph is sampled at, and the options of `finish` there."""
         if self.width is None:
             return size, {"pen": 0.0, "zoom": 1}
         zoom = 2 if _COARSE_PEN_PIXELS[0] < self.width * min(size) < _COARSE_PEN_PIXELS[1] else 1

@@ -90,7 +90,7 @@ def _point_moments(points: Points, order: int, centred: bool) -> Tensor:
     return ((x * weights)[..., None] * y[..., None, :]).sum(-3)
 
 
-def plane_moments(planes: Tensor, order: int) -> tuple[Tensor, Tensor]:
+def value_moments(planes: Tensor, order: int) -> tuple[Tensor, Tensor]:
     """`ink_moments` of (B, H, W) values as they are."""
     levels = constant([1, 0], to_float(planes[:0])).expand(planes.shape[0], 2)
     return ink_moments(planes[:, None], levels, order=order, clip=False)
@@ -137,7 +137,7 @@ def central(x: Tensor | Points, order: int = 3) -> Tensor:
     order = check_int("order", order)
     if isinstance(x, Points):
         return _point_moments(x, order, centred=True)
-    return each_plane(lambda planes: plane_moments(planes, order)[1], x)
+    return each_plane(lambda planes: value_moments(planes, order)[1], x)
 
 
 def scale_free(x: Tensor | Points, order: int, affine: bool = False) -> Tensor:

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from .._numeric import LEAST_MASS, PIXEL_VARIANCE
 from ..formulas import Flag, Number, Plane, formula, m, primitive
-from ..ink.background import Paper, plain_levels
-from .geometric import ink_moments
+from ..ink.background import Paper
+from .geometric import ink_moments, value_moments
 
 #: Standard deviations across the frame. 4.5 keeps nearly all of a character in it.
 EXTENT = 4.5
@@ -88,7 +88,7 @@ def measure_shape(x: Tensor, paper: Paper, order: int = 2) -> Shape:
 @primitive
 def plane_moments(plane: Plane) -> Sums:
     """Of a plane that is no view of another. Without mass the rest is 0."""
-    centre, mu = ink_moments(plane[:, None], plain_levels(plane), order=2, clip=False)
+    centre, mu = value_moments(plane, 2)
     sound = mu.isfinite().flatten(1).all(1) & (mu[:, 0, 0].abs() >= LEAST_MASS)
     mu = torch.where(sound[:, None, None], mu, 0)
     mass = mu[:, 0, 0]

@@ -82,7 +82,7 @@ def _gutters(density: Tensor, typical: Tensor, rows: float) -> Tensor:
 
 
 def _roots(parent: Tensor, longest: int) -> Tensor:
-    """The number of each node's chain, from the node before it, which is itself at the start."""
+    """The number of each node's path, from the node before it, which is itself at the start."""
     for _ in range(longest.bit_length()):
         parent = parent[parent]
     return parent.unique(return_inverse=True)[1]

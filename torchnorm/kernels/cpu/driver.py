@@ -136,9 +136,9 @@ def source_of(
 
 
 @on_demand
-def _round_into(drawn: Plane, out: Image) -> None:
-    for i in range(0, drawn.height * drawn.width, LANES):
-        put_pixels(out, i, load(drawn, 0, i))
+def _round_into(sampled: Plane, out: Image) -> None:
+    for i in range(0, sampled.height * sampled.width, LANES):
+        put_pixels(out, i, load(sampled, 0, i))
 
 
 @kernel
@@ -213,17 +213,17 @@ def drive(
         following = end_of(x) + 2 * x.height * x.width * job.needs_moments
         for c in range(x.channels):
             colour = peek(fills, 0, c)
-            drawn = plane_at(channel(out, c).address, job.rows, job.columns)
+            sampled = plane_at(channel(out, c).address, job.rows, job.columns)
             if job.bytes:
                 line = take_line(spare, job.rows * job.columns)[0]
-                drawn = laid(line, 0, job.rows, job.columns, job.columns)
+                sampled = laid(line, 0, job.rows, job.columns, job.columns)
             ready = in_place or (found.staged and x.channels == 1 and colour == 0)
             if not (ready or np.isfinite(stage(channel(x, c), colour, work.plane).total)):
-                poison(drawn)
+                poison(sampled)
             elif level:
                 plane = plane_at(x.address, x.height, x.width) if in_place else work.plane
-                sample_by_rows(plane, at.inverse, at.box, colour, drawn, band, following)
+                sample_by_rows(plane, at.inverse, at.box, colour, sampled, band, following)
             else:
-                sample_tilted(work.plane, at.inverse, at.box, colour, drawn, band)
+                sample_tilted(work.plane, at.inverse, at.box, colour, sampled, band)
             if job.bytes:
-                _round_into(drawn, channel(out, c))
+                _round_into(sampled, channel(out, c))

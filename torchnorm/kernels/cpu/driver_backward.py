@@ -108,7 +108,7 @@ def drive_backward(
 
     It starts with the arguments of `drive`. `g_source` comes as zeros, and is set unless there is
     such a `gradient`: each row to that of a matrix, or of all x, all y and the box. Where nothing
-    was drawn, `grad` has no channels, `g_source` is given, and `grad_x` is zeros. Where the warp
+    was sampled, `grad` has no channels, `g_source` is given, and `grad_x` is zeros. Where the warp
     alone needs a gradient, `grad_x` has no rows.
     """
     job, row = jobs[0], table[0]

@@ -285,7 +285,7 @@ def _fetch(b: ir.IRBuilder, address: ir.Value, cache: int = 2) -> None:
 def prefetch(b: ir.IRBuilder, address: ir.Value) -> ir.Value:
     """Ask for a vector's bytes, and return their end. Nothing is read from a bad address.
 
-    Memory is idle while an image is measured and drawn, so each pass asks for some of the next.
+    Memory is idle while an image is measured and sampled, so each pass asks for some of the next.
     """
     _fetch(b, address)
     return b.add(address, WORD(4 * LANES))

@@ -125,13 +125,13 @@ def _drive_backward(
     length = 9 if field is None else field[0].numel() + 2
     pulled = np.zeros((count, length), np.float32) if g_matrix is None else floats(g_matrix)
     if grad is None:
-        drawn = empty(count, 0, 0, 0)
+        grad_y = empty(count, 0, 0, 0)
         grad_x = np.zeros(x.shape, np.float32)
     else:
-        drawn = floats(grad).reshape(*batch, *options["size"])
+        grad_y = floats(grad).reshape(*batch, *options["size"])
         wanted = x.requires_grad or (fill is not None and fill.requires_grad)
         grad_x = empty(*x.shape[:-2], height * wanted, width)
-    arrays = drawn, grad_x.reshape(*batch, *grad_x.shape[-2:]), pulled.reshape(count, length)
+    arrays = grad_y, grad_x.reshape(*batch, *grad_x.shape[-2:]), pulled.reshape(count, length)
     scratch = call.scratch + backward_scratch(height, width)
     call = call._replace(driver=drive_backward, scratch=scratch, pixels=2 * call.pixels)
     call.run(values, 0, (*own, *arrays))

@@ -90,7 +90,7 @@ def read_moments(
 
 
 @triton.jit
-def _draw(
+def _sample_part(
     image: Image,
     plan: Plan,
     fills: tl.tensor,
@@ -219,7 +219,7 @@ def drive(
         store_entries(found + 9 * b, matrix)
         tl.store(flags + b, valid)
     if GOAL == "image" or GOAL == "backward":
-        drawn = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
+        to_output = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
         then = matrix_after(after, b, rows, columns, RANGES) if AFTER else matrix
         plan = make_plan(
             matrix,
@@ -228,7 +228,7 @@ def drive(
             stride,
             rows,
             columns,
-            drawn,
+            to_output,
             least,
             most,
             CURVE,
@@ -239,7 +239,7 @@ def drive(
             known = fill0, fill1, fill2, fill3
             _set_fills(image, seen, paper, known, fill + b * channels, fills, AUTO, FILL)
     if GOAL == "image":
-        _draw(image, plan, fills, out, NEAREST, CURVE, AFTER, COUNT, GROUP)
+        _sample_part(image, plan, fills, out, NEAREST, CURVE, AFTER, COUNT, GROUP)
 
     if GOAL == "backward" or GOAL == "matrix backward":
         grad += b * channels * height * width
@@ -262,7 +262,9 @@ def drive(
                     push_sampling(image, paper, plan, out, grad, AUTO, CURVE)
                 g, g_box = source_gradients(pulls, plan, least)
                 if AFTER:
-                    g = times_transposed(with_footprint(plan.inverse, g, g_box, drawn), plan.back)
+                    g = times_transposed(
+                        with_footprint(plan.inverse, g, g_box, to_output), plan.back
+                    )
                     g_box = zero, zero
             else:
                 g = inverse_gradient(matrix, load_entries(out + 9 * b, 9))

@@ -145,9 +145,9 @@ class Job:
         last, first = stage not in ("survey", "measure"), stage == "survey"
         solve, goal = self.solve if last else None, goal if last else None
         order = 0 if first else self.order
-        draws = goal == "image"
+        samples = goal == "image"
         gradient = solve and goal in ("backward", "matrix backward") and solve.gradient
-        values = self.pixels * self.channels if self.parts > 1 and draws else 0
+        values = self.pixels * self.channels if self.parts > 1 and samples else 0
         return {
             "STAGE": stage,
             "GOAL": goal,
@@ -165,7 +165,7 @@ class Job:
             "FILL": last and fill,
             "SINK": last and sink,
             "COUNT": pixels_at_a_time(values, self.channels, math.prod(self.size)),
-            "GROUP": 4 if draws and self.channels > 1 else 1,
+            "GROUP": 4 if samples and self.channels > 1 else 1,
             **self.constants,
         }
 

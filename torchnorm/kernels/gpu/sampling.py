@@ -9,15 +9,15 @@ from .arithmetic import clamp
 from .images import MOST_VALUES, Image, load_pixels
 
 FAR, BLOCK = tl.constexpr(footprint.FAR), tl.constexpr(256)
-# Where an image shrinks a lot, a program draws so few pixels, and shares their taps among threads.
+# Where an image shrinks a lot, a program samples so few pixels, and shares their taps among threads.
 _FEW_PIXELS, _MUCH_FACTOR = 8, 256
 
 
-def pixels_at_a_time(values: int, channels: int, drawn: int) -> int:
+def pixels_at_a_time(values: int, channels: int, outputs: int) -> int:
     """Of an image with so many values, and an output with so many pixels."""
-    if _FEW_PIXELS * values > MOST_VALUES * drawn:
+    if _FEW_PIXELS * values > MOST_VALUES * outputs:
         return 1
-    return _FEW_PIXELS if values >= _MUCH_FACTOR * drawn * channels else BLOCK.value
+    return _FEW_PIXELS if values >= _MUCH_FACTOR * outputs * channels else BLOCK.value
 
 
 @triton.jit
@@ -201,7 +201,7 @@ def sample_pixels(
     live: tl.tensor,
     NEAREST: tl.constexpr,
 ) -> None:
-    """Draw channels `c` to the pointers `out`, (channels, pixels). A NaN fill makes all NaN."""
+    """Sample channels `c` to the pointers `out`, (channels, pixels). A NaN fill makes all NaN."""
     real = (c < image.channels)[:, None]
     if NEAREST:
         column = tl.floor(clamp(x, -FAR, FAR) + 0.5).to(tl.int32)
