@@ -177,13 +177,14 @@ def launches(sides: tuple[int, ...]) -> list[dict]:
         METHODS | OTHERS | {"warp(x)": tn.Warp(torch.eye(3)[None], 32, fill="auto")}
     ).items():
         rows.append({"launches": name})
+        count = 1 if name == "warp(x)" else 2  # A single image would hide some copies.
         for side in sides:
-            x = torch.rand(2, 1, side, side)
+            x = torch.rand(count, 1, side, side)
             rows[-1][f"{side} px"] = record(partial(function, x)).launches
         ragged = [torch.rand(1, 20 + i, 40 - i) for i in range(12)]
         if name != "warp(x)":
             rows[-1]["12 sizes"] = record(partial(function, ragged)).launches
-        x = torch.rand(2, 1, sides[0], sides[0])
+        x = torch.rand(count, 1, sides[0], sides[0])
         rows[-1]["with backward"] = record(with_backward(function, x)).launches
         if name != "warp(x)":
             rows[-1]["under Jitter"] = record(partial(tn.Jitter(function), x)).launches

@@ -9,7 +9,7 @@ from .arithmetic import clamp
 from .images import MOST_VALUES, Image, load_pixels
 
 FAR, BLOCK = tl.constexpr(footprint.FAR), tl.constexpr(256)
-# Where an image shrinks a lot, a program samples so few pixels, and shares their taps among threads.
+# Where an image shrinks a lot, a program takes so few pixels, and shares their taps among threads.
 _FEW_PIXELS, _MUCH_FACTOR = 8, 256
 
 
