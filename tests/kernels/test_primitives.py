@@ -222,9 +222,14 @@ def resampled(x: Plane) -> Plane:
     return p.stack(resample_plane(x, level, 5, 19, True), resample_plane(x, turned, 7, 19, False))
 
 
+def on_torch(function, x):
+    with tn.backend("reference"):
+        return function(x)
+
+
 @functools.cache
 def fused(function):
-    return fuse(function, size=lambda *size: function(torch.ones(1, *size)).shape[1:])
+    return fuse(function, size=lambda *size: on_torch(function, torch.ones(1, *size)).shape[1:])
 
 
 @pytest.fixture
@@ -252,7 +257,7 @@ def test_the_table(fast, function):
         x = torch.randint(64, (2, 1, *size)) / 63
         with served(fast[0]):
             found = fused(function)(x.to(fast[1]))
-        close(found[:, 0], function(x[:, 0]), 1e-4, 1e-5)
+        close(found[:, 0], on_torch(function, x[:, 0]), 1e-4, 1e-5)
 
 
 def test_the_table_is_whole():
