@@ -43,16 +43,12 @@ def project(matrix: tl.tensor, u: tl.tensor, v: tl.tensor) -> tuple:
 
 
 @triton.jit
-def tap_count(box: tl.tensor, extent: tl.tensor) -> tl.tensor:
-    return clamp(tl.ceil(box), 1.0, extent + 1.0).to(tl.int32) + 1
-
-
-@triton.jit
 def first_tap(at: tl.tensor, box: tl.tensor, extent: tl.tensor) -> tuple:
     """The first pixel under a box, where the box starts within it, and the number of pixels."""
     start = clamp(at, -FAR, FAR) + (0.5 - 0.5 * box)
     pixel = clamp(tl.floor(start), -1.0, extent * 1.0)
-    return pixel.to(tl.int32), start - pixel, tap_count(box, extent)
+    count = clamp(tl.ceil(box), 1.0, extent + 1.0).to(tl.int32) + 1
+    return pixel.to(tl.int32), start - pixel, count
 
 
 @triton.jit

@@ -45,6 +45,12 @@ def laid(
 
 
 @triton.jit
+def hidden_zero(plane: Plane) -> tl.tensor:
+    """A 0 that no compiler can fold."""
+    return plane.height >> 31
+
+
+@triton.jit
 def mark(plane: Plane) -> tl.tensor:
     used = tl.load(plane.arena.to(tl.pointer_type(tl.int32)))
     tl.debug_barrier()

@@ -11,14 +11,14 @@ from ..images import Image, Seen
 from ..outline import find_spans, read_outline
 from ..paper import find_paper, paper_colour
 from .filters import survey
-from .loops import BLOCK, Plane, block, new_plane, pixel
+from .loops import BLOCK, Plane, block, hidden_zero, new_plane, pixel
 
 strong_level, safe_quotient = bind(outline.strong_level), bind(quotient)
 
 
 @triton.jit
 def _as_image(plane: Plane) -> Image:
-    one = 0 * plane.height + 1
+    one = hidden_zero(plane) + 1  # Triton 3.5 fails on a loop over channels that cannot run.
     return Image(plane.data, one, one, plane.height, plane.width, 0 * one, one)
 
 
