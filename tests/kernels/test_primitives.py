@@ -305,3 +305,16 @@ def test_a_chain_returns_a_named_tuple(fast):
             found = summarize(x, paper=7.0)
         assert found.ends.tolist() == [[0, 2], [2, 9], [7, 7]]
         assert (found.dark.tolist(), found.mean.tolist()) == ([True, False, False], [1, 5, 7])
+
+
+@chain
+def scaled(x: Plane, gain: Number, offset: Number) -> Plane:
+    return p.update(plus, (p.update(times, (x,), (gain,)),), (offset,))
+
+
+def test_a_chain_takes_numbers_for_each_image(fast):
+    x, gains = torch.ones(2, 1, 1, 2).to(fast[1]), torch.tensor([[2.0], [5.0]]).to(fast[1])
+    scale = fuse(scaled, given=1)
+    for name in "reference", fast[0]:
+        with tn.backend(name) if name == "reference" else served(name):
+            assert scale(x, gains, offset=1.0).flatten().tolist() == [3, 3, 6, 6]

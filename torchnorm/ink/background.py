@@ -150,6 +150,12 @@ def density_of(grey: Number, sign: Number, floor: Number, clip: Number) -> Numbe
     return m.where(ink > m.where(clip > 0, 0.0, -3e38), ink, 0.0)
 
 
+@formula
+def density_at_least(grey: Number, sign: Number, floor: Number, lowest: Number) -> Number:
+    """The same for a resampled plane. Unlike `density_of`, bare paper passes a gradient."""
+    return m.maximum(grey * sign - floor, lowest)
+
+
 def paper_colour(x: Tensor, background: Background) -> Tensor:
     """The colour (B, C) alone, which takes no look at `x` if it is given."""
     if background == "auto":

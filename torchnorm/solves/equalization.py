@@ -5,7 +5,7 @@ import math
 from ..dispatch.chains import fuse
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import one_if, pen_width, quotient, same, times
-from ..ink.background import density_of, less_paper
+from ..ink.background import density_at_least, density_of, less_paper
 from ..moments.guards import bareness, dashness, fade, roundness
 from ..moments.shape import EXTENT, Moments, moments_of, plane_moments, upright
 from ..warp.aspect import SINE, fit_in_part
@@ -109,11 +109,6 @@ def onto_grid(matrix: Entries, frame: Frame) -> Entries:
 
 
 @formula
-def _density(grey: Number, sign: Number, floor: Number) -> Number:
-    return m.maximum(grey * sign - floor, 0.0)
-
-
-@formula
 def _edges(left: Number, right: Number, ink: Number) -> Number:
     return m.abs(ink - left) + m.abs(right - ink)
 
@@ -170,7 +165,8 @@ def equalized(
     """
     matrix = or_stretch(placed, valid, frame)
     cells = resample_plane(grey, onto_grid(matrix, frame), CELLS, CELLS, True)
-    ink = p.update(_density, (cells,), (m.where(valid, sign, 0.0), m.where(valid, floor, 0.0)))
+    levels = m.where(valid, sign, 0.0), m.where(valid, floor, 0.0), 0.0
+    ink = p.update(density_at_least, (cells,), levels)
     ink = p.update(times, (ink,), (quotient(1.0, p.survey(ink).mean * (CELLS * CELLS)),))
     gain = m.where(valid, 1 - bare, 0.0)
     across = _axis_table(ink, edge, strength, gain, frame.columns)

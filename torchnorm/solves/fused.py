@@ -49,13 +49,12 @@ def estimate_on_torch(
     return matrix.reshape(*x.shape[:-3], 3, 3), valid.reshape(x.shape[:-3])
 
 
-def fused_example(x: Tensor, **options: object) -> tuple[tuple[Tensor | None, ...], Options]:
-    """For an operation that estimates and samples."""
+def _example_with_after(x: Tensor, **options: object) -> tuple[tuple[Tensor | None, ...], Options]:
     small = _example(x, **options)[1]
     return (x, example_after(x, options)), small | {"frame": small["size"]}
 
 
-@accelerated(sampled_shapes, fused_example, by_autograd=_by_autograd)
+@accelerated(sampled_shapes, _example_with_after, by_autograd=_by_autograd)
 def normalize(
     x: Tensor,
     after: Tensor | None,

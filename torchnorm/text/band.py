@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
 from ..formulas.common import quotient, same, second, with_square
+from ..ink.background import density_at_least
 from ..ink.outline import Outline, strong_level
 from ..moments.shape import Moments
 from ..warp.matrices import Entries, Frame, place
@@ -278,17 +279,12 @@ def _slant(seen: Plane, view: View, tilt: Number) -> Number:
     return dominant_slant(dx, dy, p.each(length_of, (dx, dy), ()))
 
 
-@formula
-def _density(grey: Number, sign: Number, floor: Number, lowest: Number) -> Number:
-    return m.maximum(grey * sign - floor, lowest)
-
-
 @chain
 def read_band(
     grey: Plane, sign: Number, floor: Number, clip: bool, view: View, shear: bool
 ) -> Voted:
     """For the results of `less_paper`, whose plane has gone through `onto_view`."""
-    seen = p.update(_density, (grey,), (sign, floor, m.where(clip, 0.0, -3e38)))
+    seen = p.update(density_at_least, (grey,), (sign, floor, m.where(clip, 0.0, -3e38)))
     points = _extrema(seen, view)
     fit = vote(points, _ANGLES, view.angle, VERTICAL)
     for _ in range(ROUNDS):
