@@ -20,9 +20,11 @@ def plain(function):
     return str(inspect.Signature(parameters))
 
 
+PACKAGES = tn, tn.moments, tn.features, tn.strokes, tn.transforms, tn.metrics, tn.viz, tn.functional
+
+
 def public_api():
-    packages = tn.moments, tn.features, tn.strokes, tn.transforms, tn.metrics, tn.viz
-    for module in tn, *packages, tn.functional:
+    for module in PACKAGES:
         for name in module.__all__:
             thing = getattr(module, name)
             if inspect.ismodule(thing):
@@ -46,11 +48,14 @@ def test_the_public_signatures_are_pinned():
     assert list(public_api()) == (FIXTURES / "signatures.txt").read_text().splitlines()
 
 
-@pytest.mark.parametrize("name", [n for n in tn.__all__ if callable(getattr(tn, n))])
-def test_a_docstring_has_every_argument_and_an_example(name):
-    text, thing = inspect.getdoc(getattr(tn, name)), getattr(tn, name)
-    described = re.findall(r"\w+", " ".join(re.findall(r"^    ([\w, ]+):", text, re.M)))
-    assert described == list(inspect.signature(thing).parameters) and ">>> " in text
+@pytest.mark.parametrize("module", PACKAGES, ids=lambda module: module.__name__)
+def test_a_docstring_has_every_argument_and_an_example(module):
+    for thing in filter(callable, (getattr(module, name) for name in module.__all__)):
+        text = inspect.getdoc(thing)
+        described = re.findall(r"\w+", " ".join(re.findall(r"^    ([\w, ]+):", text, re.M)))
+        takes_none = getattr(thing, "__init__", None) is torch.nn.Module.__init__
+        wanted = [] if takes_none else list(inspect.signature(thing).parameters)
+        assert sorted(described) == sorted(wanted) and ">>> " in text, thing
 
 
 def test_the_reference_page_has_every_name():

@@ -172,7 +172,11 @@ def moment_matrix(
     extent: float = EXTENT,
     background: Colour = "auto",
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `MomentNorm`, which has the maths and the arguments.
+    """The matrices (..., 3, 3) of `MomentNorm`, which has the maths.
+
+    Args:
+        x: Images (..., C, H, W).
+        size, aspect, shear, extent, background: As for `MomentNorm`.
 
     >>> import torch
     >>> moment_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
@@ -185,7 +189,11 @@ def moment_matrix(
 
 
 def deskew_matrix(x: Tensor, size: Size | None = None, *, background: Colour = "auto") -> Tensor:
-    """The matrices (..., 3, 3) of `Deskew`, which has the maths and the arguments.
+    """The matrices (..., 3, 3) of `Deskew`, which has the maths.
+
+    Args:
+        x: Images (..., C, H, W).
+        size, background: As for `Deskew`.
 
     >>> import torch
     >>> deskew_matrix(torch.ones(8, 1, 40, 40).tril()).shape
@@ -198,7 +206,11 @@ def deskew_matrix(x: Tensor, size: Size | None = None, *, background: Colour = "
 def box_matrix(
     x: Tensor, size: Size, *, aspect: Aspect = "preserve", background: Colour = "auto"
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `BoxNorm`, which has the maths and the arguments.
+    """The matrices (..., 3, 3) of `BoxNorm`, which has the maths.
+
+    Args:
+        x: Images (..., C, H, W).
+        size, aspect, background: As for `BoxNorm`.
 
     >>> import torch
     >>> box_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
@@ -210,7 +222,11 @@ def box_matrix(
 def principal_axes_matrix(
     x: Tensor, size: Size, *, max_angle: float | None = None, background: Colour = "auto"
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `PrincipalAxesNorm`, which has the maths and the arguments.
+    """The matrices (..., 3, 3) of `PrincipalAxesNorm`, which has the maths.
+
+    Args:
+        x: Images (..., C, H, W).
+        size, max_angle, background: As for `PrincipalAxesNorm`.
 
     >>> import torch
     >>> principal_axes_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
@@ -222,7 +238,11 @@ def principal_axes_matrix(
 
 
 def affine_matrix(x: Tensor, size: Size, *, background: Colour = "auto") -> Tensor:
-    """The matrices (..., 3, 3) of `AffineNorm`, which has the maths and the arguments.
+    """The matrices (..., 3, 3) of `AffineNorm`, which has the maths.
+
+    Args:
+        x: Images (..., C, H, W).
+        size, background: As for `AffineNorm`.
 
     >>> import torch
     >>> affine_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
@@ -234,7 +254,11 @@ def affine_matrix(x: Tensor, size: Size, *, background: Colour = "auto") -> Tens
 def projective_matrix(
     x: Tensor, size: Size, *, corners: str = "slope", background: Colour = "auto"
 ) -> Tensor:
-    """The matrices (..., 3, 3) of `ProjectiveNorm`, which has the maths and the arguments.
+    """The matrices (..., 3, 3) of `ProjectiveNorm`, which has the maths.
+
+    Args:
+        x: Images (..., C, H, W).
+        size, corners, background: As for `ProjectiveNorm`.
 
     >>> import torch
     >>> projective_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape

@@ -35,7 +35,11 @@ def correlation(x: Tensor, y: Tensor | None = None) -> Tensor:
     """Nagy and Tuong's d = P . Q / sqrt(|P| |Q|) for every pair: (N, ...), (M, ...) -> (N, M).
 
     |P| is P . P, the count of black bits in a binary pattern. Paper must be 0. A blank pattern
-    correlates 0 with everything. `y` defaults to `x`.
+    correlates 0 with everything.
+
+    Args:
+        x: (N, ...) patterns, in which paper is 0.
+        y: (M, ...) others, by default `x`.
 
     >>> correlation(torch.tensor([[1, 1, 1, 1]]), torch.tensor([[1, 0, 0, 0]])).item()
     0.5
@@ -51,6 +55,10 @@ def correlation_distributions(x: Tensor, labels: Tensor) -> tuple[Tensor, Tensor
     """The correlations of all same-class pairs, and of all cross-class pairs, each pair once.
 
     (N, ...), (N,) -> two vectors, N (N - 1) / 2 values in all.
+
+    Args:
+        x: (N, ...) patterns, in which paper is 0.
+        labels: (N,), the class of each.
 
     >>> same, cross = correlation_distributions(torch.eye(3), torch.tensor([0, 0, 1]))
     >>> len(same), len(cross)
@@ -90,6 +98,10 @@ def figure_of_merit(x: Tensor, labels: Tensor) -> Tensor:
 
     (N, ...), (N,) -> a scalar. Higher is better.
 
+    Args:
+        x: (N, ...) patterns, in which paper is 0.
+        labels: (N,), the class of each.
+
     >>> x = torch.tensor([[9, 1], [9, 2], [1, 9], [3, 9]])
     >>> bool(figure_of_merit(x, torch.tensor([0, 0, 1, 1])) > 10)
     True
@@ -101,6 +113,10 @@ def figure_of_merit(x: Tensor, labels: Tensor) -> Tensor:
 
 def pairwise_figure_of_merit(x: Tensor, labels: Tensor) -> Tensor:
     """`figure_of_merit` of each two classes alone: (K, K), in the labels' sorted order.
+
+    Args:
+        x: (N, ...) patterns, in which paper is 0.
+        labels: (N,), the class of each.
 
     >>> pairwise_figure_of_merit(torch.rand(6, 4), torch.arange(6) % 3).shape
     torch.Size([3, 3])
@@ -115,6 +131,11 @@ def stability(norm: Callable[[Tensor], Tensor], x: Tensor, passes: int = 3) -> T
 
     Row 0 compares the input, resized if need be, with the first result. Later rows are near 1 if
     a second pass changes little.
+
+    Args:
+        norm: The normalizer.
+        x: (N, C, H, W).
+        passes: How often it is applied.
 
     >>> stability(lambda x: x.flip(-1), torch.ones(5, 1, 4, 4), passes=2).shape
     torch.Size([2, 5])
@@ -137,6 +158,10 @@ def relative_recognition_rate(rate: float, baseline: float) -> float:
     """The share of the baseline's errors removed: 100 (1 - (100 - rate) / (100 - baseline)).
 
     All three are percentages, as in Chmielnicki and Stapor's table 7.
+
+    Args:
+        rate: The share that is recognized with a method.
+        baseline: And without it.
 
     >>> round(relative_recognition_rate(99.16, 95.24), 1)
     82.4

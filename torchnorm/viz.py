@@ -51,6 +51,10 @@ def _show(axis: Axes, image: Tensor) -> None:
 def compare(images: Tensor | Sequence[Tensor], methods: Methods) -> Figure:
     """A sheet with the images in its first row, and one row for each named method.
 
+    Args:
+        images: A batch or a list of them.
+        methods: Functions of images, by the names to show.
+
     >>> import torchnorm as tn
     >>> len(compare([torch.eye(9)], {"moment": tn.MomentNorm(8)}).axes)
     2
@@ -74,6 +78,10 @@ def _frame_outline(warp: Warp) -> Tensor:
 def frames(images: Tensor | Sequence[Tensor], methods: Mapping[str, Any]) -> Figure:
     """Each normalizer's output frame, drawn over the input. A dot marks its top left corner.
 
+    Args:
+        images: A batch or a list of them.
+        methods: Normalizers, by the names to show.
+
     >>> import torchnorm as tn
     >>> len(frames([torch.eye(9)], {"box": tn.BoxNorm(8)}).axes[0].lines)
     1
@@ -89,6 +97,11 @@ def frames(images: Tensor | Sequence[Tensor], methods: Mapping[str, Any]) -> Fig
 
 def superpositions(images: Tensor, labels: Tensor, methods: Methods) -> Figure:
     """Each class's mean image, as it came and after each method. Sharper is better.
+
+    Args:
+        images: A batch or a list of them.
+        labels: The class of each.
+        methods: Functions of images, by the names to show.
 
     >>> len(superpositions(torch.rand(4, 1, 8, 8), torch.tensor([0, 1, 0, 1]), {}).axes)
     2

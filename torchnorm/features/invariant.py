@@ -27,7 +27,10 @@ class GMI(CheckedOptions, Features):
     """Hu's seven invariants of the image, its 4 quarters and its 9 ninths: (B, 1, H, W) -> (B, 98).
 
     Invariants grow without bound as ink gets fainter, so a zone with under a thousandth of the ink
-    counts as blank. `log` is that of `moments.hu`, and suits classifiers far better.
+    counts as blank.
+
+    Args:
+        log: That of `moments.hu`, which suits classifiers far better.
 
     >>> GMI()(torch.rand(2, 1, 32, 32)).shape
     torch.Size([2, 98])

@@ -29,6 +29,10 @@ class HuRecognizer(CheckedOptions, nn.Module):
 
     Features are (B, D), such as `moments.hu(x)[:, 0]`. A query in no sphere gets `UNKNOWN`, -1.
 
+    Args:
+        radius: Of a new class's sphere.
+        alpha: The inverse of the rate at which a centre moves, for method V-A.
+
     >>> model = HuRecognizer(radius=1).learn(torch.tensor([[0.0], [5.0]]), torch.tensor([3, 8]))
     >>> model(torch.tensor([[0.5], [4.5], [20.0]])).tolist()
     [3, 8, -1]

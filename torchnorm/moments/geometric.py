@@ -63,7 +63,9 @@ def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[T
 class Points(NamedTuple):
     """Weighted points, which the geometric moments and invariants take in place of images.
 
-    `xy` is (..., N, 2). `weights` (..., N) default to 1; a weight of 0 makes a point padding.
+    Args:
+        xy: (..., N, 2).
+        weights: (..., N), by default 1. A weight of 0 makes a point padding.
 
     >>> central(Points(torch.tensor([[0.0, 0], [2, 0]])), order=2)[2, 0].item()
     2.0
@@ -112,6 +114,10 @@ def raw(x: Tensor | Points, order: int = 3) -> Tensor:
 
     (..., C, H, W) -> (..., C, order + 1, order + 1), in float32, or float64 for wider input.
 
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p, and the highest q.
+
     >>> raw(torch.eye(3), order=1).tolist()
     [[3.0, 3.0], [3.0, 5.0]]
     """
@@ -130,6 +136,10 @@ def central(x: Tensor | Points, order: int = 3) -> Tensor:
     """Central moments mu[p, q] = sum of (x - cx)^p (y - cy)^q f(x, y), about the centroid.
 
     Shapes are those of `raw`. An image without mass has its centroid at the origin.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p, and the highest q.
 
     >>> central(torch.eye(3), order=1).tolist()
     [[3.0, 0.0], [0.0, 2.0]]
@@ -169,6 +179,10 @@ def normalized(x: Tensor | Points, order: int = 3) -> Tensor:
 
     Shapes are those of `raw`. A blank image gives zeros. The mass of `Points` does not grow with
     their size, so they are scaled to unit mass and unit root-mean-square radius instead.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p, and the highest q.
 
     >>> round(normalized(torch.eye(3))[2, 0].item(), 4)
     0.2222

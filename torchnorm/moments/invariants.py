@@ -34,8 +34,12 @@ def _low_orders(x: Tensor | Points, affine: bool = False) -> list[Tensor]:
 def hu(x: Tensor | Points, *, log: bool = False) -> Tensor:
     """The seven invariants of position, size and rotation (eqs. 61 and 62): (..., C, 7).
 
-    They agree with OpenCV, sign included. Mirroring negates the seventh. `log` gives
-    sign(h) log10(1 + |h| / 1e-10), which passes smoothly through 0 and suits values from 0 to 1.
+    They agree with OpenCV, sign included. Mirroring negates the seventh.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        log: Whether to give sign(h) log10(1 + |h| / 1e-10), which passes smoothly through 0 and
+            suits values from 0 to 1.
 
     >>> [round(h, 4) for h in hu(torch.eye(3))[:3].tolist()]
     [0.4444, 0.1975, 0.0]
@@ -62,6 +66,9 @@ def hu(x: Tensor | Points, *, log: bool = False) -> Tensor:
 def spread_slenderness(x: Tensor | Points) -> Tensor:
     """The sum and the difference of the principal second moments (eq. 63): (..., C, 2).
 
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+
     >>> [round(v, 4) for v in spread_slenderness(torch.ones(2, 2)).tolist()]
     [0.125, 0.0]
     """
@@ -74,6 +81,10 @@ def complex_moments(x: Tensor | Points, order: int = 3) -> Tensor:
 
     Complex (..., C, order + 1, order + 1), and 0 where p + q > order. Turning the shape by t,
     from +x toward +y, multiplies I[p, q] by exp(i (q - p) t).
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p + q.
 
     >>> round(complex_moments(torch.eye(3))[2, 0].imag.item(), 4)
     -0.4444
@@ -114,6 +125,10 @@ def orthogonal_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
     squared magnitudes of the complex moments, and twice the real parts of products whose phases
     cancel.
 
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p + q.
+
     >>> orthogonal_invariants(torch.eye(5), order=5).shape
     torch.Size([17])
     """
@@ -122,6 +137,10 @@ def orthogonal_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
 
 def skew_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
     """Twice the imaginary parts of the products in `orthogonal_invariants`. Mirroring negates them.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p + q.
 
     >>> skew_invariants(torch.eye(5), order=5).shape
     torch.Size([7])
@@ -140,6 +159,9 @@ def affine_invariants(x: Tensor | Points) -> Tensor:
 
     (..., C, 4). For `Points` the size is set by the first, which is therefore 1.
 
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+
     >>> round(affine_invariants(torch.ones(40, 90))[0].item() * 144, 2)
     1.0
     """
@@ -156,6 +178,9 @@ def affine_invariants(x: Tensor | Points) -> Tensor:
 def affine_skew_invariant(x: Tensor | Points) -> Tensor:
     """The invariant of weight 9 (eq. 57), over mass to the 16th. Mirroring negates it: (..., C).
 
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+
     >>> abs(affine_skew_invariant(torch.ones(9, 9).tril()).item()) < 1e-15
     True
     """
@@ -168,6 +193,10 @@ def principal(x: Tensor | Points, order: int = 3) -> Tensor:
     """Normalized moments about the principal axes (IV-B), as `PrincipalAxesNorm` picks them.
 
     (..., C, order + 1, order + 1), and 0 where p + q > order.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        order: The highest p + q.
 
     >>> [round(abs(principal(torch.eye(3))[i].item()), 4) for i in [(2, 0), (1, 1), (0, 2)]]
     [0.4444, 0.0, 0.0]

@@ -20,6 +20,9 @@ _in_graphs: dict[tuple, list[tuple[range, Tensor]]] = {}
 def zernike_orders(degree: int) -> list[tuple[int, int]]:
     """The (n, m) of each Zernike moment up to `degree`, in the order that the functions use.
 
+    Args:
+        degree: The highest n.
+
     >>> zernike_orders(3)
     [(0, 0), (1, 1), (2, 0), (2, 2), (3, 1), (3, 3)]
     """
@@ -111,9 +114,13 @@ def zernike_complex(x: Tensor, degree: int, *, radius: float | None = None) -> T
 
     (..., C, H, W) -> complex (..., C, K), for the (n, m) of `zernike_orders(degree)`.
 
-    The disc is centred on the image and by default passes through its corners, so no ink is left
-    out. A `radius` in pixels gives another disc, and ignores what lies outside it: half the
-    shorter side gives the inscribed disc, which resolves more at the same degree.
+    The disc is centred on the image.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0.
+        degree: The highest n.
+        radius: Of the disc in pixels, outside which ink is ignored. By default it passes through
+            the corners. Half the shorter side gives the inscribed disc, which resolves more.
 
     >>> round(zernike_complex(torch.ones(200, 200), 0, radius=100).real.item(), 2)
     1.0
@@ -123,6 +130,11 @@ def zernike_complex(x: Tensor, degree: int, *, radius: float | None = None) -> T
 
 def zernike(x: Tensor, degree: int, *, radius: float | None = None) -> Tensor:
     """The amplitudes of `zernike_complex`, which rotation about the centre leaves alone.
+
+    Args:
+        x: Images (..., C, H, W), in which paper is 0.
+        degree: The highest n.
+        radius: As for `zernike_complex`.
 
     >>> zernike(torch.rand(5, 1, 32, 32), 12).shape
     torch.Size([5, 1, 49])
@@ -134,7 +146,11 @@ def zernike(x: Tensor, degree: int, *, radius: float | None = None) -> Tensor:
 def zernike_reconstruct(moments: Tensor, size: Size, *, radius: float | None = None) -> Tensor:
     """The image that complex moments describe, the sum of A[n, m] V[n, m] over all m of both signs.
 
-    (..., K) -> (..., *size). `size` and `radius` are those that the moments were taken with.
+    (..., K) -> (..., *size).
+
+    Args:
+        moments: Complex (..., K), from `zernike_complex`.
+        size, radius: Those that the moments were taken with.
 
     >>> zernike_reconstruct(zernike_complex(torch.rand(3, 9, 9), 6), 9).shape
     torch.Size([3, 9, 9])

@@ -23,9 +23,14 @@ _MOST_CHANNELS = 5
 class Strokes:
     """A batch of B words, as `pad` makes it.
 
-    `points` (B, N, D) holds x, y and any further channels, and is 0 in the padding. `stroke`
-    (B, N) numbers each point's stroke within its word, and is -1 in the padding. `counts` (B,) is
-    each word's number of strokes, empty ones included.
+    Args:
+        points: (B, N, D): x, y and any further channels, and 0 in the padding.
+        stroke: (B, N): the number of each point's stroke within its word, and -1 in the padding.
+        counts: (B,): each word's number of strokes, empty ones included.
+
+    >>> words = pad([[[[0, 0], [1, 1]], [[2, 0]]]])
+    >>> words.stroke.tolist(), words.counts.tolist()
+    ([[0, 0, 1]], [2])
     """
 
     points: Tensor
@@ -189,12 +194,15 @@ def _is_labelled(sample: object) -> bool:
 
 
 def pad(words: Sequence[Any]) -> Any:
-    """One `Strokes` batch from words, each a list of (n, D) strokes: tensors, arrays or lists.
+    """One `Strokes` batch from words.
 
     The first two channels are x and y. Points are float32, or float64 if a tensor or array is, or
     if a value, such as a time stamp, is too large for float32 to count in ones.
 
     As a DataLoader's `collate_fn` it also takes (word, label) pairs, and gives (batch, labels).
+
+    Args:
+        words: Each is a list of (n, D) strokes: tensors, arrays or lists.
 
     >>> batch = pad([[[[0, 0], [1, 2]], [[3, 3]]], [[[5, 5]]]])
     >>> batch.points.shape, batch.stroke.tolist()

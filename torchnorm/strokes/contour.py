@@ -31,6 +31,9 @@ class MomentNorm(CheckedOptions, nn.Module):
     the default `aspect` makes it 1 along both. One straight stroke, such as a 1 or a dash, keeps
     its aspect, and a flat shape its slant. Mere dots are centred, and are not valid.
 
+    Args:
+        aspect, shear: As for `torchnorm.MomentNorm`.
+
     >>> from torchnorm.strokes import pad
     >>> slanted = pad([[[[0, 0], [4, 0], [5, 1], [1, 1], [0, 0]]]])
     >>> MomentNorm().estimate(slanted).valid.tolist()

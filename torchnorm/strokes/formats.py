@@ -23,12 +23,13 @@ def _named(name: str, given: object) -> Iterable[tuple[Any, str]]:
 def from_quickdraw(drawings: object) -> Strokes:
     """One batch from QuickDraw's drawings, in which each drawing is one word.
 
-    `drawings` is an .ndjson file, as a path, an open file or its text. It may also be a list or an
-    iterator of such files, of their lines, of records, or of drawings. A record is a dict with a
-    "drawing", and a drawing is a list of [xs, ys] or [xs, ys, times] strokes.
-
     The points are (B, N, 2), or (B, N, 3) with times. A value that is null or not finite raises a
     `ValueError` that gives its place.
+
+    Args:
+        drawings: An .ndjson file, as a path, an open file or its text. It may also be a list or an
+            iterator of such files, of their lines, of records, or of drawings. A record is a dict
+            with a "drawing", and a drawing is a list of [xs, ys] or [xs, ys, times] strokes.
 
     >>> from_quickdraw([[[[0, 5, 9], [1, 1, 4]]]]).points.tolist()
     [[[0.0, 1.0], [5.0, 1.0], [9.0, 4.0]]]
@@ -43,6 +44,9 @@ def from_pen_states(rows: object) -> Strokes:
     """One batch from Sketch-RNN's (B, N, 5) rows: dx, dy, and the one-hot of down, up and end.
 
     Up marks a stroke's last point. The first row of end, or of zeros, and all after it are padding.
+
+    Args:
+        rows: A tensor or an array.
 
     >>> rows = [[1, 0, 1, 0, 0], [1, 0, 0, 1, 0], [0, 5, 0, 1, 0], [0, 0, 0, 0, 1]]
     >>> from_pen_states([rows]).stroke.tolist()
@@ -61,9 +65,12 @@ def from_pen_states(rows: object) -> Strokes:
 def from_inkml(sources: object, *, channels: Sequence[str] = ("X", "Y")) -> Strokes:
     """One batch from InkML documents, in which each document is one word.
 
-    `sources` is a path, an open file or the XML itself, or a list of those. A file is read in the
-    encoding that it declares. `channels` names what to keep, x and y first, and the points are
-    (B, N, len(channels)). Traces of the lifted pen are left out.
+    The points are (B, N, len(channels)). Traces of the lifted pen are left out.
+
+    Args:
+        sources: A path, an open file or the XML itself, or a list of those. A file is read in the
+            encoding that it declares.
+        channels: The names of those to keep, x and y first.
 
     >>> from_inkml(["<ink><trace>10 0, '2 '1, 2 1</trace></ink>"]).points.tolist()
     [[[10.0, 0.0], [12.0, 1.0], [14.0, 2.0]]]

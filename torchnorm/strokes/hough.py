@@ -42,11 +42,14 @@ class HoughNorm(CheckedOptions, nn.Module):
     starts at x = 0 with its baseline on y = 0. y keeps its direction, so the core line is at +1
     with `y_up` and at -1 without.
 
-    `window` is the search's reach, in degrees about a regression estimate. `smoothing` is the
-    paper's eq. 5, 7 or 8: "constant", "isotropic" or "vertical". `shear` also removes slant.
-
     A word too short to have a baseline is not turned, its own height becomes 1, and it is not
     valid. A missing ascender or descender line coincides with the core line or the baseline.
+
+    Args:
+        y_up: Whether y grows upward in the input, as on most tablets.
+        shear: Whether to remove slant too.
+        smoothing: The paper's eq. 5, 7 or 8: "constant", "isotropic" or "vertical".
+        window: The search's reach, in degrees about a regression estimate.
 
     >>> from torchnorm.strokes import pad
     >>> zigzag = [[i, 2 * (i % 2)] for i in range(12)]

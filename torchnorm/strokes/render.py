@@ -49,8 +49,15 @@ def render(
     """Draw a batch light on dark, with a round pen `width` pixels wide: (B, 1, *size).
 
     A pixel at distance d from the strokes is clamp(width / 2 + 1 / 2 - d, 0, 1), which is
-    antialiased and differentiable in the coordinates. With `fit` each word is centred and scaled
-    to the frame, aspect kept; without, coordinates are pixels. A non-finite word is all NaN.
+    antialiased and differentiable in the coordinates. A non-finite word is all NaN.
+
+    Args:
+        strokes: The batch.
+        size: The picture's (height, width), or one side.
+        width: Of the pen, in pixels.
+        y_up: Whether y grows upward in the strokes.
+        fit: Whether to centre each word and scale it to the frame, aspect kept. Otherwise
+            coordinates are pixels.
 
     >>> from torchnorm.strokes import pad
     >>> render(pad([[[[0, 1], [2, 1]]]]), 3, width=1, fit=False)[0, 0].tolist()
