@@ -60,7 +60,6 @@ def test_the_lines_are_scaled_to_the_image(name, tmp_path):
         ('<!DOCTYPE a [<!ENTITY e "x">]>' + ALTO.replace("two", "&e;"), "not expanded"),
         (ALTO.replace("190 16", "190 nan"), "must be numbers"),
         (ALTO.replace("190 16", "190"), "pairs of x and y"),
-        (PAGE.replace("10,30 190,32", ""), "no outline"),
         (PAGE.encode("latin-1"), "utf-8"),
     ],
     ids=lambda value: str(value)[:12],

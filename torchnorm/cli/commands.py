@@ -13,10 +13,12 @@ from PIL import Image
 from torch import Tensor
 from tqdm import tqdm
 
+from ..pages.layout_names import layout_beside
 from ..reading.colours import to_grey
 from . import finding, folders, line_folders, stamps
 from .arguments import LINE_SIZE, SHOWN, make_parser, normalizer
-from .convert import Converter, LineConverter, load
+from .convert import Converter, load
+from .convert_lines import LineConverter
 from .records import Records
 from .report import Report, UsageError, say
 from .warming import warm
@@ -73,7 +75,7 @@ def _apply(args: argparse.Namespace, report: Report) -> None:
 
 def _lines(args: argparse.Namespace, report: Report) -> None:
     def settings(source: finding.Source) -> dict:
-        if not (layout := line_folders.layout_of(source)):
+        if not (layout := layout_beside(source.path)):
             return {"method": stamps.LINES}
         used.add(layout)
         status = layout.stat()

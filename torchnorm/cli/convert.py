@@ -12,19 +12,18 @@ import torch
 from PIL import Image
 
 from ..methods.base import Normalizer
-from ..methods.line import LineNorm
 from ..methods.sheet import SheetNorm
 from ..reading.files import check_pixels, contents
 from ..reading.pictures import Stored
-from . import folders, line_folders
-from .cutting import cut
+from . import folders
 from .folders import Job
-from .outcomes import Outcome, normalize, without_lines
+from .outcomes import Outcome, normalize
 from .outputs import Loaded, as_picture, is_saved_at
 from .report import Report, UsageError
 
 # A batch ends at this many images, or at this many pixels in and out.
 _MOST_IMAGES, _MOST_PIXELS = 256, 16_000_000
+MOST_THREADS = 8
 # With these options, the shape of a page's output depends on what it shows.
 _REFRAMING = "expand", "upright"
 # With these, the next file would fail too.
@@ -39,10 +38,11 @@ def load(path: Path, page: int, max_pixels: int, dpi: float | None) -> Loaded:
         picture = chosen.picture()
     stored = Stored(picture)
     profile = picture.info.get("icc_profile")
-    return Loaded(stored.sheet(), stored.resolution(), profile if type(profile) is bytes else None)
+    profile = profile if type(profile) is bytes else None
+    return Loaded(stored.sheet(), stored.resolution(), profile, stored.turning())
 
 
-def _load_job(job: Job, max_pixels: int) -> Loaded:
+def load_job(job: Job, max_pixels: int) -> Loaded:
     if job.source.error:
         raise job.source.error
     return load(job.source.path, job.page, max_pixels, job.stamp.get("dpi"))
@@ -72,12 +72,12 @@ class Converter:
 
     def run(self, jobs: Sequence[Job]) -> Iterator[int]:
         """Convert the jobs, and yield the size of each batch once it is saved."""
-        pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1))
+        pool = ThreadPoolExecutor(min(MOST_THREADS, os.cpu_count() or 1))
         try:
             waiting: list[tuple[Job, Future]] = []
             for batch in [*_batches(jobs, self.norm), []]:
                 ready = waiting
-                waiting = [(job, pool.submit(_load_job, job, self.max_pixels)) for job in batch]
+                waiting = [(job, pool.submit(load_job, job, self.max_pixels)) for job in batch]
                 for group in self._by_kind(ready):
                     self._convert(group)
                 yield len(ready)
@@ -142,31 +142,3 @@ class Converter:
         if outcome.reason:
             self.report.note_invalid(job, outcome)
         return True
-
-
-class LineConverter(Converter):
-    """Each page becomes a folder of lines."""
-
-    norm: LineNorm
-
-    def _convert(self, group: list[tuple[Job, Loaded]]) -> None:
-        for job, source in group:
-            try:
-                self._cut(job, source)
-            except UsageError:
-                raise
-            except Exception as error:  # Such as bad XML, or a device that has no room.
-                self.report.skip(job, error)
-
-    def _cut(self, job: Job, source: Loaded) -> None:
-        x = source.sheet.pixels
-        layout = line_folders.layout_of(job.source)
-        if layout and job.source.pages > 1:
-            raise ValueError(f"{layout} describes one page, and this file has {job.source.pages}")
-        lines = cut(x.to(self.device), layout, self.norm)
-        outcome = Outcome(True) if lines else without_lines(x)
-        pictures = [as_picture(line.image, outcome, source, self.norm) for line in lines]
-        if self._write(
-            job, outcome, partial(line_folders.save, job, lines, pictures, outcome.fields())
-        ):
-            self.report.lines += len(lines)

@@ -12,16 +12,9 @@ from PIL import Image
 
 from . import folders, stamps
 from .cutting import Line
-from .finding import Source
 from .folders import Job
 
 INDEX, TEXT = "lines.json", ".gt.txt"
-
-
-def layout_of(source: Source) -> Path | None:
-    """The PAGE or ALTO file beside a source."""
-    paths = source.path.with_suffix(".xml"), source.path.with_suffix(".XML")
-    return next(filter(os.path.isfile, paths), None)
 
 
 def _index(folder: Path) -> dict:
@@ -62,10 +55,12 @@ def records(job: Job) -> list[dict]:
     index = stamp_of(job.target)
     if not index or not stamps.is_current(index, job.stamp):
         return []
+    outcome = index.get(stamps.OUTCOME, {})
+    page = {key: outcome[key] for key in ("coverage", "notes") if key in outcome}
     return [
-        {"output": str(_picture(job.target, number)), "line": number - 1} | line
+        {"output": str(_picture(job.target, number)), "line": number - 1} | line | page
         for number, line in enumerate(index["lines"], 1)
-    ] or [{"output": None} | index.get(stamps.OUTCOME, {})]
+    ] or [{"output": None} | outcome]
 
 
 def _as_file(text: str | None) -> bytes:

@@ -11,11 +11,13 @@ from ..methods.base import Normalizer
 from ..methods.page import PageNorm, skew_of
 from ..methods.sheet import SheetNorm
 from ..methods.text import TextNormalizer
+from ..pages.lines import LEAST_COVERAGE_SHARE
 from ..pages.orientation import find_orientation
 from ..pages.skew import place_page
 
 _ONE_COLOUR, _NO_INK = "it is all of one colour", "no ink was found in it"
 _NO_LINES = "no line of text was found in it"
+_MISSED = "much of its text lies in no line. Give it a PAGE or ALTO file, as from a detector"
 _LEVELLED = "which way is up could not be told"
 _SIDEWAYS = "its lines run up and down, so it seems to lie on its side. Try --upright"
 _NO_GLYPH = "no character was found, but fine writing may have been missed. Try --method page"
@@ -28,13 +30,15 @@ class Outcome(NamedTuple):
     reason: str | None = None
     matrix: list[list[float]] | None = None
     angle: float | None = None
+    coverage: float | None = None
+    notes: list[str] | None = None
 
     @property
     def verdict(self) -> str:
         """What became of an image that has a reason. People discard what is called blank."""
         if self.reason in (_ONE_COLOUR, _NO_INK):
             return "blank"
-        others = {_NO_GLYPH: "came out empty", _NO_LINES: "without lines"}
+        others = {_NO_GLYPH: "came out empty", _NO_LINES: "without lines", _MISSED: "cut in part"}
         others |= dict.fromkeys((_LEVELLED, _SIDEWAYS), "only levelled")
         return others.get(self.reason or "", "left alone")
 
@@ -73,8 +77,14 @@ def _is_one_colour(x: Tensor) -> bool:
     return bool((pixels == pixels[:, :1, :1]).all())
 
 
-def without_lines(x: Tensor) -> Outcome:
-    return Outcome(False, _ONE_COLOUR if _is_one_colour(x) else _NO_LINES)
+def of_lines(x: Tensor, count: int, coverage: float | None) -> Outcome:
+    """For a page that gave so many lines."""
+    figure = None if coverage is None else round(coverage, 3)
+    if coverage is not None and coverage < LEAST_COVERAGE_SHARE:
+        return Outcome(False, _MISSED, coverage=figure)
+    if count:
+        return Outcome(True, coverage=figure)
+    return Outcome(False, _ONE_COLOUR if _is_one_colour(x) else _NO_LINES, coverage=figure)
 
 
 def _caution(x: Tensor, norm: Normalizer) -> str | None:

@@ -14,6 +14,7 @@ from ..methods.base import Normalizer
 from ..methods.page import PageNorm
 from ..reading.arrays import Sheet
 from ..reading.pictures import from_channels
+from ..reading.turns import Turn
 from .outcomes import Outcome
 
 # PNG counts dots a metre in 31 bits.
@@ -30,6 +31,7 @@ class Loaded(NamedTuple):
     sheet: Sheet
     dpi: tuple[float, float] | None
     profile: bytes | None
+    turn: Turn | None  # From the file's stored pixels.
 
 
 def as_picture(y: Tensor, outcome: Outcome, source: Loaded, norm: Normalizer) -> Image.Image:

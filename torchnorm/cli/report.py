@@ -16,6 +16,7 @@ _VERDICTS = {
     "left alone": "was left alone",
     "only levelled": "was only levelled",
     "without lines": "gave no lines",
+    "cut in part": "was cut only in part",
 }
 
 
@@ -45,7 +46,8 @@ class Report:
 
     def note_invalid(self, name: object, outcome: Outcome) -> None:
         self.invalid[outcome.verdict] += 1
-        self.tell(f"{name} {_VERDICTS[outcome.verdict]}: {outcome.reason}")
+        figure = "" if outcome.coverage in (None, 1) else f" (coverage {outcome.coverage:.0%})"
+        self.tell(f"{name} {_VERDICTS[outcome.verdict]}{figure}: {outcome.reason}")
 
     def pass_over(self, kind: str, count: int = 1) -> None:
         if count:

@@ -1,9 +1,8 @@
-"""The lines in a PAGE or an ALTO file."""
+"""What a PAGE or an ALTO file says of its lines, in its reading order."""
 
 import math
 import re
-import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -11,19 +10,20 @@ from xml.etree.ElementTree import Element
 from ..reading.documents import text_of
 
 Points = list[tuple[float, float]]
-# Letters stand on a baseline at this share of a line's height from its top.
-_BASE = 0.78
 
 
 class Entry(NamedTuple):
     """One line. A file may leave out either shape."""
 
+    name: str  # Its id, or else its number.
     baseline: Points
     polygon: Points
     text: str
 
 
 class Layout(NamedTuple):
+    """One page."""
+
     entries: list[Entry]
     size: tuple[float, float] | None  # The height and the width that its coordinates refer to.
     image: str  # The name that it gives its image.
@@ -55,10 +55,48 @@ def _size(page: Element, height: str, width: str) -> tuple[float, float] | None:
     return (sides[0], sides[1]) if len(sides) == 2 and min(sides) > 0 else None
 
 
-def _one_page(root: Element) -> Element:
-    if len(pages := list(root.iter("Page"))) != 1:
-        raise ValueError(f"it must describe one <Page>, and has {len(pages)}")
-    return pages[0]
+def _stated_index(element: Element) -> int | None:
+    """Its place among its siblings, by PAGE's attribute or by Transkribus's."""
+    custom = re.search(r"readingOrder\s*\{[^}]*?\bindex:\s*(\d+)", element.get("custom", ""))
+    index = element.get("index", custom[1] if custom else None)
+    return None if index is None else int(index)
+
+
+def _by_index(elements: Iterable[Element]) -> list[Element]:
+    """Those without an index stay behind the one that they follow."""
+    places = {}
+    index = -1
+    for element in elements:
+        index = index if (stated := _stated_index(element)) is None else stated
+        places[element] = index
+    return sorted(places, key=places.__getitem__)
+
+
+def _named(group: Element, attribute: str) -> Iterator[str]:
+    """The ids in a reading order. A group's own comes before those of its members."""
+    for member in _by_index(group):
+        yield from member.get(attribute, "").split()
+        yield from _named(member, attribute)
+
+
+def _ordered_lines(page: Element, names: Iterable[str], attribute: str) -> list[Element]:
+    """Each line takes the place of the innermost element that is named. The others come last."""
+    ranks = {name: rank for rank, name in enumerate(dict.fromkeys(names))}
+
+    def ranked(element: Element, rank: int) -> Iterator[tuple[int, Element]]:
+        rank = ranks.get(element.get(attribute, ""), rank)
+        if element.tag == "TextLine":  # ALTO may name its words in its place.
+            words = [ranks[name] for word in element if (name := word.get(attribute)) in ranks]
+            yield min(words, default=rank), element
+        else:
+            for child in _by_index(element):
+                yield from ranked(child, rank)
+
+    return [line for _, line in sorted(ranked(page, len(ranks)), key=lambda pair: pair[0])]
+
+
+def _name(line: Element, number: int) -> str:
+    return repr(name) if (name := line.get("id", line.get("ID"))) else str(number)
 
 
 def _page_shape(line: Element, tag: str) -> Points:
@@ -75,27 +113,22 @@ def _page_text(element: Element) -> str:
     return " ".join(filter(None, map(_page_text, element.findall("Word"))))
 
 
-def _named_regions(group: Element) -> Iterator[str]:
-    for member in sorted(group, key=lambda member: int(member.get("index", 0))):
-        yield from filter(None, [member.get("regionRef")])
-        yield from _named_regions(member)
-
-
-def _from_page(root: Element) -> Layout:
-    page = _one_page(root)
-    regions = {element.get("id"): element for element in page.iter()}
-    names = (name for order in page.findall("ReadingOrder") for name in _named_regions(order))
-    parents = [*(regions[name] for name in names if name in regions), page]
-    lines = dict.fromkeys(line for parent in parents for line in parent.iter("TextLine"))
+def _from_page(page: Element, _: Element) -> Layout:
+    names = (name for order in page.findall("ReadingOrder") for name in _named(order, "regionRef"))
     entries = [
-        Entry(_page_shape(line, "Baseline"), _page_shape(line, "Coords"), _page_text(line))
-        for line in lines
+        Entry(
+            _name(line, number),
+            _page_shape(line, "Baseline"),
+            _page_shape(line, "Coords"),
+            _page_text(line),
+        )
+        for number, line in enumerate(_ordered_lines(page, names, "id"), 1)
     ]
     return Layout(entries, _size(page, "imageHeight", "imageWidth"), page.get("imageFilename", ""))
 
 
-def _alto_line(line: Element) -> Entry:
-    name = f"of line {line.get('ID')!r}"
+def _alto_line(line: Element, number: int) -> Entry:
+    name = f"of line {_name(line, number)}"
     shape = line.find("Shape/Polygon")
     polygon = [] if shape is None else _points(shape.get("POINTS", ""), f"the <Polygon> {name}")
     box = " ".join(line.get(key, "") for key in ("HPOS", "VPOS", "WIDTH", "HEIGHT"))
@@ -112,41 +145,40 @@ def _alto_line(line: Element) -> Entry:
     else:
         baseline = _points(line.get("BASELINE", ""), f"the BASELINE {name}")
     words = [" " * (e.tag == "String") + e.get("CONTENT", "") for e in line if e.tag != "SP"]
-    return Entry(baseline, polygon, "".join(words)[1:])
+    return Entry(_name(line, number), baseline, polygon, "".join(words)[1:])
 
 
-def _from_alto(root: Element) -> Layout:
-    page = _one_page(root)
+def _linked_blocks(page: Element) -> list[str]:
+    """The blocks in the order of their IDNEXT. Each run stands where its first block does."""
+    blocks = [e for e in page.iter() if e.tag.endswith("Block") or e.get("IDNEXT")]
+    following = {block.get("ID", ""): block.get("IDNEXT", "") for block in blocks}
+    # A block within another goes with that one, unless it has a link of its own.
+    inner = {e.get("ID") for block in blocks for e in block.iter() if e is not block}
+    targets = set(following.values())
+    if not any(targets):
+        return []
+    starts = [n for n in following if n not in targets and (following[n] or n not in inner)]
+    order: dict[str, None] = {}
+    for name in *starts, *filter(following.get, following):  # Links may go round in a circle.
+        while name in following and name not in order:
+            order[name] = None
+            name = following[name]
+    return list(order)
+
+
+def _from_alto(page: Element, root: Element) -> Layout:
     image = root.findtext(".//sourceImageInformation/fileName") or ""
     size = _size(page, "HEIGHT", "WIDTH")
     unit = root.findtext(".//MeasurementUnit") or "pixel"
     if size is None and unit.strip() != "pixel":
         raise ValueError(f"it measures in {unit}, and gives no size of the page to scale that by")
-    return Layout(list(map(_alto_line, page.iter("TextLine"))), size, image.strip())
+    names = [name for order in root.iter("ReadingOrder") for name in _named(order, "REF")]
+    lines = _ordered_lines(page, names or _linked_blocks(page), "ID")
+    return Layout([_alto_line(line, n) for n, line in enumerate(lines, 1)], size, image.strip())
 
 
-def _height(polygon: Points) -> float:
-    return max(y for _, y in polygon) - min(y for _, y in polygon)
-
-
-def _completed(entries: list[Entry]) -> Iterator[Entry]:
-    """A line without a baseline gets a level one, and one without an outline the usual height."""
-    heights = [_height(entry.polygon) for entry in entries if len(entry.polygon) > 2]
-    for number, (baseline, polygon, text) in enumerate(entries, 1):
-        if len(polygon) < 3:
-            if len(baseline) < 2 or not heights:
-                raise ValueError(f"line {number} has no outline, and nothing to make one from")
-            usual = statistics.median(heights)
-            polygon = [(x, y - usual * _BASE) for x, y in baseline]
-            polygon += [(x, y + usual * (1 - _BASE)) for x, y in reversed(baseline)]
-        if len(baseline) < 2:
-            level = min(y for _, y in polygon) + _height(polygon) * _BASE
-            baseline = [(end(x for x, _ in polygon), level) for end in (min, max)]
-        yield Entry(baseline, polygon, text)
-
-
-def read_layout(source: object, name: str) -> Layout:
-    """What a document says of its lines. Errors call it `name`."""
+def read_layout(source: object, name: str, index: int) -> tuple[Layout, int]:
+    """One page of a document, and how many it has. Errors call it `name`."""
     try:
         parser = ElementTree.XMLParser(target=_Builder())
         root = ElementTree.fromstring(text_of(source, "strict").strip(), parser)
@@ -154,7 +186,10 @@ def read_layout(source: object, name: str) -> Layout:
             element.tag = element.tag.rpartition("}")[2]
         if root.tag not in ("PcGts", "alto"):
             raise ValueError(f"its root is <{root.tag}>, not <PcGts> or <alto>")
-        layout = _from_alto(root) if root.tag == "alto" else _from_page(root)
-        return layout._replace(entries=list(_completed(layout.entries)))
+        if not (pages := list(root.iter("Page"))):
+            raise ValueError("it must describe at least one <Page>")
+        if index >= len(pages):
+            raise ValueError(f"it has no page {index + 1}, as it describes {len(pages)}")
+        return (_from_alto if root.tag == "alto" else _from_page)(pages[index], root), len(pages)
     except (ElementTree.ParseError, ValueError, RecursionError) as error:
         raise ValueError(f"cannot read {name} as PAGE or ALTO: {error}") from None

@@ -2,23 +2,29 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Sequence
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..reading import admit, read
+from .._inputs import check_int
+from ..reading import admit, is_foreign
 from ..reading.documents import is_source, name_of
 from ..reading.door import OneImage
+from ..reading.turns import Turn
 from ..warp.corners import check_corners
+from . import layout_shapes
+from .directions import run_of
 from .finder import lines_in, lines_of
-from .layout_files import read_layout
+from .layout_files import Layout, read_layout
+from .layout_names import image_beside
+from .layout_shapes import Size, same_aspect
 
-# A page is another copy of the one that the lines are on if its aspect is within this share.
-_SAME_ASPECT = 0.02
-_PICTURES = ".png", ".jpg", ".jpeg", ".tif", ".tiff"
+# Fitted by `benchmarks accuracy/print`. Below this, a page may have lost a fifth of its lines.
+LEAST_COVERAGE_SHARE = 0.9
 
 
 def _one_page(page: object) -> Tensor:
@@ -28,6 +34,11 @@ def _one_page(page: object) -> Tensor:
         given = f"a list of {len(x)}" if isinstance(x, list) else tuple(x.shape)
         raise ValueError(f"page must be one image, (C, H, W) or (H, W); got {given}")
     return x if x.ndim == 3 else x[None]
+
+
+def _size_of(page: object) -> tuple[int, int]:
+    x = _one_page(page)
+    return x.shape[1], x.shape[2]
 
 
 def _finite_page(page: object) -> Tensor:
@@ -51,10 +62,16 @@ def _masked(crop: Tensor, polygon: Tensor) -> Tensor:
     return torch.where(inside, crop, few.median(1)[0].to(crop.dtype)[:, None, None])
 
 
-def _image_beside(file: Path, name: str) -> Path | None:
-    """The picture of the file's own stem, or the one that it names, if that is in its folder."""
-    paths = [file.with_suffix(end) for end in (*_PICTURES, *map(str.upper, _PICTURES))]
-    return next(filter(os.path.isfile, [*paths, file.parent / PureWindowsPath(name).name]), None)
+def _turned(crop: Tensor, quarters: int, mirrored: bool) -> Tensor:
+    if not (quarters or mirrored):
+        return crop
+    if crop.dtype is torch.uint16:  # torch cannot flip it.
+        return _turned(crop.view(torch.int16), quarters, mirrored).view(crop.dtype)
+    return crop.rot90(quarters, (1, 2)).flip([1] * mirrored).contiguous()
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"torchnorm: {message}", stacklevel=3)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +85,8 @@ class Lines:
         polygons: For each line, (N, 2) points round its letters.
         size: The page's (height, width), if it is known.
         texts: For each line, what a file says that it reads.
+        coverage: The share of the page's text-like ink that lies inside a line, from 0 to 1. It is
+            1 on a page without any, and None for lines from a file.
 
     >>> square = torch.tensor([[2.0, 1], [6, 1], [6, 3], [2, 3]])
     >>> lines = Lines([square[[3, 2]]], [square], (5, 9))
@@ -79,6 +98,9 @@ class Lines:
     polygons: list[Tensor]
     size: tuple[float, float] | None = None
     texts: list[str] | None = None
+    coverage: float | None = None
+    # Whether the page is the mirror image of the one that was annotated, by its EXIF tag.
+    _mirrored: bool = dataclasses.field(default=False, init=False)
 
     def __len__(self) -> int:
         return len(self.polygons)
@@ -90,7 +112,7 @@ class Lines:
     def boxes(self) -> Tensor:
         """(N, 4) whole numbers: x1, y1, x2 and y2 of each crop, which is page[:, y1:y2, x1:x2].
 
-        Add x1 and y1 to a place in a crop, and it is on the page.
+        Add x1 and y1 to a place in a crop that was not turned, and it is on the page.
         """
         if not self.polygons:
             return torch.zeros(0, 4, dtype=torch.long)
@@ -104,21 +126,26 @@ class Lines:
     def crops(self, page: OneImage) -> list[Tensor]:
         """Each line's box, as (C, H, W) for `LineNorm`, with paper outside its polygon.
 
+        A line whose baseline runs up, down or leftward is turned by quarters to run rightward.
         `page` may be a copy at another resolution. Its boxes are then those of `scaled_to(page)`.
         """
         lines = self.scaled_to(x := _one_page(page))
-        return [
-            _masked(x[:, top:bottom, left:right], polygon.cpu() - torch.tensor([left, top]))
-            for polygon, (left, top, right, bottom) in zip(
-                lines.polygons, lines.boxes.tolist(), strict=True
-            )
-        ]
+        crops = []
+        for baseline, polygon, (left, top, right, bottom) in zip(
+            lines.baselines, lines.polygons, lines.boxes.tolist(), strict=True
+        ):
+            crop = _masked(x[:, top:bottom, left:right], polygon.cpu() - torch.tensor([left, top]))
+            crops.append(_turned(crop, run_of(baseline, polygon), self._mirrored))
+        return crops
 
     def scaled_to(self, page: OneImage) -> "Lines":
         """The same lines in the pixels of `page`, which is a copy of theirs at any resolution."""
-        height, width = _one_page(page).shape[1:]
-        rows, columns = self.size or (height, width)
-        if abs(height * columns / (width * rows) - 1) > _SAME_ASPECT + 1 / min(height, width):
+        return self._scaled(_size_of(page))
+
+    def _scaled(self, size: Size) -> "Lines":
+        height, width = size
+        rows, columns = self.size or size
+        if not same_aspect((rows, columns), size):
             raise ValueError(
                 f"the lines are on a page {columns:g} wide and {rows:g} high, and this one is "
                 f"{width} by {height}. It is another page, or was turned or cropped since"
@@ -129,7 +156,13 @@ class Lines:
                 (s + 0.5) * s.new_tensor([width / columns, height / rows]) - 0.5 for s in shapes
             ]
 
-        return Lines(scaled(self.baselines), scaled(self.polygons), (height, width), self.texts)
+        baselines, polygons = scaled(self.baselines), scaled(self.polygons)
+        lines = dataclasses.replace(self, baselines=baselines, polygons=polygons, size=size)
+        return lines._with_mirror(self._mirrored)
+
+    def _with_mirror(self, mirrored: bool) -> "Lines":
+        object.__setattr__(self, "_mirrored", mirrored)
+        return self
 
     @classmethod
     def from_quads(cls, page: OneImage, quads: object, *, sort: bool = False) -> "Lines":
@@ -156,13 +189,21 @@ class Lines:
         return cls([baselines[i] for i in order], [polygons[i] for i in order], size)
 
     @classmethod
-    def from_xml(cls, source: object, page: "OneImage | None" = None) -> "Lines":
+    def from_xml(
+        cls, source: object, page: "OneImage | None" = None, *, index: int | None = None
+    ) -> "Lines":
         """The lines and texts of a PAGE or an ALTO file, in its reading order.
+
+        A line without a shape, or off the page, is left out with a warning.
 
         Args:
             source: A path, an open file, bytes, or the XML itself. Entities are not expanded.
             page: The image to scale the lines to. By default that is the one beside a path, of the
                 same stem or as the file names it. Failing that they keep the file's own size.
+                The file speaks of the stored pixels, and the lines are turned by the image's EXIF
+                tag as the image is. A tensor or an array has no tag.
+            index: Which of the file's pages, from 0. Without it, several give the first and a
+                warning.
 
         >>> Lines.from_xml('''<alto><Page WIDTH="90" HEIGHT="40">
         ...     <TextLine HPOS="5" VPOS="8" WIDTH="70" HEIGHT="20">
@@ -173,16 +214,57 @@ class Lines:
         if not is_source(source):
             raise TypeError(f"source must be a path, a file or XML; got {type(source).__name__}")
         source = Path(source) if isinstance(source, str) and "<" not in source else source
-        entries, size, image = read_layout(source, name := name_of(source, "the XML"))
-        shapes = ([torch.tensor(entry[i]) for entry in entries] for i in (0, 1))
-        lines = cls(next(shapes), next(shapes), size, [entry.text for entry in entries])
-        if page is None and isinstance(source, os.PathLike):
-            beside = _image_beside(Path(source), image)
-            page = read(beside, page=0) if beside else None
-        try:
-            return lines if page is None else lines.scaled_to(page)
-        except ValueError as error:
-            raise ValueError(f"{name} does not fit its image: {error}") from None
+        name = name_of(source, "the XML")
+        layout, count = read_layout(source, name, 0 if index is None else check_int("index", index))
+        notes = [f"it has {count} pages, and this is the first. Pass index="]
+        notes *= index is None and count > 1
+        beside = isinstance(source, os.PathLike) and image_beside(Path(source), layout.image)
+        size, turn = _geometry(page, beside or None, index if count > 1 else None, notes)
+        lines = lines_of_layout(layout, name, size, turn, notes)
+        for note in notes:
+            _warn(f"{name}: {note}")
+        return lines
+
+
+def _geometry(
+    page: "OneImage | None", beside: Path | None, index: int | None, notes: list[str]
+) -> tuple[Size | None, Turn | None]:
+    """The upright size of a layout file's image, and the way there from its stored pixels."""
+    from ..reading.pictures import Stored, has_orientation
+    from ..reading.sources import open_picture
+
+    if page is None and beside:
+        page = open_picture(beside, index or 0, None)
+    if page is None:
+        return None, None
+    if is_foreign(page) and not isinstance(page, np.ndarray):
+        stored = Stored(page)  # type: ignore[arg-type]
+        return stored.upright_size, stored.turning()
+    if beside and has_orientation(beside):
+        notes.append(
+            f"{beside.name} has an EXIF orientation, and the page is taken as its stored pixels. "
+            "If it has been turned, as by torchnorm.read, pass the PIL image or no page"
+        )
+    return _size_of(page), None
+
+
+def lines_of_layout(
+    layout: Layout, name: str, size: Size | None, turn: Turn | None, notes: list[str]
+) -> Lines:
+    """On an upright page of this `size`. What was guessed or left out is added to the `notes`."""
+    lines, stated = layout_shapes.completed(layout, notes), layout.size
+    if frame := stated or (turn.size if turn else size):
+        lines = layout_shapes.on_page(lines, frame, notes)
+    mirrored = False
+    if turn and (not stated or same_aspect(stated, turn.size)):
+        lines = layout_shapes.upright(lines, stated, turn, notes)
+        stated, mirrored = turn.upright_size, bool(turn.matrix.det() < 0)
+    shapes = [line.baseline for line in lines], [line.polygon for line in lines]
+    found = Lines(*shapes, stated, [line.text for line in lines])._with_mirror(mirrored)
+    try:
+        return found._scaled(size) if size else found
+    except ValueError as error:
+        raise ValueError(f"{name} does not fit its image: {error}") from None
 
 
 def find_lines(page: OneImage) -> Lines:
@@ -204,5 +286,16 @@ def find_lines(page: OneImage) -> Lines:
     >>> len(lines), lines.crops(page)[0].shape[0]
     (3, 1)
     """
+    lines = find_quietly(page)
+    if lines.coverage is not None and lines.coverage < LEAST_COVERAGE_SHARE:
+        _warn(
+            f"only {lines.coverage:.0%} of the page's text-like ink lies in the lines that were "
+            "found. If it is upright and level, give a detector's lines to Lines.from_quads"
+        )
+    return lines
+
+
+def find_quietly(page: OneImage) -> Lines:
+    """`find_lines` for a caller who reports a low coverage in another way."""
     x = _finite_page(page)
     return Lines(*lines_of(x), (x.shape[1], x.shape[2]))

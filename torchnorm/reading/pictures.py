@@ -1,6 +1,7 @@
 """PIL images as upright tensors, and back."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from .arrays import Sheet, as_tensor, lay
 from .decoding import decoded
+from .turns import Turn
 
 # Modes that are no plain grey or RGB, each with the one that it is read in.
 _PLAIN = {
@@ -63,6 +65,9 @@ class Stored:
         ]
         return torch.tensor([*rows, [0.0, 0, 1]])
 
+    def turning(self) -> Turn | None:
+        return None if self.is_upright else Turn(self.size, self.upright_size, self.matrix())
+
     def sheet(self, inks: bool = False, borrow: bool = False) -> Sheet:
         """Grey or RGB on paper. With `inks`, CMYK stays as it is."""
         picture = self.picture
@@ -102,6 +107,15 @@ def _exif(picture: Image.Image, tag: int) -> Any:
         return picture.getexif().get(tag)
     except Exception:  # Damaged EXIF raises many kinds, and the pixels are still good.
         return None
+
+
+def has_orientation(path: Path) -> bool:
+    """Whether a file's header asks for a turn that other readers may not make. All turn a TIFF."""
+    try:
+        with Image.open(path, formats=["JPEG", "PNG"]) as picture:
+            return _exif(picture, _ORIENTATION) in _TURNS
+    except (OSError, Image.DecompressionBombError):
+        return False
 
 
 def _stated_dpi(picture: Image.Image) -> tuple[float, ...] | None:
