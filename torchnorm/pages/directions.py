@@ -1,5 +1,7 @@
 """Which way a line of text runs."""
 
+import math
+
 from torch import Tensor
 
 # Derived. Points are a baseline if the way along them is under this factor of the straight one,
@@ -18,9 +20,6 @@ def run_of(baseline: Tensor, polygon: Tensor) -> int:
     axis = int(abs(run[1]) > abs(run[0]))
     way = baseline.float().diff(dim=0).norm(dim=1).sum()
     extent = polygon[:, axis].max() - polygon[:, axis].min()
-    if (
-        way > _DETOUR_FACTOR * sum(d * d for d in run) ** 0.5
-        or abs(run[axis]) < extent * _SPAN_SHARE
-    ):
+    if way > _DETOUR_FACTOR * math.hypot(*run) or abs(run[axis]) < extent * _SPAN_SHARE:
         return 0
     return axis + 2 * (run[axis] < 0)

@@ -45,8 +45,7 @@ def image_beside(layout: Path, stated: str) -> Path | None:
     named = file_name(stated)
     names = [stem, *(stem + end for end in (*_PICTURES, *map(str.upper, _PICTURES))), named]
     names.sort(key=lambda name: not (name == named and Path(name).stem == stem))
-    folders = [
-        layout.parent,
-        *[layout.parent / os.pardir] * (layout.absolute().parent.name in _KINDS),
-    ]
+    folders = [layout.parent]
+    if layout.absolute().parent.name in _KINDS:
+        folders.append(layout.absolute().parent.parent)
     return next(filter(os.path.isfile, (f / name for name in names for f in folders)), None)

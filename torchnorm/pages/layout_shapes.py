@@ -97,9 +97,7 @@ def _with_outline(line: Line, height: float) -> Line:
 def _with_baseline(line: Line, notes: list[str]) -> Line:
     (left, top), (right, bottom) = _box(line.polygon).tolist()
     if bottom - top > 2 * (right - left) and len(line.text) >= _LEAST_WORD_LETTERS:
-        notes.append(
-            f"line {line.name} has no baseline to say which way it runs, and is not turned"
-        )
+        notes.append(f"line {line.name} is tall, but has no baseline to turn it by")
     level = top + (bottom - top) * _BASE_SHARE
     return line._replace(baseline=torch.tensor([[left, level], [right, level]]))
 

@@ -1,6 +1,7 @@
 """`Lines`, and the three ways to get them."""
 
 import dataclasses
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -18,13 +19,14 @@ from ..reading.turns import Turn
 from ..warp.corners import check_corners
 from . import layout_shapes
 from .directions import run_of
-from .finder import lines_in, lines_of
+from .finder import Found, lines_in, lines_of
 from .layout_files import Layout, read_layout
 from .layout_names import image_beside
 from .layout_shapes import Size, same_aspect
 
 # Fitted by `benchmarks accuracy/print`. Below this, a page may have lost a fifth of its lines.
 LEAST_COVERAGE_SHARE = 0.9
+_MEDIAN_PIXELS = 2000
 
 
 def _one_page(page: object) -> Tensor:
@@ -55,8 +57,9 @@ def _masked(crop: Tensor, polygon: Tensor) -> Tensor:
     mask = Image.new("L", (crop.shape[2], crop.shape[1]))
     ImageDraw.Draw(mask).polygon(polygon.flatten().tolist(), 1, 1)
     inside = torch.from_numpy(np.array(mask)).to(crop.device).bool()
-    # Not every dtype has a median, and one pixel in four tells it well enough.
-    few = crop.detach()[:, ::2, ::2].float()[:, inside[::2, ::2]]
+    # Not every dtype has a median, and a few thousand pixels tell it well enough.
+    step = max(math.isqrt(inside.numel() // _MEDIAN_PIXELS), 2)
+    few = crop.detach()[:, ::step, ::step].float()[:, inside[::step, ::step]]
     if not few.numel():
         return crop.clone()
     return torch.where(inside, crop, few.median(1)[0].to(crop.dtype)[:, None, None])
@@ -184,9 +187,8 @@ class Lines:
         quads = check_corners("quads", quads).to(x.device, torch.float32)
         if quads.ndim != 3:
             raise ValueError(f"quads must be (N, 4, 2); got {tuple(quads.shape)}")
-        baselines, polygons, order = lines_in(x, quads)
-        order = order if sort else list(range(len(quads)))
-        return cls([baselines[i] for i in order], [polygons[i] for i in order], size)
+        found = lines_in(x, quads)
+        return _in_order(found, found.order if sort else range(len(quads)), size)
 
     @classmethod
     def from_xml(
@@ -224,6 +226,11 @@ class Lines:
         for note in notes:
             _warn(f"{name}: {note}")
         return lines
+
+
+def _in_order(found: Found, order: Sequence[int], size: Size) -> Lines:
+    shapes = [found.baselines[i] for i in order], [found.polygons[i] for i in order]
+    return Lines(*shapes, size, coverage=found.coverage)
 
 
 def _geometry(
@@ -298,4 +305,5 @@ def find_lines(page: OneImage) -> Lines:
 def find_quietly(page: OneImage) -> Lines:
     """`find_lines` for a caller who reports a low coverage in another way."""
     x = _finite_page(page)
-    return Lines(*lines_of(x), (x.shape[1], x.shape[2]))
+    found = lines_of(x)
+    return _in_order(found, found.order, (x.shape[1], x.shape[2]))

@@ -3,21 +3,22 @@
 import torch
 from torch import Tensor
 
+from .._numeric import safe_divide
+from .curves import Curves
+
 # Fitted; `benchmarks accuracy/lines` measures them.
 _OVERLAP_SHARE = 0.25  # Of the shorter of two lines, which they share if they are in one column.
 _ROW_PITCHES = 0.5  # They are in one row within this.
 _COLUMN_ROWS = 3  # Two columns stand side by side in at least so many.
 
+# Each of so many lines is compared with each other. More are first cut into blocks.
+_MOST_LINES = 256
 
-def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
-    """For lines with `ends` (N, 2) in x, at height `y` (N,) on a level page.
 
-    This is Breuel's partial order. A line precedes those under it, and those to its right unless a
-    line that spans both lies between them.
-    """
-    left, right = ends.cpu().unbind(1)
-    y = y.cpu()
-    row = pitch.cpu()[:, None] * _ROW_PITCHES
+def _partial_order(left: Tensor, right: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
+    """Breuel's: a line precedes those under it, and those to its right unless a line that spans
+    both lies between them."""
+    row = pitch[:, None] * _ROW_PITCHES
     shared = torch.minimum(right, right[:, None]) - torch.maximum(left, left[:, None])
     stacked = shared > torch.minimum(right - left, (right - left)[:, None]) * _OVERLAP_SHARE
     lower = y - y[:, None]
@@ -25,7 +26,7 @@ def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
 
     def through(a: Tensor, b: Tensor) -> Tensor:
         """For each pair, how many lines follow the first by `a` and lead to the second by `b`."""
-        return a.double() @ b.double()
+        return a.float() @ b.float()
 
     parted = through(above, above) > 0
     # A date at the right and a greeting further down on the left are no columns.
@@ -39,4 +40,42 @@ def reading_order(ends: Tensor, y: Tensor, pitch: Tensor) -> list[int]:
         order.append(best := int(waiting.argmin()))
         waiting -= before[best].to(waiting.dtype)
         waiting[best] = torch.inf
+    return order
+
+
+def _comes_first(left: Tensor, right: Tensor, y: Tensor) -> Tensor:
+    """One side of a cut: down a gutter that no line crosses, or else above a line that does."""
+    cuts = right[right < left.max()]
+    if len(cuts):
+        ended = torch.searchsorted(right.sort()[0], cuts, right=True)
+        crossing = torch.searchsorted(left.sort()[0], cuts, right=True) - ended
+        # The cut that the fewest cross for the lines that it parts. A page number parts too few.
+        parted = torch.minimum(ended, len(y) - ended - crossing)
+        cut = cuts[((crossing + 0.5) / parted).argmin()]
+        across = (left <= cut) & (right > cut)
+        if not across.any():
+            return right <= cut
+    else:
+        across = torch.ones_like(y).bool()
+    rank = y.argsort(stable=True).argsort()
+    return rank < rank[across].median().clamp(min=1)
+
+
+def reading_order(curves: Curves) -> list[int]:
+    """Heights are compared across the page's own tilt."""
+    ends, y, pitch = curves.ends.cpu(), curves.y[:, [0, -1]].cpu(), curves.pitch.cpu()
+    slope = safe_divide((y.diff() * ends.diff()).sum(), ends.diff().square().sum())
+    left, right = (ends + y.mean(1, True) * slope).unbind(1)
+    y = y.mean(1) - ends.mean(1) * slope
+    order: list[int] = []
+    blocks = [torch.arange(len(y))]
+    while blocks:
+        block = blocks.pop()
+        if len(block) > _MOST_LINES:
+            first = _comes_first(left[block], right[block], y[block])
+            blocks += [block[~first], block[first]]
+        else:
+            order += block[
+                _partial_order(left[block], right[block], y[block], pitch[block])
+            ].tolist()
     return order

@@ -83,7 +83,7 @@ def find_orientation(x: Tensor, angle: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
     A quarter turn goes from +x toward +y, as the angle does.
     """
-    steep, level = find_strokes(_levelled(x, angle))
+    steep, level, *_ = find_strokes(_levelled(x, angle))
     longest = steep.shape[1] // _RULE_PARTS
     steep, level = without_long(steep, longest, -2), without_long(level, longest, -1)
     axis = ((_contrast(ink := steep + level) + 1e-6) / (_contrast(ink.mT) + 1e-6)).log()

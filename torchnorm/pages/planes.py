@@ -9,12 +9,16 @@ from ..formulas.common import cells_along
 from ..ink.shrink import grey_of, shrink
 
 
-def _unit_range(x: Tensor) -> Tensor:
-    """(B, C, H, W) over the range of each image. One that is not finite becomes zeros."""
+def range_of(x: Tensor) -> tuple[Tensor, Tensor]:
+    """The least value of each image (B, C, H, W), and the span above it."""
     low = x.amin((1, 2, 3), True)
     high = x.amax((1, 2, 3), True)
     # A range under this share of the brightness is grain, and must not be blown up.
-    span = torch.maximum(high - low, 0.25 * torch.maximum(-low, high))
+    return low, torch.maximum(high - low, 0.25 * torch.maximum(-low, high))
+
+
+def unit_range(x: Tensor, low: Tensor, span: Tensor) -> Tensor:
+    """An image that is not finite becomes zeros."""
     return torch.where(span.isfinite(), safe_divide(x - low, span), 0).float()
 
 
@@ -22,13 +26,19 @@ def small_colours(x: Tensor, side: int) -> tuple[Tensor, int]:
     """(B, C, H, W) from 0 to 1, averaged down to at most `side` pixels, and the cell that took."""
     x, cell = x.detach()[:, : 3 if x.shape[1] > 2 else 1], cells_along(max(x.shape[2:]), side)
     planes = shrink(x.flatten(0, 1)[:, None], cell=cell, weights=(1.0,))
-    return _unit_range(planes.reshape(*x.shape[:2], *planes.shape[2:])), cell
+    planes = planes.reshape(*x.shape[:2], *planes.shape[2:])
+    return unit_range(planes, *range_of(planes)), cell
+
+
+def cell_greys(x: Tensor, cell: int) -> Tensor:
+    """(B, 1, h, w): the grey of (B, C, H, W), averaged over cells."""
+    grey = grey_of(x.detach(), lambda *_: cell)
+    return grey if grey.dtype == torch.float64 else grey.float()
 
 
 def small_grey(x: Tensor, cell: int) -> Tensor:
-    """(B, h, w) from 0 to 1: the grey of (B, C, H, W), averaged over cells."""
-    grey = grey_of(x.detach(), lambda *_: cell)
-    return _unit_range(grey if grey.dtype == torch.float64 else grey.float())[:, 0]
+    """The same from 0 to 1, as (B, h, w)."""
+    return unit_range(grey := cell_greys(x, cell), *range_of(grey))[:, 0]
 
 
 def box_sums(x: Tensor, before: int, after: int, dim: int) -> Tensor:

@@ -3,14 +3,13 @@
 Lengths are in pitches unless they say otherwise.
 """
 
-from typing import NamedTuple
-
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from .._numeric import safe_divide, steps
 from ..formulas import p
+from .curves import KNOTS, Curves, extremes_by, neighbours, roots, runs, straight, sums_by
 from .planes import blurred, box_sums
 
 # Fitted; `benchmarks accuracy/lines` measures them.
@@ -20,9 +19,11 @@ _PEAK_PITCHES = 0.3  # A ridge is the greatest within this,
 _PEAK_SHARE = 0.6  # and has this share of the greatest
 _NEIGHBOUR_PITCHES = 0.6  # within this.
 _WEAKEST_SHARE = 0.12  # Of the typical ridge's crossings.
+_FAINTEST_DENSITY = 0.004  # Of a ridge's edges.
 _GUTTER_PITCHES = 4  # A gutter is judged over this height each way.
 _GUTTER_SHARE = 0.15  # It has less of the crossings on both of its sides,
-_FLANK_SHARE = 0.2  # which have this of a full page's.
+_FLANK_SHARE = 0.18  # one of which has this of a full page's,
+_RAGGED_SHARE = 0.06  # and the other this.
 _GAP_SHARE = 0.2  # A line ends where it has a gap of this depth.
 _STRIPE_PITCHES = 1.5  # A gutter is such a stripe for at least this height each way.
 _LONGEST_GAP_PITCHES = 4.0  # Two pieces are one line across such a gap,
@@ -31,22 +32,6 @@ _GAP_PER_PIECE = 2.0  # Nor is the gap so much longer than the later piece, whic
 _BULLET_PITCHES = 2.0  # One this short that starts a row joins its line across a gutter.
 _LOOP_PITCHES = 0.65  # A short ridge this near to a line is a part of it.
 _LETTER_EDGE = 1.2  # A line has at least this much, and a piece of it half as much.
-
-
-class Curves(NamedTuple):
-    """Lines as y (N, G) at the x (G,) of a grid, level beyond their `ends` (N, 2), in pixels."""
-
-    x: Tensor
-    y: Tensor
-    ends: Tensor
-    pitch: Tensor  # (N,)
-
-    def select(self, index: Tensor) -> "Curves":
-        return Curves(self.x, self.y[index], self.ends[index], self.pitch[index])
-
-    def spans(self, margin: Tensor | float = 0.0) -> Tensor:
-        """(N, G): whether each line is there."""
-        return (self.x >= self.ends[:, :1] - margin) & (self.x <= self.ends[:, 1:] + margin)
 
 
 def _flanks(plane: Tensor) -> tuple[Tensor, Tensor]:
@@ -65,8 +50,9 @@ def _gutters(density: Tensor, typical: Tensor, rows: float) -> Tensor:
     pair = box_sums(density, 0, 1, -1) / 2
     stripe = box_sums(pair, tall, tall, -2) / (2 * tall + 1)
     line = box_sums(pair, round(rows / 3), round(rows / 3), -2)
-    beside = torch.minimum(*_flanks(stripe))
-    white = (stripe < beside * _GUTTER_SHARE) & (beside > typical * _FLANK_SHARE)
+    thinner, fuller = torch.stack(_flanks(stripe)).aminmax(dim=0)
+    white = (stripe < thinner * _GUTTER_SHARE) & (thinner > typical * _RAGGED_SHARE)
+    white &= fuller > typical * _FLANK_SHARE
     # Word gaps line up by chance over a few lines, but a gutter goes on, if a little aslant.
     white = p.dilate(white[None].to(line.dtype), 0, 1)
     reach = round(_STRIPE_PITCHES * rows)
@@ -81,13 +67,6 @@ def _gutters(density: Tensor, typical: Tensor, rows: float) -> Tensor:
     return gap | ((white > 0) & parted[: len(gap)] & parted[-len(gap) :])
 
 
-def _roots(parent: Tensor, longest: int) -> Tensor:
-    """The number of each node's path, from the node before it, which is itself at the start."""
-    for _ in range(longest.bit_length()):
-        parent = parent[parent]
-    return parent.unique(return_inverse=True)[1]
-
-
 def _pieces(ridge: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The row, the column and the piece of each cell of a ridge."""
     row, column = ridge.nonzero().unbind(1)
@@ -97,81 +76,96 @@ def _pieces(ridge: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     for aside in 2, -2, 1, -1, 0:
         before = names[row + 2 + aside, column]
         parent = torch.where(before < 0, parent, before)
-    return row, column, _roots(parent, ridge.shape[1])
+    return row, column, roots(parent)
 
 
-def _traced(
-    row: Tensor, column: Tensor, piece: Tensor, weight: Tensor, columns: int
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Each piece's smoothed rows (N, columns), and its first and last column (N,)."""
-    mass = weight.new_zeros(int(piece.max()) + 1, columns).index_put((piece, column), weight, True)
-    rows = torch.zeros_like(mass).index_put((piece, column), weight * row, True)
-    at = steps(columns, column)
-    first = (mass > 0).int().argmax(1)
-    last = ((mass > 0) * at).amax(1)
-    sure = mass > mass.amax(1, True) * 0.01
-    before = torch.where(sure, at, -1).cummax(1)[0]
-    rows = safe_divide(rows, mass).gather(1, torch.maximum(before, sure.int().argmax(1, True)))
-    mass = mass + mass.amax(1, True) * 0.01
-    # Sums of differences from one row keep their precision.
-    smooth = blurred((rows - rows[:, :1]) * mass, _COLUMNS_PER_PITCH // 2, -1) / blurred(
-        mass, _COLUMNS_PER_PITCH // 2, -1
+def _traced(row: Tensor, column: Tensor, piece: Tensor, weight: Tensor, rows: float) -> Curves:
+    """Each piece's smoothed rows, from its first column to its last."""
+    count = int(piece.max()) + 1
+    first, last = (extremes_by(piece, column, count, which) for which in ("amin", "amax"))
+    # The pieces lie end to end in one vector, each with room for the blur on both sides.
+    lengths = last - first + 1 + 2 * _COLUMNS_PER_PITCH
+    owner, _ = runs(lengths)
+    starts = lengths.cumsum(0) - lengths + _COLUMNS_PER_PITCH
+    place = starts[piece] + column - first[piece]
+    mass, moment = sums_by(place, torch.stack([weight, weight * row], 1), len(owner)).unbind(1)
+    faint = extremes_by(owner, mass, count, "amax")[owner] * 0.01
+
+    # A gap keeps the row before it.
+    at = steps(len(owner), owner)
+    earliest = extremes_by(owner, torch.where(mass > faint, at, len(at)), count, "amin")
+    before = torch.where(mass > faint, at, -1).cummax(0)[0].maximum(earliest[owner])
+    mass, level = mass + faint, safe_divide(moment, mass)[before]
+    reach = _COLUMNS_PER_PITCH // 2
+    bell = (2 * reach + 1 - (steps(4 * reach + 1, mass) - 2 * reach).abs())[None]
+    windows = F.pad(torch.stack([level * mass, mass]), (2 * reach, 2 * reach)).unfold(
+        1, 4 * reach + 1, 1
     )
-    return rows[:, :1] + smooth, first, last
+    smooth = safe_divide(*(windows * bell).sum(2))
+
+    along = (last - first)[:, None] * (steps(KNOTS, mass) / (KNOTS - 1))
+    knot = starts[:, None] + along.long()
+    y = torch.lerp(smooth[knot], smooth[knot + 1], along.frac())
+    return Curves(torch.stack([first, last], 1).to(y.dtype), y, torch.full_like(y[:, 0], rows))
 
 
-def _joined(y: Tensor, first: Tensor, last: Tensor, gutter: Tensor, rows: float) -> Tensor:
+def _joined(pieces: Curves, gutter: Tensor, rows: float) -> Tensor:
     """The line of each piece. Two join if each is the other's best match."""
-    own = steps(len(y), first)
-    start = y[own, first]
-    end = y[own, last]
-    passed = gutter.cumsum(1)
-    gap, step = (first - last[:, None]) / _COLUMNS_PER_PITCH, (start - end[:, None]).abs() / rows
-    row = end.round().long().clamp(0, len(gutter) - 1)
-    barred = passed[row][:, first] > passed[row, last][:, None]
+    first, last = pieces.ends.long().unbind(1)
+    own = steps(len(first), first)
+    starts = straight(pieces.ends[:, [0, 0]], pieces.y[:, [0, 0]], pieces.pitch)
+    ahead = steps(round((_LONGEST_GAP_PITCHES + 1) * _COLUMNS_PER_PITCH), pieces.y)
+    x = pieces.ends[:, 1:] + ahead - _COLUMNS_PER_PITCH
+    later, step = neighbours(starts, x, pieces.y[:, -1:].expand_as(x), 1)
+    near = (step < rows * _LEVEL_ENDS_PITCHES).nonzero().unbind(1)
+    earlier, later, step = near[1], later[near], step[near] / rows
+
+    gap = (first[later] - last[earlier]) / _COLUMNS_PER_PITCH
     longest = (last - first + 1) * (_GAP_PER_PIECE / _COLUMNS_PER_PITCH)
-    longest = longest.clamp(1, _LONGEST_GAP_PITCHES)
-    fits = (gap > -1) & (gap < longest) & (step < _LEVEL_ENDS_PITCHES)
-    fits &= (first > first[:, None]) & (last > last[:, None])
-    bullet = (last - first <= _BULLET_PITCHES * _COLUMNS_PER_PITCH) & ~fits.any(0)
-    fits &= ~barred | bullet[:, None]
+    fits = (gap > -1) & (gap < longest.clamp(1, _LONGEST_GAP_PITCHES)[later])
+    fits &= (first[later] > first[earlier]) & (last[later] > last[earlier])
+    passed = gutter.cumsum(1)
+    row = pieces.y[earlier, -1].round().long().clamp(0, len(gutter) - 1)
+    barred = passed[row, first[later]] > passed[row, last[earlier]]
+    bullet = last - first <= _BULLET_PITCHES * _COLUMNS_PER_PITCH
+    bullet[later[fits]] = False
+    fits &= ~barred | (bullet[earlier] & (pieces.length[later] > pieces.length[earlier] * 3))
+
     cost = gap.abs() / _LONGEST_GAP_PITCHES + step / _LEVEL_ENDS_PITCHES
-    cost = torch.where(fits, cost, torch.inf)
-    before, after = cost.argmin(0), cost.argmin(1)
-    return _roots(torch.where(fits[before, own] & (after[before] == own), before, own), len(y))
+    rank = cost[fits].argsort(stable=True).argsort()
+    earlier, later = earlier[fits], later[fits]
+    best = rank == extremes_by(earlier, rank, len(own), "amin")[earlier]
+    best &= rank == extremes_by(later, rank, len(own), "amin")[later]
+    return roots(own.index_put((later[best],), earlier[best]))
 
 
-def _hosts(y: Tensor, first: Tensor, last: Tensor, rows: float) -> Tensor:
+def _hosts(lines: Curves, rows: float) -> Tensor:
     """The longer line that each is only an ascender or a capital of, or else the line itself."""
-    middle, length = (first + last) // 2, last - first
-    apart = (y[:, middle] - y[:, middle].diagonal()).abs() / rows
-    within = middle >= first[:, None] - _COLUMNS_PER_PITCH
-    within &= middle <= last[:, None] + _COLUMNS_PER_PITCH
-    apart = torch.where(
-        within & (length[:, None] > length * 1.5) & (apart < _LOOP_PITCHES), apart, torch.inf
-    )
-    return torch.where(apart.amin(0) < _LOOP_PITCHES, apart.argmin(0), steps(len(y), first))
+    own = steps(lines.count, lines.y).long()
+    other, apart = neighbours(lines, *lines.middle, 1, _COLUMNS_PER_PITCH, own)
+    apart, side = torch.where(lines.length[other] > lines.length * 1.5, apart, torch.inf).min(0)
+    return torch.where(apart < rows * _LOOP_PITCHES, other[side, own], own)
 
 
 def _linked(
     row: Tensor, column: Tensor, piece: Tensor, weight: Tensor, gutter: Tensor, rows: float
-) -> Tensor:
-    """The line of each cell, from its piece. Cells that lie off their line lose their `weight`."""
+) -> tuple[Tensor, Curves]:
+    """The line of each cell, from its piece, and the lines."""
+    lines = _traced(row, column, piece, weight, rows)
     for _ in range(2):
-        piece = _joined(*_traced(row, column, piece, weight, gutter.shape[1]), gutter, rows)[piece]
-        hosts = _hosts(*_traced(row, column, piece, weight, gutter.shape[1]), rows)
-        weight *= torch.where(hosts[piece] == piece, 1.0, 1e-3)
-        piece = _roots(hosts, len(hosts))[piece]
-    return piece
+        count = lines.count
+        if (joins := _joined(lines, gutter, rows)).max() + 1 < count:
+            lines = _traced(row, column, piece := joins[piece], weight, rows)
+        if (off := (hosts := _hosts(lines, rows))[piece] != piece).any():
+            weight = torch.where(off, weight * 1e-3, weight)  # A loop must not bend its line.
+            lines = _traced(row, column, piece := roots(hosts)[piece], weight, rows)
+        if lines.count == count:
+            break
+    return piece, lines
 
 
-def find_ridges(
-    steep: Tensor, pitch: float, x: Tensor, least: float
-) -> tuple[Curves | None, float]:
-    """The lines of this `pitch` in the edges (H, W), at `x`, and their typical density of edges.
-
-    No ridge is weaker than `least`.
-    """
+def find_ridges(steep: Tensor, pitch: float, whole: Tensor) -> Curves | None:
+    """The lines of this `pitch` in the edges (H, W). The `whole` page's edges show the gutters."""
     tall, wide = max(round(pitch / _ROWS_PER_PITCH), 1), max(round(pitch / _COLUMNS_PER_PITCH), 1)
     density = p.cell_means(steep[None], tall, wide)[0]
     rows = pitch / tall
@@ -180,8 +174,10 @@ def find_ridges(
     ridge &= soft > soft.roll(1, 0)
     typical = safe_divide((soft * ridge).square().sum(), (soft * ridge).sum())
     ridge &= soft > p.dilate(soft[None], round(rows * _NEIGHBOUR_PITCHES), 0)[0] * _PEAK_SHARE
-    gutter = _gutters(density, typical, rows)
-    strong = soft > (typical * _WEAKEST_SHARE).clamp(min=least)
+    gutter = _gutters(
+        density if whole is steep else p.cell_means(whole[None], tall, wide)[0], typical, rows
+    )
+    strong = soft > (typical * _WEAKEST_SHARE).clamp(min=_FAINTEST_DENSITY)
     row, column, piece = _pieces(ridge & strong & ~gutter)
 
     band = (
@@ -193,15 +189,11 @@ def find_ridges(
     mass = band.new_zeros(len(piece)).index_add(0, piece, band)
     kept = (mass[piece] > pitch * _LETTER_EDGE / 2) & (band > pitch / 100)
     if not kept.any():
-        return None, float(typical)
+        return None
     row, column, piece = row[kept], column[kept], piece[kept].unique(return_inverse=True)[1]
     weight, band = soft[row, column], band[kept]
-    line = _linked(row, column, piece, weight, gutter, rows)
-    y, first, last = _traced(row, column, line, weight, density.shape[1])
-    written = band.new_zeros(len(y)).index_add(0, line, band) > pitch * _LETTER_EDGE
-
-    places = ((x + 0.5) / wide - 0.5)[None, None]
-    y = p.interpolate(torch.cat([y, y[:, -1:]], 1)[:, None], places)[:, 0]
-    ends = torch.stack([first, last + 1], 1).to(y.dtype) * wide - 0.5
-    curves = Curves(x, (y + 0.5) * tall - 0.5, ends, torch.full_like(y[:, 0], pitch))
-    return curves.select(written) if written.any() else None, float(typical)
+    line, lines = _linked(row, column, piece, weight, gutter, rows)
+    written = sums_by(line, band, lines.count) > pitch * _LETTER_EDGE
+    ends = (lines.ends + lines.ends.new_tensor([0, 1])) * wide - 0.5
+    curves = Curves(ends, (lines.y + 0.5) * tall - 0.5, torch.full_like(lines.pitch, pitch))
+    return curves.select(written) if written.any() else None

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from .._numeric import steps
 from ..formulas import p
+from .curves import Curves, neighbours
 from .planes import sample
-from .ridges import Curves
 
 # Fitted; `benchmarks accuracy/lines` measures them.
 _NEAREST_PITCHES = 0.2  # A seam runs between these distances from the middle,
@@ -28,12 +28,9 @@ _COST_PER_PITCH = 0.25  # What a step pays for being off its course,
 _COST_PER_ROW = 0.004  # and for climbing. Ink costs 1.
 _MARGIN_PITCHES = 0.25  # An outline goes so far past the ends.
 
-
-def _gaps(curves: Curves) -> Tensor:
-    """(2, N, G): how many pixels lie between each line and the next one above it, and below."""
-    y, order = torch.where(curves.spans(curves.pitch[:, None] / 2), curves.y, torch.inf).sort(0)
-    gaps = F.pad(y.diff(dim=0).nan_to_num(1e6, 1e6), (0, 0, 1, 1), value=1e6)
-    return torch.stack([torch.empty_like(y).scatter(0, order, g) for g in (gaps[:-1], gaps[1:])])
+# Lines that are cut together are padded to the longest, which is at most so many times another.
+_LENGTHS_FACTOR = 4
+_FEW_LINES = 64  # So few are cut together anyway.
 
 
 def _cheapest_paths(cost: Tensor) -> Tensor:
@@ -54,33 +51,29 @@ def _cheapest_paths(cost: Tensor) -> Tensor:
     return torch.cat(rows[::-1], 1)
 
 
-def at_places(values: Tensor, curves: Curves, x: Tensor) -> Tensor:
-    """`values` (N, G) on the curves' grid, at each line's own `x` (N, K)."""
-    places = (x - curves.x[0]) / (curves.x[1] - curves.x[0])
-    return p.interpolate(values[:, None], places[:, None])[:, 0]
-
-
 def _corners_only(points: Tensor, turns: Tensor) -> list[Tensor]:
     """Each line's `points` (N, K, 2), less those where it goes straight on."""
     return list(points[turns].split(turns.sum(1).tolist()))
 
 
-def outlines(ink: Tensor, curves: Curves) -> list[Tensor]:
-    """A clockwise polygon for each of the lines on `ink` (H, W)."""
+def _outlines(ink: Tensor, curves: Curves, every: Curves, own: Tensor) -> list[Tensor]:
     pitch = curves.pitch[:, None]
     left = curves.ends[:, :1] - pitch * _MARGIN_PITCHES
     right = curves.ends[:, 1:] + pitch * _MARGIN_PITCHES
     count = math.ceil(float(((right - left) / pitch).max()) * _STEPS_PER_PITCH) + 1
     count = min(count, ink.shape[1] + 2)
     x = left + (right - left) * steps(count, ink) / (count - 1)
-    middle = at_places(curves.y, curves, x)
+    middle = curves.at(x)
+    step = float(curves.pitch.min()) / 4
+    other, apart = neighbours(every, x, middle, step, every.pitch / 2, own[:, None])
+    # A heading does not dip into the gutters and the margins of the small print next to it.
+    if (small := (every.pitch[other] < pitch / 2) & (apart > pitch * _NEAREST_PITCHES * 2)).any():
+        apart = apart.minimum(p.erode(torch.where(small, apart, torch.inf), 0, _STEPS_PER_PITCH))
     away = steps(_ROWS, ink) / (_ROWS - 1)
     away = away * (_FARTHEST_PITCHES - _NEAREST_PITCHES) + _NEAREST_PITCHES
     costs = []
-    for way, usual, gaps in zip(
-        (-1, 1), (_ABOVE_PITCHES, _BELOW_PITCHES), _gaps(curves), strict=True
-    ):
-        gap = at_places((gaps / pitch).clamp(max=2 * _FARTHEST_PITCHES), curves, x)[..., None]
+    for way, usual, gaps in zip((-1, 1), (_ABOVE_PITCHES, _BELOW_PITCHES), apart, strict=True):
+        gap = (gaps / pitch).clamp(max=2 * _FARTHEST_PITCHES)[..., None]
         y = middle[..., None] + away * pitch[..., None] * way
         cost = sample(ink[None, None], x.reshape(1, -1, 1), y.reshape(1, -1, _ROWS)).view_as(y)
         cost = cost + (away - (gap * _MIDWAY_SHARE).clamp(max=usual)).abs() * _COST_PER_PITCH
@@ -92,3 +85,17 @@ def outlines(ink: Tensor, curves: Curves) -> list[Tensor]:
     )
     points = torch.cat([torch.stack([x, top], 2), torch.stack([x, bottom], 2).flip(1)], 1)
     return _corners_only(points, torch.cat([turns[0], turns[1].flip(1)], 1))
+
+
+def outlines(ink: Tensor, every: Curves, chosen: Tensor) -> list[Tensor]:
+    """A clockwise polygon on `ink` (H, W) for the `chosen` indices of `every` line of a page."""
+    lengths, order = (every.length / every.pitch + 1)[chosen].sort(descending=True)
+    polygons = {}
+    while len(order):
+        count = max(int((lengths * _LENGTHS_FACTOR >= lengths[0]).sum()), _FEW_LINES)
+        some = chosen[order[:count]]
+        polygons |= dict(
+            zip(some.tolist(), _outlines(ink, every.select(some), every, some), strict=True)
+        )
+        lengths, order = lengths[count:], order[count:]
+    return [polygons[line] for line in chosen.tolist()]

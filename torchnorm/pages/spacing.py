@@ -4,7 +4,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from .._numeric import safe_divide
 from ..formulas import p
 from ..formulas.common import cells_along
 from .planes import blurred
@@ -15,10 +14,6 @@ _DENSEST_FACTOR = 1.5  # No profile counts for more than this times the usual he
 _BLUR_SHARE = 0.07  # Of the last estimate, so that resolution does not matter.
 _ROUNDS = 3
 _LEAST_SCALE_PIXELS = 6.0
-# A scale is that of the parts of letters if the profiles keep this likeness over half of it,
-_UNBROKEN_SHARE = 0.6
-# and it is under so many stems. The lines are then as high as the profiles' peak.
-_MOST_STEMS = 4.0
 _NEXT_PEAK_SHARE = 0.5  # The next line shows as a peak with this of the highest,
 _PERIODIC_SHARE = 0.05  # which is this of the first.
 _WIDEST_HEIGHTS = 4.5  # Lines lie at most so far apart, or else are widely spaced.
@@ -35,7 +30,7 @@ def _autocorrelation(columns: Tensor) -> Tensor:
     return torch.fft.irfft(power)[: len(columns) + 1]
 
 
-def _scale_of(slopes: Tensor) -> float:
+def _scale_of(slopes: Tensor) -> tuple[float, bool]:
     """A line's rise meets its own fall one height further on, and the next rise after a pitch."""
     alike = _autocorrelation(slopes)
     turned = (alike < 0) & (alike.diff(append=alike[:1]) > 0)
@@ -43,26 +38,19 @@ def _scale_of(slopes: Tensor) -> float:
     later = alike[height : round(height * _WIDEST_HEIGHTS) + 2]
     peaks = (later[1:-1] >= later[:-2]) & (later[1:-1] > later[2:])
     peaks &= later[1:-1] > max(later.max() * _NEXT_PEAK_SHARE, alike[0] * _PERIODIC_SHARE)
-    return height + 1 + int(peaks.int().argmax()) if peaks.any() else height * _WIDEST_HEIGHTS
+    if peaks.any():
+        return height + 1 + int(peaks.int().argmax()), True
+    return height * _WIDEST_HEIGHTS, False
 
 
-def _stem_length(steep: Tensor) -> float:
-    near = p.dilate(steep[None], 0, 1)
-    return float(safe_divide(2 * near.sum(), near.diff(dim=1).abs().sum()))
-
-
-def text_scale(steep: Tensor) -> float:
-    """The lines' pitch in the pixels of (H, W), or the pitch that would suit their letters."""
+def text_scale(steep: Tensor) -> tuple[float, bool]:
+    """The pitch in the pixels of (H, W), and whether lines repeat at it or it only suits letters."""
     profiles = p.cell_sums(steep[None], 1, cells_along(steep.shape[1], _STRIPS))[0].cpu()
     scale = _LEAST_SCALE_PIXELS
     for _ in range(_ROUNDS):
         radius = max(round(scale * _BLUR_SHARE), 1)
         soft = _evened(blurred(F.pad(profiles, (0, 0, 3 * radius, 3 * radius)), radius, -2))
         # Slopes know nothing of paragraphs and pictures, which outweigh lines in the profiles.
-        scale = max(_scale_of(soft.diff(dim=0)), _LEAST_SCALE_PIXELS)
-
-    alike = _autocorrelation(soft)
-    unbroken = alike[min(round(scale / 2), len(soft))] > alike[0] * _UNBROKEN_SHARE
-    if unbroken and scale < _stem_length(steep) * _MOST_STEMS:
-        scale = max(scale, int((alike < alike[0] / 2).int().argmax()) * _WIDEST_HEIGHTS)
-    return scale
+        scale, repeats = _scale_of(soft.diff(dim=0))
+        scale = max(scale, _LEAST_SCALE_PIXELS)
+    return scale, repeats

@@ -1,0 +1,131 @@
+"""Which stems belong to which line, and what they say of it."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._numeric import safe_divide, steps
+from .curves import Curves, neighbours, sums_by
+from .stems import Stems
+
+# Fitted; `benchmarks accuracy/print` measures them.
+_REACH_PITCHES = 0.5  # A line holds the stems that come so near to its middle.
+_CORE_PITCHES = 0.03  # Those that come so near cross it.
+_LONGEST_PITCHES = 1.25  # A rule through a line counts for no more.
+_BESIDE_PITCHES = 0.4, 0.5  # Here a single row has only its ascenders or descenders:
+_BESIDE_SHARE = 0.45  # less than this of the stems that cross its middle.
+_TEXTURE_SHARE = 0.35  # With this on both sides it is a streak in a texture.
+_CROSSING_SHARE = 0.38  # Of the length of its stems, which crosses the middle of handwriting,
+_CLEAN_CROSSING_SHARE = 0.72  # and of print.
+_STEM_PITCHES = 0.12, 0.58  # The stems of a line's letters lie between these lengths,
+_CAPITAL_PITCHES = 0.75  # or up to this for close capitals.
+_SPACING_PITCHES = 0.6, 1.3  # Lines of the right pitch follow one another between these.
+_LARGER_FACTOR = 1.5  # Beside the stems of those lines, longer ones are of another size,
+_SMALLER_FACTOR = 0.65  # and so are shorter ones.
+_LEAST_DENSITY = 0.6  # The length of a line's stems over its own. Ruled boxes have less,
+_STRAY_DENSITY = 0.25  # and with less than this there is no writing at all.
+_WEAK_SHARE = 0.55  # Of a typical stroke's edge.
+_SHORT_PITCHES = 6.0  # Dirt can look like a line that is shorter than this,
+_FEW_STEMS = 40  # or that has fewer stems.
+_FLECK_STEMS = 4
+_LOOP_PITCHES = 0.9  # A ridge so near to a line
+_LOOP_FACTOR = 8.0  # that is so much longer may be one of its loops.
+WORD_STEMS = 8  # The fewest that are sought as text of another size.
+
+
+class Claims(NamedTuple):
+    """For each stem: the nearest line, whether that holds it, and whether it crosses its middle."""
+
+    line: Tensor
+    held: Tensor
+    crosses: Tensor
+    free: Tensor  # It is not held, or is too long to be that line's.
+
+
+def claims_on(stems: Stems, curves: Curves) -> Claims:
+    if not curves.count:
+        nothing = torch.zeros_like(stems.x).bool()
+        return Claims(nothing.long(), nothing, nothing, ~nothing)
+    line, apart = neighbours(curves, stems.x, stems.y, curves.step, curves.pitch / 4)
+    above, below = (apart - stems.length / 2) / curves.pitch[line]
+    line, apart = torch.where(below < above, line[1], line[0]), torch.minimum(above, below)
+    held, too_long = apart < _REACH_PITCHES, stems.length > curves.pitch[line] * _LONGEST_PITCHES
+    return Claims(line, held, apart < _CORE_PITCHES, ~held | too_long)
+
+
+class Tally(NamedTuple):
+    """For each line, of the stems that cross its middle."""
+
+    number: Tensor
+    stem: Tensor  # Their mean length, by length.
+    strength: Tensor
+    share: Tensor  # Of the length of all that it holds.
+    density: Tensor
+    beside: Tensor  # (N, 2): the stems above and below, as a share of their number.
+
+
+def tally(curves: Curves, stems: Stems) -> Tally:
+    line, held, crosses, _ = claims_on(stems, curves)
+    pitch = curves.pitch[line]
+    length = torch.minimum(stems.length, pitch * _LONGEST_PITCHES)
+    crossing = sums_by(line, length * crosses, curves.count)
+
+    def mean(values: Tensor) -> Tensor:
+        return safe_divide(sums_by(line, values * length * crosses, curves.count), crossing)
+
+    away = stems.y - curves.at(stems.x, line)
+    away = away - mean(away)[line]
+    levels = away.new_tensor([[-1], [1]]) * away.new_tensor(_BESIDE_PITCHES)
+    reaches = (away - levels[..., None] * pitch).abs() < length / 2
+    beside = sums_by(line, (reaches & held).movedim(2, 0).to(away.dtype), curves.count).amax(2)
+    number = sums_by(line, crosses.to(away.dtype), curves.count)
+    return Tally(
+        number,
+        mean(length),
+        mean(stems.strength),
+        safe_divide(crossing, sums_by(line, length * held, curves.count)),
+        safe_divide(crossing, curves.length),
+        safe_divide(beside, number[:, None]),
+    )
+
+
+def _is_row(curves: Curves, found: Tally, tallest: float) -> Tensor:
+    """Whether each line is one row of letters that suit its pitch."""
+    size = found.stem / curves.pitch
+    suits = (size > _STEM_PITCHES[0]) & (size < tallest) & (found.density > _LEAST_DENSITY)
+    return suits & (found.share > _CROSSING_SHARE) & (found.beside.amax(1) < _BESIDE_SHARE)
+
+
+def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor, Tensor]:
+    """Of the lines at the page's main pitch: which may be writing, and which are sound.
+
+    One that is not sound is kept, unless a search at another pitch does better.
+    """
+    own = steps(curves.count, curves.y).long()
+    other, apart = neighbours(curves, *curves.middle, curves.step, own=own)
+    apart, side = (apart / curves.pitch.min()).min(0)
+    sound = _is_row(curves, found, _STEM_PITCHES[1]) & (apart > _SPACING_PITCHES[0])
+    if (body := sound & (apart < _SPACING_PITCHES[1])).sum() < 3:
+        body = curves.length >= curves.length.median()
+    # The lower third, since larger letters fall into rows of any pitch and smaller ones do not.
+    usual = found.stem[body].quantile(1 / 3)
+    sound &= found.stem < usual * _LARGER_FACTOR
+
+    weak, smaller = found.strength < _WEAK_SHARE, found.stem < usual * _SMALLER_FACTOR
+    dirt = smaller & (weak | ~sound | (found.number <= _FLECK_STEMS))
+    short = curves.length < curves.pitch * _SHORT_PITCHES
+    dirt |= weak & ~sound & short
+    loop = (apart < _LOOP_PITCHES) & (curves.length * _LOOP_FACTOR < curves.length[other[side, own]])
+    dirt |= loop & ~sound
+    # Letters that are tall for their pitch reach to both sides too.
+    texture = (found.beside.amin(1) > _TEXTURE_SHARE) & (found.stem < curves.pitch * _REACH_PITCHES)
+    texture |= in_picture & (~sound | short | (found.share < _CLEAN_CROSSING_SHARE))
+    return ~(dirt | texture) & (found.density > _STRAY_DENSITY), sound
+
+
+def judge_other(curves: Curves, found: Tally, in_picture: Tensor) -> Tensor:
+    """Which lines at another pitch are sound. They were sought among dirt, so must be plainer."""
+    plain = (found.share > _CLEAN_CROSSING_SHARE) | (found.number >= _FEW_STEMS)
+    plain &= (found.number >= WORD_STEMS) & ~in_picture
+    return plain & _is_row(curves, found, _CAPITAL_PITCHES)
