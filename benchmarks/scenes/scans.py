@@ -183,13 +183,19 @@ def written(seed: int, folder: Path) -> Scan:
     height = int(rng.uniform(1000, 2400))
     page, width = np.full((height, int(height * 0.75)), 255, np.uint8), height * 0.75
     pitch = height / rng.uniform(14, 36)
-    unit, slope = pitch * rng.uniform(0.6, 1.05), rng.normal(0, 0.012)
-    pen, middles = max(round(unit * rng.uniform(0.035, 0.07)), 1), []
+    unit, slope = pitch * rng.uniform(0.45, 1.0), rng.normal(0, 0.012)
+    # Older hands lean far over, and are wide and fine.
+    lean = (
+        np.array([[rng.uniform(1, 1.5), 0], [-rng.uniform(0.3, 1.1), 1]])
+        if seed % 3 == 0
+        else np.eye(2)
+    )
+    pen, middles = max(round(unit * rng.uniform(0.015, 0.06)), 1), []
     for y in np.arange(2 * pitch, height * rng.choice([0.45, 0.92, 0.92]), pitch):
         x = start = width * 0.08 + rng.normal(0, 0.15) * pitch
         last, own = width * rng.choice([0.94] * 5 + [0.55]), slope + rng.normal(0, 0.004)
         for _ in range(20):
-            word = words[rng.integers(len(words))]
+            word = [stroke @ lean for stroke in words[rng.integers(len(words))]]
             if (end := x + unit * max(stroke[:, 0].max() for stroke in word)) < last:
                 lines = [np.int32(16 * (s * unit + [x, y + own * (x - start)])) for s in word]
                 cv2.polylines(page, lines, False, 0, pen, cv2.LINE_AA, 4)

@@ -48,15 +48,15 @@ class Census:
             self.weight * length * ramp(self.stems.strength, *_INK_SHARES).clamp(min=_DIRT_WEIGHT)
         )
 
-    def coverage(self, curves: Curves, sound: Tensor) -> float:
-        """A line that is not `sound` may be several rows, and counts for the middle one alone."""
+    def coverage(self, curves: Curves, is_row: Tensor) -> float:
+        """A line that is several rows counts for the middle one alone."""
         if self.weight.sum() < WORD_STEMS:
             return 1.0
         if not curves.count:
             return 0.0
         line, held, crosses, _ = claims_on(self.stems, curves)
         ink = self._ink()
-        return min(float(ink[torch.where(sound[line], held, crosses)].sum() / ink.sum()), 1.0)
+        return min(float(ink[torch.where(is_row[line], held, crosses)].sum() / ink.sum()), 1.0)
 
     def settle(self, curves: Curves) -> None:
         """No more lines are sought where these are."""

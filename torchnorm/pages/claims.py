@@ -13,18 +13,19 @@ from .stems import Stems
 _REACH_PITCHES = 0.5  # A line holds the stems that come so near to its middle.
 _CORE_PITCHES = 0.03  # Those that come so near cross it.
 _LONGEST_PITCHES = 1.25  # A rule through a line counts for no more.
-_BESIDE_PITCHES = 0.4, 0.5  # Here a single row has only its ascenders or descenders:
+_BESIDE_PITCHES = 0.38  # About here a single row has only its ascenders or descenders:
 _BESIDE_SHARE = 0.45  # less than this of the stems that cross its middle.
 _TEXTURE_SHARE = 0.35  # With this on both sides it is a streak in a texture.
-_CROSSING_SHARE = 0.38  # Of the length of its stems, which crosses the middle of handwriting,
-_CLEAN_CROSSING_SHARE = 0.72  # and of print.
-_STEM_PITCHES = 0.12, 0.58  # The stems of a line's letters lie between these lengths,
-_CAPITAL_PITCHES = 0.75  # or up to this for close capitals.
+_SCATTER_SHARE = 0.15  # With this, a small or a weak one is.
+_CROSSING_SHARE = 0.72  # Of the length of its stems, which crosses the middle of a line of print.
+_TALLEST_PITCHES = 0.58  # The stems of a line's letters are no longer than this,
+_CAPITAL_PITCHES = 0.75  # or this for close capitals.
+_ROOMY_PITCHES = 0.42  # With shorter ones than this, the pitch suits them whatever the others are.
 _SPACING_PITCHES = 0.6, 1.3  # Lines of the right pitch follow one another between these.
 _LARGER_FACTOR = 1.5  # Beside the stems of those lines, longer ones are of another size,
 _SMALLER_FACTOR = 0.65  # and so are shorter ones.
 _LEAST_DENSITY = 0.6  # The length of a line's stems over its own. Ruled boxes have less,
-_STRAY_DENSITY = 0.25  # and with less than this there is no writing at all.
+_STRAY_DENSITY = 0.15  # and with less than this there is no writing at all.
 _WEAK_SHARE = 0.55  # Of a typical stroke's edge.
 _SHORT_PITCHES = 6.0  # Dirt can look like a line that is shorter than this,
 _FEW_STEMS = 40  # or that has fewer stems.
@@ -64,6 +65,14 @@ class Tally(NamedTuple):
     density: Tensor
     beside: Tensor  # (N, 2): the stems above and below, as a share of their number.
 
+    def select(self, index: Tensor) -> "Tally":
+        return Tally(*(values[index] for values in self))
+
+    @property
+    def is_row(self) -> Tensor:
+        """Whether each is one row of letters, and not several."""
+        return self.beside.amax(1) < _BESIDE_SHARE
+
 
 def tally(curves: Curves, stems: Stems) -> Tally:
     line, held, crosses, _ = claims_on(stems, curves)
@@ -76,25 +85,23 @@ def tally(curves: Curves, stems: Stems) -> Tally:
 
     away = stems.y - curves.at(stems.x, line)
     away = away - mean(away)[line]
-    levels = away.new_tensor([[-1], [1]]) * away.new_tensor(_BESIDE_PITCHES)
-    reaches = (away - levels[..., None] * pitch).abs() < length / 2
+    found = mean(length)
+    nearest = torch.maximum(found, curves.pitch * _REACH_PITCHES / 2)
+    levels = torch.stack(
+        [nearest, nearest.maximum(curves.pitch * _BESIDE_PITCHES), curves.pitch * _REACH_PITCHES]
+    )
+    levels = levels.minimum(levels[2])[:, line]
+    reaches = (away - torch.stack([-levels, levels])).abs() < length / 2
     beside = sums_by(line, (reaches & held).movedim(2, 0).to(away.dtype), curves.count).amax(2)
     number = sums_by(line, crosses.to(away.dtype), curves.count)
     return Tally(
         number,
-        mean(length),
+        found,
         mean(stems.strength),
         safe_divide(crossing, sums_by(line, length * held, curves.count)),
         safe_divide(crossing, curves.length),
         safe_divide(beside, number[:, None]),
     )
-
-
-def _is_row(curves: Curves, found: Tally, tallest: float) -> Tensor:
-    """Whether each line is one row of letters that suit its pitch."""
-    size = found.stem / curves.pitch
-    suits = (size > _STEM_PITCHES[0]) & (size < tallest) & (found.density > _LEAST_DENSITY)
-    return suits & (found.share > _CROSSING_SHARE) & (found.beside.amax(1) < _BESIDE_SHARE)
 
 
 def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor, Tensor]:
@@ -105,27 +112,39 @@ def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor
     own = steps(curves.count, curves.y).long()
     other, apart = neighbours(curves, *curves.middle, curves.step, own=own)
     apart, side = (apart / curves.pitch.min()).min(0)
-    sound = _is_row(curves, found, _STEM_PITCHES[1]) & (apart > _SPACING_PITCHES[0])
+    size = found.stem / curves.pitch
+    sound = found.is_row & (size < _TALLEST_PITCHES) & (apart > _SPACING_PITCHES[0])
     if (body := sound & (apart < _SPACING_PITCHES[1])).sum() < 3:
         body = curves.length >= curves.length.median()
     # The lower third, since larger letters fall into rows of any pitch and smaller ones do not.
     usual = found.stem[body].quantile(1 / 3)
-    sound &= found.stem < usual * _LARGER_FACTOR
+    sound &= (found.stem < usual * _LARGER_FACTOR) | (
+        found.stem < curves.pitch.min() * _ROOMY_PITCHES
+    )
 
     weak, smaller = found.strength < _WEAK_SHARE, found.stem < usual * _SMALLER_FACTOR
-    dirt = smaller & (weak | ~sound | (found.number <= _FLECK_STEMS))
+    scattered = ~sound | (found.beside.amin(1) > _SCATTER_SHARE)
+    dirt = smaller & (weak | scattered | (found.number <= _FLECK_STEMS))
     short = curves.length < curves.pitch * _SHORT_PITCHES
-    dirt |= weak & ~sound & short
-    loop = (apart < _LOOP_PITCHES) & (curves.length * _LOOP_FACTOR < curves.length[other[side, own]])
-    dirt |= loop & ~sound
+    dirt |= weak & scattered & short
+    loop = (apart < _LOOP_PITCHES) & (
+        curves.length * _LOOP_FACTOR < curves.length[other[side, own]]
+    )
+    dirt |= loop & (~sound | (found.number <= _FLECK_STEMS))
     # Letters that are tall for their pitch reach to both sides too.
-    texture = (found.beside.amin(1) > _TEXTURE_SHARE) & (found.stem < curves.pitch * _REACH_PITCHES)
-    texture |= in_picture & (~sound | short | (found.share < _CLEAN_CROSSING_SHARE))
+    texture = (found.beside.amin(1) > _TEXTURE_SHARE) & (size < _REACH_PITCHES)
+    texture &= weak | (found.number >= _FEW_STEMS / 2)  # Initials do, and a number in a ring.
+    texture |= in_picture & (~sound | short | (found.share < _CROSSING_SHARE))
     return ~(dirt | texture) & (found.density > _STRAY_DENSITY), sound
 
 
 def judge_other(curves: Curves, found: Tally, in_picture: Tensor) -> Tensor:
     """Which lines at another pitch are sound. They were sought among dirt, so must be plainer."""
-    plain = (found.share > _CLEAN_CROSSING_SHARE) | (found.number >= _FEW_STEMS)
+    plain = (found.share > _CROSSING_SHARE) | (found.number >= _FEW_STEMS)
     plain &= (found.number >= WORD_STEMS) & ~in_picture
-    return plain & _is_row(curves, found, _CAPITAL_PITCHES)
+    return (
+        plain
+        & (found.density > _LEAST_DENSITY)
+        & found.is_row
+        & (found.stem < curves.pitch * _CAPITAL_PITCHES)
+    )

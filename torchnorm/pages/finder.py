@@ -13,7 +13,7 @@ from .order import reading_order
 from .profiles import baselines
 from .seams import outlines
 from .searches import Search, focused, search, wanted_stems, without_rivals
-from .views import cell_for, view_of
+from .views import View, cell_for, view_of
 
 # Fitted; `benchmarks accuracy/print` and `accuracy/lines` measure them.
 _SIDE_PIXELS = 1100  # A page is first averaged down to this.
@@ -24,6 +24,9 @@ _QUAD_PITCHES = 0.9  # The height of a detector's quadrilateral.
 _STEEP_SLOPE = 0.7  # Of a quadrilateral.
 
 
+Shapes = tuple[list[Tensor], list[Tensor]]
+
+
 class Found(NamedTuple):
     baselines: list[Tensor]
     polygons: list[Tensor]
@@ -31,15 +34,11 @@ class Found(NamedTuple):
     coverage: float
 
 
-def _shapes(searches: list[Search], every: Curves) -> tuple[list[Tensor], list[Tensor]]:
-    """The baselines and the polygons of `every` line of the searches, in turn."""
-    bases: list[Tensor] = []
-    polygons: list[Tensor] = []
-    for view, steep, curves, *_ in searches:
-        own = steps(curves.count, steep).long() + len(bases)
-        bases += view.points_on_page(baselines(steep, view.from_page(curves)))
-        polygons += view.points_on_page(outlines(view.ink(steep), view.from_page(every), own))
-    return bases, polygons
+def _shapes(view: View, steep: Tensor, every: Curves, own: Tensor) -> Shapes:
+    """The baselines and the polygons of a view's `own` lines among `every` one of the page."""
+    every = view.from_page(every)
+    shapes = baselines(steep, every.select(own)), outlines(view.ink(steep), every, own)
+    return view.points_on_page(shapes[0]), view.points_on_page(shapes[1])
 
 
 def lines_of(x: Tensor) -> Found:
@@ -69,8 +68,14 @@ def lines_of(x: Tensor) -> Found:
     if not (searches := without_rivals(searches, census.stems)):
         return Found([], [], [], census.coverage(none, none.pitch.bool()))
     every = joined(*(found.curves for found in searches))
-    coverage = census.coverage(every, torch.cat([found.sound for found in searches]))
-    return Found(*_shapes(searches, every), reading_order(every), coverage)
+    coverage = census.coverage(every, torch.cat([found.tally.is_row for found in searches]))
+    result = Found([], [], reading_order(every), coverage)
+    for view, steep, curves, *_ in searches:
+        own = steps(curves.count, steep).long() + len(result.polygons)
+        bases, polygons = _shapes(view, steep, every, own)
+        result.baselines.extend(bases)
+        result.polygons.extend(polygons)
+    return result
 
 
 def lines_in(x: Tensor, quads: Tensor) -> Found:
@@ -90,9 +95,11 @@ def lines_in(x: Tensor, quads: Tensor) -> Found:
 
     view = view_of(x, cell_for(pitch := float(pitches.median())))
     bases, polygons = list(quads[:, [3, 2]]), list(quads)
-    if chosen := level.nonzero()[:, 0].tolist():
-        given = Search(view, view.steep(pitch / view.cell), curves, level, heights).select(level)
-        for i, *shapes in zip(chosen, *_shapes([given], given.curves), strict=True):
+    if len(chosen := level.nonzero()[:, 0]):
+        found = _shapes(
+            view, view.steep(pitch / view.cell), curves.select(level), steps(len(chosen), chosen)
+        )
+        for i, *shapes in zip(chosen.tolist(), *found, strict=True):
             bases[i], polygons[i] = shapes
     coverage = Census(view).coverage(curves, torch.ones_like(level))
     return Found(bases, polygons, reading_order(curves), coverage)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .census import Place
-from .claims import claims_on, judge_main, judge_other, tally
+from .claims import Tally, claims_on, judge_main, judge_other, tally
 from .curves import Curves, joined, neighbours, runs, sums_by
 from .profiles import profiles_of, sized, stands_alone
 from .ridges import find_ridges
@@ -16,7 +16,7 @@ from .stems import Stems
 from .views import LEAST_STEM_PIXELS, PITCH_STEMS, View, cell_for
 
 # Fitted; `benchmarks accuracy/print` and `accuracy/lines` measure them.
-_PITCH_STEMS_RANGE = 1.25, 10.0  # A period outside it is that of letters' parts, or of paragraphs.
+_PITCH_STEMS_RANGE = 1.25, 12.0  # A period outside it is that of letters' parts, or of paragraphs.
 _WIDEST_STEMS = 4.5  # Text of another size gets no greater pitch,
 _HEADING_STEMS = 2.8  # and its outlines this one, as they must not reach into the text below.
 _SIZE_FACTOR = 3.0  # Its stems are within this of the length that is sought.
@@ -34,14 +34,16 @@ class Search(NamedTuple):
     steep: Tensor
     curves: Curves
     sound: Tensor
-    stem: Tensor  # The length of each one's.
+    tally: Tally
 
     def select(self, index: Tensor) -> "Search":
-        return self._replace(curves=self.curves.select(index), sound=self.sound[index], stem=self.stem[index])
+        return Search(
+            *self[:2], self.curves.select(index), self.sound[index], self.tally.select(index)
+        )
 
     def unlike(self, place: Place) -> Curves:
         """The sound lines of another size than the `place`'s. The rest may be parts of its lines."""
-        alike = (self.stem / place.length).log().abs() < math.log(_SAME_SIZE_FACTOR)
+        alike = (self.tally.stem / place.length).log().abs() < math.log(_SAME_SIZE_FACTOR)
         return self.curves.select(self.sound & ~alike)
 
 
@@ -63,7 +65,9 @@ def _scale_in(view: View, wanted: Tensor, is_main: bool) -> tuple[float, float]:
     pitch *= view.cell
     # The parts of one row of letters repeat too.
     trusted = bool(stems.y.max() - stems.y.min() > 2 * pitch) if repeats else is_main
-    if not (trusted and _PITCH_STEMS_RANGE[0] < pitch / stem < _PITCH_STEMS_RANGE[1]):
+    if is_main and stem > LEAST_STEM_PIXELS * view.cell:
+        pitch = min(pitch, stem * _PITCH_STEMS_RANGE[1])  # A hand that leans far has short stems.
+    if not (trusted and _PITCH_STEMS_RANGE[0] * stem < pitch <= _PITCH_STEMS_RANGE[1] * stem):
         return stem, stem * PITCH_STEMS
     return stem, pitch if is_main else min(pitch, stem * _WIDEST_STEMS)
 
@@ -105,7 +109,7 @@ def search(view: View, pitch: float, known: Curves, page: View) -> Search | None
         resolved = found.stem > LEAST_STEM_PIXELS * view.cell
         kept = sound = judge_other(curves, found, in_picture) & resolved
         curves = curves._replace(pitch=curves.pitch.minimum(found.stem * _HEADING_STEMS))
-    return Search(view, whole, curves, sound, found.stem).select(kept) if kept.any() else None
+    return Search(view, whole, curves, sound, found).select(kept) if kept.any() else None
 
 
 def _crossing(stems: Stems, curves: Curves) -> Tensor:

@@ -67,9 +67,9 @@ class Crests(NamedTuple):
 def find_stems(strokes: Strokes) -> tuple[Stems, Crests]:
     """The crests of one page's steep edges, linked from row to row while they keep their sign."""
     row, column = (strokes.steep[0] > _CREST_SHARE).nonzero().unbind(1)
-    across = F.pad(strokes.across[0], (1, 1, 1, 0))
+    across = F.pad(strokes.across[0], (2, 2, 1, 0))
     width = across.shape[1]
-    place = (row + 1) * width + column + 1
+    place = (row + 1) * width + column + 2
     left, step, right = (across.take(place + aside) for aside in (-1, 0, 1))
     crest = ((step * (step - left) > 0) & (step * (step - right) >= 0)).nonzero()[:, 0]
     row, column, place, step = row[crest], column[crest], place[crest], step[crest]
@@ -77,7 +77,7 @@ def find_stems(strokes: Strokes) -> tuple[Stems, Crests]:
     parent = steps(len(row), row)
     names = torch.zeros_like(across, dtype=torch.int32).flatten()
     names[place] = ((parent + 1) * step.sign().long()).int()
-    for aside in -1, 1, 0:
+    for aside in -2, 2, -1, 1, 0:
         above = names[place - width + aside]
         parent = torch.where(above * step > 0, above.abs() - 1, parent)
     stem = roots(parent)
