@@ -31,7 +31,9 @@ def jaccard(corners: np.ndarray | None, truth: list) -> float:
     found = cv2.perspectiveTransform(
         corners[None], cv2.getPerspectiveTransform(np.float32(truth), SQUARE)
     )[0]
-    shared = cv2.intersectConvexConvex(found, SQUARE)[0]
+    # OpenCV's intersection of polygons fails where their sides nearly coincide.
+    inside = cv2.fillPoly(np.zeros((2000, 2000), np.uint8), [np.int32(found.clip(-9, 9) * 2000)], 1)
+    shared = inside.mean()
     return shared / (1 + cv2.contourArea(found) - shared)
 
 

@@ -3,13 +3,24 @@
 import itertools
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
-from .._numeric import constant, safe_divide, steps
+from .._numeric import constant, steps
 from ..formulas import p
 from .planes import ramp, small_colours
 from .refining import refined
-from .sides import candidate_lines, crossing, edges_of, support_along, without_writing
+from .sides import (
+    candidate_lines,
+    clutter_of,
+    crossing,
+    edges_of,
+    support_along,
+    swept_along,
+    without_writing,
+)
+from .vetoes import CELL_PIXELS, WORD_CELLS, Cells, vetoes
+from .writing import find_writing
 
 # Fitted; `benchmarks accuracy/sheets` measures them.
 _COARSE_PIXELS = 320  # Sides are found on a copy of at most this side,
@@ -25,12 +36,12 @@ _OUTSIDE_SHARE = 0.12  # Its corners lie this near to the photo.
 _LEAST_OPPOSITE_COSINE = 0.75
 _CHECKED_QUADS = 6  # So many of the best are checked for writing that they would cut off.
 _RIVAL_SHARE = 0.7  # Of the best one's score, with which another may take its place.
-_WRITING_SHARE = 0.15  # Writing is so much darker than its paper.
-_PAPER_SHARE = 0.85  # Of the sheet's lightness, which paper has.
-_SHADOW_PIXELS = 2.0  # What lies so near to a side is its own shadow.
-_OWN_WRITING_PIXELS = 30.0  # So near, writing on paper of the sheet's colour is its own.
-_LETTER_PIXELS = 6.0  # No sheet leaves so much of its own writing outside,
-_LINE_PIXELS = 100.0  # or so much of any on light paper.
+_RIM_PER_DIAGONAL = 2.5  # The sides' own edges are so much of the clutter inside them.
+_MOST_CLUTTER_SHARE = 0.3  # Of its area, which a sheet may have besides.
+_CLUTTER_COST = 8.0  # That share, times this, divides the score.
+_BLANK_WEIGHT = 0.4  # Of the score of one that holds none of the photo's writing,
+_FEW_WRITTEN_PIXELS = 200.0  # if that is far more than this.
+_MARK_SHARES = 0.15, 0.3  # Of the range. A mark differs by so much from its surface.
 
 
 def _passed(support: Tensor, at: Tensor) -> Tensor:
@@ -41,10 +52,24 @@ def _passed(support: Tensor, at: Tensor) -> Tensor:
     ).view_as(at)
 
 
+def _places(lines: Tensor, points: Tensor) -> Tensor:
+    """How far along each line its `points` (B, N, M, 2) lie."""
+    return points[..., 0] * lines[..., 1:2] - points[..., 1] * lines[..., :1]
+
+
+def _enclosed(values: Tensor, level: Tensor, steep: Tensor, points: Tensor) -> Tensor:
+    """The sum of (B, H, W) inside each quadrilateral: (B, top, bottom, left, right)."""
+    across = _passed(swept_along(values, level), _places(level, points))
+    down = _passed(swept_along(values, steep), _places(steep, points.transpose(1, 2)))
+    corner = across - down.mT
+    side = corner[:, :, None, :] - corner[..., None]
+    return side[:, :, None] - side[:, None]
+
+
 def _side_scores(edges: Tensor, lines: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
     """For each line between each two of its `points` (B, N, M, 2): the score, and whether that is
     a side at all. Both are (B, 2, N, M, M), for a sheet toward the normal and away from it."""
-    at = points[..., 0] * lines[..., 1:2] - points[..., 1] * lines[..., :1]
+    at = _places(lines, points)
     signed = support_along(edges, lines)
     length = (at[..., None] - at[..., None, :]).abs()
     is_frame = (steps(lines.shape[1], lines) >= lines.shape[1] - 2)[:, None, None]
@@ -60,11 +85,11 @@ def _side_scores(edges: Tensor, lines: Tensor, points: Tensor) -> tuple[Tensor, 
     toward, away = between(signed.relu()), between((-signed).relu())
     either = toward + away * _DARK_INSIDE_WEIGHT, away + toward * _DARK_INSIDE_WEIGHT
     scores = torch.stack(either, 1)
-    supported = (toward + away > length * _LEAST_SUPPORT_SHARE) | is_frame
-    return torch.where(is_frame, 0, scores - cost[:, None]), supported[:, None].expand_as(scores)
+    supported = (scores > length[:, None] * _LEAST_SUPPORT_SHARE) | is_frame
+    return torch.where(is_frame, 0, scores - cost[:, None]), supported
 
 
-def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _best_sides(edges: Tensor, writing: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The top, right, bottom and left (B, K, 4, 3) of the best quadrilaterals, whether each side
     is the frame's (B, K, 4), and their scores (B, K), which are positive for any sheet."""
     height, width = edges.shape[2:]
@@ -101,6 +126,12 @@ def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     # A sheet near 45 degrees is found both ways round, and the lesser turn wins.
     score = score + (level[:, :, None, 1] + level[:, None, :, 1])[..., None, None] * 4
 
+    rim = (falling.norm(dim=-1) + rising.norm(dim=-1)) * _RIM_PER_DIAGONAL
+    clutter = (_enclosed(clutter_of(edges), level, steep, points) - rim).relu() / area.clamp(min=1)
+    written = _enclosed(writing, level, steep, points) + _FEW_WRITTEN_PIXELS
+    written = written / (writing.sum((1, 2)) + _FEW_WRITTEN_PIXELS)[:, None, None, None, None]
+    fine = fine & (score > 0) & (clutter < _MOST_CLUTTER_SHARE)
+    score = score * (_BLANK_WEIGHT + (1 - _BLANK_WEIGHT) * written) / (1 + clutter * _CLUTTER_COST)
     scores, best = torch.where(fine, score, -1e6).flatten(1).topk(_CHECKED_QUADS)
     choices = constant(list(itertools.product(range(count), repeat=2)), best, torch.long)
     (top, bottom), (left, right) = (
@@ -111,28 +142,29 @@ def _best_sides(edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return lines.unflatten(1, (_CHECKED_QUADS, 4)), chosen % count >= count - 2, scores
 
 
-def _cuts_writing(colours: Tensor, surfaces: Tensor, sides: Tensor) -> Tensor:
-    """(B, K): whether thin dark marks on paper lie outside each quadrilateral."""
-    grey, ground = colours.mean(1), surfaces.mean(1)
-    height, width = grey.shape[1:]
-    x, y = steps(width, grey) - (width - 1) / 2, steps(height, grey)[:, None] - (height - 1) / 2
-    inward = sides * constant([1, -1, -1, 1], sides)[:, None]
-    cos, sin, offset = inward[..., None, None].unbind(3)
-    depth = (x * cos - offset + y * sin).amin(2)
-    inside = (depth > 0).to(grey.dtype)[:, :, None]
-    paper = safe_divide((inside * surfaces[:, None]).sum((3, 4), True), inside.sum((3, 4), True))
-    excess = surfaces[:, None] - paper
-    least = excess.amin(2)
-    most = excess.amax(2)
-    slack = paper.mean(2) * (1 - _PAPER_SHARE)
-    # Paper is even all round a stroke. A straight line alone is a rule, or the edge of a pile.
-    level, steep = (p.erode(p.dilate(grey, *reach), *reach) - grey for reach in ((0, 2), (2, 0)))
-    darkness = safe_divide(torch.minimum(level, steep), ground)
-    marks = ramp(darkness, _WRITING_SHARE / 2, _WRITING_SHARE)
-    marks = marks * (p.erode(ground, 3, 3) > p.dilate(ground, 3, 3) * _PAPER_SHARE)
-    outside = marks[:, None] * ((depth < -_SHADOW_PIXELS) & (least > -slack))
-    own = outside * ((most < slack) & (most - least < slack / 2) & (depth > -_OWN_WRITING_PIXELS))
-    return (own.sum((2, 3)) > _LETTER_PIXELS) | (outside.sum((2, 3)) > _LINE_PIXELS)
+def _chosen_sides(colours: Tensor, fine: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The sheet's sides (B, 4, 3) on the coarse `colours`, which are the frame's, and its score."""
+    height, width = colours.shape[2:]
+    edges = edges_of(surfaces := without_writing(colours))
+    marks = ramp((surfaces - colours).mean(1).abs(), *_MARK_SHARES)
+    rough, light = (
+        p.cell_means(plane, CELL_PIXELS, CELL_PIXELS)
+        for plane in (torch.maximum(clutter_of(edges), marks), surfaces.mean(1))
+    )
+    writing = find_writing(fine.mean(1))[:, None]
+    writing = F.interpolate(writing, light.shape[1:], mode="bilinear")[:, 0]
+    sides, framed, scores = _best_sides(
+        edges, p.repeat(writing, CELL_PIXELS, CELL_PIXELS, height, width)
+    )
+
+    refused, is_printed, kept = vetoes(Cells(writing, rough, light, (height, width)), sides)
+    # Another takes the place of the best only if it is nearly as good, and saves writing.
+    rival = (scores >= scores[:, :1] * _RIVAL_SHARE) & (kept > kept[:, :1] + WORD_CELLS)
+    rival = rival & (framed.sum(2) < _MOST_FRAMED_SIDES) & ~is_printed[:, :1]
+    rank = steps(_CHECKED_QUADS, scores)
+    score, best = scores.masked_fill(refused | ((rank > 0) & ~rival), 0).max(1)
+    chosen = (rank == best[:, None])[..., None]
+    return (sides * chosen[..., None]).sum(1), (framed & chosen).any(1), score
 
 
 def find_sheet(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -142,20 +174,15 @@ def find_sheet(x: Tensor) -> tuple[Tensor, Tensor]:
     """
     colours, cell = small_colours(x, _COARSE_PIXELS)
     height, width = x.shape[2:]
-    surfaces = without_writing(colours)
-    sides, framed, scores = _best_sides(edges_of(surfaces))
-    refused = _cuts_writing(colours, surfaces, sides) | (scores < scores[:, :1] * _RIVAL_SHARE)
-    scores, best = scores.masked_fill(refused, 0).max(1)
-    chosen = (steps(_CHECKED_QUADS, best) == best[:, None])[..., None]
-    sides = (sides * chosen[..., None]).sum(1)
-    framed = (framed & chosen).any(1)
+    fine, fine_cell = small_colours(x, _FINE_PIXELS)
+    sides, framed, scores = _chosen_sides(colours, fine)
 
     # From here on, lines are in the photo's pixels, about its first pixel.
     centre = [(side * cell - 1) / 2 for side in reversed(colours.shape[2:])]
     offset = sides[..., 2] * cell + (sides[..., :2] * constant(centre, sides)).sum(2)
     frame = constant([[0, 1, -0.5], [1, 0, width - 0.5], [0, 1, height - 0.5], [1, 0, -0.5]], sides)
     rough = torch.cat([sides[..., :2], offset[..., None]], 2)
-    placed = refined(*small_colours(x, _FINE_PIXELS), rough, cell)
+    placed = refined(fine, fine_cell, rough, cell)
     sides = torch.where(framed[..., None], frame, placed)
     sides = torch.where((scores > 0)[:, None, None], sides, frame)
     return crossing(sides.roll(1, 1), sides), scores > 0

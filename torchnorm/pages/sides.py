@@ -11,23 +11,27 @@ from torch import Tensor
 
 from .._numeric import constant, safe_atan2, steps
 from ..formulas import p
-from .planes import ramp, sample
+from .planes import box_sums, ramp, sample
 
 # Fitted; `benchmarks accuracy/sheets` measures them.
 _THIN_PIXELS = 2  # Marks up to twice this wide are writing or a box, and no edge between surfaces.
 _FAINT_STEP_SHARE = 0.008  # Of the range. A step counts from here,
 _FULL_STEP_SHARE = 0.035  # and in full from here.
+_CLUTTER_SHARES = 0.02, 0.05  # The same for a step that breaks a surface.
+_PLAIN_PIXELS = 14  # A wide surface is unbroken for so many each way.
+_PATTERN_WEIGHT = 0.2  # Of the vote of an edge that borders none.
+_ALONG_PIXELS = 3  # Support is averaged over so many each way.
 _ANGLES = 180  # To a half turn.
 _DOUBT_ANGLES = 2  # A pixel votes for so many each way from its own.
-_CANDIDATES = 12  # Each pair of sides is sought among so many lines,
+_CANDIDATES = 14  # Each pair of sides is sought among so many lines,
 _FAN_DEGREES = 60  # within this of its axis.
 
 
 def without_writing(colours: Tensor) -> Tensor:
-    """The closing of (B, C, H, W)."""
-    planes = colours.flatten(0, 1)
-    dilated = p.dilate(planes, _THIN_PIXELS, _THIN_PIXELS)
-    return p.erode(dilated, _THIN_PIXELS, _THIN_PIXELS).view_as(colours)
+    """The closing of (B, C, H, W), and then its opening, which takes light marks and glints."""
+    planes = p.dilate(colours.flatten(0, 1), _THIN_PIXELS, _THIN_PIXELS)
+    planes = p.erode(planes, 2 * _THIN_PIXELS, 2 * _THIN_PIXELS)
+    return p.dilate(planes, _THIN_PIXELS, _THIN_PIXELS).view_as(colours)
 
 
 def edges_of(surfaces: Tensor) -> Tensor:
@@ -41,13 +45,26 @@ def edges_of(surfaces: Tensor) -> Tensor:
     return torch.where(lighter < 0, -edges, edges) / 2
 
 
+def clutter_of(edges: Tensor) -> Tensor:
+    """(B, H, W) from 0 to 1: where surfaces break, as they do not within a sheet."""
+    return ramp(edges.square().sum(1).sqrt(), *_CLUTTER_SHARES)
+
+
+def _beside_plain(clutter: Tensor) -> Tensor:
+    """The weight of a vote: 1 at the rim of a wide plain surface, and little amid a pattern."""
+    broken = p.dilate(clutter, _PLAIN_PIXELS, _PLAIN_PIXELS)
+    reach = _PLAIN_PIXELS * 3 // 2 + 3  # As far as into the corner of a sheet that is turned.
+    return 1 - p.erode(broken, reach, reach) * (1 - _PATTERN_WEIGHT)
+
+
 def _votes(edges: Tensor, reach: int) -> Tensor:
     """(B, angles, offsets), for normals from +x toward +y."""
     dx, dy = edges.unbind(1)
     size = (dx * dx + dy * dy).sqrt()
     # Only the crest of an edge votes, so that a wide shadow counts no more than a sharp side.
     crest = torch.where(dx.abs() > dy.abs(), p.dilate(size, 0, 1), p.dilate(size, 1, 0))
-    weight = (ramp(size, _FAINT_STEP_SHARE, _FULL_STEP_SHARE) * (size >= crest)).flatten(1)
+    weight = ramp(size, _FAINT_STEP_SHARE, _FULL_STEP_SHARE) * (size >= crest)
+    weight = (weight * _beside_plain(clutter_of(edges))).flatten(1)
     height, width = size.shape[1:]
     x, y = steps(width, dx) - (width - 1) / 2, steps(height, dx)[:, None] - (height - 1) / 2
     own = (safe_atan2(dy, dx) * (_ANGLES / math.pi)).round()
@@ -99,21 +116,37 @@ def crossing(a: Tensor, b: Tensor) -> Tensor:
     return torch.stack([ao * bs - as_ * bo, ac * bo - ao * bc], -1) / area[..., None]
 
 
-def support_along(edges: Tensor, lines: Tensor) -> Tensor:
-    """(B, N, T) from -1 to 1, for even steps along (sin, -cos), with the line's foot in the middle.
-
-    It is positive where an edge runs along the line with its lighter side toward the normal.
-    """
-    height, width = edges.shape[2:]
+def _along(lines: Tensor, height: int, width: int, aside: float = 0) -> tuple[Tensor, Tensor]:
+    """x and y (B, N, T) at even steps along (sin, -cos), with the line's foot in the middle."""
     reach = math.ceil(math.hypot(height, width) / 2)
-    t = steps(2 * reach + 1, edges) - reach
+    t = steps(2 * reach + 1, lines) - reach
     cos, sin, offset = lines[..., None].unbind(2)
-    best = torch.zeros_like(cos * t)
+    x, y = (offset + aside) * cos + t * sin, (offset + aside) * sin - t * cos
+    return x + (width - 1) / 2, y + (height - 1) / 2
+
+
+def support_along(edges: Tensor, lines: Tensor) -> Tensor:
+    """(B, N, T) from -1 to 1, which is positive where the lighter side is toward the normal."""
+    cos, sin, _ = lines[..., None].unbind(2)
+    best = torch.zeros_like(cos)
     for aside in -1.5, 0, 1.5:
-        x = (offset + aside) * cos + t * sin + (width - 1) / 2
-        dx, dy = sample(edges, x, (offset + aside) * sin - t * cos + (height - 1) / 2).unbind(1)
-        across, along = dx * cos + dy * sin, dx * sin - dy * cos
-        here = ramp(across.abs() - 2 * along.abs(), _FAINT_STEP_SHARE / 2, _FULL_STEP_SHARE / 2)
+        dx, dy = sample(edges, *_along(lines, *edges.shape[2:], aside)).unbind(1)
+        # The steps across a line cancel in a texture, and add up along a side.
+        across, along = (
+            box_sums(step, _ALONG_PIXELS, _ALONG_PIXELS, -1) / (2 * _ALONG_PIXELS + 1)
+            for step in (dx * cos + dy * sin, (dx * sin - dy * cos).abs())
+        )
+        here = ramp(across.abs() - 2 * along, _FAINT_STEP_SHARE / 2, _FULL_STEP_SHARE / 2)
         here = here * across.sign()
         best = torch.where(here.abs() > best.abs(), here, best)
     return best
+
+
+def swept_along(values: Tensor, lines: Tensor) -> Tensor:
+    """(B, N, T): what each step adds to the sum of (B, H, W) inside a clockwise outline.
+
+    By Green's theorem that is the sum of its row up to there, times the step in y.
+    """
+    x, y = _along(lines, *values.shape[1:])
+    rows = F.pad(values.cumsum(2), (1, 0, 1, 1))[:, None]
+    return sample(rows, x + 0.5, y + 1, "border")[:, 0] * -lines[..., :1]
