@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 from PIL import Image
 
@@ -17,6 +18,15 @@ def _tile(image: Any, height: int) -> Image.Image:
     array = array if array.ndim == 2 else array[0] if len(array) == 1 else array.transpose(1, 2, 0)
     width = round(array.shape[1] * height / array.shape[0])
     return Image.fromarray(array).resize((min(max(width, 1), _WIDTH // 3), height))
+
+
+def outlined(page: np.ndarray, lines: Any) -> np.ndarray:
+    """A grey page with the polygons of its `lines`, as (3, H, W)."""
+    picture = cv2.cvtColor(page, cv2.COLOR_GRAY2RGB)
+    for i, polygon in enumerate(lines.polygons):
+        colour = [(220, 0, 0), (0, 130, 0), (0, 0, 220)][i % 3]
+        cv2.polylines(picture, [polygon.round().int().numpy()], True, colour, len(page) // 400 + 1)
+    return picture.transpose(2, 0, 1)
 
 
 def save(path: Path, cases: Sequence[Sequence[Any]], most: int = 60) -> None:

@@ -87,7 +87,7 @@ def works(root: Path, count: int) -> dict[str, list[Work]]:
         "text.(band|hough|marks|slant|word)": on_words,
         "text": on_words + on_lines,
         "pages.(skew|orientation)": [partial(tn.PageNorm(256, upright=True), pages)],
-        "pages.(refining|sheet|sides)": [partial(tn.SheetNorm(64), photos)],
+        "pages.(refining|sheet|sides|vetoes|writing)": [partial(tn.SheetNorm(64), photos)],
         "pages": [partial(line_maps, pages)],
     }
 

@@ -49,14 +49,6 @@ def page_edits(read: Recognizer, page: np.ndarray, row: dict, lines: tn.Lines, g
     )
 
 
-def drawn(page: np.ndarray, lines: tn.Lines) -> np.ndarray:
-    picture = cv2.cvtColor(page, cv2.COLOR_GRAY2RGB)
-    for i, polygon in enumerate(lines.polygons):
-        colour = [(220, 0, 0), (0, 130, 0), (0, 0, 220)][i % 3]
-        cv2.polylines(picture, [polygon.round().int().numpy()], True, colour, 4)
-    return picture.transpose(2, 0, 1)
-
-
 def error_rates(args: argparse.Namespace, pages: list, detect: peers.Detector) -> None:
     read, journal, rows = Recognizer(), common.Journal(args, "lines"), []
 
@@ -97,7 +89,7 @@ def error_rates(args: argparse.Namespace, pages: list, detect: peers.Detector) -
     worst = np.argsort((errors["labelled polygons"] - errors["find_lines"]) / lengths)[:14]
     contact.save(
         args.out / "lines-worst.png",
-        [[drawn(pages[i][0], tn.find_lines(pages[i][0]))] for i in worst],
+        [[contact.outlined(pages[i][0], tn.find_lines(pages[i][0]))] for i in worst],
     )
 
 

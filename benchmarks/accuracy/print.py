@@ -46,14 +46,6 @@ def score(scan: scans.Scan) -> Score:
     return Score(lines, len(lines) / len(hits), whole.mean(), warned)
 
 
-def drawn(page: np.ndarray, lines: tn.Lines) -> np.ndarray:
-    picture = cv2.cvtColor(page, cv2.COLOR_GRAY2RGB)
-    for i, polygon in enumerate(lines.polygons):
-        colour = [(220, 0, 0), (0, 130, 0), (0, 0, 220)][i % 3]
-        cv2.polylines(picture, [polygon.round().int().numpy()], True, colour, len(page) // 700 + 1)
-    return picture.transpose(2, 0, 1)
-
-
 def summary(name: str, scores: list[Score]) -> dict:
     lost = [s.warned for s in scores if s.loss >= 0.2]
     return {
@@ -83,7 +75,8 @@ def main() -> None:
     common.report(args, "print", [*rows, summary("all print", scores[:printed])])
     worst = np.argsort([-max(s.loss, s.ratio - 1) for s in scores])[:20]
     contact.save(
-        args.out / "print-worst.png", [[drawn(pages[i].image, scores[i].lines)] for i in worst]
+        args.out / "print-worst.png",
+        [[contact.outlined(pages[i].image, scores[i].lines)] for i in worst],
     )
 
 

@@ -148,34 +148,44 @@ RULES: dict[str, dict[str, dict[str, dict[str, object]]]] = {
         "pages.orientation": {
             "margins vote": {"_MARGIN_WEIGHT": 0.0},
             "arms vote": {"_ARMS_WEIGHT": 0.0},
+            "a bare foot votes": {"_TOP_WEIGHT": 0.0},
+            "the desk is muted": {"_DESK_WEIGHT": 1.0},
+            "the letters' own slope": {"_ROWS_CORRELATION": BIG},
         },
     },
     "lines of pages": {
-        "pages.finder": {
+        "pages.finder": {"other sizes": {"_MOST_SEARCHES": 0}},
+        "pages.searches": {"slivers": {"_SLIVER_PITCHES": -BIG}},
+        "pages.profiles": {
             "filled valleys": {"_SHALLOW_SHARE": BIG},
-            "headings": {"_HEADING_LENGTH_PITCHES": BIG},
             "larger letters": {"_LARGER_FACTOR": BIG},
             "capitals": {"_CAPITAL_PITCHES": 0.0},
-            "slivers": {"_SLIVER_PITCHES": -BIG},
         },
+        "pages.claims": {
+            "dirt": {"_SMALLER_FACTOR": 0.0},
+            "textures": {"_TEXTURE_SHARE": BIG},
+            "loops below a line": {"_LOOP_PITCHES": 0.0},
+        },
+        "pages.pictures": {"pictures": {"_LEAST_TILES": BIG}},
         "pages.ridges": {
             "gutters": {"_GUTTER_SHARE": -1.0},
             "bullets": {"_BULLET_PITCHES": -1.0},
             "loops": {"_LOOP_PITCHES": 0.0},
             "gaps before specks": {"_GAP_PER_PIECE": BIG},
         },
-        "pages.spacing": {
-            "dense profiles": {"_DENSEST_FACTOR": BIG},
-            "parts of letters": {"_UNBROKEN_SHARE": BIG},
-        },
+        "pages.spacing": {"dense profiles": {"_DENSEST_FACTOR": BIG}},
     },
     "sheets": {
         "pages.sheet": {
             "paper is light": {"_DARK_INSIDE_WEIGHT": 1.0},
             "edges past a corner": {"_OVERRUN_COST": 0.0},
             "opposite sides": {"_LEAST_OPPOSITE_COSINE": -1.0},
-            "its own writing is kept": {"_LETTER_PIXELS": BIG},
-            "any writing is kept": {"_LINE_PIXELS": BIG},
+            "clutter inside": {"_CLUTTER_COST": 0.0},
+        },
+        "pages.vetoes": {
+            "printed boxes": {"_SQUARE_SINE": 0.0},
+            "writing round it": {"_EVEN_SHARE": 0.0},
+            "rough margins": {"_ROUGH_SHARE": BIG},
         },
     },
 }

@@ -1,4 +1,4 @@
-"""SheetNorm beside the OpenCV recipe, and PageNorm(upright=True) on pages that were turned."""
+"""SheetNorm beside the OpenCV recipe, on generated scenes and on real photos and scans."""
 
 import argparse
 
@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from drawn_photos import photo_of
 from peers.pages import sheet_by_contours
-from text_cases import turned
+from scenes import TEST_SEED, photos
 
 import torchnorm as tn
 
-SHEET, UPRIGHT = tn.SheetNorm(), tn.PageNorm(upright=True)
+SHEET = tn.SheetNorm()
 SQUARE = np.float32([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
@@ -42,23 +42,64 @@ def loses_text(corners: np.ndarray | None, row: dict) -> bool:
     return corners is not None and min(cv2.pointPolygonTest(corners, p, True) for p in points) < -3
 
 
-def sheets(args: argparse.Namespace, forms: list, written: list) -> None:
-    photos = data.indexed(
+METHODS = {"Canny and contours": sheet_by_contours, "SheetNorm": ours}
+
+
+def cuts_text(corners: np.ndarray | None, truth: np.ndarray) -> bool:
+    """Whether it leaves out more of the sheet than its margins."""
+    inner = (truth + (truth.mean(0) - truth) * 0.15).tolist()
+    return corners is not None and min(cv2.pointPolygonTest(corners, p, False) for p in inner) < 0
+
+
+def outlined(image: np.ndarray) -> list[np.ndarray]:
+    picture = np.dstack([image] * 3) if image.ndim == 2 else image.copy()
+    if (corners := ours(image)) is not None:
+        cv2.polylines(picture, [np.int32(corners)], True, (255, 0, 0), len(image) // 150 + 1)
+    return [picture.transpose(2, 0, 1)]
+
+
+def generated(args: argparse.Namespace) -> None:
+    shots = [photos.photo(args.seed + i, args.data) for i in range(2 if args.quick else 240)]
+    scans = [photos.full_frame(args.seed + i).image for i in range(2 if args.quick else 140)]
+    rows = []
+    for name, find in METHODS.items():
+        found = [(find(shot.image), shot.corners) for shot in shots]
+        overlaps = np.array([jaccard(*pair) for pair in found])
+        cropped = [scan for scan in scans if find(scan) is not None]
+        rows.append(
+            {
+                "method": name,
+                f"sheets found, of {len(shots)}": int((overlaps >= 0.9).sum()),
+                "left whole": sum(corners is None for corners, _ in found),
+                "crops that lose text": sum(cuts_text(*pair) for pair in found),
+                f"full-frame scans cropped, of {len(scans)}": len(cropped),
+            }
+        )
+    common.report(args, "sheets-generated", rows)
+    worst = [*cropped, *(shots[i].image for i in np.argsort(overlaps))][:20]
+    contact.save(args.out / "sheets-generated-worst.png", list(map(outlined, worst)))
+
+
+def real(args: argparse.Namespace, forms: list, written: list) -> None:
+    shots = data.indexed(
         args.data / "pages/sheets.zip", slice(0, None, 12 if args.quick else 1), "RGB"
     )
-    photos, rows = [(x, row["corners"]) for x, row in photos if row["corners"]], []
-    for name, find in ("Canny and contours", sheet_by_contours), ("SheetNorm", ours):
-        overlaps = np.array([jaccard(find(x), truth) for x, truth in photos])
+    shots, rows = [(x, row["corners"]) for x, row in shots if row["corners"]], []
+    for name, find in METHODS.items():
+        overlaps = np.array([jaccard(find(x), truth) for x, truth in shots])
         lost = [loses_text(find(x), row) for x, row in written]
-        rows.append({
-            "method": name,
-            f"sheets found, of {len(photos)}": int((overlaps >= 0.9).sum()),
-            f"forms cropped, of {len(forms)}": sum(find(x) is not None for x, _ in forms),
-            f"pages that lose text, of {len(written)}": sum(lost),
-        })  # fmt: skip
+        rows.append(
+            {
+                "method": name,
+                f"sheets found, of {len(shots)}": int((overlaps >= 0.9).sum()),
+                f"forms cropped, of {len(forms)}": sum(find(x) is not None for x, _ in forms),
+                f"pages that lose text, of {len(written)}": sum(lost),
+            }
+        )
     common.report(args, "sheets", rows)
-    worst = [tn.read(photos[i][0]) for i in np.argsort(overlaps)]
-    contact.save(args.out / "sheets-worst.png", [(x, SHEET(x)) for x in worst])
+    contact.save(
+        args.out / "sheets-worst.png", [outlined(shots[i][0]) for i in np.argsort(overlaps)]
+    )
 
     rows = []
     for focal in 0.7, 0.78, 0.86:
@@ -75,40 +116,13 @@ def sheets(args: argparse.Namespace, forms: list, written: list) -> None:
     common.report(args, "sheets-proportions", rows)
 
 
-def upright(args: argparse.Namespace, sets: dict[str, list]) -> None:
-    rng, rows = np.random.default_rng(0), []
-    for name, pages in sets.items():
-        truths = np.tile([0, 90, 180, 270], len(pages)) + rng.uniform(-5, 5, 4 * len(pages))
-        matrices = torch.stack(
-            [UPRIGHT.estimate(turned(pages[i // 4][0], t)).matrix for i, t in enumerate(truths)]
-        )
-        found = torch.atan2(matrices[:, 0, 1], matrices[:, 0, 0]).rad2deg().numpy()
-        right = np.abs((found - truths + 180) % 360 - 180) < 10
-        wrong = ~right & (np.abs(found) > 45)
-        rows.append(
-            {
-                "pages": name,
-                "upright, %": 100 * right.mean(),
-                "turned wrongly, %": 100 * wrong.mean(),
-            }
-        )
-    common.report(args, "upright", rows)
-
-
 def main() -> None:
-    args = common.parse(common.parser(__doc__))
-    part = slice(0, None, 24 if args.quick else 2)
-    forms, written = (
-        data.indexed(args.data / f"pages/{name}.zip", part if args.quick else slice(None))
-        for name in ("forms", "written")
-    )
-    sheets(args, forms, written)
-    stained = data.indexed(args.data / "pages/stained.zip", part)
-    # Two of these lie on their side, and one is in a script that runs from the right.
-    latin = [
-        page for page in stained if page[1]["file"] not in ("0024.jpeg", "0034.jpeg", "0042.jpeg")
-    ]
-    upright(args, {"written": written, "forms": forms, "stained fragments": latin})
+    parser = common.parser(__doc__)
+    parser.add_argument("--seed", type=int, default=TEST_SEED, help="the first scene's")
+    args = common.parse(parser)
+    generated(args)
+    part = slice(0, None, 24 if args.quick else 1)
+    real(args, *(data.indexed(args.data / f"pages/{n}.zip", part) for n in ("forms", "written")))
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ def clutter(picture: np.ndarray, rng: np.random.Generator, corners: np.ndarray) 
 
 
 def lit(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Under uneven light, at times with the shadow of a hand or a phone, and as a camera saves it."""
+    """Under uneven light, at times with the shadow of a phone, and as a camera saves it."""
     shape = picture.shape[:2]
     light = 1 - 0.07 * np.abs(_noise(rng, shape, 700, 700) + 1)
     if rng.random() < 0.35:

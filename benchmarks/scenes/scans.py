@@ -160,7 +160,7 @@ def printed(seed: int, kind: str = "", align: str = "", script: str = "") -> Sca
 
 @functools.cache
 def _writers(folder: Path) -> list[list[list[np.ndarray]]]:
-    """Each writer's words, as strokes that start at x = 0, in units of the writer's usual height."""
+    """Each writer's words, as strokes that start at x = 0, in units of their usual height."""
     found: dict[str, list] = {}
     for row in data.unipen(folder, "words-pap") + data.unipen(folder, "words-nic"):
         strokes = [np.float32(stroke) * [1, -1] for stroke in row["strokes"] if len(stroke)]
@@ -194,12 +194,13 @@ def written(seed: int, folder: Path) -> Scan:
     for y in np.arange(2 * pitch, height * rng.choice([0.45, 0.92, 0.92]), pitch):
         x = start = width * 0.08 + rng.normal(0, 0.15) * pitch
         last, own = width * rng.choice([0.94] * 5 + [0.55]), slope + rng.normal(0, 0.004)
-        for _ in range(20):
+        while True:
             word = [stroke @ lean for stroke in words[rng.integers(len(words))]]
-            if (end := x + unit * max(stroke[:, 0].max() for stroke in word)) < last:
-                lines = [np.int32(16 * (s * unit + [x, y + own * (x - start)])) for s in word]
-                cv2.polylines(page, lines, False, 0, pen, cv2.LINE_AA, 4)
-                x = end + unit * rng.uniform(0.4, 0.8)
+            if (end := x + unit * max(stroke[:, 0].max() for stroke in word)) > last:
+                break
+            lines = [np.int32(16 * (s * unit + [x, y + own * (x - start)])) for s in word]
+            cv2.polylines(page, lines, False, 0, pen, cv2.LINE_AA, 4)
+            x = end + unit * rng.uniform(0.4, 0.8)
         if x > start:
             middles.append([[start, y], [x - 0.8 * unit, y + own * (x - start)]])
     for y in np.arange(2.2 * pitch, height, pitch) if rng.random() < 0.3 else ():

@@ -9,14 +9,15 @@ import matplotlib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-FONTS = (
-    "DejaVuSans DejaVuSans-Bold DejaVuSansMono DejaVuSerif DejaVuSerif-Italic STIXGeneral "
-    "STIXGeneralBol STIXGeneralItalic cmr10 cmss10 cmtt10 default"
-).split()
+FONTS = [
+    *(f"DejaVu{style}" for style in ("Sans", "Sans-Bold", "SansMono", "Serif", "Serif-Italic")),
+    *(f"STIXGeneral{style}" for style in ("", "Bol", "Italic")),
+    *("cmr10", "cmss10", "cmtt10", "default"),
+]
 #: Letters by their frequency, for words of other scripts. DejaVu Sans has them all.
 SCRIPTS = {
     "hebrew": "יייייווווווההההההממממלללללרררראאאתתתבבבשששננםםעעדדככקחפסןצגטזךףץ",
-    "cyrillic": "ооооооеееееааааииииннннттттсссрррввввлллккммддппууяыьгзбчйхжшюцщэф",  # noqa: RUF001
+    "cyrillic": "ооооооеееееааааииииннннттттсссрррввввлллккммддппууяыьгзбчйхжшюцщэф",
 }
 
 

@@ -15,13 +15,17 @@ from pathlib import Path
 import common
 import cv2
 import data
+import numpy as np
 import peers
 import torch
 import torch.nn.functional as F
+from scenes import scans
+from scenes.typesetting import Sheet
 from torch import Tensor
 
 import torchnorm as tn
 from torchnorm.dispatch import compiling
+from torchnorm.pages.lines import find_quietly
 
 METHODS = {
     **{
@@ -92,7 +96,6 @@ def text(lines: int, page: tuple[int, int]) -> list[dict]:
     steps = {
         "PageNorm, upright": tn.PageNorm(upright=True),
         "SheetNorm": tn.SheetNorm(),
-        "find_lines": lambda x: tn.find_lines(x[0]),
     }
     calls |= {k: [partial(f, sheet(*shape)) for shape in (page, large)] for k, f in steps.items()}
     rows = [{"MB": name} for name in calls]
@@ -101,6 +104,35 @@ def text(lines: int, page: tuple[int, int]) -> list[dict]:
             with tn.backend(backend):
                 for case, call in zip(("usual", "10x pixels"), calls[row["MB"]], strict=True):
                     row[f"{backend}, {case}"] = peak(call)[0]
+    return rows
+
+
+def page_lines(shape: tuple[int, int]) -> list[dict]:
+    """`find_lines` on a page, and on one that holds ten times as much of the same."""
+
+    def printed(height: int, width: int) -> np.ndarray:
+        sheet = Sheet(np.random.default_rng(0), (width, height))
+        for left in range(0, width - 300, 400):
+            sheet.paragraphs((left + 20, 20, left + 380, height - 20), 14, 1.3, "left")
+        return np.array(sheet.picture)
+
+    def noise(height: int, width: int) -> np.ndarray:
+        return np.random.default_rng(0).integers(0, 256, (height, width), np.uint8)
+
+    def blobs(height: int, width: int) -> np.ndarray:
+        return np.uint8(cv2.GaussianBlur(noise(height, width), (0, 0), 3) > 120) * np.uint8(255)
+
+    def screen(height: int, width: int) -> np.ndarray:
+        tones = noise(height // 100 + 1, width // 100 + 1)
+        return scans.halftone(cv2.resize(tones, (width, height)), 10)
+
+    rows = []
+    shapes = {"usual": shape, "10x pixels": [round(side * 10**0.5) for side in shape]}
+    for name, draw in ("text", printed), ("noise", noise), ("blobs", blobs), ("halftone", screen):
+        rows.append({"find_lines": name})
+        for case, sides in shapes.items():
+            megabytes, seconds = peak(partial(find_quietly, draw(*sides)))
+            rows[-1] |= {f"MB, {case}": megabytes, f"ms, {case}": 1e3 * seconds}
     return rows
 
 
@@ -151,6 +183,7 @@ def main() -> None:
         common.report(args, "memory", child.submit(growth, batch, names).result())
         sizes = (1, (120, 90)) if args.quick else (16, (1200, 850))
         common.report(args, "memory-text", child.submit(text, *sizes).result())
+        common.report(args, "memory-lines", child.submit(page_lines, sizes[1]).result())
         common.report(args, "memory-strokes", child.submit(pen, batch).result())
         common.report(
             args, "memory-photo", child.submit(photo, 120 if args.quick else 3000).result()

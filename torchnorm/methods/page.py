@@ -24,13 +24,17 @@ _SLACK = 0.01
 
 
 def _reframed(
-    warp: Warp, x: Batch, size: tuple[int, int] | None, quarters: Tensor | None, expand: bool
+    warp: Warp,
+    x: Batch,
+    size: tuple[int, int] | None,
+    angle: Tensor,
+    quarters: Tensor | None,
+    expand: bool,
 ) -> Warp:
-    """The same turn of `x`, and so many `quarters` more, which take the page's frame along.
+    """A turn of `x` by `angle`, and so many `quarters` more, which take the page's frame along.
 
     That frame is shrunk into `size`, or else becomes the output's. It grows first to `expand`.
     """
-    angle = skew_of(warp)
     cos = angle.cos()
     sin = angle.sin()
     across = torch.zeros_like(angle)
@@ -128,9 +132,11 @@ class PageNorm(Normalizer):
         )
         if not (self.upright or self.expand) or not valid.numel():
             return warp
-        quarters = None
+        angle, quarters = skew_of(warp), None
         if self.upright:
-            sideways, flipped, clear = find_orientation(one_size(x), skew_of(warp))
+            sideways, flipped, clear, slope = find_orientation(one_size(x), angle)
+            # On a photo, the sheet's edge or the desk's grain may have passed for the lines.
+            angle = torch.where(warp.valid & ((angle + slope).abs() <= most), angle + slope, angle)
             warp = warp.replace(valid=warp.valid & clear)
             quarters = (sideways + 2 * flipped).to(matrix.dtype) * warp.valid
-        return _reframed(warp, x, self.size, quarters, self.expand)
+        return _reframed(warp, x, self.size, angle, quarters, self.expand)

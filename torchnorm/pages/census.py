@@ -52,7 +52,7 @@ class Census:
         """A line that is several rows counts for the middle one alone."""
         if self.weight.sum() < WORD_STEMS:
             return 1.0
-        if not curves.count:
+        if not curves.total:
             return 0.0
         line, held, crosses, _ = claims_on(self.stems, curves)
         ink = self._ink()
@@ -61,7 +61,7 @@ class Census:
     def settle(self, curves: Curves) -> None:
         """No more lines are sought where these are."""
         held = ~claims_on(self.stems, curves).free
-        if (held & self.sought).sum() > max(self.sought.sum() * _PROGRESS_SHARE, WORD_STEMS):
+        if (held & self.sought).sum() > (self.sought.sum() * _PROGRESS_SHARE).clamp(min=WORD_STEMS):
             self.untried |= self.sought
         self.untried &= ~held
 
@@ -87,7 +87,7 @@ class Census:
         return None
 
     def _narrowed(self, pitch: float) -> Box:
-        """The box of those that are `sought`. A sparse one keeps the fuller side of its widest gap."""
+        """The box of those `sought`. A sparse one keeps the fuller side of its widest gap."""
         points = torch.stack(self.stems[:2])
         while True:
             places = points[:, self.sought].sort()[0]

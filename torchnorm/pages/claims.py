@@ -45,7 +45,7 @@ class Claims(NamedTuple):
 
 
 def claims_on(stems: Stems, curves: Curves) -> Claims:
-    if not curves.count:
+    if not curves.total:
         nothing = torch.zeros_like(stems.x).bool()
         return Claims(nothing.long(), nothing, nothing, ~nothing)
     line, apart = neighbours(curves, stems.x, stems.y, curves.step, curves.pitch / 4)
@@ -78,10 +78,10 @@ def tally(curves: Curves, stems: Stems) -> Tally:
     line, held, crosses, _ = claims_on(stems, curves)
     pitch = curves.pitch[line]
     length = torch.minimum(stems.length, pitch * _LONGEST_PITCHES)
-    crossing = sums_by(line, length * crosses, curves.count)
+    crossing = sums_by(line, length * crosses, curves.total)
 
     def mean(values: Tensor) -> Tensor:
-        return safe_divide(sums_by(line, values * length * crosses, curves.count), crossing)
+        return safe_divide(sums_by(line, values * length * crosses, curves.total), crossing)
 
     away = stems.y - curves.at(stems.x, line)
     away = away - mean(away)[line]
@@ -92,13 +92,13 @@ def tally(curves: Curves, stems: Stems) -> Tally:
     )
     levels = levels.minimum(levels[2])[:, line]
     reaches = (away - torch.stack([-levels, levels])).abs() < length / 2
-    beside = sums_by(line, (reaches & held).movedim(2, 0).to(away.dtype), curves.count).amax(2)
-    number = sums_by(line, crosses.to(away.dtype), curves.count)
+    beside = sums_by(line, (reaches & held).movedim(2, 0).to(away.dtype), curves.total).amax(2)
+    number = sums_by(line, crosses.to(away.dtype), curves.total)
     return Tally(
         number,
         found,
         mean(stems.strength),
-        safe_divide(crossing, sums_by(line, length * held, curves.count)),
+        safe_divide(crossing, sums_by(line, length * held, curves.total)),
         safe_divide(crossing, curves.length),
         safe_divide(beside, number[:, None]),
     )
@@ -109,7 +109,7 @@ def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor
 
     One that is not sound is kept, unless a search at another pitch does better.
     """
-    own = steps(curves.count, curves.y).long()
+    own = steps(curves.total, curves.y).long()
     other, apart = neighbours(curves, *curves.middle, curves.step, own=own)
     apart, side = (apart / curves.pitch.min()).min(0)
     size = found.stem / curves.pitch

@@ -43,7 +43,7 @@ class Curves(NamedTuple):
     pitch: Tensor  # (N,): the distance from line to line that suits each one's letters
 
     @property
-    def count(self) -> int:
+    def total(self) -> int:
         return len(self.pitch)
 
     @property
@@ -67,7 +67,7 @@ class Curves(NamedTuple):
 
     def at(self, x: Tensor, line: Tensor | None = None) -> Tensor:
         """The y at `x`, which is (N, K), or else a vector with the `line` of each."""
-        line = steps(self.count, x).long()[:, None] if line is None else line
+        line = steps(self.total, x).long()[:, None] if line is None else line
         share = safe_divide(x - self.ends[line, 0], self.length[line]).clamp(0, 1) * (KNOTS - 1)
         knot = share.long().clamp(max=KNOTS - 2)
         return torch.lerp(self.y[line, knot], self.y[line, knot + 1], share - knot)
@@ -103,7 +103,7 @@ def neighbours(
     Lines reach a `margin` past their ends, and x counts in multiples of `step`. A point's `own`
     line is passed over. Where there is none, the distance is infinite.
     """
-    if not curves.count:
+    if not curves.total:
         nowhere = x.new_full((2, *x.shape), torch.inf)
         return torch.zeros_like(nowhere).long(), nowhere
     line, column, level = curves.stations(step, margin)

@@ -71,7 +71,7 @@ def lines_of(x: Tensor) -> Found:
     coverage = census.coverage(every, torch.cat([found.tally.is_row for found in searches]))
     result = Found([], [], reading_order(every), coverage)
     for view, steep, curves, *_ in searches:
-        own = steps(curves.count, steep).long() + len(result.polygons)
+        own = steps(curves.total, steep).long() + len(result.polygons)
         bases, polygons = _shapes(view, steep, every, own)
         result.baselines.extend(bases)
         result.polygons.extend(polygons)
@@ -91,7 +91,8 @@ def lines_in(x: Tensor, quads: Tensor) -> Found:
     start = torch.where(level[:, None], start, corner)
     end = torch.where(level[:, None], end, torch.stack([far[:, 0], corner[:, 1]], 1))
     pitches = torch.where(level, heights, (far - corner).amin(1)) / _QUAD_PITCHES
-    curves = straight(*torch.stack([start, end], 1).unbind(2), pitches)
+    ends = torch.stack([start, end], 1)
+    curves = straight(ends[..., 0], ends[..., 1], pitches)
 
     view = view_of(x, cell_for(pitch := float(pitches.median())))
     bases, polygons = list(quads[:, [3, 2]]), list(quads)

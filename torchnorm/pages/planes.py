@@ -38,7 +38,8 @@ def cell_greys(x: Tensor, cell: int) -> Tensor:
 
 def small_grey(x: Tensor, cell: int) -> Tensor:
     """The same from 0 to 1, as (B, h, w)."""
-    return unit_range(grey := cell_greys(x, cell), *range_of(grey))[:, 0]
+    grey = cell_greys(x, cell)
+    return unit_range(grey, *range_of(grey))[:, 0]
 
 
 def box_sums(x: Tensor, before: int, after: int, dim: int) -> Tensor:

@@ -33,7 +33,7 @@ def profiles_of(steep: Tensor, curves: Curves) -> Tensor:
     away = (steps(2 * _PROFILE_STEPS + 1, steep) / _PROFILE_STEPS - 1) * curves.pitch[line, None]
     x = column[None, :, None] + 0.5 / wide - 0.5
     found = sample(soft[None], x.to(y.dtype), (y[:, None] + away)[None])[0, 0]
-    return box_sums(sums_by(line, found, curves.count), 1, 1, -1)
+    return box_sums(sums_by(line, found, curves.total), 1, 1, -1)
 
 
 def stands_alone(curves: Curves, profiles: Tensor) -> Tensor:

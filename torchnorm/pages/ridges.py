@@ -141,7 +141,7 @@ def _joined(pieces: Curves, gutter: Tensor, rows: float) -> Tensor:
 
 def _hosts(lines: Curves, rows: float) -> Tensor:
     """The longer line that each is only an ascender or a capital of, or else the line itself."""
-    own = steps(lines.count, lines.y).long()
+    own = steps(lines.total, lines.y).long()
     other, apart = neighbours(lines, *lines.middle, 1, _COLUMNS_PER_PITCH, own)
     apart, side = torch.where(lines.length[other] > lines.length * 1.5, apart, torch.inf).min(0)
     return torch.where(apart < rows * _LOOP_PITCHES, other[side, own], own)
@@ -153,13 +153,13 @@ def _linked(
     """The line of each cell, from its piece, and the lines."""
     lines = _traced(row, column, piece, weight, rows)
     for _ in range(2):
-        count = lines.count
+        count = lines.total
         if (joins := _joined(lines, gutter, rows)).max() + 1 < count:
             lines = _traced(row, column, piece := joins[piece], weight, rows)
         if (off := (hosts := _hosts(lines, rows))[piece] != piece).any():
             weight = torch.where(off, weight * 1e-3, weight)  # A loop must not bend its line.
             lines = _traced(row, column, piece := roots(hosts)[piece], weight, rows)
-        if lines.count == count:
+        if lines.total == count:
             break
     return piece, lines
 
@@ -193,7 +193,7 @@ def find_ridges(steep: Tensor, pitch: float, whole: Tensor) -> Curves | None:
     row, column, piece = row[kept], column[kept], piece[kept].unique(return_inverse=True)[1]
     weight, band = soft[row, column], band[kept]
     line, lines = _linked(row, column, piece, weight, gutter, rows)
-    written = sums_by(line, band, lines.count) > pitch * _LETTER_EDGE
+    written = sums_by(line, band, lines.total) > pitch * _LETTER_EDGE
     ends = (lines.ends + lines.ends.new_tensor([0, 1])) * wide - 0.5
     curves = Curves(ends, (lines.y + 0.5) * tall - 0.5, torch.full_like(lines.pitch, pitch))
     return curves.select(written) if written.any() else None

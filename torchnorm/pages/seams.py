@@ -90,7 +90,7 @@ def _outlines(ink: Tensor, curves: Curves, every: Curves, own: Tensor) -> list[T
 def outlines(ink: Tensor, every: Curves, chosen: Tensor) -> list[Tensor]:
     """A clockwise polygon on `ink` (H, W) for the `chosen` indices of `every` line of a page."""
     lengths, order = (every.length / every.pitch + 1)[chosen].sort(descending=True)
-    polygons = {}
+    polygons: dict[int, Tensor] = {}
     while len(order):
         count = max(int((lengths * _LENGTHS_FACTOR >= lengths[0]).sum()), _FEW_LINES)
         some = chosen[order[:count]]

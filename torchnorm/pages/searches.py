@@ -42,7 +42,7 @@ class Search(NamedTuple):
         )
 
     def unlike(self, place: Place) -> Curves:
-        """The sound lines of another size than the `place`'s. The rest may be parts of its lines."""
+        """The sound lines of another size than the `place`'s, which can be no parts of its own."""
         alike = (self.tally.stem / place.length).log().abs() < math.log(_SAME_SIZE_FACTOR)
         return self.curves.select(self.sound & ~alike)
 
@@ -89,12 +89,12 @@ def search(view: View, pitch: float, known: Curves, page: View) -> Search | None
     """The lines of this pitch outside the `known` ones. The `page`'s own view has the main text."""
     free = claims_on(view.stems, known).free
     whole = view.steep(pitch / view.cell)
-    steep = whole * view.crests.mask(free, whole) if known.count else whole
+    steep = whole * view.crests.mask(free, whole) if known.total else whole
     if (curves := find_ridges(steep, pitch / view.cell, whole)) is None:
         return None
     left, right = view.to_page(curves).ends.unbind(1)
     sliver = pitch * _SLIVER_PITCHES  # Of the desk, or of the facing page.
-    if not (curves := curves.select((right > sliver) & (left < view.page.shape[2] - sliver))).count:
+    if not (curves := curves.select((right > sliver) & (left < view.page.shape[2] - sliver))).total:
         return None
     if not (alone := stands_alone(curves, profiles := profiles_of(steep, curves))).any():
         return None
@@ -114,15 +114,15 @@ def search(view: View, pitch: float, known: Curves, page: View) -> Search | None
 
 def _crossing(stems: Stems, curves: Curves) -> Tensor:
     line, _, crosses, _ = claims_on(stems, curves)
-    return sums_by(line, stems.length * crosses, curves.count)
+    return sums_by(line, stems.length * crosses, curves.total)
 
 
 def without_rivals(searches: list[Search], stems: Stems) -> list[Search]:
     """Smaller lines within a larger one are either its rows, and stay, or else its fragments."""
     if len(searches) < 2:
-        return [search for search in searches if search.curves.count]
+        return [search for search in searches if search.curves.total]
     every = joined(*(search.curves for search in searches))
-    counts = [search.curves.count for search in searches]
+    counts = [search.curves.total for search in searches]
     source, _ = runs(torch.tensor(counts, device=every.y.device))
     kept = torch.ones_like(source).bool()
     for number in range(len(searches)):
@@ -135,7 +135,7 @@ def without_rivals(searches: list[Search], stems: Stems) -> list[Search]:
         host = host.gather(0, side)[0]
         within = (apart[0] < 0.5) & (guests.pitch < hosts.pitch[host] * _SAME_PITCH_FACTOR)
         if within.any():
-            rows = sums_by(host, _crossing(stems, guests) * within, hosts.count)
+            rows = sums_by(host, _crossing(stems, guests) * within, hosts.total)
             kept[own] = stays = rows <= _crossing(stems, hosts) * _ROWS_FACTOR
             kept[others] = ~(within & stays[host])
     pairs = zip(searches, kept.split(counts), strict=True)

@@ -116,8 +116,9 @@ def crossing(a: Tensor, b: Tensor) -> Tensor:
     return torch.stack([ao * bs - as_ * bo, ac * bo - ao * bc], -1) / area[..., None]
 
 
-def _along(lines: Tensor, height: int, width: int, aside: float = 0) -> tuple[Tensor, Tensor]:
+def _along(lines: Tensor, image: Tensor, aside: float = 0) -> tuple[Tensor, Tensor]:
     """x and y (B, N, T) at even steps along (sin, -cos), with the line's foot in the middle."""
+    height, width = image.shape[-2:]
     reach = math.ceil(math.hypot(height, width) / 2)
     t = steps(2 * reach + 1, lines) - reach
     cos, sin, offset = lines[..., None].unbind(2)
@@ -130,7 +131,7 @@ def support_along(edges: Tensor, lines: Tensor) -> Tensor:
     cos, sin, _ = lines[..., None].unbind(2)
     best = torch.zeros_like(cos)
     for aside in -1.5, 0, 1.5:
-        dx, dy = sample(edges, *_along(lines, *edges.shape[2:], aside)).unbind(1)
+        dx, dy = sample(edges, *_along(lines, edges, aside)).unbind(1)
         # The steps across a line cancel in a texture, and add up along a side.
         across, along = (
             box_sums(step, _ALONG_PIXELS, _ALONG_PIXELS, -1) / (2 * _ALONG_PIXELS + 1)
@@ -147,6 +148,6 @@ def swept_along(values: Tensor, lines: Tensor) -> Tensor:
 
     By Green's theorem that is the sum of its row up to there, times the step in y.
     """
-    x, y = _along(lines, *values.shape[1:])
+    x, y = _along(lines, values)
     rows = F.pad(values.cumsum(2), (1, 0, 1, 1))[:, None]
     return sample(rows, x + 0.5, y + 1, "border")[:, 0] * -lines[..., :1]

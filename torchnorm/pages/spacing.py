@@ -44,7 +44,7 @@ def _scale_of(slopes: Tensor) -> tuple[float, bool]:
 
 
 def text_scale(steep: Tensor) -> tuple[float, bool]:
-    """The pitch in the pixels of (H, W), and whether lines repeat at it or it only suits letters."""
+    """The pitch in the pixels of (H, W), and whether lines repeat at it, or it is a guess."""
     profiles = p.cell_sums(steep[None], 1, cells_along(steep.shape[1], _STRIPS))[0].cpu()
     scale = _LEAST_SCALE_PIXELS
     for _ in range(_ROUNDS):

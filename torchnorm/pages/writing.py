@@ -9,7 +9,7 @@ from ..text.edges import corner_steps, corners
 from .planes import ramp
 
 # Fitted; `benchmarks accuracy/sheets` measures them.
-_CELL_PIXELS = 8
+CELL_PIXELS = 8
 _CORNER_SHARES = 0.08, 0.2  # The lesser eigenvalue of the structure tensor, of their sum.
 _FINENESS = 0.15, 0.3  # The mean square of the steps, over the variance.
 _BIMODALITY = 0.55, 0.68  # Sarle's coefficient, which is 1 for two tones and 1/3 for a bell.
@@ -26,14 +26,14 @@ def find_writing(grey: Tensor) -> Tensor:
     """
 
     def mean(values: Tensor) -> Tensor:
-        return p.smooth(p.cell_means(values, _CELL_PIXELS, _CELL_PIXELS))
+        return p.smooth(p.cell_means(values, CELL_PIXELS, CELL_PIXELS))
 
     across, down = corner_steps(*corners(grey))
     xx, xy, yy = mean(across * across), mean(across * down), mean(down * down)
     lesser = (xx + yy) / 2 - (((xx - yy) / 2).square() + xy.square()).sqrt()
 
     light = mean(grey)
-    detail = grey - p.enlarge(light, _CELL_PIXELS, *grey.shape[1:])
+    detail = grey - p.enlarge(light, CELL_PIXELS, *grey.shape[1:])
     squares = detail * detail
     second, third, fourth = mean(squares), mean(squares * detail), mean(squares * squares)
     bimodality = safe_divide(third.square() + second**3, second * fourth)
