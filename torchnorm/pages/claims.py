@@ -29,7 +29,12 @@ _STRAY_DENSITY = 0.15  # and with less than this there is no writing at all.
 _WEAK_SHARE = 0.55  # Of a typical stroke's edge.
 _SHORT_PITCHES = 6.0  # Dirt can look like a line that is shorter than this,
 _FEW_STEMS = 40  # or that has fewer stems.
-_FLECK_STEMS = 4
+_FLECK_STEMS = 4  # A fleck has no more,
+_FIGURE_FACTOR = 1.15  # and they are shorter than a page number's, beside the usual ones.
+_SPECK_FACTOR = 0.35  # No letter at this pitch has shorter ones.
+_PRINT_SHARE = 0.82  # So much crosses the middles of most lines on a printed page,
+_PALE_SHARE = 0.7  # whose dirt is paler than this.
+_BODY_LINES = 3
 _LOOP_PITCHES = 0.9  # A ridge so near to a line
 _LOOP_FACTOR = 8.0  # that is so much longer may be one of its loops.
 WORD_STEMS = 8  # The fewest that are sought as text of another size.
@@ -104,38 +109,55 @@ def tally(curves: Curves, stems: Stems) -> Tally:
     )
 
 
+def _is_dirt(curves: Curves, found: Tally, usual: Tensor, sound: Tensor, alone: Tensor) -> Tensor:
+    """Speckle, flecks, the rough edge of a rule, and the details of a photo."""
+    size, length = found.stem / usual, curves.length / curves.pitch
+    weak, few = found.strength < _WEAK_SHARE, found.number <= _FLECK_STEMS
+    two_sided = found.beside.amin(1) > _SCATTER_SHARE
+    scattered = ~sound | two_sided
+    dirt = (size < _SMALLER_FACTOR) & (weak | scattered | few)
+    dirt |= (found.density < _STRAY_DENSITY) | (size < _SPECK_FACTOR)
+    dirt |= weak & scattered & (length < _SHORT_PITCHES)
+    dirt |= few & alone & (size < _FIGURE_FACTOR)
+    if found.share.median() > _PRINT_SHARE:  # Beside print, less is enough.
+        loose = found.share < _CROSSING_SHARE
+        dirt |= loose & (found.strength < _PALE_SHARE) & (length < _SHORT_PITCHES)
+        dirt |= (two_sided | ~found.is_row) & alone & (length < _SHORT_PITCHES / 2)
+    return dirt
+
+
+def _is_texture(curves: Curves, found: Tally) -> Tensor:
+    """Letters that are tall for their pitch reach to both sides too, and so do a few initials."""
+    filled = (found.beside.amin(1) > _TEXTURE_SHARE) & (found.stem < curves.pitch * _REACH_PITCHES)
+    return filled & ((found.strength < _WEAK_SHARE) | (found.number >= _FEW_STEMS / 2))
+
+
 def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor, Tensor]:
     """Of the lines at the page's main pitch: which may be writing, and which are sound.
 
     One that is not sound is kept, unless a search at another pitch does better.
     """
-    own = steps(curves.total, curves.y).long()
+    own, pitch = steps(curves.total, curves.y).long(), curves.pitch.min()
     other, apart = neighbours(curves, *curves.middle, curves.step, own=own)
-    apart, side = (apart / curves.pitch.min()).min(0)
-    size = found.stem / curves.pitch
-    sound = found.is_row & (size < _TALLEST_PITCHES) & (apart > _SPACING_PITCHES[0])
-    if (body := sound & (apart < _SPACING_PITCHES[1])).sum() < 3:
+    apart, side = (apart / pitch).min(0)
+    sound = found.is_row & (found.stem < curves.pitch * _TALLEST_PITCHES)
+    sound &= apart > _SPACING_PITCHES[0]
+    if (body := sound & (apart < _SPACING_PITCHES[1])).sum() < _BODY_LINES:
         body = curves.length >= curves.length.median()
     # The lower third, since larger letters fall into rows of any pitch and smaller ones do not.
     usual = found.stem[body].quantile(1 / 3)
-    sound &= (found.stem < usual * _LARGER_FACTOR) | (
-        found.stem < curves.pitch.min() * _ROOMY_PITCHES
-    )
+    sound &= found.stem < torch.maximum(usual * _LARGER_FACTOR, pitch * _ROOMY_PITCHES)
 
-    weak, smaller = found.strength < _WEAK_SHARE, found.stem < usual * _SMALLER_FACTOR
-    scattered = ~sound | (found.beside.amin(1) > _SCATTER_SHARE)
-    dirt = smaller & (weak | scattered | (found.number <= _FLECK_STEMS))
-    short = curves.length < curves.pitch * _SHORT_PITCHES
-    dirt |= weak & scattered & short
     loop = (apart < _LOOP_PITCHES) & (
         curves.length * _LOOP_FACTOR < curves.length[other[side, own]]
     )
-    dirt |= loop & (~sound | (found.number <= _FLECK_STEMS))
-    # Letters that are tall for their pitch reach to both sides too.
-    texture = (found.beside.amin(1) > _TEXTURE_SHARE) & (size < _REACH_PITCHES)
-    texture &= weak | (found.number >= _FEW_STEMS / 2)  # Initials do, and a number in a ring.
-    texture |= in_picture & (~sound | short | (found.share < _CROSSING_SHARE))
-    return ~(dirt | texture) & (found.density > _STRAY_DENSITY), sound
+    loop &= ~sound | (found.number <= _FLECK_STEMS)
+    plain = (
+        sound & (found.share > _CROSSING_SHARE) & (curves.length > curves.pitch * _SHORT_PITCHES)
+    )
+    alone = ~(sound[other[side, own]] & ((apart - 1).abs() < _SPACING_PITCHES[1] - 1))
+    dropped = _is_dirt(curves, found, usual, sound, alone) | _is_texture(curves, found)
+    return ~(dropped | loop | (in_picture & ~plain)), sound
 
 
 def judge_other(curves: Curves, found: Tally, in_picture: Tensor) -> Tensor:

@@ -24,6 +24,7 @@ _RULE_STEPS = 7  # A rule is followed in so many steps to the length that makes 
 _NEAR_BLOCKS = 2  # Where no edge so near is as strong, the typical one is weaker too,
 _PALEST_INK_SHARE = 0.7  # down to this. What is paler still may be the other side showing through.
 _DIMMEST_LIGHT_SHARE = 0.1  # In shade it is weaker in proportion, down to this.
+_SHADE_GRAIN_SHARE = 0.4  # And so much of the grain is let through, as letters are hardly stronger.
 
 
 class Strokes(NamedTuple):
@@ -54,7 +55,8 @@ def _typical(grey: Tensor, across: Tensor, down: Tensor) -> tuple[Tensor, Tensor
     calm = (means <= means.mean((1, 2), True)).to(size.dtype)
     # Dense print leaves no block calm, but most of its pixels are still plain paper.
     plain = size[:, ::3, ::7].flatten(1).median(1)[0][:, None, None] * _MEAN_PER_MEDIAN
-    return near.clamp(typical * _PALEST_INK_SHARE, typical), mean(means, calm).minimum(plain)
+    grain = mean(means, calm).minimum(plain) * (1 - (1 - light) * _SHADE_GRAIN_SHARE)
+    return near.clamp(typical * _PALEST_INK_SHARE, typical), grain
 
 
 def find_strokes(grey: Tensor, least: float = 0) -> Strokes:
