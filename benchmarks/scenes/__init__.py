@@ -3,4 +3,4 @@
 The page tools' constants are chosen on seeds under `TEST_SEED`, and figures come from the others.
 """
 
-TEST_SEED = 10_000
+TEST_SEED = 20_000

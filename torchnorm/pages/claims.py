@@ -33,8 +33,11 @@ _FLECK_STEMS = 4  # A fleck has no more,
 _FIGURE_FACTOR = 1.15  # and they are shorter than a page number's, beside the usual ones.
 _SPECK_FACTOR = 0.35  # No letter at this pitch has shorter ones.
 _PRINT_SHARE = 0.82  # So much crosses the middles of most lines on a printed page,
-_PALE_SHARE = 0.7  # whose dirt is paler than this.
-_BODY_LINES = 3
+_ROW_SHARE = 0.55  # on which a line with less than this is two rows,
+_PALE_SHARE = 0.7  # and dirt is paler than this.
+_BODY_LINES = 3  # So many make a passage,
+_PASSAGE_SHARE = 0.2  # if they have this of the length of all,
+_WIDE_PITCHES = 1.6  # and it has another pitch if they lie so far apart.
 _LOOP_PITCHES = 0.9  # A ridge so near to a line
 _LOOP_FACTOR = 8.0  # that is so much longer may be one of its loops.
 WORD_STEMS = 8  # The fewest that are sought as text of another size.
@@ -76,7 +79,12 @@ class Tally(NamedTuple):
     @property
     def is_row(self) -> Tensor:
         """Whether each is one row of letters, and not several."""
-        return self.beside.amax(1) < _BESIDE_SHARE
+        return (self.beside.amax(1) < _BESIDE_SHARE) & ((self.share > _ROW_SHARE) | ~self.is_print)
+
+    @property
+    def is_print(self) -> Tensor:
+        """Whether most are print, whose stems stand in one row as a hand's do not."""
+        return self.share.median() > _PRINT_SHARE
 
 
 def tally(curves: Curves, stems: Stems) -> Tally:
@@ -119,7 +127,7 @@ def _is_dirt(curves: Curves, found: Tally, usual: Tensor, sound: Tensor, alone: 
     dirt |= (found.density < _STRAY_DENSITY) | (size < _SPECK_FACTOR)
     dirt |= weak & scattered & (length < _SHORT_PITCHES)
     dirt |= few & alone & (size < _FIGURE_FACTOR)
-    if found.share.median() > _PRINT_SHARE:  # Beside print, less is enough.
+    if found.is_print:  # Beside print, less is enough.
         loose = found.share < _CROSSING_SHARE
         dirt |= loose & (found.strength < _PALE_SHARE) & (length < _SHORT_PITCHES)
         dirt |= (two_sided | ~found.is_row) & alone & (length < _SHORT_PITCHES / 2)
@@ -157,6 +165,15 @@ def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor
     )
     alone = ~(sound[other[side, own]] & ((apart - 1).abs() < _SPACING_PITCHES[1] - 1))
     dropped = _is_dirt(curves, found, usual, sound, alone) | _is_texture(curves, found)
+
+    # Smaller letters get a search of their own, and so does a passage with a wider spacing.
+    sound &= found.stem > usual * _SMALLER_FACTOR
+    wide = apart > _WIDE_PITCHES
+    if (
+        wide.sum() >= _BODY_LINES
+        and curves.length[wide].sum() > curves.length.sum() * _PASSAGE_SHARE
+    ):
+        sound &= ~wide
     return ~(dropped | loop | (in_picture & ~plain)), sound
 
 

@@ -19,7 +19,7 @@ _LEAST_SIDE_PIXELS = 96  # and padded to at least this.
 _RULE_PARTS = 40  # A rule is longer than two parts in so many of that side,
 _GAP_PARTS = 50  # and a gap before a line is one part in so many.
 _MARGIN_CELLS = 2, 8  # Margins are sought on cells of these sides, for print and for a large hand.
-_DESK_WEIGHT = 0.1  # Of an edge that is no writing.
+_DESK_WEIGHT = 0.03  # Of an edge that is no writing.
 _STRIPS = 12  # Profiles are taken in so many.
 _BLOCKS = 8  # Votes come from so many each way.
 _CLEAR_AXIS_LOG_RATIO = 0.25  # Lines run along the axis whose profiles vary more, by this.
@@ -27,11 +27,14 @@ _CLEAR_AXIS_LOG_RATIO = 0.25  # Lines run along the axis whose profiles vary mor
 _STEMS_LOG_RATIO = 0.3
 # or the first share of their ink must reach out of the lines. With the second it is handwriting.
 _CURSIVE_SHARES = 0.095, 0.125
+_ROW_PIXELS = 4  # A profile less its blur of this radius shows the rows of a table,
+_TABLE_CORRELATION = 0.2  # which are so alike from column to column.
+_TYPED_STEMS_LOG_RATIO = 0.8  # So are a typewriter's letters from line to line, but with this.
 _CORE_SHARE = 0.5  # The small letters of a line have this of its profile's peak,
 _PEAK_PARTS = 80  # which lies within one part in so many of the side.
 # Latin script has so much of its ink in ascenders and descenders, or so much more in ascenders.
 # Figures, capitals, Hebrew and Cyrillic have less. Between these, the cues begin to count.
-_EXTENDER_SHARES = 0.045, 0.08
+_EXTENDER_SHARES = 0.045, 0.07
 _SURPLUS_SHARES = 0.015, 0.025
 _LEAST_EXTENDER_SHARE = 0.003
 _MARGIN_WEIGHT = 4.0  # Beside the letters' votes, which are in standard errors.
@@ -69,6 +72,14 @@ def _contrast(ink: Tensor) -> Tensor:
     profiles = p.cell_sums(ink, 1, side // _STRIPS)
     detail = blurred(profiles, 1, -2) - blurred(profiles, side // _GAP_PARTS, -2)
     return detail.square().sum((1, 2))
+
+
+def _rows_in_step(ink: Tensor) -> Tensor:
+    """The correlation of neighbouring strips' fine profiles. A table's columns share their rows."""
+    profiles = p.cell_sums(ink, 1, ink.shape[1] // _STRIPS)
+    detail = profiles - blurred(profiles, _ROW_PIXELS, -2)
+    shared = (detail[..., 1:] * detail[..., :-1]).sum((1, 2))
+    return safe_divide(shared, detail.square().sum((1, 2)))
 
 
 def _baselines(steep: Tensor) -> Tensor:
@@ -196,8 +207,10 @@ def find_orientation(x: Tensor, angle: Tensor) -> Orientation:
     stems = ((steep.sum((1, 2)) + 1) / (level.sum((1, 2)) + 1)).log()
     are_lines = (stems > _STEMS_LOG_RATIO) | (above + below > _CURSIVE_SHARES[0])
     are_lines = are_lines & (axis.abs() > _CLEAR_AXIS_LOG_RATIO)
+    is_table = (_rows_in_step(ink) > _TABLE_CORRELATION) & (stems < _TYPED_STEMS_LOG_RATIO)
     # A column of figures read sideways is ragged on one side, and has nothing on the other.
-    sideways = are_lines & (axis < 0) & (torch.minimum(above, below) > _LEAST_EXTENDER_SHARE)
+    is_table = is_table | (torch.minimum(above, below) < _LEAST_EXTENDER_SHARE)
+    sideways = are_lines & (axis < 0) & ~is_table
     # Level lines are likely upright. Those of a hand that run up or down are surely not.
     sure = torch.where(sideways, above + below > _CURSIVE_SHARES[1], up > 0)
     clear = up.abs() > torch.where(sure, _CLEAR_VOTE, _TURNING_VOTE)

@@ -38,8 +38,8 @@ _CHECKED_QUADS = 6  # So many of the best are checked for writing that they woul
 _RIVAL_SHARE = 0.7  # Of the best one's score, with which another may take its place.
 _RIM_PER_DIAGONAL = 2.5  # The sides' own edges are so much of the clutter inside them.
 _MOST_CLUTTER_SHARE = 0.3  # Of its area, which a sheet may have besides.
-_CLUTTER_COST = 8.0  # That share, times this, divides the score.
-_BLANK_WEIGHT = 0.4  # Of the score of one that holds none of the photo's writing,
+_CLUTTER_COST = 4.0  # That share, times this, divides the score.
+_BLANK_WEIGHT = 0.55  # Of the score of one that holds none of the photo's writing,
 _FEW_WRITTEN_PIXELS = 200.0  # if that is far more than this.
 _MARK_SHARES = 0.15, 0.3  # Of the range. A mark differs by so much from its surface.
 
@@ -161,6 +161,8 @@ def _chosen_sides(colours: Tensor, fine: Tensor) -> tuple[Tensor, Tensor, Tensor
     # Another takes the place of the best only if it is nearly as good, and saves writing.
     rival = (scores >= scores[:, :1] * _RIVAL_SHARE) & (kept > kept[:, :1] + WORD_CELLS)
     rival = rival & (framed.sum(2) < _MOST_FRAMED_SIDES) & ~is_printed[:, :1]
+    # A blank strip that runs out of the frame is a stripe, or the edge of a desk.
+    refused = refused | (framed.any(2) & (kept < WORD_CELLS))
     rank = steps(_CHECKED_QUADS, scores)
     score, best = scores.masked_fill(refused | ((rank > 0) & ~rival), 0).max(1)
     chosen = (rank == best[:, None])[..., None]
