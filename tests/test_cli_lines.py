@@ -11,8 +11,9 @@ from drawn_photos import photo_of
 from lettering import printed_page
 from PIL import Image
 from support import ROOT
+from text_cases import turned
 
-from torchnorm.cli import folders, main
+from torchnorm.cli import convert_lines, folders, main
 from torchnorm.pages.skew import place_page
 
 PAGE = printed_page((300, 400))
@@ -77,6 +78,32 @@ def test_a_layout_file_gives_lines_and_texts(run, tmp_path):
     layout.write_text(alto("only"))
     run()
     assert names("out/a") == ["0001.gt.txt", "0001.png", "lines.json"]
+
+
+def test_a_page_that_is_cut_only_in_part_is_reported(run, tmp_path):
+    Image.fromarray(np.hstack([PAGE, turned(PAGE, 28)[:300]])).save("in/b.png")
+    out, err, report = run()
+    assert "1 cut in part" in out and "b.png was cut only in part (coverage" in err
+    coverage = {line["source"]: line["coverage"] for line in report}
+    assert coverage["in/a.png"] > 0.97 and coverage["in/b.png"] < 0.9
+    index = json.loads((tmp_path / "out/b/lines.json").read_text())
+    assert index["outcome"]["coverage"] == coverage["in/b.png"]
+
+
+def test_each_page_is_cut_on_one_thread_and_torch_gets_its_own_back(run, monkeypatch):
+    def found_lines(*arguments):
+        counts.append(torch.get_num_threads())
+        return real(*arguments)
+
+    counts, real, before = [], convert_lines.found_lines, torch.get_num_threads()
+    monkeypatch.setattr(convert_lines, "found_lines", found_lines)
+    shutil.copy("in/a.png", "in/b.png")
+    torch.set_num_threads(2)
+    try:
+        run()
+        assert counts == [1, 1] and torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)
 
 
 def test_a_transcription_by_hand_is_never_lost(run, tmp_path):

@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ON_REAL_DATA = [
     f"accuracy/{name}"
     for name in ("constants", "crops", "pages", "rules", "scans", "sheets", "showcase", "words")
-]
+] + ["accuracy/upright"]
 needs_recognizer = pytest.mark.skipif(
     not (find_spec("kraken") and find_spec("rapidocr")), reason="see docs/benchmarks.md"
 )
@@ -88,7 +88,7 @@ def test_the_demo(tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"accuracy/{name}" for name in ("mnist", "cnn", "focus", "gallery")),
+        *(f"accuracy/{name}" for name in ("mnist", "cnn", "focus", "gallery", "print")),
         *(f"papers/{name}" for name in ("casey", "chmielnicki", "hu", "nagy")),
         *(f"speed/{name}" for name in ("memory", "sampler", "table", "throughput", "training")),
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),

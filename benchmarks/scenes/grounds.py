@@ -61,7 +61,7 @@ def _box(
     cv2.fillConvexPoly(picture, np.int32(corners), fill.tolist())
 
 
-def _keyboard(
+def keyboard(
     picture: np.ndarray, rng: np.random.Generator, centre: np.ndarray, degrees: float
 ) -> None:
     key = len(picture) * rng.uniform(0.035, 0.055)
@@ -88,7 +88,7 @@ def clutter(picture: np.ndarray, rng: np.random.Generator, corners: np.ndarray) 
     degrees = np.degrees(np.arctan2(along[1], along[0])) + rng.normal(0, 8)
     thing = rng.choice(["keyboard", "phone", "cup", "pen"])
     if thing == "keyboard":
-        _keyboard(picture, rng, middle + out * rng.uniform(0.14, 0.2), degrees)
+        keyboard(picture, rng, middle + out * rng.uniform(0.14, 0.2), degrees)
     elif thing == "phone":
         size = np.array([0.3, 0.15]) * len(picture)
         _box(picture, middle + out * 0.11, size, degrees, colour(rng, 15, 120))

@@ -4,12 +4,16 @@ import cv2
 import numpy as np
 import pytest
 import skimage.data
+import skimage.draw
 import torch
 from drawn_photos import photo_of
 from lettering import printed_page
+from scenes import grounds
+from scenes.photos import TRAPS, full_frame
 from support import DATA, close, needs_data
 
 import torchnorm as tn
+from torchnorm.pages import sheet, sides
 
 PAGE = printed_page()
 FRAME = torch.tensor([[0.0, 0], [540, 0], [540, 700], [0, 700]]) - 0.5
@@ -50,6 +54,43 @@ def shaded():
 def test_a_scan_that_fills_its_frame_is_left_whole(make):
     assert not tn.SheetNorm().estimate(x := make()).valid
     assert torch.equal(tn.SheetNorm()(x), tn.read(x))
+
+
+@pytest.mark.parametrize("seed", range(2 * len(TRAPS)))
+def test_a_box_a_panel_or_a_word_on_a_scan_is_no_sheet(seed):
+    assert not tn.SheetNorm().estimate(full_frame(seed).image).valid
+
+
+@pytest.mark.parametrize("kind", ["checks", "speckle", "tiles", "wood"])
+def test_a_sheet_on_a_patterned_ground_beside_a_keyboard(kind):
+    rng = np.random.default_rng(0)
+    corners = np.float32([[60, 190], [560, 70], [750, 720], [190, 830]])
+    ground = grounds.ground(rng, kind, (800, 1200))
+    grounds.keyboard(ground, rng, np.array([400, 1030]), 4)
+    matrix = cv2.getPerspectiveTransform(FRAME.numpy(), corners)
+    paper = np.dstack([PAGE + np.float32(20)] * 3)
+    cv2.warpPerspective(paper, matrix, (800, 1200), ground, borderMode=cv2.BORDER_TRANSPARENT)
+    warp = tn.SheetNorm((700, 540)).estimate(np.uint8(ground.clip(0, 255)))
+    close(warp.points(torch.tensor(corners)), FRAME, 4)
+
+
+def test_a_blank_strip_across_the_frame_is_no_sheet():
+    photo = np.full((600, 800), 40, np.uint8)
+    cv2.fillConvexPoly(photo, np.int32([[0, 380], [800, 420], [800, 540], [0, 510]]), 220)
+    assert not tn.SheetNorm().estimate(photo).valid
+
+
+def test_the_sum_inside_each_quadrilateral_is_that_of_its_mask():
+    values = torch.rand(1, 120, 160, generator=torch.Generator().manual_seed(0))
+    level, steep = (
+        torch.tensor([[[np.cos(angle), np.sin(angle), offset] for angle, offset in two]]).float()
+        for two in ([(1.4, -35), (1.65, 40)], [(0.2, -50), (-0.1, 45)])
+    )
+    points = sides.crossing(level[:, :, None], steep[:, None])
+    corners = points[0, [0, 0, 1, 1], [0, 1, 1, 0]] + torch.tensor([79.5, 59.5])
+    inside = skimage.draw.polygon2mask((120, 160), corners.flip(1).numpy())
+    found = sheet._enclosed(values, level, steep, points)[0, 0, 1, 0, 1]
+    assert found == pytest.approx(values[0].numpy()[inside].sum(), rel=0.01)
 
 
 def test_the_sheet_wins_over_a_picture_on_it():

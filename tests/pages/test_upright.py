@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import torch
 from lettering import printed_page
+from scenes import scans
+from scenes.typesetting import Sheet
 from support import close
 from text_cases import turned
 
@@ -39,3 +41,43 @@ def test_a_list_is_padded_to_its_largest_upright_page():
     y = NORM([np.rot90(PAGE).copy(), PAGE[:400, ::1][::-1, ::-1].copy()])
     assert y.shape == (2, 1, 700, 540)
     assert (y[1, 0, :400].float() - torch.from_numpy(PAGE[:400])).abs().mean() < 1
+
+
+def typeset(kind, size=16, align="", script="", seed=0):
+    sheet = Sheet(np.random.default_rng(seed), (640, 860), script)
+    scans.typeset(sheet, kind, size, align)
+    return np.array(sheet.picture)
+
+
+def degrees_of(page):
+    matrix = NORM.estimate(page).matrix
+    return torch.atan2(matrix[0, 1], matrix[0, 0]).rad2deg().item()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"kind": "table"},
+        {"kind": "table", "size": 11},
+        {"kind": "prose", "align": "right"},
+        {"kind": "prose", "align": "right", "script": "hebrew"},
+        {"kind": "prose", "align": "justified", "script": "cyrillic"},
+    ],
+    ids=str,
+)
+def test_an_upright_page_stays_whatever_its_layout_suggests(options, seed):
+    assert abs(degrees_of(typeset(**options, seed=seed))) < 1
+
+
+def test_flush_right_text_is_righted_by_its_letters():
+    assert abs(degrees_of(typeset("prose", 18, "right", seed=1)[::-1, ::-1].copy())) > 179
+
+
+def test_on_a_photo_the_text_is_levelled_and_not_the_joints_of_the_floor():
+    photo = np.full((1000, 900), 200, np.uint8)
+    photo[np.arange(1000) % 60 < 3] = 40
+    text = turned(printed_page((260, 340)), 10)
+    photo[350 : 350 + len(text), 250 : 250 + text.shape[1]] = text
+    close(tn.PageNorm().estimate(photo).matrix[0, 1], 0, 0.01)
+    assert degrees_of(photo) == pytest.approx(10, abs=1.5)

@@ -77,8 +77,8 @@ class PageNorm(Normalizer):
     Args:
         size: The frame that the whole page is scaled to fit, by one factor. Without one it keeps
             its own, and the pages of a list are padded with paper, below and to the right.
-        upright: Whether to undo quarter and half turns too, by cues that assume Latin script from
-            left to right. Where they are in doubt, the page is only levelled and is not `valid`.
+        upright: Whether to undo quarter and half turns too, by the ascenders of Latin script. Where
+            they leave it in doubt, the page is only levelled and is not `valid`.
         expand: Whether to keep the corners, which a turn moves out of the page's own frame.
         max_angle: A page that is skewed by more degrees than this, at most 45, is left alone.
         background: New pixels' colour: "auto" for the page's commonest, or a colour.

@@ -32,10 +32,11 @@ class SheetNorm(Normalizer):
     """Find the sheet of paper in a photo, and take its perspective out.
 
     Edges between surfaces vote for straight lines. Of the quadrilaterals that those and the frame's
-    own sides make, the sheet is the one with the most edge along its sides and the least past its
-    corners, unless writing on paper lies outside it. The homography takes its corners to those of
-    the output. A scan that fills its frame has no sheet to cut out: it is left whole, and is not
-    `valid`. The sheet is turned by at most 45 degrees; `PageNorm(upright=True)` does the rest.
+    own sides make, the sheet is the one with the most edge along its sides, and the least past its
+    corners and inside it, unless the surface round it has writing. The homography takes its corners
+    to those of the output. A scan that fills its frame has no sheet to cut out: it is left whole,
+    and is not `valid`. The sheet is turned by at most 45 degrees; `PageNorm(upright=True)` does the
+    rest.
 
     Args:
         size: The frame that the sheet fills, so that the cells of a form lie at known places.

@@ -29,8 +29,11 @@ _STRAY_DENSITY = 0.15  # and with less than this there is no writing at all.
 _WEAK_SHARE = 0.55  # Of a typical stroke's edge.
 _SHORT_PITCHES = 6.0  # Dirt can look like a line that is shorter than this,
 _FEW_STEMS = 40  # or that has fewer stems.
-_FLECK_STEMS = 4  # A fleck has no more,
-_FIGURE_FACTOR = 1.15  # and they are shorter than a page number's, beside the usual ones.
+_FLECK_STEMS = 4  # A fleck has no more.
+_FIGURE_PITCHES = 0.68  # A number is no higher than this,
+_FIGURE_STEMS = 1.2, 2.0  # and between so many of the usual stems,
+_STEM_PER_FIGURE = 0.75  # and is of the size of letters with such stems.
+_ONE_STEMS = 1.42
 _SPECK_FACTOR = 0.35  # No letter at this pitch has shorter ones.
 _PRINT_SHARE = 0.82  # So much crosses the middles of most lines on a printed page,
 _ROW_SHARE = 0.55  # on which a line with less than this is two rows,
@@ -68,6 +71,7 @@ class Tally(NamedTuple):
 
     number: Tensor
     stem: Tensor  # Their mean length, by length.
+    figure: Tensor  # The height of all that it holds, if that is a number's, or else 0.
     strength: Tensor
     share: Tensor  # Of the length of all that it holds.
     density: Tensor
@@ -79,7 +83,13 @@ class Tally(NamedTuple):
     @property
     def is_row(self) -> Tensor:
         """Whether each is one row of letters, and not several."""
-        return (self.beside.amax(1) < _BESIDE_SHARE) & ((self.share > _ROW_SHARE) | ~self.is_print)
+        plain = (self.share > _ROW_SHARE) | ~self.is_print
+        return (plain & (self.beside.amax(1) < _BESIDE_SHARE)) | (self.figure > 0)
+
+    @property
+    def size(self) -> Tensor:
+        """Of its letters, as a stem's length. A 3 or a 5 is tall, though its stems are short."""
+        return torch.maximum(self.stem, self.figure * _STEM_PER_FIGURE)
 
     @property
     def is_print(self) -> Tensor:
@@ -107,11 +117,19 @@ def tally(curves: Curves, stems: Stems) -> Tally:
     reaches = (away - torch.stack([-levels, levels])).abs() < length / 2
     beside = sums_by(line, (reaches & held).movedim(2, 0).to(away.dtype), curves.total).amax(2)
     number = sums_by(line, crosses.to(away.dtype), curves.total)
+    # The height of an even bar with the same variance.
+    weights = (length * held)[:, None] * torch.stack([away**0, away, away**2 + length**2 / 12], 1)
+    total, first, second = sums_by(line, weights, curves.total).unbind(1)
+    height = (12 * (safe_divide(second, total) - safe_divide(first, total) ** 2)).relu().sqrt()
+    low, high = (found.median() * factor for factor in _FIGURE_STEMS)
+    strength = mean(stems.strength)
+    is_figure = (height > low) & (height < high.minimum(curves.pitch.min() * _FIGURE_PITCHES))
     return Tally(
         number,
         found,
-        mean(stems.strength),
-        safe_divide(crossing, sums_by(line, length * held, curves.total)),
+        height * (is_figure & (strength > _PALE_SHARE) & (number < _FEW_STEMS)),
+        strength,
+        safe_divide(crossing, total),
         safe_divide(crossing, curves.length),
         safe_divide(beside, number[:, None]),
     )
@@ -119,17 +137,20 @@ def tally(curves: Curves, stems: Stems) -> Tally:
 
 def _is_dirt(curves: Curves, found: Tally, usual: Tensor, sound: Tensor, alone: Tensor) -> Tensor:
     """Speckle, flecks, the rough edge of a rule, and the details of a photo."""
-    size, length = found.stem / usual, curves.length / curves.pitch
+    size, length = found.size / usual, curves.length / curves.pitch
     weak, few = found.strength < _WEAK_SHARE, found.number <= _FLECK_STEMS
-    two_sided = found.beside.amin(1) > _SCATTER_SHARE
+    two_sided = (found.beside.amin(1) > _SCATTER_SHARE) & (found.figure == 0)
     scattered = ~sound | two_sided
     dirt = (size < _SMALLER_FACTOR) & (weak | scattered | few)
     dirt |= (found.density < _STRAY_DENSITY) | (size < _SPECK_FACTOR)
     dirt |= weak & scattered & (length < _SHORT_PITCHES)
-    dirt |= few & alone & (size < _FIGURE_FACTOR)
+    dirt |= few & alone & (found.figure == 0) & (size < _FIGURE_STEMS[0])
+    # A blot has two sides, as a 1 has, but is not so tall.
+    dirt |= (found.number <= 2) & alone & (found.figure.maximum(found.stem) < usual * _ONE_STEMS)
     if found.is_print:  # Beside print, less is enough.
-        loose = found.share < _CROSSING_SHARE
+        loose = (found.share < _CROSSING_SHARE) & (found.figure == 0)
         dirt |= loose & (found.strength < _PALE_SHARE) & (length < _SHORT_PITCHES)
+        dirt |= loose & (found.density < _LEAST_DENSITY) & (size < _SMALLER_FACTOR)
         dirt |= (two_sided | ~found.is_row) & alone & (length < _SHORT_PITCHES / 2)
     return dirt
 
@@ -167,7 +188,7 @@ def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor
     dropped = _is_dirt(curves, found, usual, sound, alone) | _is_texture(curves, found)
 
     # Smaller letters get a search of their own, and so does a passage with a wider spacing.
-    sound &= found.stem > usual * _SMALLER_FACTOR
+    sound &= found.size > usual * _SMALLER_FACTOR
     wide = apart > _WIDE_PITCHES
     if (
         wide.sum() >= _BODY_LINES
@@ -179,7 +200,7 @@ def judge_main(curves: Curves, found: Tally, in_picture: Tensor) -> tuple[Tensor
 
 def judge_other(curves: Curves, found: Tally, in_picture: Tensor) -> Tensor:
     """Which lines at another pitch are sound. They were sought among dirt, so must be plainer."""
-    plain = (found.share > _CROSSING_SHARE) | (found.number >= _FEW_STEMS)
+    plain = found.share > torch.where(found.number < _FEW_STEMS, _CROSSING_SHARE, _ROW_SHARE)
     plain &= (found.number >= WORD_STEMS) & ~in_picture
     return (
         plain

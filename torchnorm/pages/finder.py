@@ -41,11 +41,23 @@ def _shapes(view: View, steep: Tensor, every: Curves, own: Tensor) -> Shapes:
     return view.points_on_page(shapes[0]), view.points_on_page(shapes[1])
 
 
+def _main_text(x: Tensor) -> tuple[View, float, Curves]:
+    """The view that suits it, its pitch, and no lines yet."""
+    nothing = torch.zeros(0, 2, device=x.device)
+    none = straight(nothing, nothing, nothing[:, 0])
+    return *focused(view_of(x, cells_along(max(x.shape[1:]), _SIDE_PIXELS)), none), none
+
+
+def coverage_of_nothing(x: Tensor) -> float:
+    """0 if the page has text, and else 1."""
+    page, _, none = _main_text(x)
+    return Census(page).coverage(none, none.pitch.bool())
+
+
 def lines_of(x: Tensor) -> Found:
     """The lines on a (C, H, W) page: those of its main text, and then those in what is left."""
-    nothing = torch.zeros(0, 2, device=x.device)
-    known = none = straight(nothing, nothing, nothing[:, 0])
-    page, pitch = focused(view_of(x, cells_along(max(x.shape[1:]), _SIDE_PIXELS)), known)
+    page, pitch, none = _main_text(x)
+    known = none
     census = Census(page)
     searches: list[Search] = []
     view = page

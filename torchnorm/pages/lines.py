@@ -19,7 +19,7 @@ from ..reading.turns import Turn
 from ..warp.corners import check_corners
 from . import layout_shapes
 from .directions import run_of
-from .finder import Found, lines_in, lines_of
+from .finder import Found, coverage_of_nothing, lines_in, lines_of
 from .layout_files import Layout, read_layout
 from .layout_names import image_beside
 from .layout_shapes import Size, same_aspect
@@ -183,7 +183,7 @@ class Lines:
         x = _finite_page(page)
         size = x.shape[1], x.shape[2]
         if quads is None or (isinstance(quads, Sequence | np.ndarray | Tensor) and not len(quads)):
-            return cls([], [], size)
+            return cls([], [], size, coverage=coverage_of_nothing(x))
         quads = check_corners("quads", quads).to(x.device, torch.float32)
         if quads.ndim != 3:
             raise ValueError(f"quads must be (N, 4, 2); got {tuple(quads.shape)}")
@@ -277,10 +277,12 @@ def lines_of_layout(
 def find_lines(page: OneImage) -> Lines:
     """The lines of text on an upright page that is level to a few degrees, in reading order.
 
-    Rows cross most strokes in the middle of a line. Those crossings, blurred at the scale that
-    their autocorrelation gives, have a ridge along each line. Ridges are linked, but not across the
-    gutter between two columns, and a seam that avoids ink is cut above and below each. Columns are
-    read from the left, each from the top. A blank page has no lines.
+    Rows cross most strokes in the middle of a line. Those crossings, blurred at the scale of the
+    strokes, have a ridge along each line. Ridges are linked, but not across the gutter between two
+    columns, and a seam that avoids ink is cut above and below each. Text of each size is sought in
+    turn. Columns are read from the left, each from the top. A blank page has no lines.
+
+    It warns if the lines hold under 90% of the text-like ink, which is their `coverage`.
 
     Args:
         page: One tensor (C, H, W) or (H, W), PIL image or array, of either polarity. Run

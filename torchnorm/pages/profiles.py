@@ -17,6 +17,7 @@ _LARGER_FACTOR = 1.3  # A line has larger letters if its profile is so much wide
 _LARGEST_FACTOR = 2.5
 _FEW_LETTERS_PITCHES = 3.0  # and it is longer than this.
 _CAPITAL_PITCHES = 0.65  # Such a few letters belong to it within this.
+_TWIN_PITCHES = 0.25  # And so does any ridge within this.
 _BASELINE_SHARE = 0.5  # The baseline is where the profile falls to this.
 
 
@@ -62,8 +63,13 @@ def sized(curves: Curves, profiles: Tensor) -> Curves:
     )
     if not larger.any():
         return curves
-    host, apart = neighbours(hosts := curves.select(larger), *curves.middle, _step(curves))
-    return curves.select(~(few & (apart < hosts.pitch[host] * _CAPITAL_PITCHES).any(0)))
+    hosts, own = curves.select(larger), torch.where(larger, larger.cumsum(0) - 1, -1)
+    host, apart = neighbours(hosts, *curves.middle, _step(curves), own=own)
+    apart = apart / hosts.pitch[host]
+    # The heads and the feet of bold letters make two ridges, of which the longer stays.
+    twin = (apart < _TWIN_PITCHES) & (hosts.length[host] > curves.length)
+    twin[0] |= (apart[0] < _TWIN_PITCHES) & (hosts.length[host[0]] == curves.length)
+    return curves.select(~(twin | (few & (apart < _CAPITAL_PITCHES))).any(0))
 
 
 def baselines(steep: Tensor, curves: Curves) -> list[Tensor]:

@@ -31,7 +31,7 @@ _LEVEL_ENDS_PITCHES = 0.5  # if their ends are this nearly level.
 _GAP_PER_PIECE = 2.0  # Nor is the gap so much longer than the later piece, which may be a speck.
 _BULLET_PITCHES = 2.0  # One this short that starts a row joins its line across a gutter.
 _LOOP_PITCHES = 0.65  # A short ridge this near to a line is a part of it.
-_LETTER_EDGE = 1.2  # A line has at least this much, and a piece of it half as much.
+_STROKE_EDGE_PITCHES = 0.6  # A piece of a line has at least so much edge.
 
 
 def _flanks(plane: Tensor) -> tuple[Tensor, Tensor]:
@@ -149,8 +149,8 @@ def _hosts(lines: Curves, rows: float) -> Tensor:
 
 def _linked(
     row: Tensor, column: Tensor, piece: Tensor, weight: Tensor, gutter: Tensor, rows: float
-) -> tuple[Tensor, Curves]:
-    """The line of each cell, from its piece, and the lines."""
+) -> Curves:
+    """The lines that the pieces make."""
     lines = _traced(row, column, piece, weight, rows)
     for _ in range(2):
         count = lines.total
@@ -161,7 +161,7 @@ def _linked(
             lines = _traced(row, column, piece := roots(hosts)[piece], weight, rows)
         if lines.total == count:
             break
-    return piece, lines
+    return lines
 
 
 def find_ridges(steep: Tensor, pitch: float, whole: Tensor) -> Curves | None:
@@ -187,13 +187,10 @@ def find_ridges(steep: Tensor, pitch: float, whole: Tensor) -> Curves | None:
     )
     # Blurring carries a ridge past its ink, and those cells must not count as its ends.
     mass = band.new_zeros(len(piece)).index_add(0, piece, band)
-    kept = (mass[piece] > pitch * _LETTER_EDGE / 2) & (band > pitch / 100)
+    kept = (mass[piece] > pitch * _STROKE_EDGE_PITCHES) & (band > pitch / 100)
     if not kept.any():
         return None
     row, column, piece = row[kept], column[kept], piece[kept].unique(return_inverse=True)[1]
-    weight, band = soft[row, column], band[kept]
-    line, lines = _linked(row, column, piece, weight, gutter, rows)
-    written = sums_by(line, band, lines.total) > pitch * _LETTER_EDGE
+    lines = _linked(row, column, piece, soft[row, column], gutter, rows)
     ends = (lines.ends + lines.ends.new_tensor([0, 1])) * wide - 0.5
-    curves = Curves(ends, (lines.y + 0.5) * tall - 0.5, torch.full_like(lines.pitch, pitch))
-    return curves.select(written) if written.any() else None
+    return Curves(ends, (lines.y + 0.5) * tall - 0.5, torch.full_like(lines.pitch, pitch))
