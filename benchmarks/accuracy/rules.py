@@ -161,7 +161,7 @@ RULES: dict[str, dict[str, dict[str, dict[str, object]]]] = {
             "larger letters": {"_LARGER_FACTOR": BIG},
             "capitals": {"_CAPITAL_PITCHES": 0.0},
         },
-        "pages.claims": {
+        "pages.verdicts": {
             "dirt": {"_SMALLER_FACTOR": 0.0},
             "textures": {"_TEXTURE_SHARE": BIG},
             "loops below a line": {"_LOOP_PITCHES": 0.0},

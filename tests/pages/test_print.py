@@ -119,6 +119,13 @@ def test_coverage_is_the_share_that_given_lines_hold():
     assert tn.find_lines(np.full((90, 90), 200, np.uint8)).coverage == 1
 
 
+@pytest.mark.parametrize(("wide", "tall"), [(16, 23), (5, 9), (28, 28)])
+def test_a_chessboard_gives_sound_lines(wide, tall):
+    y, x = np.mgrid[:84, :62]
+    with warnings.catch_warnings(action="ignore"):
+        assert 0 <= tn.find_lines((x // wide + y // tall) % 2 * 1.0).coverage <= 1
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_any_blobs_give_sound_lines(seed):
     rng = np.random.default_rng(seed)

@@ -68,7 +68,7 @@ class Census:
     def next_place(self) -> Place | None:
         """The size of letter with the most ink left, in as much of the page as that is worth."""
         stems = self.stems
-        octave, ink = stems.octave, stems.length * stems.strength
+        octave, ink = stems.octave, stems.length * stems.strength.clamp(min=_DIRT_WEIGHT)
         for _ in range(_MOST_PLACES):
             if self.untried.sum() < WORD_STEMS:
                 break

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from ..reading.turns import Turn
-from .directions import run_of
+from .crops import run_of
 from .layout_files import Layout
 
 # Derived from the proportions of Latin type.

@@ -1,7 +1,6 @@
 """`Lines`, and the three ways to get them."""
 
 import dataclasses
-import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -12,21 +11,21 @@ import torch
 from torch import Tensor
 
 from .._inputs import check_int
-from ..reading import admit, is_foreign
+from ..reading import admit
 from ..reading.documents import is_source, name_of
 from ..reading.door import OneImage
 from ..reading.turns import Turn
 from ..warp.corners import check_corners
 from . import layout_shapes
-from .directions import run_of
+from .crops import masked, run_of, turned
 from .finder import Found, coverage_of_nothing, lines_in, lines_of
 from .layout_files import Layout, read_layout
+from .layout_images import image_of, is_picture
 from .layout_names import image_beside
 from .layout_shapes import Size, same_aspect
 
 # Fitted by `benchmarks accuracy/print`. Below this, a page may have lost a fifth of its lines.
 LEAST_COVERAGE_SHARE = 0.9
-_MEDIAN_PIXELS = 2000
 
 
 def _one_page(page: object) -> Tensor:
@@ -48,29 +47,6 @@ def _finite_page(page: object) -> Tensor:
     if x.is_floating_point() and not x.isfinite().all():
         raise ValueError("page must be finite; it holds NaN or infinity")
     return x
-
-
-def _masked(crop: Tensor, polygon: Tensor) -> Tensor:
-    """`crop` with its paper's colour, which is the median inside the polygon, outside it."""
-    from PIL import Image, ImageDraw
-
-    mask = Image.new("L", (crop.shape[2], crop.shape[1]))
-    ImageDraw.Draw(mask).polygon(polygon.flatten().tolist(), 1, 1)
-    inside = torch.from_numpy(np.array(mask)).to(crop.device).bool()
-    # Not every dtype has a median, and a few thousand pixels tell it well enough.
-    step = max(math.isqrt(inside.numel() // _MEDIAN_PIXELS), 2)
-    few = crop.detach()[:, ::step, ::step].float()[:, inside[::step, ::step]]
-    if not few.numel():
-        return crop.clone()
-    return torch.where(inside, crop, few.median(1)[0].to(crop.dtype)[:, None, None])
-
-
-def _turned(crop: Tensor, quarters: int, mirrored: bool) -> Tensor:
-    if not (quarters or mirrored):
-        return crop
-    if crop.dtype is torch.uint16:  # torch cannot flip it.
-        return _turned(crop.view(torch.int16), quarters, mirrored).view(crop.dtype)
-    return crop.rot90(quarters, (1, 2)).flip([1] * mirrored).contiguous()
 
 
 def _warn(message: str) -> None:
@@ -137,8 +113,8 @@ class Lines:
         for baseline, polygon, (left, top, right, bottom) in zip(
             lines.baselines, lines.polygons, lines.boxes.tolist(), strict=True
         ):
-            crop = _masked(x[:, top:bottom, left:right], polygon.cpu() - torch.tensor([left, top]))
-            crops.append(_turned(crop, run_of(baseline, polygon), self._mirrored))
+            crop = masked(x[:, top:bottom, left:right], polygon.cpu() - torch.tensor([left, top]))
+            crops.append(turned(crop, run_of(baseline, polygon), self._mirrored))
         return crops
 
     def scaled_to(self, page: OneImage) -> "Lines":
@@ -221,7 +197,9 @@ class Lines:
         notes = [f"it has {count} pages, and this is the first. Pass index="]
         notes *= index is None and count > 1
         beside = isinstance(source, os.PathLike) and image_beside(Path(source), layout.image)
-        size, turn = _geometry(page, beside or None, index if count > 1 else None, notes)
+        if page is not None and not is_picture(page):
+            page = _one_page(page)
+        size, turn = image_of(page, beside or None, index if count > 1 else None, notes)
         lines = lines_of_layout(layout, name, size, turn, notes)
         for note in notes:
             _warn(f"{name}: {note}")
@@ -231,28 +209,6 @@ class Lines:
 def _in_order(found: Found, order: Sequence[int], size: Size) -> Lines:
     shapes = [found.baselines[i] for i in order], [found.polygons[i] for i in order]
     return Lines(*shapes, size, coverage=found.coverage)
-
-
-def _geometry(
-    page: "OneImage | None", beside: Path | None, index: int | None, notes: list[str]
-) -> tuple[Size | None, Turn | None]:
-    """The upright size of a layout file's image, and the way there from its stored pixels."""
-    from ..reading.pictures import Stored, has_orientation
-    from ..reading.sources import open_picture
-
-    if page is None and beside:
-        page = open_picture(beside, index or 0, None)
-    if page is None:
-        return None, None
-    if is_foreign(page) and not isinstance(page, np.ndarray):
-        stored = Stored(page)  # type: ignore[arg-type]
-        return stored.upright_size, stored.turning()
-    if beside and has_orientation(beside):
-        notes.append(
-            f"{beside.name} has an EXIF orientation, and the page is taken as its stored pixels. "
-            "If it has been turned, as by torchnorm.read, pass the PIL image or no page"
-        )
-    return _size_of(page), None
 
 
 def lines_of_layout(

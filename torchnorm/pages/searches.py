@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from .census import Place
-from .claims import Tally, claims_on, judge_main, judge_other, tally
+from .claims import REACH_PITCHES, Tally, claims_on, tally
 from .curves import Curves, joined, neighbours, runs, sums_by
 from .profiles import profiles_of, sized, stands_alone
 from .ridges import find_ridges
 from .spacing import text_scale
 from .stems import Stems
+from .verdicts import judge_main, judge_other
 from .views import LEAST_STEM_PIXELS, PITCH_STEMS, View, cell_for
 
 # Fitted; `benchmarks accuracy/print` and `accuracy/lines` measure them.
@@ -133,7 +134,9 @@ def without_rivals(searches: list[Search], stems: Stems) -> list[Search]:
         host, apart = neighbours(hosts, *guests.middle, hosts.step)
         apart, side = (apart / hosts.pitch[host]).min(0, keepdim=True)
         host = host.gather(0, side)[0]
-        within = (apart[0] < 0.5) & (guests.pitch < hosts.pitch[host] * _SAME_PITCH_FACTOR)
+        within = (apart[0] < REACH_PITCHES) & (
+            guests.pitch < hosts.pitch[host] * _SAME_PITCH_FACTOR
+        )
         if within.any():
             rows = sums_by(host, _crossing(stems, guests) * within, hosts.total)
             kept[own] = stays = rows <= _crossing(stems, hosts) * _ROWS_FACTOR
