@@ -1,5 +1,6 @@
 """Each image's paper colour, polarity and noise floor."""
 
+import math
 from typing import Literal, NamedTuple
 
 import torch
@@ -9,7 +10,7 @@ from .._inputs import per_channel
 from .._numeric import constant, safe_sqrt, to_float, working_dtype
 from ..dispatch import Options, accelerated
 from ..formulas import Number, Plane, chain, formula, m, p, primitive
-from ..formulas.common import minus
+from ..formulas.common import minus, one_if
 from ..formulas.primitives.filters import ring
 
 Background = Literal["auto"] | tuple[float, ...]
@@ -29,16 +30,23 @@ _LEAST_CONTRAST_SIGMAS = 6.5  # Of pixel noise. An image with a lower peak is bl
 PAGE_STEPS = 48  # A page's colour is sampled on a grid of about so many steps.
 _PAGE_RIM_PARTS = 12  # One part in so many is left out at each edge.
 
+# Derived. On named paper, a side with so many times the other's contrast has the ink.
+_SURE_CONTRAST_FACTOR = 16.0
+# There the floor takes steps of this logarithm, so that it has no gradient to pass. They are offset
+# from the powers of two, on which whole grey levels would tie.
+_FLOOR_STEP, _FLOOR_OFFSET_STEPS = math.log(2) / 4, 0.37
+
 
 class Paper(NamedTuple):
     """What separates ink from paper. The ink's density is sign * grey - threshold.
 
     Grey is the sum of the channels. With `clip`, density below zero is noise and counts as zero.
+    On named paper that is (B,), since exact paper has none and so passes a gradient.
     """
 
     colour: Tensor  # (B, C)
     levels: Tensor  # (B, 2): sign and threshold
-    clip: bool
+    clip: bool | Tensor
 
 
 @formula
@@ -62,9 +70,19 @@ def ink_sign(
 
 
 @formula
-def sign_on(paper: Number, mean: Number) -> Number:
-    """The ink's sign on known paper: it lies on the side where the image's mean does."""
-    return m.where(mean < paper, -1.0, 1.0)
+def levels_on(paper: Number, low: Number, high: Number, mean: Number) -> tuple[Number, Number]:
+    """The ink's sign and floor on named paper, from the grey's range and mean.
+
+    Ink lies on the side where the mean does. What lies on the other side is noise, or paper that
+    was named a little wrongly, and ink starts as far from the paper as that reaches.
+    """
+    below, above = paper - low, high - paper
+    sign = m.where(mean < paper, -1.0, 1.0)
+    sign = m.where(above > below * _SURE_CONTRAST_FACTOR, 1.0, sign)
+    sign = m.where(below > above * _SURE_CONTRAST_FACTOR, -1.0, sign)
+    stray = m.where(sign < 0, m.minimum(above, below / 2), m.minimum(below, above / 2))
+    steps = m.floor(m.log(m.maximum(stray, 1e-30)) / _FLOOR_STEP + _FLOOR_OFFSET_STEPS) + 1
+    return sign, m.where(stray > 0, m.exp(steps * _FLOOR_STEP), 0.0)
 
 
 @formula
@@ -92,10 +110,12 @@ def floor_gradient(contrast: Number, spread: Number) -> tuple[Number, Number]:
     return m.where(capped, 0.5, 0.0), m.where(capped | (spread <= 0), 0.0, _FLOOR_SIGMAS / spread)
 
 
-def density(x: Tensor, levels: Tensor, clip: bool) -> Tensor:
+def density(x: Tensor, levels: Tensor, clip: bool | Tensor) -> Tensor:
     """(B, C, H, W) -> (B, H, W)."""
     sign, threshold = levels[..., None, None].unbind(1)
     ink = sign.detach() * to_float(x).sum(1) - threshold
+    if isinstance(clip, Tensor):
+        return torch.where(clip[:, None, None], ink.relu(), ink)
     return ink.relu() if clip else ink
 
 
@@ -109,10 +129,17 @@ def find_paper(x: Tensor, background: Background) -> Paper:
     if background == "auto":
         return Paper(*estimate_paper(x), clip=True)
     colour = per_channel("background", background, x.shape[1])
-    x = to_float(x.detach())
-    sign = sign_on(sum(colour), x.mean((2, 3)).sum(1)).to(x.dtype)
-    levels = torch.stack([sign, sign * sum(colour)], 1)
-    return Paper(constant(colour, x).expand(x.shape[0], -1), levels, clip=False)
+    grey = to_float(x.detach()).sum(1)
+    sign, floor = levels_on(sum(colour), grey.amin((1, 2)), grey.amax((1, 2)), grey.mean((1, 2)))
+    sign = sign.to(grey.dtype)
+    levels = torch.stack([sign, sign * sum(colour) + floor], 1)
+    return Paper(constant(colour, grey).expand(x.shape[0], -1), levels, clip=floor > 0)
+
+
+def no_paper(ink: Tensor) -> Paper:
+    """That of (B, 1, H, W) floats which are a density already."""
+    levels = constant([1, 0], ink).expand(ink.shape[0], -1)
+    return Paper(levels[:, 1:], levels, clip=False)
 
 
 def paper_options(background: Background, channels: int) -> Options:
@@ -136,24 +163,29 @@ def less_paper(grey: Plane, auto: bool, paper: Number) -> tuple[Plane, Number, N
         paper, sign, threshold = plane_paper(grey)
         floor = threshold - sign * paper
     else:
-        sign = sign_on(paper, p.survey(grey).mean)
-        floor = 0 * sign
+        seen = p.survey(grey)
+        sign, floor = levels_on(paper, m.detach(seen.low), m.detach(seen.high), seen.mean)
     if p.maybe(paper != 0):
         grey = p.update(minus, (grey,), (paper,))
     return grey, sign, floor
 
 
 @formula
-def density_of(grey: Number, sign: Number, floor: Number, clip: Number) -> Number:
-    """`density` of a pixel from `less_paper`."""
+def _density_of(grey: Number, sign: Number, floor: Number, auto: Number) -> Number:
     ink = grey * sign - floor
-    return m.where(ink > m.where(clip > 0, 0.0, -3e38), ink, 0.0)
+    return m.where(ink > m.where(auto + floor > 0, 0.0, -3e38), ink, 0.0)
+
+
+@chain
+def density_of(grey: Plane, sign: Number, floor: Number, auto: bool) -> Plane:
+    """`density` of the results of `less_paper`."""
+    return p.each(_density_of, (grey,), (sign, floor, one_if(auto)))
 
 
 @formula
-def density_at_least(grey: Number, sign: Number, floor: Number, lowest: Number) -> Number:
-    """The same for a resampled plane. Unlike `density_of`, bare paper passes a gradient."""
-    return m.maximum(grey * sign - floor, lowest)
+def density_at_least(grey: Number, sign: Number, floor: Number) -> Number:
+    """That of a resampled pixel. Unlike in `density_of`, bare paper always passes a gradient."""
+    return m.maximum(grey * sign - floor, 0.0)
 
 
 def paper_colour(x: Tensor, background: Background) -> Tensor:

@@ -3,21 +3,32 @@
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
-from .._numeric import LEAST_MASS, constant, steps
+from .._numeric import LEAST_MASS, steps
 from ..dispatch import accelerated
 from ..formulas import Flag, Number, Plane, formula, m, primitive
-from .background import Paper, density
+from .background import Paper, density, no_paper
 
 # Fitted; `benchmarks accuracy/mnist` measures it.
 _OUTLINE_SHARE = 0.3  # Of the ink's peak. A fainter speck sets no box and no hull.
+_HOT_FACTOR = 1.26  # Of the ink that two neighbours reach. A stroke's own pixels stay below it.
 
 
 @formula
 def strong_level(peak: Number) -> Number:
     """The density above which ink has an outline. Nothing exceeds it in a blank image."""
     return m.where(peak > LEAST_MASS, peak * _OUTLINE_SHARE, 3e38)
+
+
+@formula
+def hot_level(paired: Number) -> Number:
+    """The density above which a pixel is a fault of the sensor, and has no outline.
+
+    `paired` is the most that two neighbouring pixels both reach. A lone dot has none, and stays.
+    """
+    return m.where(paired > LEAST_MASS, paired * _HOT_FACTOR, 3e38)
 
 
 class Outline(NamedTuple):
@@ -30,13 +41,20 @@ class Outline(NamedTuple):
     ys: Tensor
 
 
-@accelerated(lambda x, levels, **_: levels.new_empty(x.shape[0], 2, x.shape[2]))
-def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
+def _paired_peak(ink: Tensor) -> Tensor:
+    wider = F.pad(ink, (1, 1, 0, 1))
+    below = torch.maximum(torch.maximum(wider[:, 1:, :-2], wider[:, 1:, 1:-1]), wider[:, 1:, 2:])
+    return torch.minimum(ink, torch.maximum(wider[:, :-1, 2:], below)).amax((1, 2), keepdim=True)
+
+
+@accelerated(lambda x, levels: levels.new_empty(x.shape[0], 2, x.shape[2]))
+def row_spans(x: Tensor, levels: Tensor) -> Tensor:
     """(B, 2, H): each row's first and last column of strong ink. Other rows have W and -1."""
-    ink = density(x, levels, clip)
-    peak = ink.amax((1, 2), keepdim=True)
+    ink = density(x, levels, clip=False)
+    hot = hot_level(_paired_peak(ink))
+    peak = torch.minimum(ink.amax((1, 2), keepdim=True), hot)
     sound = (ink * 1e-10).sum((1, 2), keepdim=True).isfinite()
-    strong = (ink > strong_level(peak)) & sound
+    strong = (ink > strong_level(peak)) & (ink <= hot) & sound
     column = steps(ink.shape[2], ink)
     first, last = torch.where(strong, column, ink.shape[2]), torch.where(strong, column, -1)
     return torch.stack([first.amin(2), last.amax(2)], 1)
@@ -48,7 +66,7 @@ def outline(x: Tensor, paper: Paper) -> tuple[Tensor, Tensor, Tensor]:
     Empty rows repeat a point of the ink, so that no later step needs a mask. The outline is
     piecewise constant in the pixels, and carries no gradient.
     """
-    spans = row_spans(x.detach(), paper.levels.detach(), clip=paper.clip)
+    spans = row_spans(x.detach(), paper.levels.detach())
     inked = spans[:, 1:] >= 0
     row = steps(spans.shape[2], spans)
     last = torch.where(inked, row, 0).amax(2, keepdim=True)
@@ -68,5 +86,4 @@ def measure_outline(x: Tensor, paper: Paper) -> tuple[Outline, Tensor]:
 @primitive
 def plane_outline(ink: Plane) -> tuple[Outline, Flag]:
     """`measure_outline` of a density that is no view of another plane."""
-    levels = constant([1, 0], ink).expand(ink.shape[0], -1)
-    return measure_outline(ink[:, None], Paper(levels[:, 1:], levels, clip=False))
+    return measure_outline(ink[:, None], no_paper(ink[:, None]))

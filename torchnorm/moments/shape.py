@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .._numeric import LEAST_MASS, PIXEL_VARIANCE
 from ..formulas import Flag, Number, Plane, formula, m, primitive
-from ..ink.background import Paper
+from ..ink.background import Paper, density
 from .geometric import ink_moments, value_moments
 
 #: Standard deviations across the frame. 4.5 keeps nearly all of a character in it.
@@ -76,7 +76,10 @@ def upright(ink: Moments, slant: Number) -> tuple[Number, Number]:
 
 
 def measure_shape(x: Tensor, paper: Paper, order: int = 2) -> Shape:
-    centre, mu = ink_moments(x, paper.levels, order=order, clip=paper.clip)
+    if isinstance(paper.clip, Tensor):
+        centre, mu = value_moments(density(x, paper.levels, paper.clip), order)
+    else:
+        centre, mu = ink_moments(x, paper.levels, order=order, clip=paper.clip)
     mass = mu[:, :1, :1]
     unit = (mu / mass).detach()
     valid = is_measurable(mass[:, 0, 0], unit[:, 2, 0], unit[:, 1, 1], unit[:, 0, 2])

@@ -8,7 +8,11 @@ import torch
 from torch import Tensor
 
 from .._numeric import safe_divide, to_dtype, to_float
-from .colours import full_scale, paper_behind
+from .colours import EDGE_SHARE, full_scale, is_one_colour, paper_behind, partly_clear
+from .layouts import warn
+
+# Derived: a drawing's strokes are opaque inside, so at least this share of what shows of it is.
+_OPAQUE_SHARE = 0.1
 
 
 class Sheet(NamedTuple):
@@ -45,6 +49,31 @@ def lay(x: Tensor) -> Sheet:
     values = to_float(colours)
     paper = paper_behind(values, cover, white)
     return Sheet(to_dtype(torch.lerp(paper, values, cover), x.dtype), white, cover, paper)
+
+
+def _has_alpha(x: Tensor) -> bool:
+    """Whether the last of an array's 2 or 4 channels is alpha, and not one more stain or band."""
+    if x.shape[-3] not in (2, 4) or not x.numel():
+        return False
+    alpha, white = to_float(x[..., -1:, :, :]), full_scale(x)
+    opaque, shows = int((alpha == white).sum()), int((alpha != 0).sum())
+    is_crisp = bool(partly_clear(alpha, white).mean() < EDGE_SHARE)
+    if is_crisp and opaque > shows * _OPAQUE_SHARE:
+        return True
+    is_deep = white > 255
+    if bool(is_one_colour(x if shows else torch.cat([to_float(x), alpha + 1], -3)).all()):
+        if not is_deep or not shows or opaque:
+            return True
+    elif is_deep and not is_crisp:
+        return False
+    # A faint drawing and a stain on a ground of exactly 0 look alike, but for the stain's depth.
+    found = not is_deep and shows > 0 and (is_crisp or bool(alpha.amin() == alpha.amax()))
+    warn(
+        f"the last of this array's {x.shape[-3]} channels is {'' if found else 'not '}taken for "
+        "alpha, which is in doubt. A tensor (C, H, W) keeps every channel, and a PIL image says "
+        "whether it has alpha"
+    )
+    return found
 
 
 def _is_viewable(array: np.ndarray) -> bool:
@@ -84,7 +113,8 @@ def from_array(array: np.ndarray, borrow: bool = False) -> Sheet:
             "For grey images (N, H, W) use x[..., None], and for (C, H, W) torch.from_numpy(x)"
         )
     planes = array[None] if array.ndim == 2 else array.swapaxes(-1, -3).swapaxes(-1, -2)
-    return lay(as_tensor(planes, borrow))
+    x = as_tensor(planes, borrow)
+    return lay(x) if _has_alpha(x) else Sheet(x)
 
 
 def to_array(sheet: Sheet, like: np.ndarray) -> np.ndarray:

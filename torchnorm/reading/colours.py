@@ -11,6 +11,8 @@ LUMA = (0.299, 0.587, 0.114)
 _IMAGE = (-2, -1)
 # A drawing is light if less than this share of it is dark.
 _LITTLE_DARK = 0.15
+# Derived: only the edges of a drawing are partly clear, so they are less than this share of it.
+EDGE_SHARE = 0.5
 
 
 def weighted_sum(x: Tensor, weights: Sequence[float]) -> Tensor:
@@ -41,8 +43,21 @@ def paper_behind(colours: Tensor, cover: Tensor, white: Tensor | float) -> Tenso
     return torch.where(sheet, mean(colours), ~light * white).detach()
 
 
+def partly_clear(alpha: Tensor, white: Tensor | float) -> Tensor:
+    """The share of the pixels that are neither clear nor opaque, (..., 1, 1, 1)."""
+    return ((alpha != 0) & (alpha != white)).to(alpha.dtype).mean(_IMAGE, keepdim=True)
+
+
+def is_one_colour(x: Tensor) -> Tensor:
+    """Whether all the drawing is in the last channel, as a canvas has it, (..., 1, 1, 1)."""
+    colours, shows = to_float(x[..., :-1, :, :]), to_float(x[..., -1:, :, :]) != 0
+    low = torch.where(shows, colours, torch.inf).amin(_IMAGE, keepdim=True)
+    high = torch.where(shows, colours, -torch.inf).amax(_IMAGE, keepdim=True)
+    return (high <= low).all(-3, keepdim=True)
+
+
 def to_grey(x: Tensor) -> Tensor:
-    """(..., C, H, W) -> (..., 1, H, W), floating. With 2 or 4 channels the last is alpha."""
+    """(..., C, H, W) -> (..., 1, H, W), floating. The last of 2 or 4 channels may be alpha."""
     if x.shape[-3] not in (2, 4):
         return luma(x)
     grey = luma(x[..., :-1, :, :])
@@ -50,7 +65,8 @@ def to_grey(x: Tensor) -> Tensor:
     # Full opacity also gives the scale of the colours: 1, 255 or 65535.
     white = alpha.amax(_IMAGE, keepdim=True)
     cover = safe_divide(alpha, white)
-    return torch.lerp(paper_behind(grey, cover, white), grey, cover)
+    is_alpha = (partly_clear(alpha, white) < EDGE_SHARE) | is_one_colour(x)
+    return torch.where(is_alpha, torch.lerp(paper_behind(grey, cover, white), grey, cover), luma(x))
 
 
 def full_scale(x: Tensor) -> float:

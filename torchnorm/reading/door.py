@@ -11,7 +11,7 @@ from torch import Tensor
 
 from .._inputs import check_images, check_int, check_list, check_number, one_of_each
 from .arrays import from_array
-from .colours import alike, to_grey
+from .colours import alike, luma, to_grey
 from .layouts import warn_of_channels, warn_of_rows
 
 # PIL, and all that needs it, is imported on first use: `import torchnorm` stays light.
@@ -120,10 +120,15 @@ def _items(x: Any) -> Sequence[Any]:
     return x.unbind() if isinstance(x, Tensor) else x
 
 
+def _without_stains(x: Tensor) -> Tensor:
+    """An array that has been read has no alpha, which `to_grey` must not look for again."""
+    return luma(x) if x.shape[-3] in (2, 4) else x
+
+
 def _read_grey(image: Any) -> Tensor:
     """`read` for a module that has no use for colours."""
     if isinstance(image, np.ndarray):
-        return read(image)
+        return _without_stains(read(image))
     return _stored()(image).grey()
 
 
@@ -141,7 +146,7 @@ def admit_grey(x: object, module: object) -> Any:
     """`admit` for modules that give ink. A mixed list becomes grey, so that it batches."""
     _refuse_tracing()
     if is_foreign(x):
-        image = admit(x, module) if isinstance(x, np.ndarray) else _read_grey(x)
+        image = _without_stains(admit(x, module)) if isinstance(x, np.ndarray) else _read_grey(x)
         return image.float() if image.dtype == torch.int32 else image
     if not isinstance(x, (list, tuple)) and not getattr(x, "is_nested", False):
         return admit(x, module)

@@ -23,7 +23,7 @@ def _is_news(module: object, question: int | None) -> bool:
     return news
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     """Point at the caller's own line."""
     frame: Any = sys._getframe()
     level = 1
@@ -45,7 +45,7 @@ def _rows_are_images(x: Tensor, side: int) -> bool:
 
 def warn_of_channels(x: Tensor, module: object) -> None:
     if _is_news(module, None):
-        _warn(
+        warn(
             f"x is {tuple(x.shape)}, which is taken for one image of {len(x)} channels, with one "
             "warp for all. If it is a batch of grey images, pass x[:, None]. If it is one image, "
             "x[None] says so"
@@ -56,7 +56,7 @@ def warn_of_rows(x: Tensor, module: object) -> None:
     side = math.isqrt(x.shape[1])
     square = side >= 8 and side * side == x.shape[1] != len(x)
     if square and _is_news(module, side) and _rows_are_images(x, side):
-        _warn(
+        warn(
             f"x is {tuple(x.shape)}, which is taken for one image. If each row is a flattened "
             f"image, pass torch.as_tensor(x).reshape(-1, 1, {side}, {side}). If it is one image, "
             "a channel axis says so"

@@ -4,7 +4,7 @@ import math
 
 from ..dispatch.chains import fuse
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
-from ..formulas.common import one_if, pen_width, quotient, same, times
+from ..formulas.common import pen_width, quotient, same, times
 from ..ink.background import density_at_least, density_of, less_paper
 from ..moments.guards import bareness, dashness, fade, roundness
 from ..moments.shape import EXTENT, Moments, moments_of, plane_moments, upright
@@ -165,7 +165,7 @@ def equalized(
     """
     matrix = or_stretch(placed, valid, frame)
     cells = resample_plane(grey, onto_grid(matrix, frame), CELLS, CELLS, True)
-    levels = m.where(valid, sign, 0.0), m.where(valid, floor, 0.0), 0.0
+    levels = m.where(valid, sign, 0.0), m.where(valid, floor, 0.0)
     ink = p.update(density_at_least, (cells,), levels)
     ink = p.update(times, (ink,), (quotient(1.0, p.survey(ink).mean * (CELLS * CELLS)),))
     gain = m.where(valid, 1 - bare, 0.0)
@@ -190,7 +190,7 @@ def solve_density(
     frame = Frame(1.0 * height, 1.0 * width, 1.0 * rows, 1.0 * columns)
     grey, sign, floor = less_paper(grey, auto, paper)
     start = p.mark(grey)
-    sums = plane_moments(p.each(density_of, (grey,), (sign, floor, one_if(auto))))
+    sums = plane_moments(density_of(grey, sign, floor, auto))
     p.release(grey, start)
     ink, valid = moments_of(sums)
     placed, bare = placement(ink, frame, sums.mass, 0.0, 0.0, shear)

@@ -280,11 +280,9 @@ def _slant(seen: Plane, view: View, tilt: Number) -> Number:
 
 
 @chain
-def read_band(
-    grey: Plane, sign: Number, floor: Number, clip: bool, view: View, shear: bool
-) -> Voted:
+def read_band(grey: Plane, sign: Number, floor: Number, view: View, shear: bool) -> Voted:
     """For the results of `less_paper`, whose plane has gone through `onto_view`."""
-    seen = p.update(density_at_least, (grey,), (sign, floor, m.where(clip, 0.0, -3e38)))
+    seen = p.update(density_at_least, (grey,), (sign, floor))
     points = _extrema(seen, view)
     fit = vote(points, _ANGLES, view.angle, VERTICAL)
     for _ in range(ROUNDS):

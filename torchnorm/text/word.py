@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from ..dispatch.chains import fuse
 from ..formulas import Flag, Number, Plane, chain, formula, m, p
-from ..formulas.common import one_if
 from ..ink.background import density_of, less_paper
 from ..ink.outline import Outline, plane_outline
 from ..moments.shape import Moments, moments_of, plane_moments
@@ -107,14 +106,14 @@ def solve_word(
     p.release(grey, start)
 
     grey, sign, floor = less_paper(grey, auto, paper)
-    density = p.each(density_of, (grey,), (sign, floor, one_if(auto)))
+    density = density_of(grey, sign, floor, auto)
     ink, measured = moments_of(plane_moments(density))
     outline, outlined = plane_outline(density)
     inked = measured & outlined
     view = view_of(outline, ink)
     seen = resample_plane(grey, onto_view(view, ink), VIEW_LENGTH, VIEW_BREADTH, False)
     sign = m.where(inked, sign, 0.0)
-    lines = read_band(seen, sign, m.where(inked, floor, 0.0), auto, view, shear)
+    lines = read_band(seen, sign, m.where(inked, floor, 0.0), view, shear)
     band = band_of(outline, ink, view, lines)
 
     frame = Frame(grid.height, grid.width, 1.0 * rows, 1.0 * columns)

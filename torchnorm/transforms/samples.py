@@ -16,6 +16,8 @@ Role = Literal["measured", "image", "mask", "geometry"] | None
 
 # A grey picture holds labels if no value but 255 reaches this: as an image it would be black.
 _FEW_LABELS = 64
+# So it does if this share of its values, and of its pixels off the ground, lie in flat patches.
+_FLAT_VALUE_SHARE, _FLAT_PIXEL_SHARE = 0.75, 0.4
 
 
 def flatten(sample: object) -> tuple[list[Any], list[bool], TreeSpec]:
@@ -67,13 +69,30 @@ def size_of(x: Any) -> tuple[int, ...]:
 
 
 def _holds_labels(x: object) -> bool:
-    if not isinstance(x, Image.Image) or x.mode not in ("P", "L", "I", "I;16"):
+    if not isinstance(x, Image.Image) or x.mode not in ("P", "L", "I", "I;16", "I;16L", "I;16B"):
         return False
     if x.mode == "P":
         return True
-    counts: Any = x.convert("I").getcolors(_FEW_LABELS + 1) or []
-    labels = [value for _, value in counts if value not in (0, 255)]
-    return bool(labels) and max(labels) < _FEW_LABELS
+    counts: Any = x.convert("I").getcolors(_FEW_LABELS + 1)
+    labels = [value for _, value in counts or [] if value not in (0, 255)]
+    if counts and max(labels, default=0) < _FEW_LABELS:
+        return bool(labels)
+    values = np.asarray(x)
+    # Flat greys on white paper are a drawing.
+    return (x.mode != "L" or _has_dark_ground(values)) and _is_flat_patches(values)
+
+
+def _has_dark_ground(values: np.ndarray) -> bool:
+    return np.count_nonzero(values == 0) > np.count_nonzero(values == 255)
+
+
+def _is_flat_patches(values: np.ndarray) -> bool:
+    """Noise has no flat patches, and the greys of a soft edge lie in none."""
+    own = values[:-1, :-1]
+    flat = own[(own == values[1:, :-1]) & (own == values[:-1, 1:]) & (own == values[1:, 1:])]
+    if np.count_nonzero(flat) < np.count_nonzero(values) * _FLAT_PIXEL_SHARE:
+        return False
+    return len(np.unique(flat)) >= len(np.unique(values)) * _FLAT_VALUE_SHARE
 
 
 def measured(leaves: Sequence[Any], named: Sequence[bool]) -> int:

@@ -44,7 +44,7 @@ from .memory import (
 from .moments import second_moments, sums_size
 from .outline import outline_size
 from .paper import NO_LEVELS, Levels, find_levels, peak_of, to_density
-from .planes import fence, poison, scratch_of, stage, take_line, whole_vectors
+from .planes import fence, has_negatives, poison, scratch_of, stage, take_line, whole_vectors
 from .rows import band_size, keeps_rows, sample_by_rows, take_band
 from .sampling import Source, is_within, sample_image
 from .solver import TABLE_SIZE, call_solve
@@ -96,7 +96,7 @@ def look(
         finite = staged = np.isfinite(seen.total)
         peak = peak_of(seen, levels.sign, levels.threshold)
         if job.solve:
-            staged &= not to_density(work.plane, levels.sign, levels.threshold, job.auto, seen.low)
+            staged &= not to_density(work.plane, levels.sign, levels.threshold, np.True_, seen.low)
     if job.needs_moments:
         density = plane_at(x.address, x.height, x.width) if in_place else work.plane
         sums = second_moments(density, spare, end_of(x))
@@ -179,9 +179,9 @@ def drive(
                 fence(work.plane)
         while True:
             found = look(x, in_place, given, b, work, spare, job)
-            if not in_place or 0 <= found.sums.mass < np.inf:
+            if not in_place or (found.sums.mass < np.inf and not has_negatives(x)):
                 break
-            in_place = False  # Dark ink or a NaN needs the staged plane after all.
+            in_place = False  # Dark ink, noise or a NaN needs the staged plane after all.
         if len(valid):
             valid[b] = found.valid
             put_entries(given, b, found.matrix)

@@ -161,7 +161,8 @@ def drive_backward(
         if not grad.shape[1]:
             g = inverse_gradient(found.matrix, g)
         weights = call_gradient(job.gradient, (found.sums, frame, inverse, g, g_box, job.options))
-        whole = ink_gradient(work.plane, sink, found.sums, weights, job.auto)
+        has_floor = found.levels.threshold != found.levels.sign * found.levels.grey
+        whole = ink_gradient(work.plane, sink, found.sums, weights, job.auto or has_floor)
         if job.auto:
             add_threshold(work.plane, sink, work.ring, found.levels, -float64(whole), grad_x[b])
         for c in range(image.channels):

@@ -17,7 +17,7 @@ from ...warp.matrices import Frame
 from .images import Image, new_image
 from .jit import Array, inline, inline_source
 from .memory import Plane, plane_at, poke
-from .paper import Levels, find_levels, ring_colour, ring_size, sign_on, take_ring
+from .paper import Levels, find_levels, levels_on, ring_colour, ring_size, take_ring
 from .planes import Seen, plane_size, take, take_line
 from .sampling import NOTES_SIZE
 from .vector import limit, smaller
@@ -130,8 +130,10 @@ def box_of(wide: float, tall: float, job: Job) -> tuple:
 def levels_of(seen: Seen, work: Work, job: Job) -> Levels:
     if job.auto:
         return find_levels(work.plane, seen, work.ring)
-    sign = float32(sign_on(job.grey, seen.total / (work.plane.height * work.plane.width)))
-    return Levels(sign, float32(sign * job.grey), float32(job.grey), float32(0), float32(0))
+    mean = seen.total / (work.plane.height * work.plane.width)
+    sign, floor = levels_on(float64(float32(job.grey)), seen.low, seen.high, mean)
+    threshold = float32(sign * job.grey + floor)
+    return Levels(float32(sign), threshold, float32(job.grey), float32(0), float32(0))
 
 
 @inline_source

@@ -74,9 +74,9 @@ def ink_moments_backward(
     return from_numpy(grad).to(x.dtype).expand_as(x), grad_levels
 
 
-def row_spans(x: Tensor, levels: Tensor, *, clip: bool) -> Tensor:
+def row_spans(x: Tensor, levels: Tensor) -> Tensor:
     spans = empty(len(x), 2, x.shape[2])
-    launch(spans_kernel, (pixels(x), floats(levels), spans), plane_size(*x.shape[2:]), clip)
+    launch(spans_kernel, (pixels(x), floats(levels), spans), plane_size(*x.shape[2:]))
     return from_numpy(spans)
 
 

@@ -1,6 +1,7 @@
 """Each row's span of ink on numba. ink/outline.py has the reference."""
 
-from numpy import float32
+import numpy as np
+from numpy import float32, float64
 
 from ...ink import outline
 from .demand import on_demand
@@ -9,20 +10,35 @@ from .jit import Array, helper, kernel, python_too
 from .memory import Plane, as_plane, load, peek, poke
 from .paper import peak_of, stage_ink
 from .planes import scratch_of, take_fenced, whole_vectors
-from .vector import LANES, any_lane, greater, lanes, least, lesser, most, splat, where
+from .vector import LANES, any_lane, greater, lanes, least, lesser, most, smaller, splat, where
 
-strong_level = bind(outline.strong_level)
+strong_level, hot_level = bind(outline.strong_level), bind(outline.hot_level)
+
+
+@on_demand
+def _hot(plane: Plane, peak: float) -> float:
+    """The `hot_level` of a fenced plane, or any that its peak does not pass."""
+    paired = splat(0)
+    for y in range(plane.height):
+        for x in range(0, plane.width, LANES):
+            below = greater(load(plane, y + 1, x - 1), load(plane, y + 1, x + 1))
+            near = greater(greater(load(plane, y, x + 1), load(plane, y + 1, x)), below)
+            paired = greater(lesser(load(plane, y, x), near), paired)
+        if any_lane(paired > peak / 2) and hot_level(float64(most(paired))) >= peak:
+            break
+    return hot_level(float64(most(paired)))
 
 
 @on_demand
 def _spans(plane: Plane, peak: float, spans: Plane) -> None:
     """Set the rows' left ends, and after them their right ends."""
-    level = float32(strong_level(peak))
+    hot = _hot(plane, peak)
+    level = float32(strong_level(smaller(peak, hot)))
     for y in range(plane.height):
         first, last = splat(plane.width), splat(-1)
         column = lanes()
         for x in range(0, plane.width, LANES):
-            strong = load(plane, y, x) > level
+            strong = (load(plane, y, x) > level) & (load(plane, y, x) <= hot)
             first = lesser(where(strong, column, first), first)
             last = greater(where(strong, column, last), last)
             column = column + LANES
@@ -64,8 +80,8 @@ def outline_points(plane: Plane, peak: float, xs: Plane, ys: Plane) -> bool:
 
 
 @kernel
-def spans_kernel(x: Array, levels: Array, spans: Array, scratch: Array, clip: bool) -> None:
+def spans_kernel(x: Array, levels: Array, spans: Array, scratch: Array) -> None:
     plane = take_fenced(scratch_of(scratch), x.shape[2], x.shape[3], 1)[0]
     for b in range(len(x)):
-        peak = peak_of(stage_ink(x, b, levels, clip, plane), levels[b, 0], levels[b, 1])
+        peak = peak_of(stage_ink(x, b, levels, np.False_, plane), levels[b, 0], levels[b, 1])
         _spans(plane, peak, as_plane(spans[b]))

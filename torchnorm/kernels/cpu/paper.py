@@ -40,7 +40,7 @@ from .vector import (
 
 ink_sign, paper_cut = bind(background.ink_sign), bind(background.paper_cut)
 is_noisy, noise_floor = bind(background.is_noisy), bind(background.noise_floor)
-floor_gradient, sign_on = bind(background.floor_gradient), bind(background.sign_on)
+floor_gradient, levels_on = bind(background.floor_gradient), bind(background.levels_on)
 EDGE, INNER, WEIGHT = range(3)
 
 

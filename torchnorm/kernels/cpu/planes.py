@@ -13,7 +13,7 @@ from numpy import float32, float64
 from .demand import on_demand
 from .images import Image, channel, new_image, pixels
 from .jit import Array, inline, python_too
-from .memory import Plane, as_plane, laid, load, part, store, within, write
+from .memory import Plane, as_plane, laid, load, part, plane_at, store, within, write
 from .vector import LANES, Vector, greater, least, lesser, most, splat, total, where
 
 
@@ -145,6 +145,18 @@ def stage(image: Image, shift: float32, plane: Plane) -> Seen:
     if image.bytes:
         return _stage(new_image(image.address, 1, image.height, image.width, 1, 1), shift, plane)
     return _stage(new_image(image.address, 1, image.height, image.width, 0, 1), shift, plane)
+
+
+@on_demand
+def has_negatives(image: Image) -> bool:
+    """Of one channel of floats, in whole vectors four times over."""
+    values = plane_at(image.address, 1, image.height * image.width)
+    low = splat(0)
+    for i in range(0, values.width, 4 * LANES):
+        first = lesser(load(values, 0, i), load(values, 0, i + LANES))
+        second = lesser(load(values, 0, i + 2 * LANES), load(values, 0, i + 3 * LANES))
+        low = lesser(lesser(first, second), low)
+    return least(low) < 0
 
 
 @on_demand

@@ -24,16 +24,17 @@ from .driver_backward import (
     source_gradients,
 )
 from .formulas import bind
-from .images import SIZES, Image, Seen, image_at, is_finite_plane, survey, surveyed
+from .images import INF, SIZES, Image, Seen, image_at, is_finite_plane, survey, surveyed
 from .moments import join_moments, part_moments
-from .outline import find_spans, read_outline
+from .outline import find_spans, paired_range, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
 from .plans import Plan, invert, make_plan, matrix_after, singles, source_of
 from .sampling import load_entries, sample_pixels, store_entries
-from .tables import PULLS, tables_of
+from .tables import PULLS, Tables, tables_of
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
 or_stretch, strong_level = bind(matrices.or_stretch), bind(outline.strong_level)
+hot_level = bind(outline.hot_level)
 inverse_gradient, plan_gradient = bind(matrices.inverse_gradient), bind(gradients.plan_gradient)
 times_transposed, with_footprint = bind(matrices.times_transposed), bind(gradients.with_footprint)
 
@@ -87,6 +88,27 @@ def read_moments(
         mass,
         is_measurable(mass, xx, xy, yy),
     )
+
+
+@triton.jit
+def survey_pairs(image: Image, tables: Tables) -> None:
+    """Put this part's `paired_range` in its pulls, which no earlier stage needs."""
+    store_entries(tables.pulls + image.part * PULLS, paired_range(image))
+
+
+@triton.jit
+def measure_spans(
+    image: Image,
+    sign: tl.tensor,
+    threshold: tl.tensor,
+    peak: tl.tensor,
+    tables: Tables,
+    PARTS: tl.constexpr,
+) -> None:
+    at, real = tables.pulls + tl.arange(0, PARTS) * PULLS, tl.arange(0, PARTS) < image.parts
+    low, high = tl.load(at, mask=real, other=INF), tl.load(at + 1, mask=real, other=-INF)
+    hot = hot_level(tl.where(sign < 0, tl.min(low), tl.max(high)) * sign - threshold)
+    find_spans(image, sign, threshold, strong_level(tl.minimum(peak, hot)), hot, tables.spans)
 
 
 @triton.jit
@@ -154,6 +176,7 @@ def drive(
     OPTIONS: tl.constexpr,
     ORDER: tl.constexpr,
     SIDE: tl.constexpr,
+    PAIRS: tl.constexpr,
     AUTO: tl.constexpr,
     NEAREST: tl.constexpr,
     BEFORE: tl.constexpr,
@@ -172,7 +195,8 @@ def drive(
 
     The matrices go to `found` and their validity to `flags`. Without a SOLVE they come from there,
     if there is one BEFORE the CURVE, which has `stride` values of `field` for each sample. `after`
-    and `fill` are those of `sample`. ORDER is that of the moments, or 0 for the outline.
+    and `fill` are those of `sample`. ORDER is that of the moments, or 0 for the outline,
+    whose survey takes in PAIRS.
 
     Backward, `out` is the result's gradient. If there is a SINK, `grad` is set to the images'.
     Without a GRADIENT, `g_source` gets that of the matrices, or of the points and their box.
@@ -185,6 +209,8 @@ def drive(
     tables = tables_of(scratch, measured, b, parts, channels, SIDE)
     if STAGE == "survey" or STAGE == "all":
         survey(image, tables.surveys)
+        if PAIRS:
+            survey_pairs(image, tables)
         tl.debug_barrier()
     if STAGE != "survey":
         seen = surveyed(image, tables.surveys, PARTS)
@@ -192,9 +218,9 @@ def drive(
 
     if STAGE == "measure" or (STAGE == "all" and SOLVE is not None):
         if ORDER > 0:
-            part_moments(image, paper.sign, paper.threshold, tables.partials, AUTO, ORDER, SIDE)
+            part_moments(image, paper.sign, paper.threshold, tables.partials, True, ORDER, SIDE)
         else:
-            find_spans(image, paper.sign, paper.threshold, strong_level(paper.peak), tables.spans)
+            measure_spans(image, paper.sign, paper.threshold, paper.peak, tables, PARTS)
         tl.debug_barrier()
 
     if GOAL is not None:

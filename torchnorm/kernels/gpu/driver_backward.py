@@ -178,12 +178,14 @@ def push_moments(
             c += 1
     tile = image.part
     while tile < tile_count(image):
-        x, y, offset, live, ink = ink_tile(image, tile, paper.sign, paper.threshold, AUTO)
+        x, y, offset, live, ink = ink_tile(image, tile, paper.sign, paper.threshold, True)
         dx, dy = (x - moments.cx)[None, :], (y - moments.cy)[:, None]
         value = one + dy * (by_y + dy * by_yy) + dx * (by_x + dy * by_xy + dx * by_xx)
         if AUTO:
             value += tl.where(ink >= paper.peak, g_cut * paper.by_peak / peaks, 0.0)
             live = ink > 0
+        else:  # Exact paper has no floor, and passes a gradient.
+            live &= (ink > 0) | (paper.threshold == paper.border.base)
         channel = 0
         while channel < image.channels:
             at = sink + plane_start(image, channel) + offset

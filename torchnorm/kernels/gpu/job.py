@@ -156,6 +156,7 @@ class Job:
             "OPTIONS": self._options if last else (),
             "ORDER": order,
             "SIDE": table_side(order),
+            "PAIRS": stage in ("survey", "all") and bool(self.solve) and not self.order,
             "AUTO": not (first or self.colour or fill),
             "NEAREST": last and self._nearest,
             "BEFORE": last and before,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
-from .images import TILE, Image, ink_tile
+from .images import INF, TILE, Image, ink_tile, load_grey, tile_at, tile_count
 
 _POINTS = tl.constexpr(128)
 
@@ -18,10 +18,35 @@ class Outline(NamedTuple):
 
 
 @triton.jit
+def paired_range(image: Image) -> tuple:
+    """The least and the greatest grey that two neighbours both reach, in this part's tiles."""
+    low = tl.full((TILE, TILE), INF, tl.float32)
+    high = -low
+    tile = image.part
+    while tile < tile_count(image):
+        x, y, offset, live = tile_at(image, tile)
+        grey = load_grey(image, offset, live)
+        for k in range(5, 9):  # The later four of a 3 x 3 window.
+            dx, dy = k % 3 - 1, k // 3 - 1
+            both = live & ((x + dx >= 0) & (x + dx < image.width))[None, :]
+            both &= (y + dy < image.height)[:, None]
+            other = load_grey(image, offset + (dy * image.width + dx), both)
+            low = tl.where(both, tl.minimum(low, tl.maximum(grey, other)), low)
+            high = tl.where(both, tl.maximum(high, tl.minimum(grey, other)), high)
+        tile += image.parts
+    return tl.min(low), tl.max(high)
+
+
+@triton.jit
 def find_spans(
-    image: Image, sign: tl.tensor, threshold: tl.tensor, level: tl.tensor, spans: tl.tensor
+    image: Image,
+    sign: tl.tensor,
+    threshold: tl.tensor,
+    level: tl.tensor,
+    hot: tl.tensor,
+    spans: tl.tensor,
 ) -> None:
-    """Set `spans` for this part's bands of rows. Ink counts above `level`."""
+    """Set `spans` for this part's bands of rows. Ink counts above `level`, and up to `hot`."""
     across = (image.width + (TILE - 1)) // TILE
     band = image.part
     while band * TILE < image.height:
@@ -29,8 +54,9 @@ def find_spans(
         first, tile = last + 1 + image.width, band * across
         while tile < (band + 1) * across:
             x, _, _, _, ink = ink_tile(image, tile, sign, threshold, False)
-            first = tl.where(ink > level, tl.minimum(first, x[None, :]), first)
-            last = tl.where(ink > level, x[None, :], last)
+            strong = (ink > level) & (ink <= hot)
+            first = tl.where(strong, tl.minimum(first, x[None, :]), first)
+            last = tl.where(strong, x[None, :], last)
             tile += 1
         y = band * TILE + tl.arange(0, TILE)
         tl.store(spans + y, tl.min(first, 1).to(tl.float32), mask=y < image.height)

@@ -10,7 +10,7 @@ from .arithmetic import isfinite
 from .formulas import bind
 from .images import INF, Image, Seen, load_grey, load_pixels
 
-ink_sign, sign_on = bind(background.ink_sign), bind(background.sign_on)
+ink_sign, levels_on = bind(background.ink_sign), bind(background.levels_on)
 paper_cut, is_noisy = bind(background.paper_cut), bind(background.is_noisy)
 noise_floor, floor_gradient = bind(background.noise_floor), bind(background.floor_gradient)
 _RING = tl.constexpr(128)
@@ -136,9 +136,10 @@ def find_paper(image: Image, seen: Seen) -> Paper:
 
 @triton.jit
 def known_paper(grey: tl.tensor, seen: Seen) -> Paper:
-    sign = sign_on(grey, seen.mean)
-    border = Border(sign, 0.0, 0.0, 0.0)
-    return Paper(sign, sign * grey, _peak(seen, sign, sign * grey), border, 0.0, 0.0, 0.0, 0.0)
+    sign, floor = levels_on(grey, seen.low, seen.high, seen.mean)
+    threshold = sign * grey + floor
+    border = Border(sign, sign * grey, 0.0, 0.0)
+    return Paper(sign, threshold, _peak(seen, sign, threshold), border, 0.0, 0.0, 0.0, 0.0)
 
 
 @triton.jit

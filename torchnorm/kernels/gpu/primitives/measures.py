@@ -8,12 +8,13 @@ from ....ink import outline
 from ....moments.shape import Sums
 from ..formulas import bind
 from ..images import Image, Seen
-from ..outline import find_spans, read_outline
+from ..outline import find_spans, paired_range, read_outline
 from ..paper import find_paper, paper_colour
 from .filters import survey
 from .loops import BLOCK, Plane, block, hidden_zero, new_plane, pixel
 
 strong_level, safe_quotient = bind(outline.strong_level), bind(quotient)
+hot_level = bind(outline.hot_level)
 
 
 @triton.jit
@@ -71,7 +72,9 @@ def plane_moments(plane: Plane) -> Sums:
 @triton.jit
 def plane_outline(ink: Plane) -> tuple:
     spans = new_plane(ink, 2, ink.height).data
-    find_spans(_as_image(ink), 1.0, 0.0, strong_level(survey(ink).high), spans)
+    image = _as_image(ink)
+    hot = hot_level(paired_range(image)[1])
+    find_spans(image, 1.0, 0.0, strong_level(tl.minimum(survey(ink).high, hot)), hot, spans)
     tl.debug_barrier()
     found = read_outline(spans, ink.height)
     return found, found.spare_x >= 0
