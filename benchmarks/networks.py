@@ -27,6 +27,36 @@ def pooled(outputs: int = 10, channels: int = 1) -> nn.Sequential:
     )
 
 
+def _wrapped(channels: int, width: int, kernel: int = 3, stride: int = 1) -> list[nn.Module]:
+    half = kernel // 2
+    convolution = nn.Conv2d(channels, width, kernel, stride, (half, 0))
+    return [nn.CircularPad2d((half, half, 0, 0)), convolution, nn.BatchNorm2d(width), nn.ReLU()]
+
+
+def rings(width: int = 16) -> nn.Sequential:
+    """`cnn` for polar pictures of 16 x 48. Its dense layer slides round, and the best turn wins."""
+    return nn.Sequential(
+        *_wrapped(1, width, 5, 2),
+        *_wrapped(width, 2 * width, 3, 2),
+        *(nn.CircularPad2d((0, 11, 0, 0)), nn.Conv2d(2 * width, 4 * width, (4, 12)), nn.ReLU()),
+        *(nn.AdaptiveMaxPool2d(1), nn.Flatten(), nn.Linear(4 * width, 10)),
+    )
+
+
+def deep_rings(width: int = 32) -> nn.Sequential:
+    """Likewise, with five convolutions before that."""
+    return nn.Sequential(
+        *_wrapped(1, width // 2, 5),
+        *_wrapped(width // 2, width, 3, 2),
+        *_wrapped(width, width),
+        *_wrapped(width, 2 * width, 3, 2),
+        *_wrapped(2 * width, 2 * width),
+        *(nn.CircularPad2d((0, 7, 0, 0)), nn.Conv2d(2 * width, 4 * width, (4, 8))),
+        *(nn.BatchNorm2d(4 * width), nn.ReLU()),
+        *(nn.AdaptiveMaxPool2d(1), nn.Flatten(), nn.Linear(4 * width, 10)),
+    ).to(memory_format=torch.channels_last)
+
+
 class SpatialTransformer(nn.Module):
     """A learned affine warp that starts as the identity."""
 

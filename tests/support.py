@@ -38,6 +38,7 @@ NORMALIZERS = {
     "inscribed": functools.partial(tn.ProjectiveNorm, corners="inscribed"),
     "nagy": functools.partial(tn.preset, "nagy"),
     "density": tn.DensityNorm,
+    "polar": tn.PolarNorm,
     "word": tn.WordNorm,
     "line": tn.LineNorm,
     "page": tn.PageNorm,
@@ -49,9 +50,9 @@ GEOMETRIC = {name: make for name, make in NORMALIZERS.items() if name != "glyph"
 FUSED = {
     name: make
     for name, make in NORMALIZERS.items()
-    if name not in ("nagy", "density", "word", "line", "page", "glyph")
+    if name not in ("nagy", "density", "polar", "word", "line", "page", "glyph")
 }
-CURVED = ("nagy", "density", "line", "glyph")
+CURVED = ("nagy", "density", "polar", "line", "glyph")
 
 
 def each(table, *names):

@@ -9,7 +9,7 @@ from support import ROOT
 LAYERS = [
     {"_inputs", "_numeric", "_options", "reading", "formulas"},
     {"dispatch"},
-    {"warp", "ink", "moments", "solves", "text"},
+    {"warp", "ink", "moments", "solves", "text", "regions"},
     {"kernels", "functional"},
     {"methods", "pages", "strokes", "features"},
     {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},

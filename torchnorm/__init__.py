@@ -18,6 +18,7 @@ from .methods.jitter import Jitter
 from .methods.line import LineNorm
 from .methods.moment import Deskew, MomentNorm
 from .methods.page import PageNorm
+from .methods.polar import PolarNorm
 from .methods.presets import preset
 from .methods.principal_axes import PrincipalAxesNorm
 from .methods.projective import ProjectiveNorm
@@ -25,6 +26,8 @@ from .methods.sheet import SheetNorm
 from .methods.word import WordNorm
 from .pages.lines import Lines, find_lines
 from .reading import read
+from .regions import Regions
+from .regions.glyphs import find_glyphs
 from .warp import Warp
 
 if TYPE_CHECKING:
@@ -50,13 +53,16 @@ __all__ = [
     "MomentNorm",
     "Normalizer",
     "PageNorm",
+    "PolarNorm",
     "PrincipalAxesNorm",
     "ProjectiveNorm",
+    "Regions",
     "SheetNorm",
     "StrokeWidth",
     "Warp",
     "WordNorm",
     "backend",
+    "find_glyphs",
     "find_lines",
     "functional",
     "moments",

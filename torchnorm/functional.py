@@ -24,9 +24,9 @@ from .dispatch.packing import Batch, Packed, one_size
 from .ink.background import background_option
 from .moments.shape import EXTENT
 from .solves import fused
-from .solves.casey import casey, casey_options, deskew
+from .solves.casey import casey_solver, deskew
 from .solves.outline import BY_CORNERS, box
-from .solves.rotation import affine, principal_axes, turn_limit
+from .solves.rotation import affine, axes_solver
 from .solves.solve import Option, Solve, are_numbers
 from .warp import Warp, matrices
 from .warp.aspect import Aspect, as_option, check_aspect
@@ -50,6 +50,10 @@ def _checked(x: Batch, solve: Solve) -> Batch:
     if not isinstance(solve, Solve):
         raise TypeError(f"solve must be a function marked with @solve; got {solve!r}")
     return x if isinstance(x, Packed) else inputs.check_images(x)
+
+
+def _scale(scale: float | None) -> float | None:
+    return None if scale is None else inputs.check_number("scale", scale)
 
 
 def estimate(
@@ -170,13 +174,14 @@ def moment_matrix(
     aspect: Aspect = "sine",
     shear: bool = True,
     extent: float = EXTENT,
+    scale: float | None = None,
     background: Colour = "auto",
 ) -> Tensor:
     """The matrices (..., 3, 3) of `MomentNorm`, which has the maths.
 
     Args:
         x: Images (..., C, H, W).
-        size, aspect, shear, extent, background: As for `MomentNorm`.
+        size, aspect, shear, extent, scale, background: As for `MomentNorm`.
 
     >>> import torch
     >>> moment_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
@@ -184,8 +189,8 @@ def moment_matrix(
     """
     check_aspect("aspect", aspect)
     inputs.check_flag("shear", shear)
-    options = casey_options(aspect, shear, inputs.check_number("extent", extent))
-    return estimate(x, casey, options, size, background)[0]
+    solver = casey_solver(aspect, shear, inputs.check_number("extent", extent), _scale(scale))
+    return estimate(x, *solver, size, background)[0]
 
 
 def deskew_matrix(x: Tensor, size: Size | None = None, *, background: Colour = "auto") -> Tensor:
@@ -220,13 +225,18 @@ def box_matrix(
 
 
 def principal_axes_matrix(
-    x: Tensor, size: Size, *, max_angle: float | None = None, background: Colour = "auto"
+    x: Tensor,
+    size: Size,
+    *,
+    max_angle: float | None = None,
+    scale: float | None = None,
+    background: Colour = "auto",
 ) -> Tensor:
     """The matrices (..., 3, 3) of `PrincipalAxesNorm`, which has the maths.
 
     Args:
         x: Images (..., C, H, W).
-        size, max_angle, background: As for `PrincipalAxesNorm`.
+        size, max_angle, scale, background: As for `PrincipalAxesNorm`.
 
     >>> import torch
     >>> principal_axes_matrix(torch.ones(8, 1, 40, 40).tril(), 28).shape
@@ -234,7 +244,7 @@ def principal_axes_matrix(
     """
     if max_angle is not None:
         inputs.check_number("max_angle", max_angle, 180, zero=True)
-    return estimate(x, principal_axes, (turn_limit(max_angle),), size, background)[0]
+    return estimate(x, *axes_solver(max_angle, _scale(scale)), size, background)[0]
 
 
 def affine_matrix(x: Tensor, size: Size, *, background: Colour = "auto") -> Tensor:

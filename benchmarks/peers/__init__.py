@@ -7,7 +7,7 @@ the work of the normalizer that it is named after. Tests use them as independent
 from .batched import moment_grid_sample, moment_kornia
 from .linear import affine, axes, box, deskew, lean_loop, moment, moment_scipy, projective
 from .nonlinear import density, glyph, recipe, word
-from .training import jitter_loop, mask_loop
+from .training import jitter_loop, mask_loop, region_loop
 
 __all__ = [
     "affine",
@@ -25,5 +25,6 @@ __all__ = [
     "moment_scipy",
     "projective",
     "recipe",
+    "region_loop",
     "word",
 ]

@@ -40,3 +40,19 @@ def mask_loop(photos: np.ndarray, masks: np.ndarray, size: int, turn: bool) -> n
         x, y = m["m10"] / mass - (a - c) * middle, m["m01"] / mass - (a + c) * middle
         cv2.warpAffine(photo, np.array([[a, -c, x], [c, a, y]]), (size, size), result, _BACKWARDS)
     return results
+
+
+def region_loop(image: np.ndarray, labels: np.ndarray, size: int, scale: float) -> np.ndarray:
+    """Each object of a label map alone, centred and with its long axis level."""
+    from skimage.measure import regionprops
+
+    found = regionprops(labels)
+    results = np.empty((len(found), size, size), image.dtype)
+    for region, result in zip(found, results, strict=True):
+        m = cv2.moments(region.image.view(np.uint8), binaryImage=True)
+        centre = m["m10"] / m["m00"], m["m01"] / m["m00"]
+        degrees = math.degrees(math.atan2(2 * m["mu11"], m["mu20"] - m["mu02"])) / 2
+        matrix = cv2.getRotationMatrix2D(centre, degrees, scale)
+        matrix[:, 2] += (size - 1) / 2 - np.array(centre)
+        cv2.warpAffine(image[region.slice] * region.image, matrix, (size, size), result)
+    return results

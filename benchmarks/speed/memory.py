@@ -20,6 +20,7 @@ import peers
 import torch
 import torch.nn.functional as F
 from scenes import scans
+from scenes.cells import cells
 from scenes.typesetting import Sheet
 from torch import Tensor
 
@@ -136,6 +137,18 @@ def page_lines(shape: tuple[int, int]) -> list[dict]:
     return rows
 
 
+def objects(side: int) -> list[dict]:
+    image, labels = cells(side)
+    norm, ids = tn.PrincipalAxesNorm(64, scale=1.0), torch.from_numpy(labels)
+    warp = norm.estimate(image, regions=tn.Regions(labels))
+    runs = {
+        "a loop of regionprops": partial(peers.region_loop, image, labels, 64, 1.0),
+        "Regions, and their crops": lambda: norm(image, regions=tn.Regions(labels)),
+        "the int32 ids through each warp": partial(warp, ids, interpolation="nearest", fill=0),
+    }
+    return [{f"{len(warp)} cells": name, "MB": peak(run)[0]} for name, run in runs.items()]
+
+
 def pen(batch: int) -> list[dict]:
     def words(count: int, points: int) -> tn.strokes.Strokes:
         t = torch.linspace(0, 60, points)
@@ -184,6 +197,9 @@ def main() -> None:
         sizes = (1, (120, 90)) if args.quick else (16, (1200, 850))
         common.report(args, "memory-text", child.submit(text, *sizes).result())
         common.report(args, "memory-lines", child.submit(page_lines, sizes[1]).result())
+        common.report(
+            args, "memory-regions", child.submit(objects, 200 if args.quick else 1024).result()
+        )
         common.report(args, "memory-strokes", child.submit(pen, batch).result())
         common.report(
             args, "memory-photo", child.submit(photo, 120 if args.quick else 3000).result()

@@ -10,6 +10,7 @@ from twins import MATRICES, papers, same
 
 import torchnorm as tn
 from torchnorm.warp.elastic import example_elastic
+from torchnorm.warp.jitter import Ranges
 from torchnorm.warp.quadrilateral import EXAMPLE_BILINEAR
 from torchnorm.warp.resample import Form, resample
 from torchnorm.warp.ribbon import EXAMPLE_RIBBON
@@ -80,8 +81,10 @@ def test_a_crop_of_bytes_gets_its_paper_once_it_reaches_any_edge(layout, step, n
     same("numba", lambda: warp(x))
 
 
-@pytest.mark.parametrize("curve", ["", "elastic", "ribbon", "bilinear"])
-@pytest.mark.parametrize("after", ["none", "matrices", "uniform numbers", "those of text"])
+@pytest.mark.parametrize("curve", ["", "elastic", "ribbon", "bilinear", "polar", "log-polar"])
+@pytest.mark.parametrize(
+    "after", ["none", "matrices", "uniform numbers", "as torchvision's", "those of text"]
+)
 def test_every_form(fast, curve, after):
     def draw(x, before):
         form = Form(before, fields[curve], afters[after], curve, ranges.get(after, ()))
@@ -90,7 +93,12 @@ def test_every_form(fast, curve, after):
     x, on = papers(19, 21, 2)[1::2].to(fast[1]), functools.partial(torch.tensor, device=fast[1])
     fields = {"": None, "elastic": example_elastic(SIZE, x).repeat(2, 1, 1, 1)}
     fields |= {"ribbon": on([EXAMPLE_RIBBON] * 2), "bilinear": on([EXAMPLE_BILINEAR] * 2)}
-    ranges = {"uniform numbers": (0.4, 0.2, 0.1, 0.1, 0.0), "those of text": (0.0,) * 4 + (1.0,)}
+    fields |= {"polar": None, "log-polar": None}
+    ranges = {
+        "uniform numbers": Ranges(0.4, lean=0.2, stretch=0.1, shift_x=0.1, shift_y=0.05),
+        "as torchvision's": Ranges(0.2, 0.1, 0.0, 0.1, 0.2, 0.3, -0.1, zoom=0.1, mid_zoom=1.2),
+        "those of text": Ranges(text=1.0),
+    }
     afters = dict.fromkeys(ranges, torch.rand(2, 6, device=fast[1]))
     afters |= {"none": None, "matrices": matrices("tilted").to(fast[1])}
     same(fast[0], draw, x, matrices("nearly level, shrunk").to(fast[1]), error=1e-3)

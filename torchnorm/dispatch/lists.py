@@ -19,6 +19,11 @@ Places = list[int] | None
 _SHAPE = operator.attrgetter("shape")
 
 
+def pack(images: Sequence[Tensor]) -> Packed:
+    sizes = tuple([(shape[-2], shape[-1]) for shape in map(_SHAPE, images)])
+    return Packed(ImageList(images), sizes, math.prod(images[0].shape[:-2]))
+
+
 def over_list(
     images: Sequence[Tensor],
     function: Callable[[Batch, Places], R],
@@ -31,9 +36,8 @@ def over_list(
     results, and the index that restores the order of the images.
     """
     if packs and images[0].ndim <= 3 and takes_lists(images):
-        sizes = tuple([(shape[-2], shape[-1]) for shape in map(_SHAPE, images)])
         with contextlib.suppress(NeedsOneSizeError):
-            return function(Packed(ImageList(images), sizes, math.prod(images[0].shape[:-2])), None)
+            return function(pack(images), None)
     stacks, order = inputs.by_size(images)
     return join([function(stack, places) for places, stack in stacks], order)
 

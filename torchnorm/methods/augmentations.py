@@ -6,11 +6,18 @@ import torch
 from torch import Tensor
 
 from ..warp import matrices
+from .strengths import strengths_of
 
 Size = tuple[int, int]
 
 
 def check_augmentation(name: str, augmentation: object) -> Any:
+    if strengths_of(augmentation):
+        return augmentation
+    return _check_kornia(augmentation)
+
+
+def _check_kornia(augmentation: object) -> Any:
     from kornia.augmentation import AugmentationSequential, GeometricAugmentationBase2D
 
     if isinstance(augmentation, AugmentationSequential):
@@ -21,12 +28,13 @@ def check_augmentation(name: str, augmentation: object) -> Any:
                 "keeps none. Leave that argument out"
             )
         for step in augmentation.children():
-            check_augmentation(name, step)
+            _check_kornia(step)
     elif not isinstance(augmentation, GeometricAugmentationBase2D):
         raise TypeError(
-            "augmentation must be one of kornia's that has a matrix, such as RandomAffine, or an "
-            f"AugmentationSequential of those; got {type(augmentation).__name__}. Apply any other "
-            "to Jitter's output"
+            "augmentation must be torchvision's RandomAffine or RandomRotation, one of kornia's "
+            "that has a matrix, or an AugmentationSequential of kornia's; got "
+            f"{type(augmentation).__module__}.{type(augmentation).__name__}. Apply any other to "
+            "Jitter's output"
         )
     return augmentation
 

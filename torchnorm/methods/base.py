@@ -14,6 +14,7 @@ from .._options import CheckedOptions, a_size, check_stored, one_of, optional
 from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
 from ..reading import Images, admit, admit_grey
+from ..regions import Regions
 from ..solves.weighing import NO_PAPER, as_ink
 from ..warp import matrices
 from ..warp.fill import Fill
@@ -77,18 +78,36 @@ class Normalizer(CheckedOptions, nn.Module):
         self.interpolation = interpolation
         self.antialias = antialias
 
-    def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
+    def forward(
+        self,
+        x: Images,
+        *,
+        weights: "Images | None" = None,
+        regions: Regions | None = None,
+        isolate: bool = True,
+    ) -> Tensor:
         """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch.
 
-        PIL images and NumPy arrays are taken as `torchnorm.read` gives them. `weights` are
-        measured in the place of the ink, as in `estimate`.
+        PIL images and NumPy arrays are taken as `torchnorm.read` gives them.
+
+        Args:
+            x: (..., C, H, W), or a list of images.
+            weights: A map to measure in the place of the ink, as in `estimate`.
+            regions: The images' objects. The result is then (N, C, *size), one for each.
+            isolate: Whether all but the object becomes paper in its crop.
         """
+        if regions is not None:
+            from .objects import crops_of  # It builds on this class.
+
+            return crops_of(self, x, weights, regions, isolate)
         if weights is None and (y := self._fuse(x)) is not None:
             return y
         images = admitted(self, x, weights)
         return self.render(images, self.estimate(images, **if_given(weights)))
 
-    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+    def estimate(
+        self, x: Images, *, weights: "Images | None" = None, regions: Regions | None = None
+    ) -> Warp:
         """The Warp that normalizes `x`, with one map for each image.
 
         Args:
@@ -97,7 +116,9 @@ class Normalizer(CheckedOptions, nn.Module):
                 a mask. It covers its image from edge to edge, at any resolution. Its scale does
                 not matter, and values below zero count as zero. Each side of the frame shows at
                 least 4.5 pixels of the image. Normalizers that look for ink, text or a sheet
-                themselves refuse weights.
+                themselves refuse weights. One image may have several maps.
+            regions: The images' objects. The warp is then (N,), from each one's image. An object's
+                mask is measured, as its weights would be.
 
         >>> import torchnorm as tn
         >>> photo, mask = torch.rand(3, 80, 80), torch.zeros(1, 8, 8)
@@ -106,15 +127,17 @@ class Normalizer(CheckedOptions, nn.Module):
         >>> warp.inverse().boxes(torch.tensor([0.0, 0, 10, 10])).round().tolist()
         [50.0, 20.0, 70.0, 40.0]
         """
-        if weights is not None and not self._takes_weights:
+        weighs = weights is not None or regions is not None
+        if weighs and not self._takes_weights:
             raise TypeError(
-                f"{type(self).__name__} takes no weights. They are for the normalizers that "
-                "measure only moments or an outline, such as MomentNorm and BoxNorm"
+                f"{type(self).__name__} takes no {'weights' if regions is None else 'regions'}. "
+                "They are for the normalizers that measure only moments or an outline, such as "
+                "MomentNorm and BoxNorm"
             )
         images = admitted(self, x)
-        if weights is not None:
+        if weighs:
             on_ink = functools.partial(_by_solve, self, background=NO_PAPER)
-            return weigh_each(functools.partial(as_ink, on_ink), images, weights)
+            return weigh_each(functools.partial(as_ink, on_ink), images, weights, regions)
         of_batch = self._estimate
         if type(self)._solve is not Normalizer._solve:
             of_batch = functools.partial(_by_solve, self, background=self.background)
@@ -216,9 +239,16 @@ def admitted(norm: Normalizer, x: Images, weights: object = None) -> Admitted:
     return admit(x, norm, borrow=not any(getattr(one, "requires_grad", False) for one in maps))
 
 
-def if_given(weights: object) -> dict[str, Any]:
-    """The keyword for a call. A user's normalizer need not take it."""
-    return {} if weights is None else {"weights": weights}
+def if_given(weights: object, regions: object = None) -> dict[str, Any]:
+    """The keywords for a call. A user's normalizer need not take them."""
+    given = {} if weights is None else {"weights": weights}
+    return given if regions is None else given | {"regions": regions}
+
+
+def takes(norm: Normalizer, keyword: str) -> bool:
+    """Whether its `estimate` has this argument."""
+    parameters = inspect.signature(norm.estimate).parameters.values()
+    return any(one.name == keyword or one.kind is one.VAR_KEYWORD for one in parameters)
 
 
 def check_normalizer(name: str, value: object) -> Normalizer:

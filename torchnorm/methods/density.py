@@ -11,6 +11,7 @@ from ..dispatch import Options
 from ..dispatch.packing import Batch, channels_of
 from ..ink.background import Background, background_option, paper_options
 from ..reading import Images
+from ..regions import Regions
 from ..solves.elastic import maps_of
 from ..solves.equalization import equalize, normalize_density
 from ..solves.weighing import NO_PAPER, as_ink
@@ -70,12 +71,14 @@ class DensityNorm(FusedNormalizer):
         super().__init__(size, background, interpolation, antialias)
         self.density, self.strength, self.shear = density, strength, shear
 
-    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
-        """The Warp that normalizes `x`, or its `weights`: see `Normalizer.estimate`."""
-        if weights is None or type(self)._solve is not Normalizer._solve:
-            return super().estimate(x, weights=weights)
+    def estimate(
+        self, x: Images, *, weights: "Images | None" = None, regions: Regions | None = None
+    ) -> Warp:
+        """The Warp for `x`, its `weights` or its `regions`: see `Normalizer.estimate`."""
+        if (weights is None and regions is None) or type(self)._solve is not Normalizer._solve:
+            return super().estimate(x, weights=weights, regions=regions)
         on_ink = partial(self._estimate, background=NO_PAPER)
-        return weigh_each(partial(as_ink, on_ink), admitted(self, x), weights)
+        return weigh_each(partial(as_ink, on_ink), admitted(self, x), weights, regions)
 
     def _geometry(self, x: Batch, background: Background) -> Options:
         rows, columns = self._frame(x)

@@ -1,6 +1,5 @@
 """A normalizer whose weights come from a network that trains with the model."""
 
-import inspect
 from typing import Any, ClassVar
 
 import torch
@@ -14,9 +13,10 @@ from ..ink.background import density, find_paper
 from ..moments.guards import fade
 from ..moments.shape import EXTENT
 from ..reading import Images
+from ..regions import Regions
 from ..solves.weighing import resized
 from ..warp import Warp
-from .base import Normalizer, admitted, check_normalizer
+from .base import Normalizer, admitted, check_normalizer, takes
 from .matrix import MatrixNormalizer
 from .wrapper import Wrapper, innermost
 
@@ -95,9 +95,7 @@ def _check_learnable(name: str, norm: Any) -> Normalizer:
     kind = check_normalizer(name, norm)
     while isinstance(kind, Wrapper) and not isinstance(kind, Focus):
         kind = kind.norm
-    parameters = inspect.signature(kind.estimate).parameters.values()
-    has_keyword = any(one.name == "weights" or one.kind is one.VAR_KEYWORD for one in parameters)
-    if not (kind._takes_weights and has_keyword):
+    if not (kind._takes_weights and takes(kind, "weights")):
         raise TypeError(f"Focus needs a normalizer that takes weights; got {type(kind).__name__}")
     if isinstance(kind, MatrixNormalizer) and kind._method()[0].measure == "outline":
         raise TypeError(
@@ -139,10 +137,12 @@ class Focus(Wrapper):
         channels = inputs.check_int("channels", channels, 1)
         self.net = Locator(channels) if net is None else net
 
-    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+    def estimate(
+        self, x: Images, *, weights: "Images | None" = None, regions: Regions | None = None
+    ) -> Warp:
         """`norm`'s warp for the learned weights."""
-        if weights is not None:
-            raise TypeError("Focus takes no weights, as it makes its own. Pass them to its norm")
+        if weights is not None or regions is not None:
+            raise TypeError("Focus takes no weights or regions, as it makes its own. Its norm does")
         images = admitted(self, x)
         return self.norm.estimate(images, weights=self._weights_of(images))
 

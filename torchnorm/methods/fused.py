@@ -73,7 +73,7 @@ class FusedNormalizer(Normalizer):
         """None for a list whose images each keep their own frame."""
         if not isinstance(x, list):
             return augment(x.shape[:-3], self._frame(x), x.device)
-        return self.size and augment((len(x), *x[0].shape[:-3]), self.size, x[0].device)
+        return self.size and augment((len(x), *x[0].shape[:-3]), self._frame(x[0]), x[0].device)
 
     def _normalize_each(self, x: Admitted | Packed, after: After | None) -> Tensor:
         if isinstance(x, Tensor):

@@ -1,5 +1,7 @@
 """The recommended normalizer for scans and photos."""
 
+import copy
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from torch import Tensor
@@ -17,12 +19,15 @@ from ..ink.glyph import equalize_glyph, finish, normalize_glyph, normalize_ink
 from ..ink.shrink import grey_of
 from ..ink.stroke_width import pen_in_pixels
 from ..reading import Images
+from ..regions import Regions
+from ..regions.windows import Windows
 from ..solves.elastic import maps_of
 from ..warp import Warp, matrices
 from ..warp.jitter import After
 from ..warp.maps import Level
 from ..warp.matrices import Frame
 from .base import admitted, keeps_hooks, warp_of
+from .batches import Admitted, estimate_objects
 from .fused import FusedNormalizer
 
 # Fitted on training writers, as docs/scans.md tells; `benchmarks accuracy/scans` measures them.
@@ -127,6 +132,21 @@ class GlyphNorm(FusedNormalizer):
                 )
         super().__setattr__(name, value)
 
+    def estimate(
+        self, x: Images, *, weights: "Images | None" = None, regions: Regions | None = None
+    ) -> Warp:
+        """The geometry of the ink of `x`, or of that in each of its `regions`."""
+        if regions is None or weights is not None:
+            return super().estimate(x, weights=weights)
+        images = admitted(self, x)
+        ink = whole_ink(self, images)
+        plain = for_ink(self)
+
+        def of_windows(windows: Windows, batch: Tensor) -> Warp:
+            return plain._estimate(windows.of(batch, batch.new_zeros(len(batch), 1)))
+
+        return estimate_objects(of_windows, ink, regions, packs=False)
+
     def render(self, x: Images, warp: Warp) -> Tensor:
         """The ink of `x` through `warp`, with the pen and the blur: see `Normalizer.render`."""
         images = admitted(self, x)
@@ -135,11 +155,11 @@ class GlyphNorm(FusedNormalizer):
             return sample_list(images, lambda stack, at: self._render(stack, each[at]), packs=False)
         return self._render(images, warp)
 
-    def _ink(self, x: Batch) -> Any:
-        """The ink, averaged over cells of `_cell`."""
+    def _ink(self, x: Batch, cell: Callable[[int, int], int] = _cell) -> Any:
+        """The ink, averaged over cells."""
         if self.background == "auto":
-            return extract_ink(grey_of(x, _cell), **ink_options(self.polarity, self.rules))
-        grey = grey_of(one_size(x), _cell)
+            return extract_ink(grey_of(x, cell), **ink_options(self.polarity, self.rules))
+        grey = grey_of(one_size(x), cell)
         levels = find_paper(grey, self.background).levels
         if self.polarity != "auto":
             given = constant([1, self.background[0]], levels)
@@ -187,6 +207,25 @@ class GlyphNorm(FusedNormalizer):
         size, pen = self._pen(warp.size)
         before = Warp(matrices.resize((1, 1), (cell, cell), ink), images.shape[-2:])
         after = Warp(matrices.resize(warp.size, size, ink), size)
-        whole = after @ warp.expand(images.shape[:-3]).reshape((-1,)) @ before
-        moved = whole(ink, interpolation=self.interpolation, fill=0, antialias=self.antialias)
-        return inputs.unfold(like_input(finish(moved, **pen), images), images)
+        ink = ink.reshape(*images.shape[:-3], *ink.shape[1:])
+        whole = (after @ warp @ before).replace(fill=0)
+        sampling: Any = {"interpolation": self.interpolation, "antialias": self.antialias}
+        moved = whole(ink[(None,) * max(len(warp.shape) + 3 - ink.ndim, 0)], **sampling)
+        glyphs = inputs.unfold(like_input(finish(inputs.fold(moved), **pen), images), moved)
+        return glyphs[..., 0, :, :] if images.ndim == 2 else glyphs
+
+
+def whole_ink(norm: GlyphNorm, x: Admitted) -> Any:
+    """The ink of images with many characters, at full size. Their regions leave the rules out."""
+    if isinstance(x, list):
+        return [whole_ink(norm, image) for image in x]
+    plain = copy.copy(norm)
+    plain.rules = False
+    return like_input(plain._ink(inputs.fold(x), lambda *_: 1), x)
+
+
+def for_ink(norm: GlyphNorm) -> GlyphNorm:
+    """The same normalizer for what `whole_ink` gives."""
+    plain = copy.copy(norm)
+    plain.rules, plain.polarity, plain.background = False, "light", (0.0,)
+    return plain

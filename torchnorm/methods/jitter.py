@@ -1,5 +1,6 @@
 """Augmentation after normalization, in the same resampling."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import ClassVar
@@ -10,17 +11,32 @@ from torch import Tensor, nn
 from .._numeric import to_float
 from .._options import optional
 from ..reading import Images
-from ..warp import Warp
+from ..regions import Regions
+from ..warp import Warp, matrices
 from ..warp.jitter import UNIFORMS, After, Ranges
+from ..warp.polar import Polar, disc_frame
 from .augmentations import check_augmentation, matrices_from
 from .base import Normalizer, admitted, if_given, is_builtin, keeps_hooks
+from .objects import crops_of
 from .page import PageNorm
+from .polar import PolarNorm
+from .strengths import (
+    STRENGTHS,
+    Span,
+    check_degrees,
+    check_scale,
+    check_shear,
+    check_translate,
+    strengths_of,
+    with_strengths,
+)
 from .text import TextNormalizer, render_with_widths
 from .wrapper import Wrapper, innermost
 
-_CHARACTER = tuple(Ranges(math.radians(10), shear=0.2, stretch=0.12, shift=0.07))
-_PAGE = tuple(Ranges(math.radians(1), stretch=0.02, shift=0.01))
-_TEXT = tuple(Ranges(text=1.0))
+_CHARACTER = Ranges(math.radians(10), lean=0.2, stretch=0.12, shift_x=0.07, shift_y=0.07)
+_RINGS = _CHARACTER._replace(turn=math.pi)  # A network's strides hide from it most shifts.
+_PAGE = Ranges(math.radians(1), stretch=0.02, shift_x=0.01, shift_y=0.01)
+_TEXT = Ranges(text=1.0)
 
 
 class Jitter(Wrapper):
@@ -33,10 +49,18 @@ class Jitter(Wrapper):
 
     Args:
         norm: Any normalizer.
-        augmentation: One of kornia's geometric augmentations, which supplies A. The default turns a
-            character by up to 10 degrees, shears it by 0.2, stretches it by 12% and shifts it by
-            7%. Words and lines are sheared and shrunk but stay level and in the frame, and pages
-            turn by a degree.
+        augmentation: What supplies A: one of kornia's geometric augmentations, or torchvision's
+            `RandomAffine` or `RandomRotation`, of which only the ranges count. By default a
+            character turns by up to 10 degrees, shears by 0.2, stretches by 12% and shifts by 7%.
+            Under `PolarNorm` it turns by any angle, before the polar map. Words and lines are
+            sheared and shrunk but stay level and in the frame, and pages turn by a degree.
+        degrees: The turn, clockwise: d for (-d, d), or (min, max).
+        translate: The greatest shift, as shares (a, b) of the frame's width and height.
+        scale: One factor for both axes, from (min, max).
+        shear: In degrees: d for (-d, d) along x, (min, max), or those for x and then for y.
+
+    The last four mean what they do in torchvision, and each replaces its part of the default. For
+    words and lines they replace all of it.
 
     (..., C, H, W) -> what `norm` gives.
 
@@ -46,29 +70,72 @@ class Jitter(Wrapper):
     (False, True)
     """
 
-    _checks: ClassVar = {"augmentation": optional(check_augmentation)}
+    _checks: ClassVar = {
+        "augmentation": optional(check_augmentation),
+        "degrees": optional(check_degrees),
+        "translate": optional(check_translate),
+        "scale": optional(check_scale),
+        "shear": optional(check_shear),
+    }
+    # For modules that were pickled without them.
+    degrees: Span | None = None
+    translate: Span | None = None
+    scale: Span | None = None
+    shear: Span | None = None
 
-    def __init__(self, norm: Normalizer, augmentation: nn.Module | None = None) -> None:
+    def __init__(
+        self,
+        norm: Normalizer,
+        augmentation: nn.Module | None = None,
+        *,
+        degrees: Span | None = None,
+        translate: Sequence[float] | None = None,
+        scale: Sequence[float] | None = None,
+        shear: Span | None = None,
+    ) -> None:
         super().__init__(norm)
         self.augmentation = augmentation
+        self.degrees, self.translate, self.scale, self.shear = degrees, translate, scale, shear
 
-    def forward(self, x: Images, *, weights: "Images | None" = None) -> Tensor:
-        """(..., C, H, W) -> (..., C, *size). A list of images gives one stacked batch."""
+    def __setattr__(self, name: str, value: object) -> None:
+        others = STRENGTHS if name == "augmentation" else ["augmentation"] * (name in STRENGTHS)
+        if value is not None and any(getattr(self, other, None) is not None for other in others):
+            raise ValueError("give Jitter an augmentation or degrees, translate, scale and shear")
+        super().__setattr__(name, value)
+
+    def extra_repr(self) -> str:
+        given = {name: getattr(self, name) for name in STRENGTHS}
+        return ", ".join(f"{name}={value}" for name, value in given.items() if value is not None)
+
+    def forward(
+        self,
+        x: Images,
+        *,
+        weights: "Images | None" = None,
+        regions: Regions | None = None,
+        isolate: bool = True,
+    ) -> Tensor:
+        """As `Normalizer.forward`."""
         norm = self._modules["norm"]  # `self.norm` takes a tenth as long as a digit does.
         assert isinstance(norm, Normalizer)
         if not keeps_hooks(self, Jitter):
-            return super().forward(x, weights=weights)
+            return super().forward(x, weights=weights, regions=regions, isolate=isolate)
         if not self.training:
-            return norm(x, **if_given(weights))
-        if weights is None and (y := norm._fuse(x, self._draw)) is not None:
+            keywords = {} if regions is None else {"isolate": isolate}
+            return norm(x, **if_given(weights, regions), **keywords)
+        if weights is None and regions is None and (y := norm._fuse(x, self._draw)) is not None:
             return y
+        jittered = functools.partial(self._jittered, lazy=is_builtin(innermost(norm)))
+        if regions is not None:
+            return crops_of(norm, x, weights, regions, isolate, jittered)
         images = admitted(norm, x, weights)
-        warp = norm.estimate(images, **if_given(weights))
-        return norm.render(images, self._jittered(warp, lazy=is_builtin(innermost(norm))))
+        return norm.render(images, jittered(norm.estimate(images, **if_given(weights))))
 
-    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
+    def estimate(
+        self, x: Images, *, weights: "Images | None" = None, regions: Regions | None = None
+    ) -> Warp:
         """`norm`'s warp, and in training a random one after it. Each call draws anew."""
-        warp = self.norm.estimate(x, **if_given(weights))
+        warp = self.norm.estimate(x, **if_given(weights, regions))
         return self._jittered(warp, lazy=False) if self.training else warp
 
     def with_widths(self, x: Images) -> tuple[Tensor, Tensor]:
@@ -78,16 +145,28 @@ class Jitter(Wrapper):
         return render_with_widths(self, x)
 
     def _jittered(self, warp: Warp, lazy: bool) -> Warp:
+        polar = warp.maps[-1]
+        if isinstance(polar, Polar):
+            within = warp.replace(maps=warp.maps[:-1], size=disc_frame(polar.size))
+            return self._jittered(within, lazy).then(polar, warp.size)
         after = self._draw(warp.shape, warp.size, warp.valid.device)
         return warp.then(after.as_map(lazy), after.size)
 
     def _draw(self, shape: Sequence[int], size: tuple[int, int], device: torch.device) -> After:
         """One random map of a frame of `size` for each image of a batch."""
-        if self.augmentation is not None and (count := math.prod(shape)):
-            matrix, size = matrices_from(self.augmentation, count, size, device)
-            return After(to_float(matrix).reshape(*shape, 3, 3), size)
-        uniform = torch.rand(*shape, UNIFORMS, device=device)
         norm = self._modules["norm"]
-        if isinstance(norm, TextNormalizer):
-            return After(uniform, size, _TEXT)
-        return After(uniform, size, _PAGE if isinstance(norm, PageNorm) else _CHARACTER)
+        assert isinstance(norm, Normalizer)
+        is_polar = isinstance(innermost(norm), PolarNorm)
+        strengths = self.degrees, self.translate, self.scale, self.shear
+        if self.augmentation is not None and (given := strengths_of(self.augmentation)):
+            strengths = tuple(given.values())
+        elif self.augmentation is not None and (count := math.prod(shape)):
+            matrix, frame = matrices_from(self.augmentation, count, size, device)
+            if is_polar and frame != size:
+                matrix, frame = matrices.product(matrices.resize(frame, size, matrix), matrix), size
+            return After(to_float(matrix).reshape(*shape, 3, 3), frame)
+        ranges = _RINGS if is_polar else _CHARACTER
+        if isinstance(norm, TextNormalizer | PageNorm):
+            ranges = _TEXT if isinstance(norm, TextNormalizer) else _PAGE
+        uniform = torch.rand(*shape, UNIFORMS, device=device)
+        return After(uniform, size, tuple(with_strengths(ranges, *strengths)))

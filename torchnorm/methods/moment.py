@@ -2,47 +2,42 @@
 
 from typing import ClassVar
 
-import torch
 from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
 from .._numeric import safe_sqrt
-from .._options import a_size
-from ..dispatch.lists import map_images
-from ..ink.background import find_paper
-from ..moments.shape import EXTENT, LEAST_VARIANCE, measure_shape, upright
-from ..reading import Images, admit
-from ..solves.casey import casey, casey_options, casey_slant, deskew
+from .._options import a_size, optional
+from ..moments.shape import EXTENT, LEAST_VARIANCE, Shape, upright
+from ..reading import Images
+from ..regions import Regions
+from ..solves.casey import casey_slant, casey_solver, deskew
 from ..warp.aspect import Aspect, check_aspect
 from .matrix import MatrixNormalizer, Solver
+from .removed import features_of
 
 
 class _Casey(MatrixNormalizer):
     def _guard(self) -> float:
         return 1.0
 
-    def features(self, x: Images) -> Tensor:
+    def features(self, x: Images, *, regions: Regions | None = None) -> Tensor:
         """What normalization removes, for a classifier: (..., C, H, W) -> (..., 6).
 
         The columns are the centroid's x and y, the standard deviations in x (once upright) and y,
         the slant dx/dy, and the least eigenvalue of the covariance, with which Casey tells a 1
-        from other digits. Units are input pixels. An invalid sample gives zeros.
+        from other digits. Units are input pixels. An invalid sample gives zeros. With `regions`
+        there is a row for each object's mask.
         """
-        images = admit(x, self)
-        row = map_images(self._features, images)[..., 0, :]
-        first = images if isinstance(images, Tensor) else images[0]
-        return row if first.ndim == 2 else row[..., 0, :]
+        return features_of(self, self._features, x, regions, order=2)
 
-    def _features(self, x: Tensor) -> Tensor:
-        shape = measure_shape(x, find_paper(x, self.background))
+    def _features(self, shape: Shape) -> list[Tensor]:
         xx, xy, yy = shape.covariance()
         slant = casey_slant(xx, xy, yy, self._guard())
         width, height = upright(shape.numbers(), slant)
         greatest = (xx + yy) / 2 + safe_sqrt(((xx - yy) / 2).square() + xy.square())
         least = (xx * yy - xy * xy).clamp(min=LEAST_VARIANCE * yy) / greatest
-        table = torch.stack([*shape.centre.unbind(1), width, height, slant, least], 1)
-        return torch.where(shape.valid[:, None], table, 0)[:, None, None]
+        return [width, height, slant, least]
 
 
 class MomentNorm(_Casey):
@@ -63,12 +58,15 @@ class MomentNorm(_Casey):
             moment matrix becomes scalar.
         shear: Whether to remove the slant. If not, s = 0.
         extent: How many standard deviations of the ink make a side.
+        scale: Output pixels for each input pixel, in the place of fitting the frame. Size then
+            stays a feature.
         background: The paper: "auto" to find it, or a value, or one for each channel.
         interpolation: "bilinear", "area", "bicubic" or "nearest".
         antialias: Whether to average over each output pixel's footprint where an image shrinks.
 
     (..., C, H, W) -> (..., C, *size).
 
+    >>> import torch
     >>> MomentNorm(32)(torch.eye(28).expand(8, 1, 28, 28)).shape
     torch.Size([8, 1, 32, 32])
     """
@@ -78,7 +76,9 @@ class MomentNorm(_Casey):
         "aspect": check_aspect,
         "shear": inputs.check_flag,
         "extent": inputs.check_number,
+        "scale": optional(inputs.check_number),
     }
+    scale: float | None = None  # For modules that were pickled without it.
 
     def __init__(
         self,
@@ -87,18 +87,19 @@ class MomentNorm(_Casey):
         aspect: Aspect = "sine",
         shear: bool = True,
         extent: float = EXTENT,
+        scale: float | None = None,
         background: Colour = "auto",
         interpolation: str = "bilinear",
         antialias: bool = True,
     ) -> None:
         super().__init__(size, background, interpolation, antialias)
-        self.aspect, self.shear, self.extent = aspect, shear, extent
+        self.aspect, self.shear, self.extent, self.scale = aspect, shear, extent, scale
 
     def _guard(self) -> float:
         return self.solver()[1][-1]
 
     def solver(self) -> Solver:
-        return casey, casey_options(self.aspect, self.shear, self.extent)
+        return casey_solver(self.aspect, self.shear, self.extent, self.scale)
 
 
 class Deskew(_Casey):
@@ -115,6 +116,7 @@ class Deskew(_Casey):
 
     (..., C, H, W) -> (..., C, *size), or the input's shape.
 
+    >>> import torch
     >>> Deskew()(torch.eye(5)).argmax(1).tolist()
     [2, 2, 2, 2, 2]
     """

@@ -5,6 +5,7 @@ from typing import ClassVar
 from .._inputs import Colour, Size
 from .._options import a_size, one_of
 from ..reading import Images
+from ..regions import Regions
 from ..solves.outline import BY_CORNERS
 from ..warp import Warp
 from ..warp.quadrilateral import Bilinear, bilinear_data
@@ -58,9 +59,11 @@ class ProjectiveNorm(MatrixNormalizer):
     def solver(self) -> Solver:
         return BY_CORNERS[self.corners], ()
 
-    def estimate(self, x: Images, *, weights: "Images | None" = None) -> Warp:
-        """The Warp that normalizes `x`, or its `weights`: see `Normalizer.estimate`."""
-        warp = super().estimate(x, weights=weights)
+    def estimate(
+        self, x: Images, *, weights: "Images | None" = None, regions: Regions | None = None
+    ) -> Warp:
+        """The Warp for `x`, its `weights` or its `regions`: see `Normalizer.estimate`."""
+        warp = super().estimate(x, weights=weights, regions=regions)
         if self.mapping == "projective":
             return warp
         return warp.replace(maps=(Bilinear(bilinear_data(warp.matrix, size=warp.size)),))

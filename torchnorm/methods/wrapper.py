@@ -1,5 +1,6 @@
 """The base of layers that are built around a normalizer."""
 
+import copy
 from typing import Any, ClassVar
 
 from torch import Tensor, nn
@@ -43,3 +44,17 @@ class Wrapper(Normalizer):
 
 def innermost(norm: Normalizer) -> Normalizer:
     return innermost(norm.norm) if isinstance(norm, Wrapper) else norm
+
+
+def layers_of(norm: Normalizer) -> list[Normalizer]:
+    """It, and all that it is built around."""
+    return [norm, *layers_of(norm.norm)] if isinstance(norm, Wrapper) else [norm]
+
+
+def with_innermost(norm: Normalizer, new: Normalizer) -> Normalizer:
+    """The same layers round another normalizer."""
+    if not isinstance(norm, Wrapper):
+        return new
+    outer = copy.copy(norm)
+    outer._modules = norm._modules | {"norm": with_innermost(norm.norm, new)}
+    return outer

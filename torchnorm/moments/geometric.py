@@ -1,12 +1,12 @@
 """Raw, central and scale-normalized moments."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import torch
 from torch import Tensor
 
-from .._inputs import check_images, check_int, check_tensor
+from .._inputs import by_size, check_images, check_int, check_tensor, reorder
 from .._numeric import (
     LEAST_MASS,
     constant,
@@ -19,7 +19,9 @@ from .._numeric import (
 )
 from ..dispatch import Options, accelerated
 from ..ink.background import density
-from ..reading import is_foreign, read
+from ..reading import Images, admit, is_foreign, read
+from ..regions import Regions
+from .objects import region_moments
 
 
 def _sums(ink: Tensor, dx: Tensor, dy: Tensor, order: int) -> Tensor:
@@ -75,6 +77,22 @@ class Points(NamedTuple):
     weights: Tensor | None = None
 
 
+#: What has moments.
+Shapes: TypeAlias = "Images | Points | Regions"
+
+
+def _is_list(x: object) -> bool:
+    return isinstance(x, (list, tuple)) and not isinstance(x, Points)
+
+
+def _over_list(function: Callable[[Tensor], Tensor], x: object) -> Tensor:
+    """A function of (..., H, W), on each size once."""
+    images = admit(x)
+    stacks, order = by_size(images)
+    results = reorder(torch.cat([function(stack) for _, stack in stacks]), order)
+    return results[:, 0] if images[0].ndim == 2 else results
+
+
 def _point_moments(points: Points, order: int, centred: bool) -> Tensor:
     xy = to_float(check_tensor("xy", points.xy))
     if xy.ndim < 2 or xy.shape[-1] != 2:
@@ -104,18 +122,22 @@ def as_images(x: object) -> Tensor:
 
 def each_plane(function: Callable[[Tensor], Tensor], x: object) -> Tensor:
     """Check (..., H, W) images and run a function of (B, H, W) planes on them."""
+    if _is_list(x):
+        return _over_list(lambda stack: each_plane(function, stack), x)
     x = as_images(x)
     result = function(x.reshape(-1, *x.shape[-2:]))
     return result.reshape((*x.shape[:-2], *result.shape[1:]))
 
 
-def raw(x: Tensor | Points, order: int = 3) -> Tensor:
+def raw(x: Shapes, order: int = 3) -> Tensor:
     """Raw moments m[p, q] = sum of x^p y^q f(x, y), with x the column and y the row.
 
-    (..., C, H, W) -> (..., C, order + 1, order + 1), in float32, or float64 for wider input.
+    (..., C, H, W) -> (..., C, order + 1, order + 1), in float32, or float64 for wider input. A
+    list gives its images' results stacked, and N `Regions` give (N, order + 1, order + 1) of their
+    masks.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p, and the highest q.
 
     >>> raw(torch.eye(3), order=1).tolist()
@@ -124,6 +146,8 @@ def raw(x: Tensor | Points, order: int = 3) -> Tensor:
     order = check_int("order", order)
     if isinstance(x, Points):
         return _point_moments(x, order, centred=False)
+    if isinstance(x, Regions):
+        return region_moments(x, order, centred=False)[1].float()
 
     def sums(planes: Tensor) -> Tensor:
         ink = to_float(planes)
@@ -132,13 +156,13 @@ def raw(x: Tensor | Points, order: int = 3) -> Tensor:
     return each_plane(sums, x)
 
 
-def central(x: Tensor | Points, order: int = 3) -> Tensor:
+def central(x: Shapes, order: int = 3) -> Tensor:
     """Central moments mu[p, q] = sum of (x - cx)^p (y - cy)^q f(x, y), about the centroid.
 
     Shapes are those of `raw`. An image without mass has its centroid at the origin.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p, and the highest q.
 
     >>> central(torch.eye(3), order=1).tolist()
@@ -147,17 +171,23 @@ def central(x: Tensor | Points, order: int = 3) -> Tensor:
     order = check_int("order", order)
     if isinstance(x, Points):
         return _point_moments(x, order, centred=True)
+    if isinstance(x, Regions):
+        return region_moments(x, order)[1].float()
     return each_plane(lambda planes: value_moments(planes, order)[1], x)
 
 
-def scale_free(x: Tensor | Points, order: int, affine: bool = False) -> Tensor:
+def scale_free(x: Shapes, order: int, affine: bool = False) -> Tensor:
     """`normalized`. With `affine`, points are sized by their covariance's area, not its trace."""
-    values = check_tensor("xy", x.xy) if isinstance(x, Points) else as_images(x)
-    dtype = working_dtype(values)
+    if _is_list(x):
+        return _over_list(lambda stack: scale_free(stack, order), x)
     # A high power of a coordinate overflows float32 long before the quotient does.
-    if isinstance(x, Points):
+    if isinstance(x, Regions):
+        dtype, mu = torch.float32, region_moments(x, order)[1]
+    elif isinstance(x, Points):
+        dtype = working_dtype(values := check_tensor("xy", x.xy))
         mu = central(Points(values.to(widest(values)), x.weights), max(order, 2))
     else:
+        dtype = working_dtype(values := as_images(x))
         fits = max(values.shape[-2:]) ** (2 * order + 2) < 1e33
         mu = central(values if fits else values.to(widest(values)), order)
     mass = mu[..., :1, :1]
@@ -174,14 +204,14 @@ def scale_free(x: Tensor | Points, order: int, affine: bool = False) -> Tensor:
     return (mu[..., : order + 1, : order + 1] * column * column.mT).to(dtype)
 
 
-def normalized(x: Tensor | Points, order: int = 3) -> Tensor:
+def normalized(x: Shapes, order: int = 3) -> Tensor:
     """Scale-free moments eta[p, q] = mu[p, q] / mu[0, 0]^((p + q) / 2 + 1).
 
     Shapes are those of `raw`. A blank image gives zeros. The mass of `Points` does not grow with
     their size, so they are scaled to unit mass and unit root-mean-square radius instead.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p, and the highest q.
 
     >>> round(normalized(torch.eye(3))[2, 0].item(), 4)

@@ -1,4 +1,4 @@
-"""Hu's moment invariants. Each takes (..., C, H, W) images or `Points`, and is 0 for a blank."""
+"""Hu's moment invariants. Each takes what `raw` does, and is 0 for a blank."""
 
 import math
 
@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .._inputs import check_flag, check_int
 from .._numeric import constant, safe_sqrt
-from .geometric import Points, scale_free
+from .geometric import Shapes, scale_free
 from .orientation import HALF_TURN, ORDER, canonical_angle, harmonics
 from .shape import Shape
 
@@ -25,19 +25,19 @@ def _complex_weights(p: int, q: int) -> list[list[float]]:
     return weights
 
 
-def _low_orders(x: Tensor | Points, affine: bool = False) -> list[Tensor]:
+def _low_orders(x: Shapes, affine: bool = False) -> list[Tensor]:
     """eta20, eta11, eta02, eta30, eta21, eta12, eta03."""
     eta = scale_free(x, 3, affine)
     return [eta[..., n - q, q] for n in (2, 3) for q in range(n + 1)]
 
 
-def hu(x: Tensor | Points, *, log: bool = False) -> Tensor:
+def hu(x: Shapes, *, log: bool = False) -> Tensor:
     """The seven invariants of position, size and rotation (eqs. 61 and 62): (..., C, 7).
 
     They agree with OpenCV, sign included. Mirroring negates the seventh.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         log: Whether to give sign(h) log10(1 + |h| / 1e-10), which passes smoothly through 0 and
             suits values from 0 to 1.
 
@@ -63,11 +63,11 @@ def hu(x: Tensor | Points, *, log: bool = False) -> Tensor:
     return h
 
 
-def spread_slenderness(x: Tensor | Points) -> Tensor:
+def spread_slenderness(x: Shapes) -> Tensor:
     """The sum and the difference of the principal second moments (eq. 63): (..., C, 2).
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
 
     >>> [round(v, 4) for v in spread_slenderness(torch.ones(2, 2)).tolist()]
     [0.125, 0.0]
@@ -76,14 +76,14 @@ def spread_slenderness(x: Tensor | Points) -> Tensor:
     return torch.stack([h[..., 0], safe_sqrt(h[..., 1])], -1)
 
 
-def complex_moments(x: Tensor | Points, order: int = 3) -> Tensor:
+def complex_moments(x: Shapes, order: int = 3) -> Tensor:
     """Hu's I[p, q], the normalized central moment of (x - iy)^p (x + iy)^q.
 
     Complex (..., C, order + 1, order + 1), and 0 where p + q > order. Turning the shape by t,
     from +x toward +y, multiplies I[p, q] by exp(i (q - p) t).
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p + q.
 
     >>> round(complex_moments(torch.eye(3))[2, 0].imag.item(), 4)
@@ -99,7 +99,7 @@ def complex_moments(x: Tensor | Points, order: int = 3) -> Tensor:
     return torch.view_as_complex(table)
 
 
-def _system(x: Tensor | Points, order: int) -> tuple[list[Tensor], list[Tensor]]:
+def _system(x: Shapes, order: int) -> tuple[list[Tensor], list[Tensor]]:
     """The absolute invariants, and the products whose imaginary parts are the skew ones."""
     i = complex_moments(x, check_int("order", order, 2)).movedim((-2, -1), (0, 1))
     absolute: list[Tensor] = []
@@ -118,7 +118,7 @@ def _system(x: Tensor | Points, order: int) -> tuple[list[Tensor], list[Tensor]]
     return absolute, products
 
 
-def orthogonal_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
+def orthogonal_invariants(x: Shapes, order: int = 3) -> Tensor:
     """The complete system under position, size, rotation and reflection (III-D).
 
     (..., C, K), by order: 2 invariants of order 2, then p + 1 of each order p. They are the
@@ -126,7 +126,7 @@ def orthogonal_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
     cancel.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p + q.
 
     >>> orthogonal_invariants(torch.eye(5), order=5).shape
@@ -135,11 +135,11 @@ def orthogonal_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
     return torch.stack(_system(x, order)[0], -1)
 
 
-def skew_invariants(x: Tensor | Points, order: int = 3) -> Tensor:
+def skew_invariants(x: Shapes, order: int = 3) -> Tensor:
     """Twice the imaginary parts of the products in `orthogonal_invariants`. Mirroring negates them.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p + q.
 
     >>> skew_invariants(torch.eye(5), order=5).shape
@@ -154,13 +154,13 @@ def _linear_covariant(xx: Tensor, xy: Tensor, yy: Tensor, *third: Tensor) -> tup
     return a * yy - 2 * b * xy + c * xx, b * yy - 2 * c * xy + d * xx
 
 
-def affine_invariants(x: Tensor | Points) -> Tensor:
+def affine_invariants(x: Shapes) -> Tensor:
     """The four invariants of all linear maps (eq. 54), over mass to the 4th, 10th, 7th and 11th.
 
     (..., C, 4). For `Points` the size is set by the first, which is therefore 1.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
 
     >>> round(affine_invariants(torch.ones(40, 90))[0].item() * 144, 2)
     1.0
@@ -175,11 +175,11 @@ def affine_invariants(x: Tensor | Points) -> Tensor:
     return torch.stack([first, second, third, fourth], -1)
 
 
-def affine_skew_invariant(x: Tensor | Points) -> Tensor:
+def affine_skew_invariant(x: Shapes) -> Tensor:
     """The invariant of weight 9 (eq. 57), over mass to the 16th. Mirroring negates it: (..., C).
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
 
     >>> abs(affine_skew_invariant(torch.ones(9, 9).tril()).item()) < 1e-15
     True
@@ -189,13 +189,13 @@ def affine_skew_invariant(x: Tensor | Points) -> Tensor:
     return v * v * (a * v - 3 * b * u) + u * u * (3 * c * v - d * u)
 
 
-def principal(x: Tensor | Points, order: int = 3) -> Tensor:
+def principal(x: Shapes, order: int = 3) -> Tensor:
     """Normalized moments about the principal axes (IV-B), as `PrincipalAxesNorm` picks them.
 
     (..., C, order + 1, order + 1), and 0 where p + q > order.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0, or `Points`.
+        x: Images (..., C, H, W), in which paper is 0, a list, `Points` or `Regions`.
         order: The highest p + q.
 
     >>> [round(abs(principal(torch.eye(3))[i].item()), 4) for i in [(2, 0), (1, 1), (0, 2)]]

@@ -8,7 +8,11 @@ from torch import Tensor
 
 from .._inputs import Size, check_int, check_number, check_size, check_tensor
 from .._numeric import constant, current_stream, is_capturing, is_traced, safe_sqrt, to_float
+from ..reading import Images
+from ..regions.regions import Regions, runs_in
+from ..regions.runs import spread
 from .geometric import each_plane
+from .objects import region_moments
 
 # A basis is made in blocks of rows of this many values. The latest are kept, up to this many.
 _BLOCK, _MOST_KEPT = 2**24, 2**26
@@ -34,10 +38,14 @@ def _polynomials(size: tuple[int, int], rows: range, degree: int, radius: float)
     y = torch.arange(rows.start, rows.stop, dtype=torch.float64, device="cpu") - (size[0] - 1) / 2
     x = torch.arange(size[1], dtype=torch.float64, device="cpu") - (size[1] - 1) / 2
     y, x = (c.flatten() / radius for c in torch.meshgrid(y, x, indexing="ij"))
+    return _waves(x, y, degree)
+
+
+def _waves(x: Tensor, y: Tensor, degree: int) -> Tensor:
     r = torch.hypot(x, y)
     angle = torch.atan2(y, x)
     # This recurrence stays accurate at any degree, where the sum of factorials cancels badly.
-    radial = {(0, 0): (r <= 1).double()}
+    radial = {(0, 0): (r <= 1).to(r.dtype)}
     orders = zernike_orders(degree)
     for n, m in orders[1:]:
         neighbours = radial[n - 1, abs(m - 1)] + radial.get((n - 1, m + 1), 0)
@@ -92,7 +100,31 @@ def _product(a: Tensor, b: Tensor) -> Tensor:
         return a @ b
 
 
-def _parts(x: Tensor, degree: int, radius: float | None) -> tuple[Tensor, Tensor]:
+def _of_regions(regions: Regions, degree: int, radius: float | None) -> Tensor:
+    """Each mask's disc lies about its centroid, and by default just holds its pixels."""
+    owner, runs = runs_in(regions)
+    run, column = spread(runs[:, 1], runs[:, 2])
+    owner, centre = owner[run], region_moments(regions, 0)[0]
+    xy = torch.stack([column, runs[run, 0]], 1) - centre[owner]
+    if radius is None:
+        corners = (xy.abs() + 0.5).norm(dim=1)
+        reach = centre.new_full((len(regions),), 0.5).scatter_reduce(0, owner, corners, "amax")
+    else:
+        reach = centre.new_full((len(regions),), check_number("radius", radius))
+    factors = _factors(degree)
+    sums = centre.new_zeros(len(regions), len(factors))
+    for at in torch.arange(len(owner), device=owner.device).split(_BLOCK // len(factors)):
+        sums.index_add_(0, owner[at], _waves(*(xy[at] / reach[owner[at], None]).T, degree))
+    return (sums * constant(factors, sums) / reach[:, None] ** 2).float()
+
+
+def _factors(degree: int) -> list[float]:
+    """Of the real parts and then the imaginary, for a disc of radius 1."""
+    factors = [(n + 1) / math.pi for n, _ in zernike_orders(degree)]
+    return [*factors, *(-factor for factor in factors)]
+
+
+def _parts(x: "Images | Regions", degree: int, radius: float | None) -> tuple[Tensor, Tensor]:
     """Real and imaginary parts of the moments."""
 
     def project(planes: Tensor) -> Tensor:
@@ -102,22 +134,23 @@ def _parts(x: Tensor, degree: int, radius: float | None) -> tuple[Tensor, Tensor
             _product(planes[:, rows.start : rows.stop].flatten(1), basis)
             for rows, basis in _basis(size, degree, reach, planes)
         )
-        factors = [(n + 1) / (math.pi * reach**2) for n, _ in zernike_orders(degree)]
-        return sums * constant([*factors, *(-factor for factor in factors)], planes)
+        return sums * constant([factor / reach**2 for factor in _factors(degree)], planes)
 
-    real, imag = each_plane(project, x).chunk(2, -1)
+    parts = _of_regions(x, degree, radius) if isinstance(x, Regions) else each_plane(project, x)
+    real, imag = parts.chunk(2, -1)
     return real, imag
 
 
-def zernike_complex(x: Tensor, degree: int, *, radius: float | None = None) -> Tensor:
+def zernike_complex(x: "Images | Regions", degree: int, *, radius: float | None = None) -> Tensor:
     """A[n, m] = (n + 1) / pi times the integral of f R[n, m](r) exp(-i m t) over the unit disc.
 
     (..., C, H, W) -> complex (..., C, K), for the (n, m) of `zernike_orders(degree)`.
 
-    The disc is centred on the image.
+    The disc is centred on the image. That of a region lies about its centroid, and by default just
+    holds it.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0.
+        x: Images (..., C, H, W), in which paper is 0, a list, or `Regions`.
         degree: The highest n.
         radius: Of the disc in pixels, outside which ink is ignored. By default it passes through
             the corners. Half the shorter side gives the inscribed disc, which resolves more.
@@ -128,11 +161,11 @@ def zernike_complex(x: Tensor, degree: int, *, radius: float | None = None) -> T
     return torch.complex(*_parts(x, degree, radius))
 
 
-def zernike(x: Tensor, degree: int, *, radius: float | None = None) -> Tensor:
+def zernike(x: "Images | Regions", degree: int, *, radius: float | None = None) -> Tensor:
     """The amplitudes of `zernike_complex`, which rotation about the centre leaves alone.
 
     Args:
-        x: Images (..., C, H, W), in which paper is 0.
+        x: Images (..., C, H, W), in which paper is 0, a list, or `Regions`.
         degree: The highest n.
         radius: As for `zernike_complex`.
 

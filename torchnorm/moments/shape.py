@@ -80,6 +80,11 @@ def measure_shape(x: Tensor, paper: Paper, order: int = 2) -> Shape:
         centre, mu = value_moments(density(x, paper.levels, paper.clip), order)
     else:
         centre, mu = ink_moments(x, paper.levels, order=order, clip=paper.clip)
+    return shape_of(centre, mu)
+
+
+def shape_of(centre: Tensor, mu: Tensor) -> Shape:
+    """From centroids (B, 2) and central moments (B, n, n)."""
     mass = mu[:, :1, :1]
     unit = (mu / mass).detach()
     valid = is_measurable(mass[:, 0, 0], unit[:, 2, 0], unit[:, 1, 1], unit[:, 0, 2])

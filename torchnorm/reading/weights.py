@@ -35,17 +35,20 @@ def read_weights(weights: Any) -> Tensor:
     )
 
 
-def _beside(weights: Tensor, leading: tuple[int, ...], x: Tensor) -> Tensor:
+def _beside(weights: Tensor, leading: tuple[int, ...], x: Tensor, more: bool = False) -> Tensor:
+    """With `more`, one image may have several maps."""
     if weights.device != x.device:
         raise ValueError(f"weights must be on the device of x, {x.device}; got {weights.device}")
     own = tuple(weights.shape[:-3])
     if own == leading:
         return weights
-    pairs = zip(reversed(own), reversed(leading), strict=False)
-    if len(own) > len(leading) or any(a not in (1, b) for a, b in pairs):
+    pairs = list(zip(reversed(own), reversed(leading), strict=False))
+    if more and all(a == b or 1 in (a, b) for a, b in pairs):
+        leading = torch.broadcast_shapes(own, leading)
+    elif len(own) > len(leading) or any(a not in (1, b) for a, b in pairs):
         raise ValueError(
-            f"the leading dimensions of weights, {own}, must be those of x, {leading}, or "
-            "broadcast to them"
+            f"the leading dimensions of weights, {own}, must broadcast against those of x, "
+            f"{leading}"
         )
     return weights.expand(*leading, -1, -1, -1)
 
@@ -56,10 +59,12 @@ def admit_weights(weights: Any, x: Tensor | list[Tensor]) -> Tensor | list[Tenso
         maps = weights.unbind() if isinstance(weights, Tensor) else weights
         images = x if isinstance(x, list) else x.unbind() if x.ndim > 3 else None
         if images is None or len(maps) != len(images):
-            wanted = "one map, as x is one image" if images is None else f"{len(images)} maps"
+            wanted = (
+                "one map or a stack, as x is one image" if images is None else f"{len(images)} maps"
+            )
             raise ValueError(f"weights must hold {wanted}; got a list of {len(maps)}")
         pairs = zip(maps, images, strict=True)
         return [_beside(read_weights(w), tuple(image.shape[:-3]), image) for w, image in pairs]
     if isinstance(x, list):
         return list(_beside(read_weights(weights), (len(x), *x[0].shape[:-3]), x[0]).unbind())
-    return _beside(read_weights(weights), tuple(x.shape[:-3]), x)
+    return _beside(read_weights(weights), tuple(x.shape[:-3]), x, more=True)

@@ -1,13 +1,11 @@
 """Casey's moment normalization and its shear alone, each with its derivative by hand."""
 
-from typing import Any
-
 from ..formulas import Number, formula, m
 from ..moments.guards import fade, fade_gradient
 from ..moments.shape import Moments, upright
 from ..warp.aspect import Aspect, as_option, fit, share_exponent
 from ..warp.matrices import Entries, Frame, place
-from .solve import solve
+from .solve import Solver, solve
 
 # Fitted, to leave ordinary characters alone; `benchmarks accuracy/mnist` measures them.
 _STEEP_SLANT = 0.85  # The slant, as dx/dy, starts to fade here,
@@ -103,21 +101,51 @@ def casey(
 
 
 @formula
+def at_scale_gradient(
+    ink: Moments,
+    frame: Frame,
+    inverse: Entries,
+    g: Entries,
+    g_box: Entries,
+    scale: Number,
+    shear: Number,
+    guard: Number,
+) -> Entries:
+    slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
+    g_slant = _pull_back(inverse, g, g_box, slant, frame)[2] * shear
+    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, guard)
+    return g[2], g[5], g_slant * by_xx, g_slant * by_xy, g_slant * by_yy
+
+
+@formula
+def _upright_at(ink: Moments, frame: Frame, scale: Number, shear: Number, guard: Number) -> Entries:
+    slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
+    return place(scale, -scale * slant, 0.0, scale, ink.cx, ink.cy, frame)
+
+
+@solve("moments", gradient=at_scale_gradient, level=True)
+def casey_at_scale(
+    ink: Moments, frame: Frame, scale: Number, shear: Number, guard: Number
+) -> Entries:
+    return _upright_at(ink, frame, scale, shear, guard)
+
+
+@formula
 def deskew_gradient(
     ink: Moments, frame: Frame, inverse: Entries, g: Entries, g_box: Entries
 ) -> Entries:
-    g_slant = _pull_back(inverse, g, g_box, casey_slant(ink.xx, ink.xy, ink.yy, 1.0), frame)[2]
-    by_xx, by_xy, by_yy = _slant_gradient(ink.xx, ink.xy, ink.yy, 1.0)
-    return g[2], g[5], g_slant * by_xx, g_slant * by_xy, g_slant * by_yy
+    return at_scale_gradient(ink, frame, inverse, g, g_box, 1.0, 1.0, 1.0)
 
 
 @solve("moments", gradient=deskew_gradient, level=True)
 def deskew(ink: Moments, frame: Frame) -> Entries:
     scale = m.minimum(frame.rows / frame.height, frame.columns / frame.width)
-    slant = casey_slant(ink.xx, ink.xy, ink.yy, 1.0)
-    return place(scale, -scale * slant, 0.0, scale, ink.cx, ink.cy, frame)
+    return _upright_at(ink, frame, scale, 1.0, 1.0)
 
 
-def casey_options(aspect: Aspect, shear: bool, extent: float) -> tuple[Any, ...]:
-    """Those of `MomentNorm` as `casey` takes them. The method to the letter has no guard."""
-    return as_option(aspect), float(shear), extent, float(aspect != 1)
+def casey_solver(aspect: Aspect, shear: bool, extent: float, scale: float | None) -> Solver:
+    """For the options of `MomentNorm`. The method to the letter has no guard."""
+    guard = float(aspect != 1)
+    if scale is not None:
+        return casey_at_scale, (scale, float(shear), guard)
+    return casey, (as_option(aspect), float(shear), extent, guard)

@@ -9,7 +9,7 @@ from torch import Tensor
 from .. import _inputs as inputs
 from ..dispatch import Options, accelerated
 from ..ink.background import Background, find_paper
-from ..warp.resample import Form, example_after, resample, sampled_shapes
+from ..warp.resample import Form, example_after, has_backward, resample, sampled_shapes
 from ..warp.sampler import LEVEL
 from .solve import SOLVES, Option, Solve
 
@@ -54,7 +54,7 @@ def _example_with_after(x: Tensor, **options: object) -> tuple[tuple[Tensor | No
     return (x, example_after(x, options)), small | {"frame": small["size"]}
 
 
-@accelerated(sampled_shapes, _example_with_after, by_autograd=_by_autograd)
+@accelerated(sampled_shapes, _example_with_after, backward=has_backward, by_autograd=_by_autograd)
 def normalize(
     x: Tensor,
     after: Tensor | None,
@@ -67,12 +67,16 @@ def normalize(
     background: Sequence[float],
     interpolation: str,
     antialias: bool,
+    curve: str = "",
 ) -> Tensor:
-    """The whole method into `frame`, and then `after`. (..., C, H, W) -> (..., C, *size)."""
+    """The whole method into `frame`, then `after`, and a polar `curve` if there is one.
+
+    (..., C, H, W) -> (..., C, *size).
+    """
     batch = inputs.fold(x)
     solve = SOLVES[method]
     paper = find_paper(batch, tuple(background) or "auto")
-    form = Form(solve(batch, paper, frame, options)[0], None, after, "", tuple(ranges))
+    form = Form(solve(batch, paper, frame, options)[0], None, after, curve, tuple(ranges))
     level = solve.level and after is None and interpolation == "bilinear"
     y = resample(batch, form, size, LEVEL if level else interpolation, antialias, paper.colour)
     return inputs.unfold(y, x)

@@ -45,20 +45,25 @@ class Solve:
     def __reduce__(self) -> tuple[Callable, tuple[str, str]]:
         return _by_name, (self.function.__module__, self.name)
 
+    def ink_of(self, x: Tensor, paper: Paper) -> tuple[Any, Tensor]:
+        """What the formula takes of (B, C, H, W), and validity (B,)."""
+        if self.measure == "outline":
+            return measure_outline(x, paper)
+        shape = measure_shape(x, paper, self.order)
+        return shape.numbers(), shape.valid
+
     def __call__(
         self, x: Tensor, paper: Paper, size: Sequence[int], options: Sequence[Option]
     ) -> tuple[Tensor, Tensor]:
         """Matrices (B, 3, 3) and validity (B,) of (B, C, H, W), with the algebra on torch."""
-        ink: Any
-        if self.measure == "outline":
-            ink, valid = measure_outline(x, paper)
-        else:
-            shape = measure_shape(x, paper, self.order)
-            ink = shape.numbers()
-            valid = shape.valid
+        ink, valid = self.ink_of(x, paper)
         frame = matrices.Frame(x.shape[2], x.shape[3], size[0], size[1])
         matrix = matrices.or_stretch(self.function(ink, frame, *options), valid, frame)
         return matrices.stack(matrix, paper.levels[:, 0]), valid
+
+
+#: A solve, and the options that it takes after the ink and the frame.
+Solver: TypeAlias = tuple[Solve, tuple[Option, ...]]
 
 
 def are_numbers(options: Sequence[Option]) -> bool:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from .._numeric import PIXEL_VARIANCE, to_float
+from .._numeric import PIXEL_VARIANCE, constant, to_float
 from ..dispatch import Options, accelerated
+from ..dispatch.packing import Batch, Packed, like, one_size, sizes_of
 from ..formulas import Number, formula, m
-from ..ink.background import find_paper
-from ..moments.shape import EXTENT, Moments, measure_shape
+from ..ink.background import no_paper
+from ..moments.shape import EXTENT, Moments
 from ..warp import Warp, matrices
 from ..warp.maps import Matrix
 from ..warp.matrices import Entries, Frame
@@ -97,7 +98,7 @@ def of_moments(options: Options) -> bool:
     return SOLVES[options["method"]].measure == "moments"
 
 
-@accelerated(_shapes, _example, backward=of_moments)
+@accelerated(_shapes, _example, backward=of_moments, per_image=("source",))
 def weigh(
     weights: Tensor,
     *,
@@ -105,23 +106,26 @@ def weigh(
     options: Sequence[float],
     source: Sequence[int],
     size: Sequence[int],
+    window: bool,
 ) -> tuple[Tensor, Tensor]:
     """Matrices (B, 3, 3) and validity (B,) for (B, 1, h, w) weights that lie over images of the
-    size `source`. Only a solve of "moments" takes weights of another size."""
-    ink = _unit_peak(weights)
+    size `source`. Only a solve of "moments" takes weights of another size.
+
+    A `window` covers only a part of its image, pixel for pixel. The matrix is from that part.
+    """
+    solve = SOLVES[method]
+    ink = _unit_peak(weights.detach() if solve.measure == "outline" else weights)
     frame = Frame(source[0], source[1], size[0], size[1])
-    if not of_moments({"method": method}):
-        seen = ink.detach() if SOLVES[method].measure == "outline" else ink
+    if solve.measure != "moments" and not window:
         found, valid = fused.estimate(
-            seen, method=method, options=options, size=size, background=NO_PAPER
+            ink, method=method, options=options, size=size, background=NO_PAPER
         )
         return matrices.stack(limit_zoom(matrices.entries(found), frame), found[:, 0, 0]), valid
-    shape = measure_shape(ink, paper := find_paper(ink, NO_PAPER))
-    moments = on_image(shape.numbers(), frame.width / ink.shape[3], frame.height / ink.shape[2])
-    matrix = matrices.or_stretch(
-        SOLVES[method].function(moments, frame, *options), shape.valid, frame
-    )
-    return matrices.stack(limit_zoom(matrix, frame), paper.levels[:, 0]), shape.valid
+    seen, valid = solve.ink_of(ink, no_paper(ink))
+    if not window:
+        seen = on_image(seen, frame.width / ink.shape[3], frame.height / ink.shape[2])
+    matrix = matrices.or_stretch(solve.function(seen, frame, *options), valid, frame)
+    return matrices.stack(limit_zoom(matrix, frame), ink[:, 0, 0, 0]), valid
 
 
 def resized(x: Tensor, size: tuple[int, int]) -> Tensor:
@@ -132,13 +136,27 @@ def resized(x: Tensor, size: tuple[int, int]) -> Tensor:
     return resample(x, Form(resize.expand(x.shape[0], 3, 3)), size, "area", True, NO_PAPER)
 
 
-def as_ink(estimate: Callable[[Tensor], Warp], weights: Tensor, x: Tensor) -> Warp:
-    """The warp by any other method, which gets the weights as ink of the size of `x`."""
-    ink = _unit_peak(weights)
-    source = x.shape[-2], x.shape[-1]
-    warp = estimate(resized(ink, source))
+def covers(weights: Batch, x: Batch, window: bool) -> bool:
+    """Whether the weights have one value for each pixel that they lie on."""
+    return window or sizes_of(weights) == sizes_of(x)
+
+
+def as_ink(estimate: Callable[[Batch], Warp], weights: Batch, x: Batch, window: bool) -> Warp:
+    """The warp by any other method, which gets the weights as ink, at the resolution of `x`."""
+    source: tuple = sizes_of(x)[0]
+    if (
+        isinstance(weights, Packed)
+        and covers(weights, x, window)
+        and like(weights).dtype is torch.uint8
+    ):
+        warp = estimate(weights)  # Bytes are never negative, nor too large or small.
+        if isinstance(x, Packed):
+            source = constant(x.sizes, warp.maps[0].data).unbind(1)
+    else:
+        ink = _unit_peak(one_size(weights))
+        warp = estimate(ink if window else resized(ink, source))
     first = warp.maps[0]
-    frame = Frame(*source, *warp.size)
+    frame = Frame(source[0], source[1], *warp.size)
     if isinstance(first, Matrix):
         limited = limit_zoom(matrices.entries(first.data), frame)
         first = type(first)(matrices.stack(limited, first.data[..., 0, 0]))

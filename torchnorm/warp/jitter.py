@@ -20,12 +20,20 @@ UNIFORMS = 6
 
 
 class Ranges(NamedTuple):
-    """How far a random matrix goes, either way."""
+    """How far a random matrix goes either way from its middle. Angles are in radians."""
 
-    turn: float = 0.0  # radians
-    shear: float = 0.0  # dx/dy
-    stretch: float = 0.0  # the logarithm of each axis' scale
-    shift: float = 0.0  # a share of the frame
+    turn: float = 0.0
+    mid_turn: float = 0.0
+    lean: float = 0.0  # dx/dy
+    shear_x: float = 0.0  # These four are angles, as torchvision has them.
+    mid_shear_x: float = 0.0
+    shear_y: float = 0.0
+    mid_shear_y: float = 0.0
+    stretch: float = 0.0  # the logarithm of each axis' own scale
+    zoom: float = 0.0  # the scale of both
+    mid_zoom: float = 1.0
+    shift_x: float = 0.0  # shares of the frame
+    shift_y: float = 0.0
     text: float = 0.0  # 1 for words and lines, which have ranges of their own
 
 
@@ -52,25 +60,40 @@ def random_matrix(
     rows: Number,
     columns: Number,
     turn: Number,
-    shear: Number,
+    mid_turn: Number,
+    lean: Number,
+    shear_x: Number,
+    mid_shear_x: Number,
+    shear_y: Number,
+    mid_shear_y: Number,
     stretch: Number,
-    shift: Number,
+    zoom: Number,
+    mid_zoom: Number,
+    shift_x: Number,
+    shift_y: Number,
     text: Number,
 ) -> Entries:
-    """A map of a frame onto itself, from numbers in [0, 1) and the fields of `Ranges`."""
+    """A map of a frame onto itself, from numbers in [0, 1) and the fields of `Ranges`.
+
+    It scales, shears along x and then along y, turns, and shifts.
+    """
     if text > 0:
         matrix = _along_text(uniform, rows, columns)
     else:
-        angle, lean, wider, taller, dx, dy = _signed(uniform)
-        cos = m.cos(angle * turn)
-        sin = m.sin(angle * turn)
-        lean = lean * shear
-        a, d = m.exp(wider * stretch), m.exp(taller * stretch)
-        x, y = (columns - 1) / 2 + dx * (columns * shift), (rows - 1) / 2 + dy * (rows * shift)
+        angle, slant, wider, taller, dx, dy = _signed(uniform)
+        cos, sin = m.cos(angle * turn + mid_turn), m.sin(angle * turn + mid_turn)
+        size = wider * zoom + mid_zoom
+        a, d = m.exp(wider * stretch) * size, m.exp(taller * stretch) * size
+        across = slant * lean
+        p, q = cos, sin
+        if lean == 0:
+            across = -m.tan(slant * shear_x + mid_shear_x)
+            bits = uniform[3] * 4096  # The low bits of one number make a seventh.
+            down = -m.tan(((bits - m.floor(bits)) * 2 - 1) * shear_y + mid_shear_y)
+            p, q = cos - down * sin, sin + down * cos
+        x, y = (columns - 1) / 2 + dx * (columns * shift_x), (rows - 1) / 2 + dy * (rows * shift_y)
         frame = Frame(rows, columns, rows, columns)
-        matrix = place(
-            a * cos, d * (lean * cos - sin), a * sin, d * (lean * sin + cos), x, y, frame
-        )
+        matrix = place(a * p, d * (across * p - sin), a * q, d * (across * q + cos), x, y, frame)
     return matrix
 
 

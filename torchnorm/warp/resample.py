@@ -7,6 +7,8 @@ between samples, so it is continuous in scale and does nothing unless the image 
 Every warp comes here in one form, of two matrices and a field, any of which may be missing:
 
     source(u, v) = before^-1(field(after^-1(u, v)))
+
+The polar fields come after both matrices, and have a box for each ring.
 """
 
 from collections.abc import Sequence
@@ -25,7 +27,8 @@ from . import matrices
 from .elastic import KNOTS, Elastic, example_elastic
 from .footprint import box_limits, plan, plan_points
 from .jitter import Random, example_uniform, matrices_of
-from .maps import Map, Matrix, pull_back
+from .maps import Map, Matrix, merged, pull_back
+from .polar import RINGS, Polar, boxes_through_rings, disc_frame, plan_rings
 from .quadrilateral import EXAMPLE_BILINEAR, Bilinear
 from .ribbon import EXAMPLE_RIBBON, Ribbon
 from .sampler import LEVEL, sample_on_torch
@@ -43,10 +46,15 @@ class Form(NamedTuple):
     after: Tensor | None = None
     curve: str = ""
     ranges: tuple[float, ...] = ()
+    boxes: Tensor | None = None  # One for each point, which only the reference takes.
 
 
 def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
     """Of (B,) maps into a frame of `size`, whose neighbouring matrices are multiplied out."""
+    if isinstance(polar := maps[-1], Polar) and polar.size == size and len(maps) > 1:
+        form = normal_form(maps[:-1], disc_frame(size))
+        if not form.curve and form.before is not None:
+            return form._replace(curve=RINGS[polar.log])
     before = maps[0].data if isinstance(maps[0], Matrix) else None
     if before is not None and len(maps) == 1:
         return Form(before)
@@ -63,7 +71,7 @@ def normal_form(maps: tuple[Map, ...], size: tuple[int, int]) -> Form:
         known = kind is not Elastic or rest[0].data.shape[-1] == KNOTS
         if len(rest) == 1 and type(rest[0]) is kind and known:
             return Form(before, rest[0].data, after, curve, ranges)
-    return Form(None, pull_back(maps, size), None, "points")
+    return Form(None, pull_back(maps, size), None, "points", (), boxes_through_rings(maps, size))
 
 
 def sampled_shapes(x: Tensor, *_: Tensor | None, size: Sequence[int], **options: object) -> Tensor:
@@ -75,7 +83,7 @@ def example_after(x: Tensor, options: Options) -> Tensor | None:
     return example_uniform(x) if options["ranges"] else None
 
 
-def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Options]:
+def example_form(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Options]:
     like = x.float()
     curve = options["curve"]
     size = 7, 9
@@ -85,7 +93,7 @@ def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Opti
         field = example_elastic(size, like).repeat(len(x), 1, 1, 1)
     elif curve == "points":
         before, field = None, Matrix(before).grid(size)  # type: ignore[assignment]
-    elif curve:
+    elif curve in CURVES:
         data = EXAMPLE_RIBBON if curve == "ribbon" else EXAMPLE_BILINEAR
         before, field = None, constant([data] * len(x), like)  # type: ignore[assignment]
     box = plan_points(field, x.shape[-2:]) if field is not None and curve == "points" else None
@@ -93,7 +101,54 @@ def _example(x: Tensor, **options: Any) -> tuple[tuple[Tensor | None, ...], Opti
     return (x, before, field, example_after(x, options), None, box), options | small
 
 
-@accelerated(sampled_shapes, _example, backward=lambda options: options["curve"] not in CURVES)
+def has_backward(options: Options) -> bool:
+    return options.get("curve", "") in ("", "points")
+
+
+def _maps(form: Form, size: Sequence[int], dtype: torch.dtype) -> tuple[Map, ...]:
+    """Those of a form with no points, less a polar field."""
+    maps: list[Map] = [] if form.before is None else [Matrix(form.before.reshape(-1, 3, 3))]
+    if form.curve in CURVES:
+        assert form.field is not None
+        maps.append(CURVES[form.curve](form.field))
+    if form.after is not None:
+        frame = disc_frame(size) if form.curve in RINGS else size
+        maps.append(Matrix(matrices_of(form.after, frame, form.ranges).to(dtype)))
+    return merged(tuple(maps))
+
+
+def sources(form: Form, x: Tensor, size: Sequence[int]) -> tuple[Tensor, Tensor]:
+    """The `source` and the `box` of `sample_on_torch`, for images like `x`."""
+    sides, frame = (x.shape[-2], x.shape[-1]), (size[0], size[1])
+    points = form.field
+    if form.curve != "points":
+        maps = _maps(form, size, working_dtype(x))
+        if form.curve in RINGS:
+            return plan_rings(maps[0].data, frame, form.curve == RINGS[True])
+        if not form.curve:
+            return plan(maps[0].data, sides, size)
+        points = pull_back(maps, frame)
+    assert points is not None
+    return points, plan_points(points, sides)
+
+
+def sample_sources(
+    x: Tensor,
+    source: Tensor,
+    box: Tensor,
+    fill: Tensor,
+    size: Sequence[int],
+    interpolation: str,
+    antialias: bool,
+) -> Tensor:
+    least, most = box_limits(interpolation, antialias)
+    box = box.clamp(least, most) if least < most else torch.ones_like(box)
+    modes = {"area": "box", "bilinear": "wide", LEVEL: LEVEL} if least < most else {}
+    mode = modes.get(interpolation, "bilinear" if interpolation == LEVEL else interpolation)
+    return sample_on_torch(x, source, box, fill, size, mode, least < most)
+
+
+@accelerated(sampled_shapes, example_form, backward=has_backward)
 def sample(
     x: Tensor,
     before: Tensor | None,
@@ -117,31 +172,14 @@ def sample(
     """
     batch = fold(x)
     fill = paper_colour(batch, tuple(background) or "auto") if fill is None else fill
-    if after is not None:
-        after = matrices_of(after, size, ranges).to(working_dtype(x))
+    form = Form(before, field, after, curve, tuple(ranges))
     if curve in CURVES:
-        assert field is not None
-        maps: list[Map] = [Matrix(before)] if before is not None else []
-        maps = [*maps, CURVES[curve](field), *([] if after is None else [Matrix(after)])]
         # Autograd finds the gradient of the points, and kernels can still do the rest.
-        points = Form(None, pull_back(tuple(maps), (size[0], size[1])), None, "points")
-        return unfold(resample(batch, points, size, interpolation, antialias, fill), x)
-    sides = x.shape[-2], x.shape[-1]
-    if field is not None:
-        source = field
-        box = plan_points(field, sides) if box is None else box
-    else:
-        assert before is not None
-        before = before.reshape(-1, 3, 3)
-        source, box = plan(
-            before if after is None else matrices.product(after, before), sides, size
-        )
-
-    least, most = box_limits(interpolation, antialias)
-    box = box.clamp(least, most) if least < most else torch.ones_like(box)
-    modes = {"area": "box", "bilinear": "wide", LEVEL: LEVEL} if least < most else {}
-    mode = modes.get(interpolation, "bilinear" if interpolation == LEVEL else interpolation)
-    return unfold(sample_on_torch(batch, source, box, fill, size, mode, least < most), x)
+        points = pull_back(_maps(form, size, working_dtype(x)), (size[0], size[1]))
+        form = Form(None, points, None, "points")
+        return unfold(resample(batch, form, size, interpolation, antialias, fill), x)
+    found = sources(form, x, size) if field is None or box is None else (field, box)
+    return unfold(sample_sources(batch, *found, fill, size, interpolation, antialias), x)
 
 
 def resample(
@@ -154,6 +192,12 @@ def resample(
 ) -> Tensor:
     """`sample` of a batch or a packed list. `fill` is (B, C), a colour, or empty for the paper."""
     own, colour = (fill, ()) if isinstance(fill, Tensor) else (None, tuple(fill))
+    if form.boxes is not None and form.field is not None:
+        batch = fold(one_size(x))
+        own = paper_colour(batch, colour or "auto") if own is None else own
+        line = form.field.flatten(2)[..., None]  # Each point is a row.
+        y = sample_sources(batch, line, form.boxes, own, line.shape[2:], interpolation, antialias)
+        return unfold(y.view(*y.shape[:2], *size), x)
     box = None
     if form.curve == "points" and form.field is not None and form.field.requires_grad:
         box = plan_points(form.field, one_size(x).shape[-2:])

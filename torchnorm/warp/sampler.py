@@ -36,20 +36,26 @@ def sample_on_torch(
 ) -> Tensor:
     """(B, C, H, W) at `source`: an output-to-input matrix (B, 3, 3), or points (B, 2, *size).
 
+    The `box` is (B, 2), or (B, rows, 2) with one for each row of points.
     "wide" and "level" are the mode "box" with no side under a pixel, which allows short cuts.
     """
     values = to_float(x)
     fill = fill[..., None]
     side = max(x.shape[2:]) if values.dtype == torch.float32 else math.inf
     if mode == "nearest":
-        y = _nearest(values, _points(source, size), fill)
+        y = _nearest(values, source_points(source, size), fill)
     elif mode == LEVEL and side <= _LEVEL_SIDE:
         y = _by_rows(values - fill[..., None], source, box, size) + fill
     else:
         ink = values - fill[..., None]
-        at = _points(source, size)
+        at = source_points(source, size)
+        box = (
+            box[:, None]
+            if box.ndim == 2
+            else box[:, :, None].expand(-1, -1, size[1], -1).flatten(1, 2)
+        )
         if mode == "wide" and side <= _SMALL_SIDE:
-            unit = (box == 1).all(1)[:, None, None]
+            unit = (box == 1).all(2)[:, None]
             y = torch.where(
                 unit, _interpolate(ink, at, "bilinear"), _box_mean(ink, at, box, ink.dtype)
             )
@@ -58,7 +64,7 @@ def sample_on_torch(
         if boxed and mode == "bicubic":
             # What bicubic adds is fine detail, which fades out by the time the image is halved.
             detail = _interpolate(ink, at, "bicubic") - _interpolate(ink, at, "bilinear")
-            y = y + (2 - box.amax(1)).clamp(min=0)[:, None, None] * detail
+            y = y + (2 - box.amax(2)).clamp(min=0)[:, None] * detail
         y = y + fill
     if x.is_floating_point():
         # A NaN between the sample points would otherwise vanish.
@@ -67,7 +73,7 @@ def sample_on_torch(
     return to_dtype(y, x.dtype).unflatten(2, size).contiguous()
 
 
-def _points(source: Tensor, size: Sequence[int]) -> Tensor:
+def source_points(source: Tensor, size: Sequence[int]) -> Tensor:
     if source.ndim == 3:
         at = torch.stack(matrices.apply(source, *pixel_grid(size, source)), -1)
     else:
@@ -160,7 +166,7 @@ def _box_mean(x: Tensor, at: Tensor, box: Tensor, dtype: torch.dtype) -> Tensor:
     box = box.to(dtype)
     scale = constant([2 / x.shape[3], 2 / x.shape[2]], box)
     middle = (at.to(dtype) + 0.5) * scale - 1
-    half = (box * scale / 2)[:, None]
+    half = box * scale / 2
     a, b, c, d = (
         _lookup(table, middle + half * corner, "bilinear", True)
         for corner in constant([[-1, -1], [1, -1], [-1, 1], [1, 1]], box)
@@ -170,4 +176,4 @@ def _box_mean(x: Tensor, at: Tensor, box: Tensor, dtype: torch.dtype) -> Tensor:
     largest = torch.maximum(torch.maximum(a.abs(), b.abs()), torch.maximum(c.abs(), d.abs()))
     residue = total.abs() <= _RESIDUE * torch.finfo(dtype).eps * largest.detach()
     total = total - torch.where(residue, total, 0).detach()
-    return (total / (box[:, 0] * box[:, 1])[:, None, None]).to(x.dtype)
+    return (total / (box[..., 0] * box[..., 1])[:, None]).to(x.dtype)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
-from .._numeric import indices, steps, to_float, working_dtype
+from .._numeric import constant, indices, steps, to_float, working_dtype
 from .._options import CheckedOptions, a_size, check_stored, one_of, optional
 from ..dispatch.lists import Places, sample_list
 from ..dispatch.packing import Batch, Packed, largest, like
@@ -18,8 +18,10 @@ from . import maps as planar
 from .corners import check_corners, onto_frame
 from .elastic import Elastic
 from .fill import Fill
-from .resample import INTERPOLATIONS, normal_form, resample
+from .polar import Polar
+from .resample import INTERPOLATIONS, Form, normal_form, resample
 from .sampler import LEVEL
+from .sharing import is_worth_sharing, resample_many, unexpanded
 from .widths import Widths
 
 # Straight edges bend under a warp that is no matrix, so boxes follow this many points of each.
@@ -51,6 +53,8 @@ class Warp(CheckedOptions):
     size: tuple[int, int]
     _fill = Fill((0.0,))
     _widths: Widths | None = None
+    #: The shape and dtype of the one image that all its maps belong to, if there is one.
+    _image: tuple[tuple[int, ...], torch.dtype] | None = None
 
     _checks: ClassVar = {
         "size": a_size,
@@ -200,11 +204,19 @@ class Warp(CheckedOptions):
         if len(given) > 2 and given[-3] == 0:  # The masks of a sample with no instances.
             return x.new_empty(*given[:-2], *self.size)
         plain = len(given) == 2 or (len(given) == len(shape) + 2 and given[:-2] == shape)
+        if plain and len(given) == 3 and self._image == (given, x.dtype):
+            plain = False  # Three objects in an RGB image: its channels are not their masks.
         x = inputs.check_images(x.unsqueeze(-3) if plain else x)
         if x.shape[:-3] != shape:
             shape = self._broadcast("x", x.shape[:-3])
-            x, warp = x.expand(*shape, *x.shape[-3:]), warp.expand(shape)
-        y = warp._render(x)
+            x, warp = x[(None,) * (len(shape) + 3 - x.ndim)], warp.expand(shape)
+        x = unexpanded(x)
+        if x.shape[:-3] == shape:
+            y = warp._render(x)
+        elif 0 not in shape and is_worth_sharing(x, self.size):
+            y = warp._render_shared(x)
+        else:
+            y = warp._render(x.expand(*shape, *x.shape[-3:]))
         return y.squeeze(-3) if plain else y
 
     def points(self, points: Tensor) -> Tensor:
@@ -228,6 +240,13 @@ class Warp(CheckedOptions):
         y = torch.lerp(y1, y2, torch.cat([zero, zero + 1, t, t]))
         x, y = (c.unflatten(-1, x.shape[-2:]) for c in self._forward(x.flatten(-2), y.flatten(-2)))
         mapped = torch.stack([x.amin(-1), y.amin(-1), x.amax(-1), y.amax(-1)], -1) + 0.5
+        if isinstance(self._maps[-1], Polar):  # A box about the centre has every angle.
+            cx, cy = self.inverse().points(constant([[0, -0.5]], mapped))[..., None].unbind(-2)
+            about = (x1 < cx) & (cx < x2) & (y1 < cy) & (cy < y2)
+            whole = constant([0, 0, self.size[1], 0], mapped) + mapped * constant(
+                [0, 0, 0, 1], mapped
+            )
+            mapped = torch.where(about, whole, mapped)
         return mapped if boxes.ndim > 1 else mapped[..., 0, :]
 
     def inverse(self, size: Size | None = None) -> "Warp":
@@ -237,7 +256,7 @@ class Warp(CheckedOptions):
         """
         maps = tuple(step.inverse() for step in reversed(self._maps))
         frame = inputs.check_size((self.input_size or self.size) if size is None else size)
-        return self._with(_maps=maps, size=frame, input_size=self.size, _widths=None)
+        return self._with(_maps=maps, size=frame, input_size=self.size, _widths=None, _image=None)
 
     def to(self, device: torch.device | str) -> "Warp":
         """The same warp on another device."""
@@ -382,13 +401,24 @@ class Warp(CheckedOptions):
         # To fold one small image into a batch would take as long as its kernel.
         if not packed and pixels.ndim != 4 and (self._fill.of_page or not self.is_matrix):
             return inputs.unfold(self.reshape((-1,))._render(inputs.fold(pixels)), pixels)
-        device = pixels.device
-        dtype = working_dtype(pixels)
-        maps = tuple([step.to(device, dtype) for step in self._maps])
+        return resample(x, *self._sampling(pixels), self._fill.of(x))
+
+    def _render_shared(self, x: Tensor) -> Tensor:
+        """The same where some leading dimensions of `x` are 1."""
+        count = len(self.shape)
+        shared = [d for d in range(count) if x.shape[d] != self.shape[d]]
+        last = list(range(count - len(shared), count))
+        warp = self._change(lambda t: t.movedim(shared, last))
+        batch = inputs.fold(x)
+        y = resample_many(batch, *warp.reshape((-1,))._sampling(x), self._fill.of(batch))
+        return y.reshape(*warp.shape, *y.shape[2:]).movedim(last, shared).contiguous()
+
+    def _sampling(self, x: Tensor) -> tuple[Form, tuple[int, int], str, bool]:
+        dtype = working_dtype(x)
+        maps = tuple([step.to(x.device, dtype) for step in self._maps])
         level = len(maps) == 1 and isinstance(maps[0], planar.Level)
         mode = LEVEL if level and self.interpolation == "bilinear" else self.interpolation
-        colour = self._fill.of(x)
-        return resample(x, normal_form(maps, self.size), self.size, mode, self.antialias, colour)
+        return normal_form(maps, self.size), self.size, mode, self.antialias
 
 
 def _check_valid(valid: Tensor, shape: torch.Size) -> Tensor:
@@ -412,6 +442,21 @@ def assemble(
     warp.__dict__.update(_maps=maps, valid=valid, size=size, input_size=input_size, _fill=fill)
     warp.__dict__.update(_widths=widths, interpolation=interpolation, antialias=antialias)
     return warp
+
+
+def resample_packed(warp: Warp, x: Packed) -> Tensor:
+    """`warp(x)` of a list that is packed already."""
+    return warp._render(x)
+
+
+def of_one_image(warp: Warp, x: Tensor) -> Warp:
+    """Mark the maps as those of many objects in the image `x`."""
+    return warp._with(_image=(tuple(x.shape), x.dtype))
+
+
+def preceded(warp: Warp, first: planar.Map, input_size: tuple[int, int]) -> Warp:
+    """The warp for a frame of `input_size`, which one more map takes to its own input."""
+    return warp._with(_maps=planar.merged((first, *warp.maps)), input_size=input_size)
 
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,8 @@ def matrix_after(after: int, b: int, job: Job) -> tuple:
     if not after:
         return IDENTITY
     if job.ranges:
-        return _random(after, b, job.ranges, job.rows, job.columns)
+        rows, columns = (2 * job.rows, 2 * job.rows) if job.rings else (job.rows, job.columns)
+        return _random(after, b, job.ranges, rows, columns)
     return entries(plane_at(after + 4 * 9 * b, 1, 9), 0)
 
 

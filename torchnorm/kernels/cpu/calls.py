@@ -21,14 +21,17 @@ from ...dispatch.packing import Sizes
 from ...solves.elastic import METHODS
 from ...solves.solve import SOLVES
 from ...warp.footprint import box_limits
+from ...warp.polar import RINGS
+from ...warp.sharing import repeats_of
 from .arrays import aligned, empty, fits, floats, readable, singles
 from .chains import chain_kernel, entry_of
-from .driver import drive, drive_scratch
+from .driver import drive, drive_scratch, round_kernel
 from .elastic import elastic_kernel, surrounded_kernel
 from .fields import CURVES, points_size
 from .jit import LANES, Array
 from .job import JOB, ROW
 from .planes import plane_size, whole_vectors
+from .rings import ring_table
 from .solver import gradient_address, solve_address
 from .threads import share_out, with_scratch
 
@@ -43,6 +46,8 @@ _LONGEST_SIDE = 2**21
 _ALIGNED_IMAGES = 32
 # NumPy makes an array sooner from these than from the types that they stand for.
 _BYTES, _FLOATS = np.dtype(np.uint8), np.dtype(np.float32)
+_SHORTS = {torch.int16: np.int16, torch.uint16: np.uint16}
+_CACHED_FLOATS = 2**17
 # The planes of a strip narrower than a vector are mostly margin. Torch needs less for a long one.
 _LONGEST_STRIP = 2**14
 _NO_MATRICES = empty(0, 9)
@@ -80,11 +85,12 @@ class Prepared(NamedTuple):
     out: tuple[int, ...]
     dtype: torch.dtype  # The output's.
 
-    def run(self, x: Pixels, target: int, own: tuple) -> None:
+    def run(self, x: Pixels, target: "int | Array", own: tuple) -> None:
+        """`target` is the output's address, or an array of 16-bit integers."""
         table = self.table
         source = 0
         if isinstance(x, list):
-            x, steps = _readable_list(x)
+            x, steps = readable_list(x)
             table = table.copy()
             table["offset"] = list(map(Tensor.data_ptr, x))
             table["step"] = steps
@@ -95,17 +101,34 @@ class Prepared(NamedTuple):
                 table = table.copy()
                 table["step"] = step
         shared = source, target, table, self.job, *own
+        part = self._part if type(target) is int else self._rounded_part
         if self.count == 1:
-            self._part(shared, 0, 1)
+            part(shared, 0, 1)
         else:
-            share_out(functools.partial(self._part, shared), self.count, self.pixels)
+            share_out(functools.partial(part, shared), self.count, self.pixels)
 
     def _part(self, shared: tuple, first: int, last: int) -> None:
         with_scratch(self.driver, (first, last), self.scratch, shared)
 
+    def _rounded_part(self, shared: tuple, first: int, last: int) -> None:
+        """A few images at a time, whose floats stay in the cache."""
+        source, target, *rest = shared
+        out, limits = target.reshape(self.count, -1), np.iinfo(target.dtype)
+        step = max(_CACHED_FLOATS // out.shape[1], 1)
+        floats = empty(min(step, last - first), out.shape[1])
+        for at in range(first, last, step):
+            own = floats[: last - at]
+            self._part((source, own.ctypes.data - at * own[0].nbytes, *rest), at, at + len(own))
+            round_kernel(
+                own.ravel(), limits.min, limits.max, out[at : at + len(own)].view("i2").ravel()
+            )
+
     def result(self, x: Pixels, own: tuple) -> Tensor:
         new = aligned if self.count > _ALIGNED_IMAGES else np.empty
         dtype = self.dtype
+        if dtype in _SHORTS:
+            self.run(x, shorts := np.empty(self.out, _SHORTS[dtype]), own)
+            return from_numpy(shorts)
         y = from_numpy(new(self.out, _BYTES if dtype is torch.uint8 else _FLOATS))
         self.run(x, y.data_ptr(), own)
         return y if y.dtype is dtype else to_dtype(y, dtype)
@@ -126,7 +149,7 @@ def _kind(x: Pixels) -> tuple[Sequence[int], torch.dtype]:
     return x.shape, x.dtype
 
 
-def _readable_list(images: list[Tensor]) -> tuple[list[Tensor], Any]:
+def readable_list(images: list[Tensor]) -> tuple[list[Tensor], Any]:
     """The images, and their one step or each one's."""
     plain = all(map(Tensor.is_contiguous, images)) and not any(map(Tensor.is_neg, images))
     if plain and readable(images[0])[0] is images[0]:
@@ -159,6 +182,8 @@ def _call(
     cell: Callable | None = None,
     frame: Size | None = None,
     ranges: Numbers = (),
+    rings: Array = _NO_MATRICES,
+    repeats: int = 0,
     **fields: object,
 ) -> Prepared | None:
     """For images of any layout, unless they are too large."""
@@ -176,7 +201,7 @@ def _call(
     colour = background and per_channel(name, background, channels)
     job = np.zeros(1, JOB)
     numbers = np.array((*options, *ranges), np.float64)
-    kept = np.array(colour, np.float32), numbers
+    kept = np.array(colour, np.float32), numbers, rings
     fields |= {
         "channels": channels,
         "bytes": dtype is torch.uint8,
@@ -188,10 +213,14 @@ def _call(
         "grey": sum(colour),
         "options": numbers.ctypes.data,
         "ranges": numbers.ctypes.data + 8 * len(options) if ranges else 0,
+        "rings": rings.ctypes.data if rings.size else 0,
+        "repeats": repeats,
     }
     for name, value in ({"auto": not colour} | fields).items():
         job[name] = value
     out = (count, channels, *size) if sizes else (*shape[:-2], *size)
+    if repeats:
+        out, count = (count, repeats, channels, *size), count * repeats
     cells = {one: cell(*one) if cell else 1 for one in distinct}
     table = _table(sizes or list(distinct), channels * (1 if dtype is torch.uint8 else 4), cells)
     need = max(_need(scratch, -(-h // c), -(-w // c), *size) for (h, w), c in cells.items())
@@ -222,6 +251,8 @@ def prepare(
 ) -> Prepared | None:
     """For `drive`."""
     fields |= _sampling(interpolation, antialias) | {"curve": CURVES.index(curve)}
+    if curve in RINGS:
+        fields["rings"] = ring_table(curve, size)
     solve = SOLVES[method] if method else None
     if solve:
         whole = not sizes and shape[-1] % LANES == shape[-2] % 4 == 0 and dtype is not torch.uint8
@@ -327,6 +358,12 @@ def prepare_sampling(
 def sample(x: Pixels, *tensors: Tensor | None, **options: Any) -> Tensor | None:
     call, own, _kept = prepare_sampling(x, *tensors[:4], **options)
     return call and call.result(x, (*own, _NO_FLAGS))
+
+
+def sample_many(x: Tensor, *tensors: Tensor | None, **options: Any) -> Tensor | None:
+    maps = [t if t is None else t.flatten(0, 1) for t in tensors[:3]]
+    x = x if x.shape[1] == 3 else x.contiguous()  # Each warp would stage other interleaved ones.
+    return sample(x, *maps, tensors[3], repeats=repeats_of(*tensors[:2]), background=(), **options)
 
 
 def estimate(x: Pixels, **options: object) -> tuple[Tensor, Tensor] | None:

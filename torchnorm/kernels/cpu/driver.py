@@ -7,6 +7,7 @@ from numpy import float32
 
 from ...moments.orientation import ORDER
 from ...moments.shape import Sums
+from ...warp.footprint import FAR
 from .after import IDENTITY, compose, matrix_after
 from .demand import on_demand
 from .fields import ELASTIC, POINTS, curve_points, plan_points
@@ -45,11 +46,12 @@ from .moments import second_moments, sums_size
 from .outline import outline_size
 from .paper import NO_LEVELS, Levels, find_levels, peak_of, to_density
 from .planes import fence, has_negatives, poison, scratch_of, stage, take_line, whole_vectors
+from .rings import ring_points
 from .rows import band_size, keeps_rows, sample_by_rows, take_band
 from .sampling import Source, is_within, sample_image
 from .solver import TABLE_SIZE, call_solve
 from .tilted import is_tilted, sample_tilted
-from .vector import LANES
+from .vector import LANES, larger, smaller
 
 # To go by rows, each channel is staged first. Under a box of up to this area, that does not pay
 # for interleaved channels or for turned colour bytes. Nor does it where the image is so many times
@@ -117,8 +119,15 @@ def source_of(
     frame = output_frame(plane, job)
     then = matrix_after(after, b, job)
     inverse = IDENTITY
-    xs = ys = view(spare, 0, 0, 0, 0)
-    if job.curve:
+    xs = ys = boxes = view(spare, 0, 0, 0, 0)
+    whole = doubles(singles(compose(then, matrix))) if after else matrix
+    if job.rings:
+        limits = job.least, job.most
+        xs, ys, boxes = ring_points(whole, job.rings, job.rows, job.columns, limits, spare)
+        # The outermost is the largest, but a box under a pixel has a wider window than one of 1.
+        wide, tall = peek(boxes, 0, job.rows - 1) * 1.001, peek(boxes, 1, job.rows - 1) * 1.001
+        ceiling = FAR
+    elif job.curve:
         rows = 8 if job.curve == ELASTIC else 1
         data = plane_at(field + 4 * b * job.field_size, rows, job.field_size // rows)
         if job.curve == POINTS:
@@ -130,9 +139,16 @@ def source_of(
             )
         wide, tall, ceiling = plan_points(xs, ys, frame)
     else:
-        whole = doubles(singles(compose(then, matrix))) if after else matrix
         inverse, wide, tall, ceiling = plan(whole, frame)
-    return Source(singles(inverse), xs, ys, box_of(wide, tall, job), job.nearest), ceiling
+    return Source(singles(inverse), xs, ys, box_of(wide, tall, job), job.nearest, boxes), ceiling
+
+
+@on_demand
+def _are_finite(fills: Plane) -> bool:
+    whole = 0.0
+    for c in range(fills.width):
+        whole += peek(fills, 0, c) * 0
+    return whole == 0
 
 
 @on_demand
@@ -168,7 +184,8 @@ def drive(
     band, spare = memory, memory
     fenced = False
     for b in range(first, last):
-        row, start = row_of(table, b)
+        own = b // job.repeats if job.repeats else b
+        row, start = row_of(table, own)
         x = image_at(source, row, start, job)
         in_place = job.in_place
         if b == first or len(table) > 1:
@@ -197,14 +214,15 @@ def drive(
         else:
             if put_off:
                 levels = find_levels(work.plane, stage(x, float32(0), work.plane), work.ring)
-            fills = fills_of(x, fill, b, levels, work, job)
+            fills = fills_of(x, fill, own, levels, work, job)
         level = keeps_rows(at.inverse)
         area = at.box[0] * at.box[1]
         by_rows = level or (not in_place and is_tilted(work.plane, at.inverse, at.box))
         by_rows &= area > _SMALL_BOX or (x.step == 1 and (level or x.channels == 1 or not x.bytes))
         by_rows &= x.height * x.width < _SMALL_CROP * area * job.rows * job.columns
         if job.nearest or job.curve != 0 or not by_rows:
-            sample_image(x, found.finite, at, fills, out, work.plane, work.notes)
+            finite = found.finite or (job.repeats > 0 and _are_finite(fills))
+            sample_image(x, finite, at, fills, out, work.plane, work.notes)
             continue
         if not fenced:
             fence(work.plane)
@@ -227,3 +245,10 @@ def drive(
                 sample_tilted(work.plane, at.inverse, at.box, colour, sampled, band)
             if job.bytes:
                 _round_into(sampled, channel(out, c))
+
+
+@kernel
+def round_kernel(values: Array, low: int, high: int, out: Array) -> None:
+    """As `to_dtype`, into 16 bits of either sign."""
+    for i in range(len(values)):
+        out[i] = np.int32(smaller(larger(np.rint(values[i]), float32(low)), float32(high)))

@@ -8,7 +8,7 @@ from .fields import ELASTIC, curve_points, plan_points, points_size
 from .images import Image
 from .jit import Array, inline_source, kernel
 from .job import Job, Work, box_of, fills_of, image_at, output_at, output_frame, row_of
-from .memory import Plane, entries, plane_at, singles
+from .memory import Plane, entries, plane_at, singles, view
 from .paper import NO_LEVELS, find_levels, ring_size, take_ring
 from .planes import Seen, poison, scratch_of, unstage
 from .primitives.resampling import sample_into
@@ -34,7 +34,9 @@ def _source(plane: Plane, after: int, b: int, job: Job) -> Source:
     then = matrix_after(after, b, job)
     xs, ys = curve_points(matrix, ELASTIC, shifts, after != 0, then, job.rows, job.columns, memory)
     wide, tall, _ = plan_points(xs, ys, output_frame(plane, job))
-    return Source(singles(matrix), xs, ys, box_of(wide, tall, job), job.nearest)
+    return Source(
+        singles(matrix), xs, ys, box_of(wide, tall, job), job.nearest, view(xs, 0, 0, 0, 0)
+    )
 
 
 @inline_source

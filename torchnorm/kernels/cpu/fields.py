@@ -6,6 +6,7 @@ from ...warp import footprint
 from ...warp.elastic import KNOTS
 from ...warp.footprint import FAR
 from ...warp.matrices import Frame
+from ...warp.polar import RINGS
 from ...warp.ribbon import HEAD
 from .demand import on_demand
 from .formulas import bind
@@ -29,7 +30,7 @@ from .vector import (
 )
 
 #: A job's `curve` is the place of its name here.
-CURVES = "", "elastic", "ribbon", "bilinear", "points"
+CURVES = "", "elastic", "ribbon", "bilinear", "points", *RINGS
 NO_CURVE, ELASTIC, RIBBON, BILINEAR, POINTS = range(5)
 # For each side of the middle strip and knot: that strip's shift, and the slope to the side.
 _TABLE_SIZE = 2 * KNOTS * 2

@@ -36,6 +36,8 @@ JOB = np.dtype(
         # The field of a warp that is given, and how many values it has for each image.
         ("curve", np.intp),
         ("field_size", np.intp),
+        ("rings", np.intp),  # The address of a polar field's `ring_table`.
+        ("repeats", np.intp),  # If not 0, so many warps share each image and its given fill.
         # The paper: whether to find it, or else the address of its colours, and their sum.
         ("auto", np.bool_),
         ("colours", np.intp),

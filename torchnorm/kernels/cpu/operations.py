@@ -15,9 +15,10 @@ from ...dispatch.packing import Sizes
 from ...ink import background, outline
 from ...ink import shrink as shrinking
 from ...moments import geometric
+from ...regions import windows
 from ...solves import elastic, fused, weighing
 from ...solves.solve import SOLVES
-from ...warp import jitter, resample
+from ...warp import jitter, resample, sharing
 from ...warp.jitter import UNIFORMS
 from ..gradients import is_learned, moment_polynomial, of_sampling, through_solve
 from . import calls
@@ -32,8 +33,9 @@ from .paper_backward import paper_backward_kernel
 from .planes import plane_size
 from .sampling_backward import backward_scratch
 from .shrink import shrink_kernel
-from .threads import launch
+from .threads import launch, with_scratch
 from .weighing import weigh, weigh_backward
+from .windows import cut
 
 Size = tuple[int, int]
 Numbers = tuple[float, ...]
@@ -42,7 +44,15 @@ Numbers = tuple[float, ...]
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
     colour, levels = empty(*x.shape[:2]), empty(len(x), 2)
     scratch = plane_size(*x.shape[2:]) + ring_size(*x.shape[2:])
-    launch(paper_kernel, (pixels(x), colour, levels), scratch)
+
+    def of_floats(memory: Array) -> None:
+        floats = from_numpy(memory)[: x.numel()].view(x.shape).copy_(x.detach())
+        launch(paper_kernel, (pixels(floats), colour, levels), scratch)
+
+    if x.dtype in (torch.float32, torch.uint8):
+        launch(paper_kernel, (pixels(x), colour, levels), scratch)
+    else:  # To touch new memory for a large image would take longer than all the rest.
+        with_scratch(of_floats, (), x.numel(), ())
     return from_numpy(colour), from_numpy(levels)
 
 
@@ -162,8 +172,10 @@ def estimate_backward(grads: tuple[Tensor, None], x: Tensor, **options: Any) -> 
 KERNELS: dict[Callable, Kernel] = {
     fused.normalize: calls.fused_kernel(calls.prepare, normalize_backward),
     fused.estimate: Kernel(calls.estimate, estimate_backward, lists=True),
-    weighing.weigh: Kernel(weigh, weigh_backward),
+    weighing.weigh: Kernel(weigh, weigh_backward, lists=True),
     resample.sample: Kernel(calls.sample, sample_backward, lists=True),
+    sharing.sample_many: Kernel(calls.sample_many),
+    windows.cut: Kernel(cut),
     jitter.random_matrices: Kernel(random_matrices),
     background.estimate_paper: Kernel(estimate_paper, estimate_paper_backward),
     geometric.ink_moments: Kernel(ink_moments, ink_moments_backward),

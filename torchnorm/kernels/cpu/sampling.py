@@ -47,6 +47,7 @@ class Source(NamedTuple):
     ys: Plane
     box: Box
     nearest: bool
+    boxes: Plane  # (2, rows) if each row has its own. `box` then holds them all.
 
 
 @inline
@@ -137,6 +138,33 @@ def _window(box: tuple, height: int, width: int, step: int, less: bool, lack: bo
 
 
 @on_demand
+def _sample_span(
+    plane: Plane,
+    narrow: bool,
+    step: int,
+    margin: int,
+    source: Source,
+    window: Window,
+    fills: Plane,
+    out: Image,
+    memory: Plane,
+    following: tuple[int, int],
+    span: tuple[int, int],
+) -> None:
+    """A `span` of the output's pixels, and a few more. Meanwhile it asks for the bytes between the
+    two addresses of `following`."""
+    for first in range(span[0], span[1], CHUNK):
+        notes = laid(memory, 0, 3, smaller(span[1] - first, CHUNK), CHUNK)
+        _locate(plane, step, margin, source, window, out.width, first, notes)
+        for c in range(0, out.channels, step):
+            offset = c * plane.height * plane.width
+            own = view(fills, 0, c, 1, step)
+            ahead = following[0] + first * AHEAD_BYTES
+            ahead = ahead if c == 0 and ahead < following[1] else memory.address
+            blend(narrow, plane, offset, notes, window, own, channel(out, c), (first, ahead))
+
+
+@on_demand
 def _sample(
     plane: Plane,
     narrow: bool,
@@ -149,17 +177,21 @@ def _sample(
     memory: Plane,
     following: tuple[int, int],
 ) -> None:
-    """Meanwhile it asks for the bytes between the two addresses of `following`."""
-    size = out.height * out.width
-    for first in range(0, size, CHUNK):
-        notes = laid(memory, 0, 3, smaller(size - first, CHUNK), CHUNK)
-        _locate(plane, step, margin, source, window, out.width, first, notes)
-        for c in range(0, out.channels, step):
-            offset = c * plane.height * plane.width
-            own = view(fills, 0, c, 1, step)
-            ahead = following[0] + first * AHEAD_BYTES
-            ahead = ahead if c == 0 and ahead < following[1] else memory.address
-            blend(narrow, plane, offset, notes, window, own, channel(out, c), (first, ahead))
+    """Rows that have the same box go together."""
+    boxes = source.boxes
+    top = 0
+    while top < out.height:
+        bottom = out.height
+        if boxes.height:
+            box, bottom = (peek(boxes, 0, top), peek(boxes, 1, top)), top + 1
+            while bottom < out.height and (peek(boxes, 0, bottom), peek(boxes, 1, bottom)) == box:
+                bottom += 1
+            window = _window(box, plane.height, plane.width, step, window.less > 0, window.lack > 0)
+        span = top * out.width, bottom * out.width
+        _sample_span(
+            plane, narrow, step, margin, source, window, fills, out, memory, following, span
+        )
+        top = bottom
 
 
 @inline

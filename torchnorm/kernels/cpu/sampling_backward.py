@@ -108,7 +108,7 @@ def _boxed(plane: Plane, sink: Plane, x: Vector, y: Vector, g: Vector, box: tupl
 def _points_backward(
     plane: Plane, sink: Plane, source: Source, grad: Plane, grad_source: Plane
 ) -> Box:
-    m, xs, ys, box, _ = source
+    m, xs, ys, box, _, _ = source
     bilinear = box[0] == 1 and box[1] == 1
     wider, taller = splat(0), splat(0)
     xu = xv = x1 = yu = yv = y1 = wu = wv = w1 = splat(0)

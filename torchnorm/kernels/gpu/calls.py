@@ -5,8 +5,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..._numeric import constant
 from ...dispatch import Options
 from ...dispatch.autograd import Grads
+from ...warp.sharing import repeats_of
 from ..gradients import is_learned, of_sampling, through_solve
 from .job import Images, Job, job_for
 from .launch import floats
@@ -33,6 +35,22 @@ def sample(x: Tensor, *tensors: Tensor | None, kept: list | None = None, **optio
     if (job := job_for(x.shape, **options)) is None:
         return None
     _forward(job, x, kept, "image", out=(out := x.new_empty(job.out)), **_given(tensors))
+    return out
+
+
+def sample_many(x: Tensor, *tensors: Tensor | None, **options: Any) -> Tensor | None:
+    return sample(x, *tensors, repeats=repeats_of(*tensors[:2]), background=(), **options)
+
+
+def fill_colours(x: Tensor, given: Tensor | None, *, background: tuple) -> Tensor | None:
+    """One sample from beyond the edge."""
+    if (
+        job := job_for(x.shape, size=(1, 1), background=background, interpolation="nearest")
+    ) is None:
+        return None
+    out = x.new_empty(x.shape[:2], dtype=torch.float32)
+    away = constant([[1, 0, 2, 0, 1, 0, 0, 0, 1]] * len(x), out)
+    _forward(job, x, None, "image", out=out, **_given((away, None, None, given)))
     return out
 
 

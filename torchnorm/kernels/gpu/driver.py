@@ -28,8 +28,9 @@ from .images import INF, SIZES, Image, Seen, image_at, is_finite_plane, survey, 
 from .moments import join_moments, part_moments
 from .outline import find_spans, paired_range, read_outline
 from .paper import Paper, find_paper, known_paper, paper_colour
-from .plans import Plan, invert, make_plan, matrix_after, singles, source_of
-from .sampling import load_entries, sample_pixels, store_entries
+from .plans import Plan, compose, invert, make_plan, matrix_after, singles, source_of
+from .rings import sample_rings
+from .sampling import load_entries, sample_channels, store_entries
 from .tables import PULLS, Tables, tables_of
 
 of_squares, is_measurable = bind(shape.of_squares), bind(shape.is_measurable)
@@ -127,14 +128,9 @@ def _sample_part(
     first, size = image.part * COUNT, plan.rows * plan.columns
     while first < size:
         pixel = first + tl.arange(0, COUNT)
-        done = 0
         x, y, _ = source_of(plan, pixel % plan.columns, pixel // plan.columns, CURVE, AFTER)
-        while done < image.channels:
-            c = done + tl.arange(0, GROUP)
-            fill = tl.load(fills + c, mask=c < image.channels, other=0)
-            target = out + c.to(tl.int64)[:, None] * size + pixel[None, :]
-            sample_pixels(image, c, x, y, plan.wide, plan.tall, fill, target, pixel < size, NEAREST)
-            done += GROUP
+        at, live = out + pixel, pixel < size
+        sample_channels(image, x, y, plan.wide, plan.tall, fills, at, size, live, NEAREST, GROUP)
         first += image.parts * COUNT
 
 
@@ -158,6 +154,7 @@ def drive(
     grad: tl.tensor,
     g_source: tl.tensor,
     stride: tl.tensor,
+    repeats: tl.tensor,
     rows: tl.tensor,
     columns: tl.tensor,
     frame_rows: tl.tensor,
@@ -189,6 +186,7 @@ def drive(
     GROUP: tl.constexpr,
     PARTS: tl.constexpr,
     RAGGED: tl.constexpr,
+    SHARED: tl.constexpr,
 ) -> None:
     """The STAGEs are "survey", "measure" and "finish", or in place of the last "pull" and "push".
     "all" runs them all. GOAL is "matrix" or "image", or "matrix backward" or "backward".
@@ -198,12 +196,15 @@ def drive(
     and `fill` are those of `sample`. ORDER is that of the moments, or 0 for the outline,
     whose survey takes in PAIRS.
 
+    If SHARED, each image has so many `repeats`, and no survey: its `fill` tells if it is finite.
+
     Backward, `out` is the result's gradient. If there is a SINK, `grad` is set to the images'.
     Without a GRADIENT, `g_source` gets that of the matrices, or of the points and their box.
     """
     b = (tl.program_id(0) // parts).to(tl.int64)
     part = tl.program_id(0) % parts
-    image = image_at(images, shapes, b, part, parts, step, channels, height, width, RAGGED)
+    own_image = b // repeats if SHARED else b
+    image = image_at(images, shapes, own_image, part, parts, step, channels, height, width, RAGGED)
     height = image.height
     width = image.width
     tables = tables_of(scratch, measured, b, parts, channels, SIDE)
@@ -213,7 +214,7 @@ def drive(
             survey_pairs(image, tables)
         tl.debug_barrier()
     if STAGE != "survey":
-        seen = surveyed(image, tables.surveys, PARTS)
+        seen = Seen(grey, grey, grey) if SHARED else surveyed(image, tables.surveys, PARTS)
         paper = find_paper(image, seen) if AUTO else known_paper(grey, seen)
 
     if STAGE == "measure" or (STAGE == "all" and SOLVE is not None):
@@ -245,27 +246,26 @@ def drive(
         store_entries(found + 9 * b, matrix)
         tl.store(flags + b, valid)
     if GOAL == "image" or GOAL == "backward":
-        to_output = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
-        then = matrix_after(after, b, rows, columns, RANGES) if AFTER else matrix
-        plan = make_plan(
-            matrix,
-            then,
-            field + b * stride,
-            stride,
-            rows,
-            columns,
-            to_output,
-            least,
-            most,
-            CURVE,
-            AFTER,
-        )
         fills, out = tables.fills + part * channels, out + b * channels * rows * columns
         if STAGE != "push":
             known = fill0, fill1, fill2, fill3
-            _set_fills(image, seen, paper, known, fill + b * channels, fills, AUTO, FILL)
-    if GOAL == "image":
-        _sample_part(image, plan, fills, out, NEAREST, CURVE, AFTER, COUNT, GROUP)
+            _set_fills(image, seen, paper, known, fill + own_image * channels, fills, AUTO, FILL)
+        if CURVE == "polar" or CURVE == "log-polar":
+            if AFTER:
+                matrix = compose(matrix_after(after, b, 2 * rows, 2 * rows, RANGES), matrix)
+            log: tl.constexpr = 1.0 * (CURVE == "log-polar")
+            sample_rings(
+                image, matrix, fills, out, rows, columns, least, most, log, NEAREST, COUNT, GROUP
+            )
+        else:
+            to_output = Frame(height * 1.0, width * 1.0, rows * 1.0, columns * 1.0)
+            then = matrix_after(after, b, rows, columns, RANGES) if AFTER else matrix
+            data = field + b * stride
+            plan = make_plan(
+                matrix, then, data, stride, rows, columns, to_output, least, most, CURVE, AFTER
+            )
+            if GOAL == "image":
+                _sample_part(image, plan, fills, out, NEAREST, CURVE, AFTER, COUNT, GROUP)
 
     if GOAL == "backward" or GOAL == "matrix backward":
         grad += b * channels * height * width

@@ -185,7 +185,7 @@ def push_moments(
             value += tl.where(ink >= paper.peak, g_cut * paper.by_peak / peaks, 0.0)
             live = ink > 0
         else:  # Exact paper has no floor, and passes a gradient.
-            live &= (ink > 0) | (paper.threshold == paper.border.base)
+            live &= ink > tl.where(paper.threshold == paper.border.base, -1.0, 0.0)
         channel = 0
         while channel < image.channels:
             at = sink + plane_start(image, channel) + offset

@@ -11,7 +11,7 @@ INF = tl.constexpr(float("inf"))
 #: Arguments for whose values Triton must not compile variants.
 SIZES = [
     "step", "channels", "height", "width", "rows", "columns", "parts", "measured", "listed",
-    "stride",
+    "stride", "repeats",
 ]  # fmt: skip
 #: No program is given more of an image's values than this. It would leave the device waiting.
 MOST_VALUES = 10**6

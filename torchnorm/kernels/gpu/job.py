@@ -13,11 +13,13 @@ from ..._numeric import constant
 from ...dispatch.packing import Sizes, starts
 from ...solves.solve import SOLVES
 from ...warp.footprint import box_limits
+from ...warp.polar import RINGS
 from . import launch as device
 from .driver import drive
 from .formulas import bind
 from .images import MOST_VALUES, readable
 from .moments import table_side
+from .rings import RING_PIXELS
 from .sampling import pixels_at_a_time
 from .tables import row_length
 
@@ -70,8 +72,9 @@ class Job:
         method: str | None = None,
         options: tuple[float, ...] = (),
         sizes: Sizes = (),
+        repeats: int = 0,
     ) -> None:
-        self.size = size
+        self.size, self.repeats = size, repeats
         self.batch = (len(sizes),) if sizes else tuple(shape[:-3])
         self.count = math.prod(self.batch)
         each = sizes or [(shape[-2], shape[-1])]
@@ -80,6 +83,9 @@ class Job:
         )
         self.channels = math.prod(shape) // (sum(map(math.prod, sizes)) or self.count * pixels)
         self.out = *((self.count, self.channels) if sizes else shape[:-2]), *size
+        if repeats:
+            self.out = self.count, repeats, self.channels, *size
+            self.count, pixels = self.count * repeats, 0  # No program surveys the image.
         self.rows = [(start, *one) for start, one in zip(starts(sizes), sizes, strict=True)]
 
         self.solve = solve = SOLVES[method] if method else None
@@ -110,6 +116,8 @@ class Job:
 
     def stages(self, *last: str) -> tuple[str, ...]:
         """The launches that survey and measure, and then do the `last` stages."""
+        if self.repeats:
+            return last
         if self.parts == 1:
             return ("all",)
         return ("survey", "measure", *last) if self.solve else ("survey", *last)
@@ -131,7 +139,8 @@ class Job:
         """The tensors are those of `drive`."""
         tensors = out, found, flags, field, after, fill, grad, g_source
         length = 0 if field is None else field.numel() // self.count
-        arguments = *images, *[images.scratch if t is None else t for t in tensors], length
+        arguments = *images, *[images.scratch if t is None else t for t in tensors]
+        arguments = *arguments, length, self.repeats
         given = found is not None, after is not None, fill is not None, grad is not None
         for stage in stages:
             if (constants := self._by_stage.get(key := (stage, goal, given))) is None:
@@ -148,6 +157,7 @@ class Job:
         samples = goal == "image"
         gradient = solve and goal in ("backward", "matrix backward") and solve.gradient
         values = self.pixels * self.channels if self.parts > 1 and samples else 0
+        count = pixels_at_a_time(values, self.channels, math.prod(self.size))
         return {
             "STAGE": stage,
             "GOAL": goal,
@@ -165,7 +175,8 @@ class Job:
             "RANGES": self._ranges if last else (),
             "FILL": last and fill,
             "SINK": last and sink,
-            "COUNT": pixels_at_a_time(values, self.channels, math.prod(self.size)),
+            "COUNT": min(count, RING_PIXELS) if last and self._curve in RINGS else count,
+            "SHARED": bool(self.repeats),
             "GROUP": 4 if samples and self.channels > 1 else 1,
             **self.constants,
         }

@@ -13,18 +13,21 @@ from ...dispatch import Kernel, binaries, chains
 from ...ink import background
 from ...ink import shrink as shrinking
 from ...moments import geometric
+from ...regions import windows
 from ...solves import elastic, fused, weighing
-from ...warp import jitter, quadrilateral, resample
+from ...warp import jitter, quadrilateral, resample, sharing
 from ...warp.jitter import UNIFORMS
 from ..gradients import moment_polynomial
 from . import launch as device
 from .calls import (
     estimate,
     estimate_backward,
+    fill_colours,
     normalize,
     normalize_backward,
     sample,
     sample_backward,
+    sample_many,
 )
 from .chains import chain_if_it_suits
 from .elastic import normalize_elastic
@@ -36,6 +39,7 @@ from .moments import join_kernel, moments_backward_kernel, moments_kernel, table
 from .pages import page_colour
 from .shrink import shrink
 from .weighing import weigh, weigh_backward
+from .windows import cut
 
 
 def ink_moments(x: Tensor, levels: Tensor, *, order: int, clip: bool) -> tuple[Tensor, Tensor]:
@@ -100,8 +104,11 @@ def _fused_kernel(forward: Callable, backward: Callable | None = None) -> Kernel
 KERNELS: dict[Callable, Kernel] = {
     fused.normalize: _fused_kernel(normalize, normalize_backward),
     fused.estimate: Kernel(estimate, estimate_backward, lists=True, keeps=True),
-    weighing.weigh: Kernel(weigh, weigh_backward),
+    weighing.weigh: Kernel(weigh, weigh_backward, lists=True),
     resample.sample: Kernel(sample, sample_backward, lists=True, keeps=True),
+    sharing.sample_many: Kernel(sample_many),
+    sharing.fill_colours: Kernel(fill_colours),
+    windows.cut: Kernel(cut),
     jitter.random_matrices: Kernel(random_matrices),
     quadrilateral.bilinear_data: Kernel(bilinear_data),
     background.page_colour: Kernel(page_colour, lists=True),

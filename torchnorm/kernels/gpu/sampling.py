@@ -174,7 +174,7 @@ def scatter(
 
 
 @triton.jit
-def _store_pixels(pointer: tl.tensor, value: tl.tensor, live: tl.tensor) -> None:
+def store_pixels(pointer: tl.tensor, value: tl.tensor, live: tl.tensor) -> None:
     """As `to_dtype`: integers are rounded, and saturate."""
     dtype: tl.constexpr = pointer.dtype.element_ty
     if dtype == tl.int1:
@@ -208,4 +208,28 @@ def sample_pixels(
         value = tl.where(inside, value, fill[:, None])
     else:
         value = _box_mean(image, c, x, y, wide, tall, fill, live)
-    _store_pixels(out, value, live[None, :] & real)
+    store_pixels(out, value, live[None, :] & real)
+
+
+@triton.jit
+def sample_channels(
+    image: Image,
+    x: tl.tensor,
+    y: tl.tensor,
+    wide: tl.tensor,
+    tall: tl.tensor,
+    fills: tl.tensor,
+    out: tl.tensor,
+    size: tl.tensor,
+    live: tl.tensor,
+    NEAREST: tl.constexpr,
+    GROUP: tl.constexpr,
+) -> None:
+    """All of them, a GROUP at a time. `out` points into the first, which has `size` pixels."""
+    done = 0
+    while done < image.channels:
+        c = done + tl.arange(0, GROUP)
+        fill = tl.load(fills + c, mask=c < image.channels, other=0)
+        target = out[None, :] + c.to(tl.int64)[:, None] * size
+        sample_pixels(image, c, x, y, wide, tall, fill, target, live, NEAREST)
+        done += GROUP

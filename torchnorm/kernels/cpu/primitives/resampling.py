@@ -59,5 +59,7 @@ def resample_plane(plane: Plane, matrix: Doubles, rows: int, columns: int, level
         _sample_level(plane, singles(inverse), box, out)
     else:
         no_points = view(plane, 0, 0, 0, 0)
-        sample_into(plane, Source(singles(inverse), no_points, no_points, box, False), out)
+        sample_into(
+            plane, Source(singles(inverse), no_points, no_points, box, False, no_points), out
+        )
     return out

@@ -1,0 +1,176 @@
+"""The printed lines of a comb field: its rules, and the dividers between its cells."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from .pieces import components
+from .runs import ranges, runs_of
+
+# Fitted; `benchmarks accuracy/fields` measures them. Heights are that of all the field's ink.
+_STEEPEST_SLOPE = 0.07
+_SPECK_PIXELS = 30  # A smaller piece sets no extent.
+_DASH_HEIGHTS = 0.08  # A line may have gaps of this length.
+_CELL_HEIGHTS = 0.35  # No cell is narrower,
+_RULE_HEIGHTS = 1.5  # and no character's bar is as long as this.
+_RULE_SHARE = 0.75  # Of the ink's width, which a rule covers.
+_TICK_HEIGHTS = 0.1  # A divider rises so far from its rule,
+_WHOLE_SHARE = 0.9  # or so much of the way to the other one.
+_STRAIGHT_SHARE = 0.75  # Of the usual divider's ink in its own columns.
+_PITCH_SHARE = 0.07  # Dividers lie so near to even steps.
+_OTHER_HEIGHTS = 0.03  # They are so much taller or shorter than the writing.
+_LEAST_STEPS, _SURE_DIVIDERS = 2, 5
+_WRITING_SHARE = 0.1  # Of the ink. With less between the lines, they are the characters.
+
+
+class Comb(NamedTuple):
+    """Both are (H, W)."""
+
+    writing: np.ndarray  # The mask without the lines.
+    cells: np.ndarray | None  # Each pixel's cell, or None if there is only a rule.
+
+
+def _spans(flags: np.ndarray) -> np.ndarray:
+    """(N, 2): where each stretch of True starts, and the place past its end."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _run_lengths(mask: np.ndarray) -> np.ndarray:
+    """For each pixel, the length of the stretch of its row that it lies in."""
+    runs = runs_of(torch.from_numpy(np.ascontiguousarray(mask))[None])
+    lengths = np.zeros(mask.shape, np.int32)
+    lengths[mask] = np.repeat(runs.stop - runs.start, runs.stop - runs.start)
+    return lengths
+
+
+def _along_rows(mask: np.ndarray, gap: float) -> np.ndarray:
+    """The mask a row thicker each way, with its gaps closed. Its own border is bare."""
+    thick = mask | np.roll(mask, 1, 0) | np.roll(mask, -1, 0)
+    between = (
+        np.logical_or.accumulate(thick, 1) & np.logical_or.accumulate(thick[:, ::-1], 1)[:, ::-1]
+    )
+    return thick | (between & (_run_lengths(~thick) <= gap))
+
+
+def _levelled(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel's row and column after two shears, which level the lines and lose no pixel."""
+    y, x = np.nonzero(mask)
+    reach = int(min(_STEEPEST_SLOPE * mask.shape[1], mask.shape[0]))
+    slopes = sorted(np.linspace(-reach, reach, 2 * min(reach, 60) + 1) / mask.shape[1], key=abs)
+    few = slice(None, None, len(x) // 20_000 + 1)
+    x, y = x[few], y[few]
+
+    def sharpness(at: np.ndarray) -> int:
+        return int((np.bincount((at + reach + 0.5).astype(int)) ** 2).sum())
+
+    slope = max(slopes, key=lambda s: sharpness(y - s * x) + sharpness(x + s * y))
+    y, x = np.indices(mask.shape)
+    row = y - np.rint(slope * x).astype(int)
+    column = x + np.rint(slope * row).astype(int)
+    return row - row.min() + 2, column - column.min() + 2
+
+
+def _erased(mask: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Without the `lines` that run along its rows, but for where a stroke makes them thicker."""
+    if not (mask & lines).any():
+        return mask
+    thickness = _run_lengths(mask.T).T
+    return mask & ~(lines & (thickness <= np.median(thickness[mask & lines]) + 1))
+
+
+def _even_steps(spans: np.ndarray, left: int, right: int, height: int) -> np.ndarray:
+    """The most of the `spans` that follow one another evenly, all the way from left to right."""
+    middles, best = spans.mean(1), []
+    for first, second in itertools.combinations(range(min(len(spans), 8)), 2):
+        pitch = middles[second] - middles[first]
+        slack = pitch * _PITCH_SHARE + 1
+        if pitch < height * _CELL_HEIGHTS or middles[first] > left + pitch + slack:
+            continue
+        chosen = [first, second]
+        while (misses := np.abs(middles - middles[chosen[-1]] - pitch)).min() < slack:
+            chosen.append(int(misses.argmin()))
+        if middles[chosen[-1]] > right - pitch - slack and len(chosen) > max(
+            len(best), _LEAST_STEPS
+        ):
+            best = chosen
+    return spans[best]
+
+
+def _thinned(spans: np.ndarray, fill: np.ndarray) -> np.ndarray:
+    """Each as wide as the usual one, where it has most `fill`. A stroke beside it is no part."""
+    width = int(np.median(np.diff(spans))) if len(spans) else 1
+    sums = np.convolve(fill, np.ones(width), "valid")
+    firsts = [a + sums[a : b - width + 1].argmax() if b - a > width else a for a, b in spans]
+    return np.stack([firsts, np.minimum(spans[:, 1], np.add(firsts, width))], 1).astype(int)
+
+
+def _dividers(mask: np.ndarray, rules: np.ndarray, height: int) -> tuple[np.ndarray, bool]:
+    """Their spans of columns, and whether they are beyond doubt. `rules` is a mask too."""
+    lengths = _run_lengths(_along_rows(mask.T, height * _DASH_HEIGHTS)).T
+    bands, inked = _spans(rules.any(1)), np.flatnonzero(mask.any(0))
+    if not len(bands):
+        tall = _spans(lengths.max(0) > height * _WHOLE_SHARE)
+        even = _even_steps(_thinned(tall, mask.sum(0)), inked[0], inked[-1], height)
+        # With one at each end, more 1s than this would hardly stand so evenly.
+        closed = (
+            len(even) >= _SURE_DIVIDERS and np.ptp(even) > np.ptp(inked) - height * _DASH_HEIGHTS
+        )
+        return even, bool(closed)
+    top, bottom = bands[0].sum() // 2, bands[-1].sum() // 2
+    if bottom - top > height / 2:
+        fill = mask[top:bottom].mean(0)
+        whole = _thinned(_spans(lengths[(top + bottom) // 2] >= bottom - top), fill)
+        if len(whole) > _LEAST_STEPS:
+            # A tall character reaches both rules too, but not in so straight a line.
+            straight = np.array([mask[top:bottom, a + 1 : b - 1].any(1).mean() for a, b in whole])
+            even = _even_steps(whole, inked[0], inked[-1], height)
+            if len(even) > len(whole) * _RULE_SHARE:
+                return even, True
+            return whole[straight >= np.median(straight) * _STRAIGHT_SHARE], True
+    reach = lengths[slice(*bands[-1])].max(0)
+    ticks = _spans(reach > np.median(reach[rules[bottom]]) + max(height * _TICK_HEIGHTS, 2))
+    ticks = _thinned(ticks, mask[max(bottom - int(2 * height * _TICK_HEIGHTS), 0) : bottom].sum(0))
+    stretches = _spans(rules[slice(*bands[-1])].any(0))
+    if len(stretches) > _LEAST_STEPS and len(ticks):  # Cells that stand apart have one at each end.
+        misses = np.abs(ticks.mean(1) - stretches.reshape(-1, 1))
+        if misses.min(1).max() < height * _DASH_HEIGHTS + 2:
+            return ticks[np.unique(misses.argmin(1))], True
+    return _even_steps(ticks, stretches[0, 0], stretches[-1, 1], height), False
+
+
+def find_comb(mask: np.ndarray) -> Comb | None:
+    """The lines in the mask of one row's ink, if it has any."""
+    row, column = _levelled(mask)
+    level = np.zeros((row.max() + 3, column.max() + 3), bool)
+    level[row, column] = mask
+    pieces = components(level)
+    marks = level & (np.bincount(pieces.ravel())[pieces] > _SPECK_PIXELS)
+    height, width = (
+        int(np.ptp(np.flatnonzero((marks if marks.any() else level).any(axis)))) + 1
+        for axis in (1, 0)
+    )
+    lengths = _run_lengths(_along_rows(level, height * _DASH_HEIGHTS))
+    rules = lengths > height * _CELL_HEIGHTS
+    rules &= rules.sum(1, keepdims=True) > width * _RULE_SHARE
+    is_long = lengths[rules].max(initial=0) > height * _RULE_HEIGHTS
+    dividers, is_sure = _dividers(level, rules, height)
+
+    unruled = _erased(level, rules | np.roll(rules, 1, 0) | np.roll(rules, -1, 0))
+    columns = np.zeros(level.shape[1], bool)
+    columns[ranges(*dividers.T)[1]] = True
+    if len(dividers):
+        rows = np.mean([level[:, first:last].any(1) for first, last in dividers], 0) > 0.5
+        rows |= np.roll(rows, 1) | np.roll(rows, -1)
+        writing = _erased(unruled.T, columns[:, None] & rows).T
+        # Evenly spaced 1s are as tall as the rest of the writing, and printed dividers are not.
+        own = np.flatnonzero(level[:, columns].any(1) & rows & ~rules.any(1))
+        written = np.flatnonzero(writing.sum(1) > 2 * len(dividers) // 3)
+        is_own_height = abs(len(own) - len(written)) > height * _OTHER_HEIGHTS + 1
+        has_writing = writing.sum() > level.sum() * _WRITING_SHARE
+        if (is_sure or is_own_height) and (is_long or has_writing):
+            cells = np.searchsorted(dividers.mean(1), column)
+            return Comb(writing[row, column], cells)
+    is_rule = is_long and unruled.sum() > level.sum() * _WRITING_SHARE
+    return Comb(unruled[row, column], None) if is_rule else None
