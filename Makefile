@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
 
-.PHONY: bench demo test test-slow test-exhaustive test-oldest lint
+.PHONY: bench demo docs gpu-report test test-slow test-exhaustive test-oldest lint
 
 demo: .venv/.demo
 	$(BIN)/python examples/demo.py
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks speed/table
+
+gpu-report: .venv/.dev
+	$(BIN)/python benchmarks speed/report
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal

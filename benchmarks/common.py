@@ -90,12 +90,17 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
+def table(rows: Sequence[Mapping[str, Any]]) -> str:
+    """In Markdown."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    cells = [columns, *([_cell(row.get(key, "")) for key in columns] for row in rows)]
+    head, *body = ("| " + " | ".join(line) + " |" for line in cells)
+    return "\n".join([head, "|" + "---|" * len(columns), *body])
+
+
 def report(args: argparse.Namespace, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
     """Print a Markdown table, and save it as JSON with versions and hardware."""
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    print(f"\n{name}\n\n| " + " | ".join(columns) + " |\n|" + "---|" * len(columns))
-    for row in rows:
-        print("| " + " | ".join(_cell(row.get(key, "")) for key in columns) + " |", flush=True)
+    print(f"\n{name}\n\n{table(rows)}", flush=True)
     record = {**environment(getattr(args, "device", "cpu")), "quick": args.quick, "rows": rows}
     (args.out / f"{name}.json").write_text(json.dumps(record, indent=1))
 

@@ -16,6 +16,7 @@ from unittest import mock
 import common
 import torch
 import triton
+from scenes.cells import cells
 from torch._inductor.async_compile import AsyncCompile
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -25,6 +26,7 @@ import torchnorm as tn
 from torchnorm.dispatch import choice, serving
 from torchnorm.kernels.gpu import launch as device
 from torchnorm.kernels.gpu.driver import drive
+from torchnorm.regions.windows import Windows
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
@@ -36,6 +38,7 @@ TYPES = {
     torch.float16: "fp16",
     torch.bfloat16: "bf16",
     torch.uint8: "u8",
+    torch.uint16: "u16",
     torch.bool: "u1",
     torch.int64: "i64",
 }
@@ -50,6 +53,7 @@ METHODS = {
 }
 OTHERS = {
     "ProjectiveNorm, bilinear": tn.preset("nagy", 32),
+    "PolarNorm": tn.PolarNorm(32),
     "DensityNorm": tn.DensityNorm(32),
     "GlyphNorm": tn.GlyphNorm(32),
     "WordNorm": tn.WordNorm(32),
@@ -196,6 +200,20 @@ def launches(sides: tuple[int, ...]) -> list[dict]:
     return rows
 
 
+def region_launches() -> list[dict]:
+    image, labels = map(torch.from_numpy, cells())
+    regions, rows = tn.Regions(labels), []
+    for name, norm in (METHODS | OTHERS).items():
+        if name not in ("WordNorm", "LineNorm", "PageNorm"):
+            calls = {
+                "isolated": partial(norm, image, regions=regions),
+                "under Jitter": partial(tn.Jitter(norm), image, regions=regions),
+                "isolate=False": partial(norm, image, regions=regions, isolate=False),
+            }
+            rows.append({"306 cells": name} | {k: record(run).launches for k, run in calls.items()})
+    return rows
+
+
 def compiled_launches() -> list[dict]:
     x, norms = torch.rand(64, 1, SIDES[0], SIDES[0]), METHODS | OTHERS
     return [
@@ -208,7 +226,7 @@ def cases() -> dict[str, Callable[[], Any]]:
     """Calls, of which the last kernel is compiled."""
     x, big, norm = torch.rand(2, 1, 28, 28), torch.rand(2, 1, 150, 150), tn.MomentNorm(32)
     warp, bent = tn.Warp(torch.eye(3), 32), tn.DensityNorm(32, background=0).estimate(x)
-    leaf = x.clone().requires_grad_()
+    leaf, regions = x.clone().requires_grad_(), tn.Regions((big * 3).long())
     return {name: partial(method, x) for name, method in METHODS.items()} | {
         "MomentNorm, backward": with_backward(norm, x),
         "MomentNorm, 150 px, uint8": partial(norm, big.byte()),
@@ -223,6 +241,13 @@ def cases() -> dict[str, Callable[[], Any]]:
         "warp(x), a large list": partial(tn.Warp(torch.eye(3), 8), [big[0], x[0]]),
         "warp by points, nearest": partial(bent.inverse(), x, interpolation="nearest"),
         "warp by points, backward": with_backward(bent, x),
+        "weights, an outline": partial(METHODS["BoxNorm"].estimate, x, weights=x),
+        "regions, their masks": partial(
+            METHODS["PrincipalAxesNorm"].estimate, big, regions=regions
+        ),
+        "regions, their pixels": partial(Windows(regions).of, big, big[:, :, 0, 0]),
+        "regions, with neighbours": partial(norm, big, regions=regions, isolate=False),
+        "Jitter(PolarNorm), log": partial(tn.Jitter(tn.PolarNorm(32, log=True), shear=5), x),
         "weights": partial(norm.estimate, x, weights=x),
         "weights, backward": lambda: norm.estimate(x, weights=leaf).matrix.sum().backward(),
         "estimate, backward": lambda: norm.estimate(leaf).matrix.sum().backward(),
@@ -252,6 +277,7 @@ def main() -> None:
     if args.compiled:
         return common.report(args, "gpu-compiled", compiled_launches())
     common.report(args, "gpu-launches", launches(SIDES[:2] if args.quick else SIDES))
+    common.report(args, "gpu-regions", region_launches())
     rows = []
     for name, launch in list(compiled().items())[: 1 if args.quick else None]:
         rows.append({"kernel": name} | {t: resources(*launch, TARGETS[t]) for t in args.targets})

@@ -73,7 +73,12 @@ class SpatialTransformer(nn.Module):
 
 
 def train(
-    model: nn.Module, x: Tensor, y: Tensor, steps: int, augment: Callable | None = None
+    model: nn.Module,
+    x: Tensor,
+    y: Tensor,
+    steps: int,
+    augment: Callable | None = None,
+    smoothing: float = 0.0,
 ) -> nn.Module:
     optimizer = torch.optim.AdamW(model.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, total_steps=steps)
@@ -81,7 +86,8 @@ def train(
     order = torch.cat([torch.randperm(len(x)) for _ in range(epochs)])
     for batch in order[: steps * 64].split(64):
         optimizer.zero_grad()
-        F.cross_entropy(model(augment(x[batch]) if augment else x[batch]), y[batch]).backward()
+        scores = model(augment(x[batch]) if augment else x[batch])
+        F.cross_entropy(scores, y[batch], label_smoothing=smoothing).backward()
         optimizer.step()
         schedule.step()
     return model.eval()

@@ -43,8 +43,10 @@ def names(folder):
     return sorted(os.listdir(folder))
 
 
-def test_a_folder_of_0_3_0_resumes(run, tmp_path):
-    shutil.copytree(ROOT / "tests/fixtures/lines-0.3.0", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("release", ["0.3.0", "0.4.0"])
+def test_a_released_folder_resumes(release, run, tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/lines-0.3.0/in", tmp_path / "in", dirs_exist_ok=True)
+    shutil.copytree(ROOT / f"tests/fixtures/lines-{release}/out", tmp_path / "out")
     for name in names("in"):  # Git keeps no times.
         os.utime(f"in/{name}", ns=(10**18,) * 2)
     out, _, report = run("--size", "16x256")

@@ -193,7 +193,7 @@ def test_ranks_share_one_report_whichever_writes_last(run, monkeypatch):
     assert len(run.lines()) == 3
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def test_a_released_folder_is_up_to_date_and_is_reported(release, run):
     shutil.copytree(ROOT / "tests/fixtures/apply-0.1.0/in", run.source, dirs_exist_ok=True)
     shutil.copytree(ROOT / f"tests/fixtures/apply-{release}/out", run.out)

@@ -10,6 +10,7 @@ from support import ROOT, close, cosine
 import torchnorm as tn
 
 FIXTURES = ROOT / "tests" / "fixtures"
+REFERENCE = sorted((ROOT / "docs" / "reference").glob("*.md"))
 
 
 def plain(function):
@@ -58,14 +59,20 @@ def test_a_docstring_has_every_argument_and_an_example(module):
         assert sorted(described) == sorted(wanted) and ">>> " in text, thing
 
 
-def test_the_reference_page_has_every_name():
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text()))
-    names = {line.split("(")[0].split(".")[-1] for line in public_api()}
-    assert {name for name in names - words if not name.startswith("__")} <= {
-        "forward",
-        "make_params",
-        "transform",
-    }
+def test_the_reference_has_every_name():
+    listed = set(re.findall(r"^::: (\S+)", "".join(p.read_text() for p in REFERENCE), re.M))
+    for module in PACKAGES:
+        names = [name for name in module.__all__ if not inspect.ismodule(getattr(module, name))]
+        assert {f"{module.__name__}.{name}" for name in names} <= listed
+
+
+def test_what_0_4_0_stored_still_works():
+    stored = torch.load(FIXTURES / "0.4.0.pt", weights_only=False)
+    for thing, x, keywords, wanted in stored["calls"]:
+        torch.manual_seed(0)
+        close(thing(x, **keywords), wanted, 2e-3)
+        assert repr(thing)
+    assert stored["regions"].ids.tolist() == [3, 700] and stored["lines"].coverage > 0.9
 
 
 def test_what_0_3_0_stored_still_works():

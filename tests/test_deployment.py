@@ -35,6 +35,7 @@ MODULES = NORMALIZERS | {
     "ink": lambda _: tn.Ink(),
     "pen": lambda _: tn.StrokeWidth(),
     "focus": focus,
+    "sheet": tn.SheetNorm,
     "box by mask": lambda size: ByMask(tn.BoxNorm(size)),
 }
 
@@ -205,7 +206,7 @@ def test_compiled_gradients(make, device):
 def export_cases():
     """CI leaves out the longest conversions to ONNX."""
     for name, make in MODULES.items():
-        if name in ("axes45", "inscribed", "word", "glyph"):
+        if name in ("axes45", "inscribed", "word", "glyph", "sheet"):
             yield pytest.param(make, False, id=f"{name}-export")
             yield pytest.param(make, True, id=name, marks=pytest.mark.exhaustive)
         else:
@@ -224,6 +225,60 @@ def test_export_and_onnx(make, onnx):
         model = torch.onnx.export(program, verbose=False).model_proto.SerializeToString()
         (y,) = onnxruntime.InferenceSession(model).run(None, {"x": x.numpy()})
         mostly_close(torch.from_numpy(y), norm(x))
+
+
+ANY_SIZE = ({axis: torch.export.Dim(name) for axis, name in {0: "b", 2: "h", 3: "w"}.items()},)
+
+
+def any_size_cases():
+    """CI leaves out the longest conversions to ONNX."""
+    for name, make in (FUSED | {"nagy": NORMALIZERS["nagy"], "polar": tn.PolarNorm}).items():
+        if name in ("moment", "box", "polar"):
+            yield pytest.param(make, id=name)
+        else:
+            yield pytest.param(make, id=name, marks=pytest.mark.exhaustive)
+    yield pytest.param(lambda _: tn.Deskew(), id="its own size")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make", list(any_size_cases()))
+def test_a_matrix_method_exports_for_any_size(make):
+    norm = make(28)
+    program = torch.export.export(norm, (torch.rand(2, 1, 96, 100),), dynamic_shapes=ANY_SIZE)
+    model = torch.onnx.export(program, verbose=False).model_proto.SerializeToString()
+    session = onnxruntime.InferenceSession(model)
+    for size, count in ((28, 28), 200), ((96, 100), 200), ((161, 300), 5), ((2000, 1500), 2):
+        x = nn.functional.interpolate(digits(count), size, mode="bilinear")
+        x[::2] = 0.9 - 0.8 * x[::2]
+        for y in program.module()(x), torch.from_numpy(session.run(None, {"x": x.numpy()})[0]):
+            assert ((y - norm(x)).abs().amax((1, 2, 3)) > 2e-3).sum() <= count // 50
+
+
+@each(
+    MODULES,
+    "density",
+    "word",
+    "line",
+    "page",
+    "glyph",
+    "ink",
+    "pen",
+    "focus",
+    "sheet",
+    "box by mask",
+)
+def test_the_others_refuse_any_size_at_once(make):
+    with pytest.raises(ValueError, match="exports for one height and width"):
+        torch.export.export(make(12), (scans(3),), dynamic_shapes=ANY_SIZE)
+
+
+@pytest.mark.slow
+def test_regions_in_a_compiled_model():
+    norm, x = tn.PrincipalAxesNorm(12), scans(2)
+    regions = tn.Regions(x < 0.5)
+    torch.compiler.reset()
+    compiled = torch.compile(lambda x: norm(x, regions=regions).sin())
+    close(compiled(x), norm(x, regions=regions).sin(), 1e-3)
 
 
 @pytest.mark.slow

@@ -19,10 +19,21 @@ from support import DATA, ROOT, needs_data, python
 
 from torchnorm.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
+PAGES += sorted((ROOT / "docs").rglob("*.md"))
 ON_REAL_DATA = [
     f"accuracy/{name}"
-    for name in ("constants", "crops", "pages", "rules", "scans", "sheets", "showcase", "words")
+    for name in (
+        "constants",
+        "crops",
+        "fields",
+        "pages",
+        "rules",
+        "scans",
+        "sheets",
+        "showcase",
+        "words",
+    )
 ] + ["accuracy/upright"]
 needs_recognizer = pytest.mark.skipif(
     not (find_spec("kraken") and find_spec("rapidocr")), reason="see docs/benchmarks.md"
@@ -76,6 +87,15 @@ def test_the_words_example(tmp_path):
     assert Image.open(tmp_path / "a.png").width > 500
 
 
+def test_the_cells_example(tmp_path):
+    assert "24 coins -> (24, 1, 48, 48)" in python("examples/regions.py", tmp_path / "a.png")
+
+
+@pytest.mark.slow
+def test_the_polar_example_reads_digits_in_any_pose():
+    assert float(python("examples/polar.py").split()[-1].rstrip("%")) < 20
+
+
 def test_the_demo(tmp_path):
     printed = python("examples/demo.py", "--epochs", 1, "--out", tmp_path / "a.png")
     without, *normalized = map(
@@ -88,9 +108,12 @@ def test_the_demo(tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"accuracy/{name}" for name in ("mnist", "cnn", "focus", "gallery", "print")),
+        *(f"accuracy/{name}" for name in ("mnist", "cnn", "focus", "gallery", "poses", "print")),
         *(f"papers/{name}" for name in ("casey", "chmielnicki", "hu", "nagy")),
-        *(f"speed/{name}" for name in ("memory", "sampler", "table", "throughput", "training")),
+        *(
+            f"speed/{name}"
+            for name in ("memory", "regions", "sampler", "table", "throughput", "training")
+        ),
         *(pytest.param(name, marks=needs_data) for name in ON_REAL_DATA),
         pytest.param("accuracy/text", marks=[needs_data, needs_recognizer]),
         pytest.param("accuracy/harm", marks=[needs_data, needs_recognizer]),
@@ -160,3 +183,11 @@ def test_the_host_benchmark_reaches_a_kernel(tmp_path):
     pytest.importorskip("triton")
     python("benchmarks", "speed/host", "--quick", "--out", tmp_path, TRITON_INTERPRET="0")
     assert json.loads((tmp_path / "host.json").read_text())["rows"][0]["kernels"] == 1
+
+
+@pytest.mark.slow
+def test_the_report_says_what_it_ran_on(tmp_path):
+    python("benchmarks", "speed/report", "--quick", "--device", "cpu", "--out", tmp_path)
+    text = (tmp_path / "report.md").read_text()
+    assert "No GPU was used" in text and "kernels match" in text and "1 passed" in text
+    assert text.count("| MomentNorm |") == text.count("times as fast as torchvision") == 2

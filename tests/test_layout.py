@@ -12,7 +12,7 @@ LAYERS = [
     {"warp", "ink", "moments", "solves", "text", "regions"},
     {"kernels", "functional"},
     {"methods", "pages", "strokes", "features"},
-    {"", "__init__", "transforms", "metrics", "viz", "cli", "__main__"},
+    {"", "__init__", "_api", "transforms", "metrics", "viz", "cli", "__main__"},
 ]
 FILES = sorted((ROOT / "torchnorm").rglob("*.py"))
 

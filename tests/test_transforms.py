@@ -128,3 +128,22 @@ def test_bad_samples():
         Canonicalize(NORM)(PICTURE, tv_tensors.Mask(torch.zeros(9, 9)))
     with pytest.raises(TypeError, match=r"torchnorm\.read"):
         Canonicalize(NORM)("a.png")
+
+
+def test_a_sequence_of_ink_and_a_normalizer():
+    steps = torch.nn.Sequential(tn.Ink(), tn.MomentNorm(28), tn.StrokeWidth())
+    images = [
+        0.9 - 0.7 * enlarged(2, side, 9)[i].expand(3, -1, -1) for i, side in enumerate((40, 50))
+    ]
+    wanted, masks = torch.stack(list(map(steps, images))), [image[0] < 0.5 for image in images]
+    close(Collate(steps)([(image, 1) for image in images])[0], wanted)
+    batch, moved = Collate(steps)(list(zip(images, masks, strict=True)))
+    close(batch, wanted, 1e-3)
+    image, mask = Canonicalize(steps)(images[1], masks[1])
+    close(image, wanted[1], 1e-3)
+    assert mask.equal(moved[1]) and image[0][mask].mean() > 0.5
+    assert Canonicalize(steps)(v2.ToPILImage()(images[0])).mode == "L"
+    with pytest.raises(TypeError, match="exactly one normalizer"):
+        Canonicalize(steps[:1])
+    with pytest.raises(ValueError, match="only the normalizer may change the size"):
+        Canonicalize(torch.nn.Sequential(torch.nn.AvgPool2d(2), steps))(images[0], masks[0])

@@ -1,34 +1,7 @@
 """Take position, size, slant, rotation and perspective out of handwriting and shapes."""
 
-import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
-
-from . import functional, moments
-from .dispatch import backend
-from .ink.extract import Ink
-from .ink.stroke_width import StrokeWidth
-from .methods.affine import AffineNorm
-from .methods.base import Normalizer
-from .methods.box import BoxNorm
-from .methods.density import DensityNorm
-from .methods.focus import Focus
-from .methods.glyph import GlyphNorm
-from .methods.jitter import Jitter
-from .methods.line import LineNorm
-from .methods.moment import Deskew, MomentNorm
-from .methods.page import PageNorm
-from .methods.polar import PolarNorm
-from .methods.presets import preset
-from .methods.principal_axes import PrincipalAxesNorm
-from .methods.projective import ProjectiveNorm
-from .methods.sheet import SheetNorm
-from .methods.word import WordNorm
-from .pages.lines import Lines, find_lines
-from .reading import read
-from .regions import Regions
-from .regions.glyphs import find_glyphs
-from .warp import Warp
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import features as features
@@ -36,49 +9,34 @@ if TYPE_CHECKING:
     from . import strokes as strokes
     from . import transforms as transforms
     from . import viz as viz
+    from ._api import *  # noqa: F403
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
-__all__ = [
-    "AffineNorm",
-    "BoxNorm",
-    "DensityNorm",
-    "Deskew",
-    "Focus",
-    "GlyphNorm",
-    "Ink",
-    "Jitter",
-    "LineNorm",
-    "Lines",
-    "MomentNorm",
-    "Normalizer",
-    "PageNorm",
-    "PolarNorm",
-    "PrincipalAxesNorm",
-    "ProjectiveNorm",
-    "Regions",
-    "SheetNorm",
-    "StrokeWidth",
-    "Warp",
-    "WordNorm",
-    "backend",
-    "find_glyphs",
-    "find_lines",
-    "functional",
-    "moments",
-    "preset",
-    "read",
-]
-
-# Imported on first use, to keep `import torchnorm` cheap.
+# These are imported one by one, as some are slow to.
 _LAZY = ("features", "metrics", "strokes", "transforms", "viz")
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in _LAZY:
-        return importlib.import_module(f".{name}", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def _names() -> dict[str, Any]:
+    """Importing torch takes seconds, which `torchnorm --help` should not."""
+    api = importlib.import_module("._api", __name__)
+    globals().update({name: getattr(api, name) for name in api.__all__}, __all__=api.__all__)
+    return globals()
+
+
+if not TYPE_CHECKING:  # A type checker should still find a wrong name.
+
+    def __getattr__(name: str) -> Any:
+        if (
+            name.isidentifier()
+            and name[0] != "_"
+            and importlib.util.find_spec(f"{__name__}.{name}")
+        ):
+            return importlib.import_module(f".{name}", __name__)
+        if (name == "__all__" or not name.startswith("_")) and name in _names():
+            return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_LAZY])
+    return sorted([*_names()["__all__"], *_LAZY])

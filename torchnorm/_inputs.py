@@ -30,6 +30,8 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def check_int(name: str, value: object, least: int = 0) -> int:
+    if isinstance(value, torch.SymInt):  # The side of an image, in a program for any size.
+        return value  # type: ignore[return-value]
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be an int; got {value!r}")
     if int(value) < least:

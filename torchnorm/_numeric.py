@@ -1,6 +1,7 @@
 """Working precision, and arithmetic whose gradient stays finite."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -49,6 +50,19 @@ def is_traced(x: Tensor) -> bool:
         or torch._C._get_tracing_state()
         or forward_ad._current_level >= 0
     )
+
+
+def has_free_size(x: Tensor) -> bool:
+    """Whether a program is being exported for any height or width of `x`."""
+    return torch.compiler.is_exporting() and any(isinstance(n, torch.SymInt) for n in x.shape[-2:])
+
+
+def height_and_width(x: Tensor) -> tuple[Any, Any]:
+    """For arithmetic. Free ones are tensors, so that no branch on them is fixed in the program."""
+    if not has_free_size(x):
+        return x.shape[-2], x.shape[-1]
+    height, width = (x.new_ones(n, dtype=working_dtype(x)).sum() for n in x.shape[-2:])
+    return height, width
 
 
 # Small tables on GPUs, the latest used last. Those that a CUDA graph may replay are kept for good.

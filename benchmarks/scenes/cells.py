@@ -5,7 +5,7 @@ import numpy as np
 
 
 def cells(side: int = 1024, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """A 16-bit picture of eggs in any pose, 306 of them at the usual `side`, and their int32 ids."""
+    """A 16-bit picture of eggs in any pose, 306 at the usual `side`, and their int32 ids."""
     rng, labels = np.random.default_rng(seed), np.zeros((side, side), np.int32)
     rows, columns = (range(35, side - 35, step) for step in (58, 56))
     for number, centre in enumerate([(x, y) for y in rows for x in columns], 1):

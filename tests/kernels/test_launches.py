@@ -163,3 +163,16 @@ def test_a_pages_colour_and_its_sampling_share_one_copy_of_a_list():
     pages = [torch.empty(1, 20 + i, 40) for i in range(3)]
     _, colour, sampling = record(lambda: tn.PageNorm(32)(pages)).kernels
     assert colour[1][0] is sampling[1][0]
+
+
+@each(NORMALIZERS, "moment", "box", "axes", "affine", "projective", "polar")
+@pytest.mark.parametrize("isolate", [True, False])
+def test_any_number_of_objects_takes_at_most_eight(make, isolate):
+    x, layer, counts = torch.empty(1, 512, 512, dtype=torch.uint16), tn.Jitter(make(32)), set()
+    for side in 64, 16:
+        cell = torch.arange(512) // side
+        regions = tn.Regions(
+            (cell[:, None] * 512 + cell) * (torch.arange(512) % side < cell % 7 + 5)
+        )
+        counts.add(record(lambda r=regions: layer(x, regions=r, isolate=isolate)).launches)
+    assert len(counts) == 1 and counts.pop() <= 8

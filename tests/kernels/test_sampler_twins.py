@@ -95,8 +95,10 @@ def test_every_form(fast, curve, after):
     fields |= {"ribbon": on([EXAMPLE_RIBBON] * 2), "bilinear": on([EXAMPLE_BILINEAR] * 2)}
     fields |= {"polar": None, "log-polar": None}
     ranges = {
-        "uniform numbers": Ranges(0.4, lean=0.2, stretch=0.1, shift_x=0.1, shift_y=0.05),
-        "as torchvision's": Ranges(0.2, 0.1, 0.0, 0.1, 0.2, 0.3, -0.1, zoom=0.1, mid_zoom=1.2),
+        "uniform numbers": Ranges(0.4, lean=0.2, stretch=0.1, shift=0.1),
+        "as torchvision's": Ranges(
+            0.2, 0.1, 0.0, 0.1, 0.2, 0.3, -0.1, zoom=0.1, mid_zoom=1.2, move_x=0.1
+        ),
         "those of text": Ranges(text=1.0),
     }
     afters = dict.fromkeys(ranges, torch.rand(2, 6, device=fast[1]))

@@ -182,7 +182,10 @@ def test_a_blank_or_broken_sample_keeps_to_itself(make, bad, device, either_path
     assert y[1].isfinite().all() if finite else y[1].isnan().all()
     frames = {tn.PageNorm: [2, 0, 22, 20], tn.WordNorm: [0, 0, 20, 20], tn.LineNorm: [0, 0, 20, 20]}
     frame = frames.get(type(norm), [0, 0, 24, 20])
-    close(warp[1].boxes(x.new_tensor([0, 0, 28, 28])), frame, 1e-3)
+    if make is tn.PolarNorm:  # Its disc fills the image.
+        close(warp[1].points(x.new_tensor([27.5, 13.5])), [0, 19.5], 1e-3)
+    else:
+        close(warp[1].boxes(x.new_tensor([0, 0, 28, 28])), frame, 1e-3)
     (grad,) = torch.autograd.grad(norm(x.requires_grad_()).square().sum(), x)
     assert grad[:: 1 if finite else 2].isfinite().all()
 

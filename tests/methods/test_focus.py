@@ -148,3 +148,18 @@ def test_other_mistakes():
     ]:
         with pytest.raises(error, match=words):
             call()
+
+
+@pytest.mark.parametrize("bad", [torch.nan, torch.inf])
+@pytest.mark.parametrize("make", [tn.MomentNorm, tn.PrincipalAxesNorm, tn.DensityNorm])
+def test_a_broken_sample_leaves_the_parameters_gradients_alone(make, bad, either_path):
+    layer, x = tn.Focus(make(12)), digits(3)
+    torch.nn.init.normal_(layer.net.layers[-1].weight, std=0.1)
+    x[1, 0, 9, 9] = bad
+    found, wanted = (
+        torch.autograd.grad(y.square().sum(), [*layer.parameters()])
+        for y in (layer(x)[::2], layer(x[::2]))
+    )
+    for a, b in zip(found, wanted, strict=True):
+        close(a, b, 1e-4, 1e-3)
+    assert layer(x)[1].isnan().all()

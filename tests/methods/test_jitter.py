@@ -4,7 +4,9 @@ import kornia.augmentation as K
 import numpy as np
 import pytest
 import torch
+import torch.nn.functional as F
 from support import GEOMETRIC, NORMALIZERS, close, cosine, digits, each, enlarged
+from torchvision.transforms import v2
 
 import torchnorm as tn
 from torchnorm.transforms import Canonicalize, Collate
@@ -38,7 +40,8 @@ def test_the_original_is_resampled_once(make):
 @each(NORMALIZERS)
 def test_a_flip_is_exact(make):
     norm, x = make(20), enlarged(3)
-    close(tn.Jitter(norm, K.RandomHorizontalFlip(p=1))(x), norm(x).flip(-1), 2e-3)
+    shift = 11 if make is tn.PolarNorm else 0  # An angle t becomes half a turn less t.
+    close(tn.Jitter(norm, K.RandomHorizontalFlip(p=1))(x), norm(x).flip(-1).roll(shift, -1), 2e-3)
 
 
 @pytest.mark.parametrize(
@@ -135,3 +138,58 @@ def test_an_augmentation_can_be_learned(make):
     for _ in range(2):
         centre = (layer(digits(1)) * torch.arange(20)).sum()
         assert torch.autograd.grad(centre, augmentation.by)[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("degrees", "scale", "shear"), [(25, 1.0, (0, 0)), (0, 0.7, (20, 0)), (-40, 1.2, (-15, 25))]
+)
+def test_the_strengths_mean_what_they_do_in_torchvision(degrees, scale, shear, either_path):
+    norm, x = tn.Deskew(background=0, antialias=False), F.avg_pool2d(enlarged(2), 5, 1, 2)
+    spans = {
+        "degrees": (degrees,) * 2,
+        "scale": (scale,) * 2,
+        "shear": (*[shear[0]] * 2, *[shear[1]] * 2),
+    }
+    theirs = v2.RandomAffine(**spans, interpolation=v2.InterpolationMode.BILINEAR)
+    for layer in tn.Jitter(norm, translate=(0, 0), **spans), tn.Jitter(norm, theirs):
+        close(layer(x), theirs(norm(x)), 0.03)
+    turning = v2.RandomRotation((degrees,) * 2, v2.InterpolationMode.BILINEAR)
+    close(tn.Jitter(norm, turning)(x), turning(norm(x)), 0.03)
+
+
+def test_each_strength_is_a_range_and_the_others_keep_their_defaults():
+    norm, x = tn.MomentNorm((20, 40)), digits(1).expand(3000, -1, -1, -1)
+    middle = norm.estimate(x[0]).inverse().points(torch.tensor([19.5, 9.5]))
+
+    def drawn(**strengths):
+        warp = tn.Jitter(norm, **strengths).estimate(x)
+        matrix = warp.matrix @ norm.estimate(x[0]).inverse().matrix
+        degrees = torch.atan2(matrix[:, 1, 0], matrix[:, 0, 0]).rad2deg()
+        values = torch.stack([degrees, matrix.det().sqrt(), *warp.points(middle).T])
+        return torch.stack(values.aminmax(dim=1), 1)
+
+    wanted = [[-30, 30], [0.5, 2], [15.5, 23.5], [3.5, 15.5]]
+    close(drawn(degrees=30, scale=(0.5, 2), translate=(0.1, 0.3)), wanted, 0.1)
+    close(drawn(scale=(1, 1))[:2], [[-10, 10], [1, 1]], 0.1)
+    close(drawn(degrees=0, shear=(0, 0, 5, 20))[0], [-20, -5], 0.1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"degrees": -5}, {"degrees": (9, 1)}, {"translate": 0.1}, {"translate": (0, 2)},
+        {"scale": (0, 1)}, {"shear": 90}, {"shear": (1, 2, 3)}, {"degrees": "ten"},
+        {"degrees": 5, "augmentation": K.RandomRotation(5)},
+    ],
+)  # fmt: skip
+def test_bad_strengths(options):
+    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
+        tn.Jitter(tn.MomentNorm(8), **options)
+
+
+def test_a_sequence_may_choose_no_step():
+    steps = K.AugmentationSequential(K.RandomHorizontalFlip(p=1), random_apply=(0, 1))
+    norm, x = tn.MomentNorm(12), digits(2)
+    layers = tn.Jitter(norm, steps), tn.Jitter(norm, K.AugmentationSequential(steps))
+    errors = [(layer(x) - norm(x)).abs().max() for layer in layers for _ in range(20)]
+    assert {bool(error < 1e-3) for error in errors} == {True, False}

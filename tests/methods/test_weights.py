@@ -15,6 +15,7 @@ from torchnorm.ink.background import density
 pytestmark = pytest.mark.usefixtures("either_path")
 REFUSING = {name: NORMALIZERS[name] for name in ("word", "line", "page", "glyph")}
 TAKING = {name: make for name, make in NORMALIZERS.items() if name not in REFUSING}
+FRAMED = {name: make for name, make in TAKING.items() if name != "polar"}
 SMOOTH = "moment", "deskew", "axes", "affine", "density"
 PROBES = torch.tensor([[20.0, 24], [31, 18], [25, 33]])
 
@@ -102,7 +103,7 @@ def test_new_pixels_get_the_images_paper(make, background):
     assert y.min() > (0.59 if background == "auto" else 0.09)
 
 
-@each(TAKING | {"casey": lambda size: tn.MomentNorm(size, aspect=1.0)})
+@each(FRAMED | {"casey": lambda size: tn.MomentNorm(size, aspect=1.0)})
 @pytest.mark.parametrize("shape", ["point", "row", "diagonal"])
 def test_the_zoom_is_bounded(make, shape):
     weights = torch.eye(28)[None] if shape == "diagonal" else torch.zeros(1, 28, 28)
@@ -124,7 +125,7 @@ def test_a_small_object_in_a_large_photo_still_fills_the_frame():
     close(warp.boxes(torch.tensor([700.0, 100, 720, 120])), [0, 0, 64, 64], 1e-2)
 
 
-@each(TAKING)
+@each(FRAMED)
 def test_nothing_to_measure_gives_a_resize_and_spares_the_others(make):
     x, weights = torch.rand(5, 1, 48, 48), mask().repeat(5, 1, 1, 1)
     weights[1], weights[2], weights[3, 0, 4, 4], weights[4, 0, 4, 4] = 0, -1, torch.nan, torch.inf
@@ -175,7 +176,6 @@ def test_pictures_and_arrays():
         (torch.rand(2, 3, 9, 9), torch.rand(2, 9, 9), ValueError, "unsqueeze"),
         (torch.rand(2, 3, 9, 9), torch.rand(2, 1, 0, 9), ValueError, "h, w > 0"),
         (torch.rand(2, 3, 9, 9), torch.rand(3, 1, 9, 9), ValueError, "broadcast"),
-        (torch.rand(3, 9, 9), torch.rand(2, 1, 9, 9), ValueError, "broadcast"),
         (torch.rand(3, 9, 9), [torch.rand(1, 9, 9)], ValueError, "one image"),
         ([torch.rand(3, 9, 9)] * 2, [torch.rand(1, 9, 9)], ValueError, "2 maps"),
         (torch.rand(3, 9, 9), torch.rand(1, 9, 9, device="meta"), ValueError, "device"),

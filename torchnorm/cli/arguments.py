@@ -1,36 +1,36 @@
-"""The command's arguments, and the normalizer that they describe."""
+"""The command's arguments, and the normalizer that they describe. Help imports no torch."""
 
 import argparse
+import contextlib
+import math
 import os
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
-
-import torch
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import torchnorm as tn
 
-from .._inputs import check_number
-from ..methods.base import Normalizer
-from ..methods.presets import PRESETS
-from ..reading.names import printable
+if TYPE_CHECKING:
+    import torch
 
-_METHODS: dict[str, Callable[..., Normalizer]] = {
-    "glyph": tn.GlyphNorm,
-    "moment": tn.MomentNorm,
-    "deskew": tn.Deskew,
-    "box": tn.BoxNorm,
-    "axes": tn.PrincipalAxesNorm,
-    "affine": tn.AffineNorm,
-    "projective": tn.ProjectiveNorm,
-    "density": tn.DensityNorm,
-    "word": tn.WordNorm,
-    "line": tn.LineNorm,
-    "page": tn.PageNorm,
-    "sheet": tn.SheetNorm,
+_METHODS = {
+    "glyph": "GlyphNorm",
+    "moment": "MomentNorm",
+    "deskew": "Deskew",
+    "box": "BoxNorm",
+    "axes": "PrincipalAxesNorm",
+    "affine": "AffineNorm",
+    "polar": "PolarNorm",
+    "projective": "ProjectiveNorm",
+    "density": "DensityNorm",
+    "word": "WordNorm",
+    "line": "LineNorm",
+    "page": "PageNorm",
+    "sheet": "SheetNorm",
 }
+PRESETS = "casey", "hu", "nagy", *(f"N{i}" for i in range(11))
 _SIZES: dict[str, tuple[int, int] | None] = {
+    "polar": (16, 48),
     "word": (32, 128),
     "line": (48, 1024),
     "page": None,
@@ -39,7 +39,7 @@ _SIZES: dict[str, tuple[int, int] | None] = {
 #: Lines are cut to their own width, so this only says from where they are squeezed.
 LINE_SIZE = 48, 4096
 #: The methods on the sheet of `preview`.
-SHOWN = [name for name in _METHODS if name not in ("line", "page", "sheet")]
+SHOWN = [name for name in _METHODS if name not in ("polar", "line", "page", "sheet")]
 _LARGEST_SIDE = 8192
 # Just above the 200 megapixels of the largest phone cameras.
 _MAX_PIXELS = 210_000_000
@@ -47,14 +47,16 @@ _MAX_PIXELS = 210_000_000
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        from ..reading.names import printable
+
         super().error(printable(message))  # It repeats stray arguments, which are often files.
 
 
 def _dpi(text: str) -> float:
-    try:
-        return check_number("dpi", float(text))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"must be a positive number; got {text!r}") from None
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a positive number; got {text!r}")
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -67,7 +69,9 @@ def _size(text: str) -> tuple[int, int]:
     return int(parts[0]), int(parts[-1])
 
 
-def _device(text: str) -> torch.device:
+def _device(text: str) -> "torch.device":
+    import torch
+
     try:
         device = torch.device(text)
         if device.type == "cuda" and device.index is None:
@@ -79,11 +83,9 @@ def _device(text: str) -> torch.device:
     return device
 
 
-def make_parser() -> argparse.ArgumentParser:
+def _shared(size: str = "N or HEIGHTxWIDTH (default 28, or what suits the method)") -> _Parser:
     shared = _Parser(add_help=False)
-    shared.add_argument(
-        "--size", type=_size, help="N or HEIGHTxWIDTH (default 28, or what suits text)"
-    )
+    shared.add_argument("--size", type=_size, help=size)
     shared.add_argument("--device", type=_device, default="cpu", help="such as cuda (default cpu)")
     # This short form of --device is older than --dpi, which would make it ambiguous.
     shared.add_argument("--d", dest="device", type=_device, help=argparse.SUPPRESS)
@@ -100,6 +102,10 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="N",
         help=f"refuse larger images (default {_MAX_PIXELS:,})",
     )
+    return shared
+
+
+def make_parser() -> argparse.ArgumentParser:
     parser = _Parser("torchnorm", description="Normalize images of handwriting.")
     parser.add_argument("--version", action="version", version=tn.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -114,7 +120,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     apply = commands.add_parser(
         "apply",
-        parents=[shared, tree],
+        parents=[_shared(), tree],
         epilog=resumes,
         help="convert a folder tree to PNGs, keeping its layout",
     )
@@ -128,14 +134,19 @@ def make_parser() -> argparse.ArgumentParser:
 
     commands.add_parser(
         "lines",
-        parents=[shared, tree],
+        parents=[
+            _shared("HEIGHTxWIDTH of a line at most (default {}x{})".format(*LINE_SIZE)),
+            tree,
+        ],
         epilog=resumes,
         help="cut photos, scans or PDFs into one normalized PNG a line",
         description="Each page gets a folder of lines. If a PAGE or ALTO file of the same stem "
         "lies beside it, that gives the lines, and their texts are written as .gt.txt.",
     )
 
-    preview = commands.add_parser("preview", parents=[shared], help="save a sheet of the methods")
+    preview = commands.add_parser(
+        "preview", parents=[_shared()], help="save a sheet of the methods"
+    )
     preview.add_argument("files", metavar="FILES", type=Path, nargs="+")
     preview.add_argument("-o", "--out", type=Path, default=Path("preview.png"))
 
@@ -146,6 +157,6 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def normalizer(method: str, size: tuple[int, int] | None, **options: object) -> Normalizer:
-    make = _METHODS.get(method, partial(tn.preset, method))
+def normalizer(method: str, size: tuple[int, int] | None, **options: object) -> "tn.Normalizer":
+    make: Any = getattr(tn, _METHODS[method]) if method in _METHODS else partial(tn.preset, method)
     return make(size or _SIZES.get(method, (28, 28)), **options)

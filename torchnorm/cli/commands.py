@@ -13,10 +13,11 @@ from PIL import Image
 from torch import Tensor
 from tqdm import tqdm
 
+from ..dispatch import compiling
 from ..pages.layout_names import layout_beside
 from ..reading.colours import to_grey
-from . import finding, folders, line_folders, stamps
-from .arguments import LINE_SIZE, SHOWN, make_parser, normalizer
+from . import drafts, finding, folders, line_folders, stamps
+from .arguments import LINE_SIZE, SHOWN, normalizer
 from .convert import Converter, load
 from .convert_lines import LineConverter
 from .records import Records
@@ -122,8 +123,11 @@ def _convert(
     _announce_replacing(todo, report)
     todo += records.unmeasured() if records else []
     total = report.done + len(todo)
+    written = [job.target if args.command == "lines" else job.target.parent for job in jobs]
+    drafts.remove_drafts([*written, args.report.parent] if args.report else written)
+    bar = tqdm(total=total, initial=report.done, unit="image", position=share.start)
     try:
-        with tqdm(total=total, initial=report.done, unit="image", position=share.start) as bar:
+        with bar, compiling.expecting(len(todo), sum(job.source.pixels for job in todo)):
             for count in converter.run(todo):
                 bar.update(count)
     finally:
@@ -158,7 +162,7 @@ def _preview(args: argparse.Namespace, report: Report) -> None:
         notes = {stamps.FIELD: "{}"} if kind == "png" else None
         try:
             save = partial(figure.savefig, format=kind, dpi=130, metadata=notes)
-            folders.write_atomically(args.out, save)
+            drafts.write_atomically(args.out, save)
         except (OSError, ValueError) as error:
             raise UsageError(f"cannot write {args.out}: {error}") from None
         say(f"saved {args.out}", sys.stdout)
@@ -169,9 +173,7 @@ def _warm(args: argparse.Namespace, _: Report) -> None:
     say(f"the kernels for {args.device} are ready", sys.stdout)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. The status is 0, 1 if files were skipped, or 2 if it could not go on."""
-    args = make_parser().parse_args(argv)
+def run(args: argparse.Namespace) -> int:
     report = Report()
     # --max-pixels replaces PIL's own limit, which is below a phone photo.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None

@@ -3,14 +3,14 @@
 import functools
 import itertools
 import json
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from PIL import Image, PngImagePlugin
 
 from . import stamps
+from .drafts import write_atomically
 from .finding import Source
 
 
@@ -112,17 +112,6 @@ def plan(
         taken.add(str(target).casefold())
         jobs.append(Job(source, page, target, stamp, old))
     return jobs
-
-
-def write_atomically(target: Path, write: Callable[[IO[bytes]], object]) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            write(file)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def full_stamp(job: Job, outcome: dict) -> dict:

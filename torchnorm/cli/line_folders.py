@@ -10,7 +10,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from . import folders, stamps
+from . import drafts, folders, stamps
 from .cutting import Line
 from .folders import Job
 
@@ -84,7 +84,7 @@ def _check_unedited(folder: Path, old: dict, new: dict) -> None:
 
 
 def _write(file: Path, data: bytes) -> None:
-    folders.write_atomically(file, lambda out: out.write(data))
+    drafts.write_atomically(file, lambda out: out.write(data))
 
 
 def save(job: Job, lines: Sequence[Line], pictures: Sequence[Image.Image], outcome: dict) -> None:

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import finding, folders, line_folders, stamps
+from . import drafts, finding, line_folders, stamps
 from .folders import Job
 from .report import Report, UsageError
 from .stamps import LINES
@@ -63,6 +63,6 @@ class Records:
 
     def _save(self, text: str) -> None:
         try:
-            folders.write_atomically(self.path, lambda file: file.write(text.encode()))
+            drafts.write_atomically(self.path, lambda file: file.write(text.encode()))
         except OSError as error:
             raise UsageError(f"--report cannot be written to: {error}") from None

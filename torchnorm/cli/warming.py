@@ -16,10 +16,11 @@ def _modules() -> list[nn.Module]:
     sized = (
         tn.MomentNorm, tn.Deskew, tn.BoxNorm, tn.PrincipalAxesNorm, tn.AffineNorm,
         tn.ProjectiveNorm, tn.DensityNorm, tn.GlyphNorm, tn.WordNorm, tn.LineNorm, tn.PageNorm,
-        tn.SheetNorm,
+        tn.SheetNorm, tn.PolarNorm,
     )  # fmt: skip
     others = tn.ProjectiveNorm(28, corners="inscribed"), tn.preset("nagy", 28)
-    return [*(make(28) for make in sized), *others, tn.Ink(), tn.StrokeWidth()]
+    scaled = tn.MomentNorm(28, scale=1), tn.PrincipalAxesNorm(28, scale=1)
+    return [*(make(28) for make in sized), *others, *scaled, tn.Ink(), tn.StrokeWidth()]
 
 
 def _with_gradient(function: Callable[[Tensor], Tensor], x: Tensor) -> None:
@@ -39,6 +40,8 @@ def _call_each_way(module: Any, x: Tensor) -> None:
         _with_gradient(lambda x: module.estimate(x)(x), x)
         if module._takes_weights:
             _with_gradient(lambda weights: module(x, weights=weights), 1 - x[..., ::2])
+            for isolate in True, False:
+                module((99 * x).short(), regions=tn.Regions(x < 0.5), isolate=isolate)
 
 
 def warm(device: torch.device) -> None:

@@ -52,6 +52,11 @@ def at_once() -> None:
     _permits.append(None)
 
 
+def expecting(images: int, pixels: int) -> contextlib.AbstractContextManager:
+    """For a block whose whole work is known. If that will pay, kernels compile from its start."""
+    return allowed() if images >= _LARGE_BATCH or pixels >= _PIXELS else contextlib.nullcontext()
+
+
 def _will_pay(job: Hashable, x: Batch) -> bool:
     if isinstance(x, Packed):
         images = len(x.sizes)

@@ -79,7 +79,7 @@ def outline(x: Tensor, paper: Paper) -> tuple[Tensor, Tensor, Tensor]:
 def measure_outline(x: Tensor, paper: Paper) -> tuple[Outline, Tensor]:
     """The outline for a formula, on the pixels' outer edges, and validity (B,)."""
     xs, ys, valid = outline(x, paper)
-    left, right = xs.chunk(2, 1)
+    left, right = xs.unflatten(1, (2, -1)).unbind(1)
     return Outline(torch.cat([left - 0.5, right + 0.5], 1).T, ys.T), valid
 
 

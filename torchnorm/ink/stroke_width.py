@@ -5,12 +5,14 @@ from typing import ClassVar
 
 from torch import Tensor, nn
 
+from .._numeric import has_free_size
 from .._options import CheckedOptions, up_to
 from ..dispatch.chains import fuse
 from ..dispatch.lists import map_images
 from ..formulas import Number, Plane, chain, formula, m, p
 from ..formulas.common import TIE, quotient
 from ..reading import Images, admit
+from ..reading.door import refuse_free_size
 from .extract import like_input
 
 # Fitted; `benchmarks accuracy/scans` measures them.
@@ -130,6 +132,8 @@ class StrokeWidth(CheckedOptions, nn.Module):
         self.width = width
 
     def forward(self, x: Images) -> Tensor:
+        if isinstance(x, Tensor) and has_free_size(x):
+            refuse_free_size(self)
         return map_images(self._redraw, admit(x))
 
     def _redraw(self, x: Tensor) -> Tensor:

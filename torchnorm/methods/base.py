@@ -10,10 +10,12 @@ from torch import Tensor, nn
 
 from .. import _inputs as inputs
 from .._inputs import Colour, Size
+from .._numeric import has_free_size
 from .._options import CheckedOptions, a_size, check_stored, one_of, optional
 from ..dispatch.packing import Batch, largest, one_size, sizes_of
 from ..ink.background import Background, Paper, find_paper
 from ..reading import Images, admit, admit_grey
+from ..reading.door import refuse_free_size
 from ..regions import Regions
 from ..solves.weighing import NO_PAPER, as_ink
 from ..warp import matrices
@@ -64,6 +66,8 @@ class Normalizer(CheckedOptions, nn.Module):
     _pads = False
     #: Whether the output is ink, from 0 to 1, and not the input's own colours.
     _returns_ink = False
+    #: Whether its exported program may take images of any height and width.
+    _exports_any_size = False
 
     def __init__(
         self,
@@ -231,6 +235,8 @@ def keeps_hooks(norm: Normalizer, owner: type[Normalizer]) -> bool:
 
 def admitted(norm: Normalizer, x: Images, weights: object = None) -> Admitted:
     """The images, checked. Arrays are not copied unless a user's code or autograd may keep them."""
+    if weights is not None and isinstance(x, Tensor) and has_free_size(x):
+        refuse_free_size(norm)
     if norm._returns_ink:
         return admit_grey(x, norm)
     if isinstance(x, Tensor) or not is_builtin(norm):

@@ -159,6 +159,9 @@ class Focus(Wrapper):
 
     def _weights(self, x: Tensor) -> Tensor:
         values = to_float(x)
+        # One NaN would reach every parameter's gradient, even from a sample that no loss counts.
+        sound = (values.detach() * 0).sum((1, 2, 3), keepdim=True) == 0
+        values = torch.where(sound, values, 0)
         seen = values / 255 if x.dtype == torch.uint8 else values
         parameter = next(self.net.parameters(), seen)
         logits = inputs.check_tensor("the result of net", self.net(seen.to(parameter.dtype)))
@@ -172,4 +175,4 @@ class Focus(Wrapper):
         if logits.shape[2:] != x.shape[2:]:
             down, across = (_tents(x.shape[i], logits.shape[i], values) for i in (2, 3))
             logits = down @ logits @ across.T
-        return _prior(values, self.norm) * logits.exp()
+        return torch.where(sound, _prior(values, self.norm) * logits.exp(), 0)

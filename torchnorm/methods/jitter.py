@@ -33,9 +33,9 @@ from .strengths import (
 from .text import TextNormalizer, render_with_widths
 from .wrapper import Wrapper, innermost
 
-_CHARACTER = Ranges(math.radians(10), lean=0.2, stretch=0.12, shift_x=0.07, shift_y=0.07)
+_CHARACTER = Ranges(math.radians(10), lean=0.2, stretch=0.12, shift=0.07)
 _RINGS = _CHARACTER._replace(turn=math.pi)  # A network's strides hide from it most shifts.
-_PAGE = Ranges(math.radians(1), stretch=0.02, shift_x=0.01, shift_y=0.01)
+_PAGE = Ranges(math.radians(1), stretch=0.02, shift=0.01)
 _TEXT = Ranges(text=1.0)
 
 
@@ -77,6 +77,7 @@ class Jitter(Wrapper):
         "scale": optional(check_scale),
         "shear": optional(check_shear),
     }
+    _exports_any_size = True  # Its normalizer has the say.
     # For modules that were pickled without them.
     degrees: Span | None = None
     translate: Span | None = None

@@ -22,6 +22,8 @@ from .fused import FusedNormalizer
 class MatrixNormalizer(FusedNormalizer):
     """A method supplies `solver`, and then runs fused on every back end."""
 
+    _exports_any_size = True
+
     def solver(self) -> Solver:
         """The method's solve, and the options that it takes after the ink and the frame."""
         raise NotImplementedError(f"{type(self).__name__} must override solver")

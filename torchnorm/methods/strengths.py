@@ -81,7 +81,7 @@ def with_strengths(ranges: Ranges, degrees: Any, translate: Any, scale: Any, she
     if degrees is not None:
         new["turn"], new["mid_turn"] = _about_middle(*degrees)
     if translate is not None:
-        new["shift_x"], new["shift_y"] = translate
+        new["shift"], (new["move_x"], new["move_y"]) = 0.0, translate
     if scale is not None:
         new["stretch"], (new["zoom"], new["mid_zoom"]) = 0.0, _about_middle(scale[0], scale[1], 1.0)
     if shear is not None:

@@ -114,7 +114,8 @@ def _of_regions(regions: Regions, degree: int, radius: float | None) -> Tensor:
     factors = _factors(degree)
     sums = centre.new_zeros(len(regions), len(factors))
     for at in torch.arange(len(owner), device=owner.device).split(_BLOCK // len(factors)):
-        sums.index_add_(0, owner[at], _waves(*(xy[at] / reach[owner[at], None]).T, degree))
+        x, y = (xy[at] / reach[owner[at], None]).unbind(1)
+        sums.index_add_(0, owner[at], _waves(x, y, degree))
     return (sums * constant(factors, sums) / reach[:, None] ** 2).float()
 
 

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from .._inputs import check_images, check_int, check_list, check_number, one_of_each
+from .._numeric import has_free_size
 from .arrays import from_array
 from .colours import alike, luma, to_grey
 from .layouts import warn_of_channels, warn_of_rows
@@ -81,6 +82,20 @@ def _refuse_tracing() -> None:
         )
 
 
+def _needs_one_size(module: object) -> bool:
+    """A user's own module may well take any."""
+    is_ours = type(module).__module__.startswith("torchnorm.")
+    return is_ours and not getattr(module, "_exports_any_size", False)
+
+
+def refuse_free_size(module: object) -> None:
+    raise ValueError(
+        f"{type(module).__name__} exports for one height and width, as its steps depend on them. "
+        "Leave those out of dynamic_shapes, and pad images to that size. The matrix methods, such "
+        "as MomentNorm, export for any size, unless they are given weights"
+    )
+
+
 def _borrowed(image: Any) -> Tensor:
     """`read` with no copy. Channels stay interleaved."""
     if isinstance(image, np.ndarray):
@@ -97,6 +112,8 @@ def admit(x: object, module: object = None, borrow: bool = False) -> Any:
     _refuse_tracing()
     if isinstance(x, Tensor) and not x.is_nested:
         x = check_images(x)
+        if module is not None and has_free_size(x) and _needs_one_size(module):
+            refuse_free_size(module)
         if module is not None and x.ndim < 4 and not torch.compiler.is_compiling():
             if x.ndim == 2:
                 warn_of_rows(x, module)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from .pieces import components
 from .runs import ranges, runs_of
@@ -32,7 +33,7 @@ class Comb(NamedTuple):
     cells: np.ndarray | None  # Each pixel's cell, or None if there is only a rule.
 
 
-def _spans(flags: np.ndarray) -> np.ndarray:
+def _spans(flags: ArrayLike) -> np.ndarray:
     """(N, 2): where each stretch of True starts, and the place past its end."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
@@ -66,9 +67,9 @@ def _levelled(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return int((np.bincount((at + reach + 0.5).astype(int)) ** 2).sum())
 
     slope = max(slopes, key=lambda s: sharpness(y - s * x) + sharpness(x + s * y))
-    y, x = np.indices(mask.shape)
-    row = y - np.rint(slope * x).astype(int)
-    column = x + np.rint(slope * row).astype(int)
+    down, across = np.indices(mask.shape)
+    row = down - np.rint(slope * across).astype(int)
+    column = across + np.rint(slope * row).astype(int)
     return row - row.min() + 2, column - column.min() + 2
 
 
@@ -82,7 +83,8 @@ def _erased(mask: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 def _even_steps(spans: np.ndarray, left: int, right: int, height: int) -> np.ndarray:
     """The most of the `spans` that follow one another evenly, all the way from left to right."""
-    middles, best = spans.mean(1), []
+    middles = spans.mean(1)
+    best: list[int] = []
     for first, second in itertools.combinations(range(min(len(spans), 8)), 2):
         pitch = middles[second] - middles[first]
         slack = pitch * _PITCH_SHARE + 1
@@ -169,7 +171,11 @@ def find_comb(mask: np.ndarray) -> Comb | None:
         written = np.flatnonzero(writing.sum(1) > 2 * len(dividers) // 3)
         is_own_height = abs(len(own) - len(written)) > height * _OTHER_HEIGHTS + 1
         has_writing = writing.sum() > level.sum() * _WRITING_SHARE
-        if (is_sure or is_own_height) and (is_long or has_writing):
+        # The stems of printed letters stand evenly too, but each is part of its letter.
+        inner = writing[rows & ~np.convolve(rules.any(1), np.ones(5), "same").astype(bool)]
+        joined = np.mean([inner[:, max(a - 1, 0) : b + 1].any() for a, b in dividers])
+        is_free = joined < (_WHOLE_SHARE if is_long else _RULE_SHARE)
+        if (is_sure or is_own_height) and (is_long or has_writing) and is_free:
             cells = np.searchsorted(dividers.mean(1), column)
             return Comb(writing[row, column], cells)
     is_rule = is_long and unruled.sum() > level.sum() * _WRITING_SHARE

@@ -6,23 +6,22 @@ import torch
 from ..formulas import p
 from .pieces import Piece, Row, components
 
-# Fitted on training writers; `benchmarks accuracy/fields` measures them. A stroke that a seam
-# crosses costs 1, and heights are those of the row's characters.
+# Fitted on training writers and on MNIST; `benchmarks accuracy/fields` measures them. A stroke that
+# a seam crosses costs 1, and heights are those of the row's characters.
 _ROWS = 40  # The row is shrunk to about so many.
 _BAND_HEIGHTS = 0.2  # A seam strays no farther from its column,
-_STRAY_COST = 6.0  # and to lie a height off it all the way would cost this.
+_STRAY_COST = 3.0  # and to lie a height off it all the way would cost this.
 _STEP_COST = 0.5  # For sideways steps that add up to a height.
 _MOST_STEPS = 2  # In one row.
 _ENTRY_SHARE = 0.75  # Of a stroke's cost, which goes for entering it: a long contact is one stroke.
 _JOINT_PENS = 1.5  # The ink within this, over that about a plain stroke,
 _CROWDED_FACTOR = 2.0  # counts up to here,
-_JOINT_POWER = 2.0  # and makes a stroke cheaper by this power of itself.
+_JOINT_POWER = 3.0  # and makes a stroke cheaper by this power of itself.
 _LOOP_COST = 2.0  # For a height through a closed loop.
-_AREA_COST = 4.0  # For the squared logarithm of a piece's area over the mean.
+_AREA_COST = 2.0  # For the squared logarithm of a piece's area over the mean.
 _LOW_COST = 1.0  # For the square of the heights by which it is too low,
-_WIDE_COST = 10.0  # or wider than
-_WIDTH_FACTOR = 1.2  # this of the mean.
-_NARROW_FACTOR = 1.0
+_WIDE_COST = 10.0  # or by which its width lies outside
+_NARROW_FACTOR, _WIDE_FACTOR = 1.0, 1.2  # these of the mean.
 _WIDEST_FACTOR = 3.0
 
 
@@ -80,7 +79,7 @@ def _piece_costs(ink: np.ndarray, seams: np.ndarray, count: int, height: float) 
         cost = np.log(np.maximum(area, 1e-9) * count / ink.sum()) ** 2 * _AREA_COST
         cost += np.maximum(1 - tall / height, 0) ** 2 * _LOW_COST
         cost += (
-            np.maximum((widths[d:] - widths[:-d] - usual * _WIDTH_FACTOR) / height, 0) ** 2
+            np.maximum((widths[d:] - widths[:-d] - usual * _WIDE_FACTOR) / height, 0) ** 2
             * _WIDE_COST
         )
         cost += (

@@ -134,7 +134,10 @@ def _strain(a: Piece, b: Piece, height: float, gap: float) -> float:
     stacked = max(a.y.min(), b.y.min()) > min(a.y.max(), b.y.max()) - height * _SMALL_HEIGHTS
     if shared > _OVERLAP_SHARE and (is_part or stacked or not is_wide):
         return -shared
-    if is_wide and not is_part:
+    flat, other = sorted((a, b), key=lambda piece: piece.height)
+    is_level = abs(flat.y.mean() - other.y.mean()) < height * _SMALL_HEIGHTS
+    is_dash = is_part and is_level and flat.width > 2 * flat.height and shared < 0
+    if (is_wide and not is_part) or is_dash:
         return np.inf
     reach = max(height * _PART_REACH_HEIGHTS * is_part, gap * _CRACK_SHARE)
     return a.distance(b) / min(reach, height * _SMALL_HEIGHTS)

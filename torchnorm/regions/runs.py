@@ -44,16 +44,20 @@ def planes_of(name: str, x: Any) -> Tensor:
 
 def _changes(rows: Tensor) -> tuple[np.ndarray, np.ndarray]:
     """The flat index and the value of each pixel of (R, W) that starts a row or a new value."""
-    # NumPy takes a third of torch's time over this.
-    values: Any = rows.numpy() if rows.is_cpu else rows.view(SIGNED.get(rows.dtype, rows.dtype))
-    flat = values.reshape(-1)
-    new = np.empty(len(flat), bool) if rows.is_cpu else torch.empty_like(flat, dtype=torch.bool)
-    (np if rows.is_cpu else torch).not_equal(flat[1:], flat[:-1], out=new[1:])
-    new[:: rows.shape[1]] = True
-    if rows.is_cpu:
+    if rows.is_cpu:  # NumPy takes a third of torch's time over this.
+        flat, new = rows.numpy().reshape(-1), np.empty(rows.numel(), bool)
+        np.not_equal(flat[1:], flat[:-1], out=new[1:])
+        new[:: rows.shape[1]] = True
         return (at := np.flatnonzero(new)), flat[at]
-    at = new.nonzero()[:, 0]  # type: ignore[call-overload]
-    return at.cpu().numpy(), flat[at].cpu().view(rows.dtype).numpy()  # type: ignore[attr-defined]
+    return _changes_on_device(rows)
+
+
+def _changes_on_device(rows: Tensor) -> tuple[np.ndarray, np.ndarray]:
+    bits = rows.view(SIGNED.get(rows.dtype, rows.dtype))
+    new = torch.ones_like(bits, dtype=torch.bool)
+    new[:, 1:] = bits[:, 1:] != bits[:, :-1]
+    at = new.flatten().nonzero()[:, 0]
+    return at.cpu().numpy(), bits.flatten()[at].cpu().view(rows.dtype).numpy()
 
 
 def runs_of(planes: Tensor, masks: bool = False) -> Runs:

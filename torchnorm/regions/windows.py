@@ -99,7 +99,7 @@ class Windows:
 
 def corners_of(regions: Regions) -> np.ndarray:
     """(N, 2): the x and y in its image of each window's first pixel."""
-    return regions._table.box[:, :2] - _MARGIN_PIXELS
+    return (regions._table.box[:, :2] - _MARGIN_PIXELS) * (regions._table.area[:, None] > 0)
 
 
 def _sides(regions: Regions) -> np.ndarray:

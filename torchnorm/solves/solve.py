@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from torch import Tensor
 
 from .._inputs import check_choice
+from .._numeric import height_and_width
 from ..formulas import formula
 from ..ink.background import Paper
 from ..ink.outline import measure_outline
@@ -57,7 +58,7 @@ class Solve:
     ) -> tuple[Tensor, Tensor]:
         """Matrices (B, 3, 3) and validity (B,) of (B, C, H, W), with the algebra on torch."""
         ink, valid = self.ink_of(x, paper)
-        frame = matrices.Frame(x.shape[2], x.shape[3], size[0], size[1])
+        frame = matrices.Frame(*height_and_width(x), size[0], size[1])
         matrix = matrices.or_stretch(self.function(ink, frame, *options), valid, frame)
         return matrices.stack(matrix, paper.levels[:, 0]), valid
 

@@ -17,6 +17,7 @@ from ..reading.colours import alike
 from ..reading.pictures import Stored, channels
 from . import samples as parts
 from .mover import Mover
+from .steps import as_normalizer
 
 
 def _check_norm(name: str, value: object) -> Any:
@@ -33,7 +34,7 @@ class Collate(CheckedOptions):
     those.
 
     Args:
-        norm: A normalizer, or any function from a list of images to a batch.
+        norm: What `Canonicalize` takes, or any function from a list of images to a batch.
 
     >>> import torchnorm as tn
     >>> images, labels = Collate(tn.GlyphNorm(28))([(torch.eye(30), 1), (torch.eye(40), 7)])
@@ -63,14 +64,15 @@ class Collate(CheckedOptions):
         return fields if isinstance(samples[0], dict) else tuple(fields.values())
 
     def _normalize(self, images: list[Any]) -> Tensor:
-        batch = self.norm(images)
+        batch = as_normalizer(self.norm)(images)
         bits = all(getattr(image, "mode", None) == "1" for image in images)
         return batch > 127 if bits and batch.dtype == torch.uint8 else batch
 
     def _moved(self, sample: Any, key: Any) -> Any:
         """The sample with its image normalized, and its masks and further images moved alike."""
         leaves, named, spec = parts.flatten(sample)
-        mover = Mover(self.norm, sample[key]) if isinstance(self.norm, Normalizer) else None
+        norm = as_normalizer(self.norm)
+        mover = Mover(norm, sample[key]) if isinstance(norm, Normalizer) else None
         roles = list(map(mover.role, leaves, named)) if mover else []
         if not mover or "geometry" in roles:
             raise TypeError(

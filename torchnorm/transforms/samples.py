@@ -83,7 +83,7 @@ def _holds_labels(x: object) -> bool:
 
 
 def _has_dark_ground(values: np.ndarray) -> bool:
-    return np.count_nonzero(values == 0) > np.count_nonzero(values == 255)
+    return bool(np.count_nonzero(values == 0) > np.count_nonzero(values == 255))
 
 
 def _is_flat_patches(values: np.ndarray) -> bool:

@@ -32,8 +32,9 @@ class Ranges(NamedTuple):
     stretch: float = 0.0  # the logarithm of each axis' own scale
     zoom: float = 0.0  # the scale of both
     mid_zoom: float = 1.0
-    shift_x: float = 0.0  # shares of the frame
-    shift_y: float = 0.0
+    shift: float = 0.0  # a share of the frame, before all those
+    move_x: float = 0.0  # and after them, as torchvision has it
+    move_y: float = 0.0
     text: float = 0.0  # 1 for words and lines, which have ranges of their own
 
 
@@ -69,13 +70,14 @@ def random_matrix(
     stretch: Number,
     zoom: Number,
     mid_zoom: Number,
-    shift_x: Number,
-    shift_y: Number,
+    shift: Number,
+    move_x: Number,
+    move_y: Number,
     text: Number,
 ) -> Entries:
     """A map of a frame onto itself, from numbers in [0, 1) and the fields of `Ranges`.
 
-    It scales, shears along x and then along y, turns, and shifts.
+    It shifts, scales, shears along x and then along y, turns, and moves.
     """
     if text > 0:
         matrix = _along_text(uniform, rows, columns)
@@ -83,7 +85,7 @@ def random_matrix(
         angle, slant, wider, taller, dx, dy = _signed(uniform)
         cos, sin = m.cos(angle * turn + mid_turn), m.sin(angle * turn + mid_turn)
         size = wider * zoom + mid_zoom
-        a, d = m.exp(wider * stretch) * size, m.exp(taller * stretch) * size
+        sx, sy = m.exp(wider * stretch) * size, m.exp(taller * stretch) * size
         across = slant * lean
         p, q = cos, sin
         if lean == 0:
@@ -91,9 +93,12 @@ def random_matrix(
             bits = uniform[3] * 4096  # The low bits of one number make a seventh.
             down = -m.tan(((bits - m.floor(bits)) * 2 - 1) * shear_y + mid_shear_y)
             p, q = cos - down * sin, sin + down * cos
-        x, y = (columns - 1) / 2 + dx * (columns * shift_x), (rows - 1) / 2 + dy * (rows * shift_y)
+        x, y = (columns - 1) / 2 + dx * (columns * shift), (rows - 1) / 2 + dy * (rows * shift)
         frame = Frame(rows, columns, rows, columns)
-        matrix = place(a * p, d * (across * p - sin), a * q, d * (across * q + cos), x, y, frame)
+        a, b, c, d, e, f, g, h, i = place(
+            sx * p, sy * (across * p - sin), sx * q, sy * (across * q + cos), x, y, frame
+        )
+        matrix = a, b, c + dx * (columns * move_x), d, e, f + dy * (rows * move_y), g, h, i
     return matrix
 
 

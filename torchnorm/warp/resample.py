@@ -18,7 +18,7 @@ import torch
 from torch import Tensor
 
 from .._inputs import fold, unfold
-from .._numeric import constant, working_dtype
+from .._numeric import constant, height_and_width, working_dtype
 from ..dispatch import Options, accelerated
 from ..dispatch.packing import one_size
 from ..formulas import Plane, primitive
@@ -119,7 +119,7 @@ def _maps(form: Form, size: Sequence[int], dtype: torch.dtype) -> tuple[Map, ...
 
 def sources(form: Form, x: Tensor, size: Sequence[int]) -> tuple[Tensor, Tensor]:
     """The `source` and the `box` of `sample_on_torch`, for images like `x`."""
-    sides, frame = (x.shape[-2], x.shape[-1]), (size[0], size[1])
+    sides, frame = height_and_width(x), (size[0], size[1])
     points = form.field
     if form.curve != "points":
         maps = _maps(form, size, working_dtype(x))

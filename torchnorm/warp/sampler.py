@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from .._numeric import constant, steps, to_dtype, to_float, widest
+from .._numeric import constant, has_free_size, height_and_width, steps, to_dtype, to_float, widest
 from . import matrices
 from .footprint import FAR
 
@@ -41,7 +41,8 @@ def sample_on_torch(
     """
     values = to_float(x)
     fill = fill[..., None]
-    side = max(x.shape[2:]) if values.dtype == torch.float32 else math.inf
+    is_known = values.dtype == torch.float32 and not has_free_size(x)
+    side = max(x.shape[2:]) if is_known else math.inf
     if mode == "nearest":
         y = _nearest(values, source_points(source, size), fill)
     elif mode == LEVEL and side <= _LEVEL_SIDE:
@@ -96,8 +97,8 @@ def _span_sums(x: Tensor, start: Tensor, end: Tensor, dim: int) -> Tensor:
     intercept = torch.addcmul(x.cumsum(dim), x, after[:, None] if dim == 2 else after, value=-1)
 
     def integral(place: Tensor) -> Tensor:
-        place = place.clamp(0.0, count * (1 - 2**-23))
-        index = place.detach().long()
+        place = place.clamp(0.0, 1.0 * count)
+        index = place.detach().long().clamp(0, count - 1)
         if dim == 2:
             return _rows_at(intercept, index).add_(_rows_at(x, index) * place)
         index = index.expand(-1, x.shape[1], -1, -1)
@@ -156,15 +157,20 @@ def _by_gather(x: Tensor, grid: Tensor, corners: bool) -> Tensor:
     return torch.lerp(torch.lerp(a, b, across), torch.lerp(c, d, across), down)
 
 
+def _width_and_height(x: Tensor, like: Tensor) -> Tensor:
+    sides = height_and_width(x)[::-1]
+    return torch.stack(sides).to(like.dtype) if has_free_size(x) else constant(sides, like)
+
+
 def _interpolate(x: Tensor, at: Tensor, mode: str) -> Tensor:
-    return _lookup(x, (2 * at + 1) / constant([x.shape[3], x.shape[2]], at) - 1, mode, False)
+    return _lookup(x, (2 * at + 1) / _width_and_height(x, at) - 1, mode, False)
 
 
 def _box_mean(x: Tensor, at: Tensor, box: Tensor, dtype: torch.dtype) -> Tensor:
     """Box means from the summed-area table, whose bilinear interpolation is the exact integral."""
     table = F.pad(x.to(dtype).cumsum(2).cumsum(3), (1, 0, 1, 0))
     box = box.to(dtype)
-    scale = constant([2 / x.shape[3], 2 / x.shape[2]], box)
+    scale = 2 / _width_and_height(x, box)
     middle = (at.to(dtype) + 0.5) * scale - 1
     half = box * scale / 2
     a, b, c, d = (

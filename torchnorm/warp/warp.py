@@ -11,14 +11,14 @@ from .._inputs import Colour, Size
 from .._numeric import constant, indices, steps, to_float, working_dtype
 from .._options import CheckedOptions, a_size, check_stored, one_of, optional
 from ..dispatch.lists import Places, sample_list
-from ..dispatch.packing import Batch, Packed, largest, like
+from ..dispatch.packing import Batch, Packed, largest, like, one_size
 from ..ink.background import Background
 from ..reading import Images, admit, is_foreign
 from . import maps as planar
 from .corners import check_corners, onto_frame
 from .elastic import Elastic
 from .fill import Fill
-from .polar import Polar
+from .polar import Cartesian, Polar
 from .resample import INTERPOLATIONS, Form, normal_form, resample
 from .sampler import LEVEL
 from .sharing import is_worth_sharing, resample_many, unexpanded
@@ -401,7 +401,7 @@ class Warp(CheckedOptions):
         # To fold one small image into a batch would take as long as its kernel.
         if not packed and pixels.ndim != 4 and (self._fill.of_page or not self.is_matrix):
             return inputs.unfold(self.reshape((-1,))._render(inputs.fold(pixels)), pixels)
-        return resample(x, *self._sampling(pixels), self._fill.of(x))
+        return resample(x, *self._sampling(pixels), self._fill_of(x))
 
     def _render_shared(self, x: Tensor) -> Tensor:
         """The same where some leading dimensions of `x` are 1."""
@@ -410,8 +410,14 @@ class Warp(CheckedOptions):
         last = list(range(count - len(shared), count))
         warp = self._change(lambda t: t.movedim(shared, last))
         batch = inputs.fold(x)
-        y = resample_many(batch, *warp.reshape((-1,))._sampling(x), self._fill.of(batch))
+        y = resample_many(batch, *warp.reshape((-1,))._sampling(x), self._fill_of(batch))
         return y.reshape(*warp.shape, *y.shape[2:]).movedim(last, shared).contiguous()
+
+    def _fill_of(self, x: Batch) -> Tensor | tuple[float, ...]:
+        if self.fill == "auto" and isinstance(self._maps[0], Cartesian):
+            # Of a polar picture's border, only the outermost ring is paper.
+            return to_float(inputs.fold(one_size(x))[:, :, -1]).median(2)[0]
+        return self._fill.of(x)
 
     def _sampling(self, x: Tensor) -> tuple[Form, tuple[int, int], str, bool]:
         dtype = working_dtype(x)

@@ -1,0 +1,105 @@
+"""`find_glyphs`."""
+
+import hypothesis
+import numpy as np
+import pytest
+import torch
+import torch.nn.functional as F
+from accuracy.fields import is_right
+from hypothesis import strategies as st
+from PIL import Image, ImageDraw
+from scenes import fields
+from scipy import ndimage
+from support import digits
+
+import torchnorm as tn
+from torchnorm.regions.pieces import components
+
+
+def number(seed, kind):
+    large = F.interpolate(digits(6 * seed + 6)[-6:], 70, mode="bilinear")
+    return fields.field(seed, list(250 - 220 * large[:, 0].numpy()), kind)
+
+
+def printed(text, spacing=0):
+    picture = Image.new("L", (60 + (34 + spacing) * len(text), 90), 235)
+    draw, x = ImageDraw.Draw(picture), 20
+    for letter in text:
+        draw.text((x, 15), letter, 20, font_size=48)
+        x += draw.textlength(letter, font_size=48) + spacing
+    return picture
+
+
+@hypothesis.given(seed=st.integers(0, 999), share=st.floats(0, 1))
+def test_components_are_those_of_scipy(seed, share):
+    mask = np.random.default_rng(seed).random((17, 23)) < share
+    assert (components(mask) == ndimage.label(mask, np.ones((3, 3)))[0]).all()
+
+
+@pytest.mark.parametrize("kind", ["spaced", *fields.COMBS])
+def test_six_digits_are_cut_into_six(kind):
+    cases = [number(seed, kind) for seed in range(10)]
+    assert sum(is_right(tn.find_glyphs(image), labels) for image, labels in cases) >= 9
+
+
+@pytest.mark.parametrize("kind", ["overlapping", "touching"])
+def test_a_count_parts_those_that_touch(kind):
+    cases = [number(seed, kind) for seed in range(10)]
+    assert any(len(tn.find_glyphs(image)) < 6 for image, _ in cases)
+    shares = [
+        mask[labels == i].mean()
+        for image, labels in cases
+        for i, mask in enumerate(tn.find_glyphs(image, count=6).masks().numpy(), 1)
+    ]
+    assert len(shares) == 60 and np.mean(np.array(shares) > 0.7) > 0.7
+
+
+@pytest.mark.parametrize(
+    "text", ["111111", "101010", "TTTT", "EEEE", "IHLU", "jig", "3.14", "4-2=2", "7", "1"]
+)
+def test_print_keeps_its_bars_dots_and_points(text):
+    regions = tn.find_glyphs(picture := printed(text, spacing=4))
+    assert len(regions) == len(text) and (regions.boxes[:, 0].diff() > 0).all()
+    assert regions.masks().any(0)[torch.tensor(np.array(picture) < 100)].all()
+
+
+def test_a_rule_and_specks_go_and_an_empty_cell_gives_nothing():
+    draw = ImageDraw.Draw(picture := printed("47 09", spacing=12))
+    draw.line((5, 64, 280, 64), 40, 2), draw.ellipse((200, 3, 202, 5), 0)
+    assert len(tn.find_glyphs(picture)) == 4
+    draw = ImageDraw.Draw(comb := Image.new("L", (330, 90), 235))
+    for left in range(10, 310, 60):
+        draw.rectangle((left, 10, left + 60, 80), outline=30)
+    assert len(tn.find_glyphs(comb)) == 0
+    draw.text((88, 15), "1", 20, font_size=48), draw.text((205, 15), "H", 20, font_size=48)
+    assert (tn.find_glyphs(comb).boxes[:, 0] // 60).tolist() == [1, 3]
+
+
+def test_a_count_joins_too_and_says_where_it_cannot_be_met():
+    assert len(tn.find_glyphs(printed("1234", 9), count=2)) == 2
+    with pytest.warns(UserWarning, match="found 0 characters, where count is 3"):
+        assert len(tn.find_glyphs(torch.ones(30, 90), count=3)) == 0
+    with pytest.raises(ValueError, match="count"):
+        tn.find_glyphs(printed("1"), count=0)
+    with pytest.raises(ValueError, match="NaN"):
+        tn.find_glyphs(torch.full((9, 9), torch.nan))
+
+
+def test_a_list_of_fields_in_either_polarity():
+    rows = [printed("12", 5), 255 - np.array(printed("345", 5))]
+    regions = tn.find_glyphs(rows)
+    assert regions.images.tolist() == [0, 0, 1, 1, 1]
+    assert tn.GlyphNorm(28)(rows, regions=regions).amax((1, 2, 3)).min() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:torchnorm. found")
+@hypothesis.settings(max_examples=60)
+@hypothesis.given(seed=st.integers(0, 9999), count=st.sampled_from([None, 1, 5, 300]))
+def test_any_marks_give_sound_regions(seed, count):
+    rng = np.random.default_rng(seed)
+    x = np.ones(rng.integers(1, (50, 130)), np.float32)
+    for top, left, *sides in rng.integers(0, (*x.shape, 40, 90), (rng.integers(9), 4)):
+        sides[rng.integers(2)] = rng.integers(1, 4)
+        x[top : top + sides[0], left : left + sides[1]] = 0
+    regions = tn.find_glyphs(x[..., None], count=count)
+    assert (regions.areas > 0).all() and regions.masks().sum(0).max() <= 1
