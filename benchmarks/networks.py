@@ -43,9 +43,17 @@ def rings(width: int = 16) -> nn.Sequential:
     )
 
 
+class OverShifts(nn.Sequential):
+    """In `eval()`, the sum over the four shifts of the columns that two strides of 2 tell apart."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        scores = super().forward
+        return scores(x) if self.training else sum(scores(x.roll(k, -1)) for k in range(4))
+
+
 def deep_rings(width: int = 32) -> nn.Sequential:
     """Likewise, with five convolutions before that."""
-    return nn.Sequential(
+    return OverShifts(
         *_wrapped(1, width // 2, 5),
         *_wrapped(width // 2, width, 3, 2),
         *_wrapped(width, width),
@@ -80,7 +88,7 @@ def train(
     augment: Callable | None = None,
     smoothing: float = 0.0,
 ) -> nn.Module:
-    optimizer = torch.optim.AdamW(model.parameters())
+    optimizer = torch.optim.AdamW(model.parameters(), fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, total_steps=steps)
     epochs = steps * 64 // len(x) + 1
     order = torch.cat([torch.randperm(len(x)) for _ in range(epochs)])

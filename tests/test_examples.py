@@ -66,6 +66,7 @@ def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         assert (ROOT / "benchmarks" / f"{name}.py").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "line"),
     [("transform", "(32, 3, 32, 32) (32,)"), ("batched", "(1000, 1, 32, 32) (1000, 6)")],
@@ -74,19 +75,23 @@ def test_loading_examples(name, line):
     assert set(python(f"examples/{name}.py").splitlines()) == {line}
 
 
+@pytest.mark.slow
 def test_the_layer_example_reads_moved_digits():
     assert float(python("examples/layer.py").split()[-1].rstrip("%")) < 10
 
 
+@pytest.mark.slow
 def test_the_picture_example_reads_a_seven(tmp_path):
     assert "a.jpg: 7 " in python("examples/read_digit.py", seven(tmp_path / "a.jpg"))
 
 
+@pytest.mark.slow
 def test_the_words_example(tmp_path):
     assert "angle 14 degrees" in python("examples/words.py", "--out", tmp_path / "a.png")
     assert Image.open(tmp_path / "a.png").width > 500
 
 
+@pytest.mark.slow
 def test_the_cells_example(tmp_path):
     assert "24 coins -> (24, 1, 48, 48)" in python("examples/regions.py", tmp_path / "a.png")
 
@@ -96,6 +101,7 @@ def test_the_polar_example_reads_digits_in_any_pose():
     assert float(python("examples/polar.py").split()[-1].rstrip("%")) < 20
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path):
     printed = python("examples/demo.py", "--epochs", 1, "--out", tmp_path / "a.png")
     without, *normalized = map(
@@ -170,6 +176,7 @@ with tn.backend("numba"):
     assert (site / "torchnorm" / "py.typed").exists() and "apply" in run("new/bin/torchnorm", "-h")
 
 
+@pytest.mark.slow
 @needs_recognizer
 def test_the_photo_example_reads_a_page(tmp_path):
     page = np.pad(lettered("From a photo\nto these lines", size=40).image[0], 150, "edge")

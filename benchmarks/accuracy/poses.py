@@ -15,12 +15,16 @@ from torch import Tensor, nn
 import torchnorm as tn
 
 POLAR = tn.PolarNorm((16, 48))
-#: A model, and its steps of 64.
-MODELS: dict[str, tuple[Callable[[], list[nn.Module]], int]] = {
-    "PrincipalAxesNorm": (lambda: [tn.Jitter(tn.PrincipalAxesNorm(28)), networks.cnn()], 1500),
-    "AffineNorm": (lambda: [tn.Jitter(tn.AffineNorm(28)), networks.cnn()], 1500),
-    "PolarNorm": (lambda: [tn.Jitter(POLAR), networks.rings()], 1500),
-    "PolarNorm, a deeper network": (lambda: [tn.Jitter(POLAR), networks.deep_rings()], 6000),
+#: A model, its steps of 64, and its label smoothing.
+MODELS: dict[str, tuple[Callable[[], list[nn.Module]], int, float]] = {
+    "PrincipalAxesNorm": (lambda: [tn.Jitter(tn.PrincipalAxesNorm(28)), networks.cnn()], 1500, 0),
+    "AffineNorm": (lambda: [tn.Jitter(tn.AffineNorm(28)), networks.cnn()], 1500, 0),
+    "PolarNorm": (lambda: [tn.Jitter(POLAR), networks.rings()], 1500, 0),
+    "PolarNorm, a deeper network": (
+        lambda: [tn.Jitter(POLAR, translate=(0.03, 0.03)), networks.deep_rings()],
+        6000,
+        0.1,
+    ),
 }
 
 
@@ -48,9 +52,11 @@ def any_pose(split: data.Split, name: str, most: int, seed: int) -> list[float]:
         posed(split.train, 180),
         [posed(split.test, 180), posed(split.test, 180, 40, 0.5, 0.3, 4)],
     )
-    layers, steps = MODELS[name]
+    layers, steps, smoothing = MODELS[name]
     start = time.perf_counter()
-    model = networks.train(nn.Sequential(*layers()), train, split.train_labels, min(steps, most))
+    model = networks.train(
+        nn.Sequential(*layers()), train, split.train_labels, min(steps, most), None, smoothing
+    )
     minutes = (time.perf_counter() - start) / 60
     return [*(networks.error(model, x, split.test_labels) for x in tests), minutes]
 

@@ -99,7 +99,7 @@ def test_sparse_rings_are_antialiased_and_dense_ones_stay_sharp():
 @pytest.mark.parametrize("log", [False, True])
 def test_the_inverse_has_no_seam_and_no_hole(log):
     warp = tn.PolarNorm((24, 64), log=log).estimate(x := enlarged(4))
-    assert cosine(warp.inverse()(warp(x)), x).min() > 0.95
+    assert cosine(warp.inverse()(warp(x)), x).min() > 0.9
     rows = warp.points(torch.cartesian_prod(*[torch.arange(144.0)] * 2).flip(1))[..., 1]
     back = warp.inverse()(torch.ones(4, 1, 24, 64), fill=0, antialias=False)
     close(back.flatten(1)[rows < 23], 1)

@@ -16,7 +16,8 @@ _SPECK_PIXELS = 30  # A smaller piece sets no extent.
 _DASH_HEIGHTS = 0.08  # A line may have gaps of this length.
 _CELL_HEIGHTS = 0.35  # No cell is narrower,
 _RULE_HEIGHTS = 1.5  # and no character's bar is as long as this.
-_RULE_SHARE = 0.75  # Of the ink's width, which a rule covers.
+_RULE_SHARE = 0.75  # Of the ink's width, which a rule covers,
+_THIN_SHARE = 0.5  # and is no thicker than a gap for so much of it.
 _TICK_HEIGHTS = 0.1  # A divider rises so far from its rule,
 _WHOLE_SHARE = 0.9  # or so much of the way to the other one.
 _STRAIGHT_SHARE = 0.75  # Of the usual divider's ink in its own columns.
@@ -57,16 +58,16 @@ def _along_rows(mask: np.ndarray, gap: float) -> np.ndarray:
 
 def _levelled(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's row and column after two shears, which level the lines and lose no pixel."""
-    y, x = np.nonzero(mask)
     reach = int(min(_STEEPEST_SLOPE * mask.shape[1], mask.shape[0]))
     slopes = sorted(np.linspace(-reach, reach, 2 * min(reach, 60) + 1) / mask.shape[1], key=abs)
-    few = slice(None, None, len(x) // 20_000 + 1)
-    x, y = x[few], y[few]
+    # Upper edges and left ones, by which a thin line counts as much as a bold stroke.
+    edges = (np.nonzero(mask & np.diff(mask, axis=axis, prepend=False)) for axis in (0, 1))
+    (y, x), (v, u) = ([values[:: len(values) // 20_000 + 1] for values in edge] for edge in edges)
 
     def sharpness(at: np.ndarray) -> int:
         return int((np.bincount((at + reach + 0.5).astype(int)) ** 2).sum())
 
-    slope = max(slopes, key=lambda s: sharpness(y - s * x) + sharpness(x + s * y))
+    slope = max(slopes, key=lambda s: sharpness(y - s * x) + sharpness(u + s * v))
     down, across = np.indices(mask.shape)
     row = down - np.rint(slope * across).astype(int)
     column = across + np.rint(slope * row).astype(int)
@@ -142,41 +143,51 @@ def _dividers(mask: np.ndarray, rules: np.ndarray, height: int) -> tuple[np.ndar
     return _even_steps(ticks, stretches[0, 0], stretches[-1, 1], height), False
 
 
+def _rules(mask: np.ndarray) -> tuple[np.ndarray, int, bool]:
+    """A mask of them, the height of all the ink, and whether one is longer than a letter's bar."""
+    pieces = components(mask)
+    marks = mask & (np.bincount(pieces.ravel())[pieces] > _SPECK_PIXELS)
+    marks = marks if marks.any() else mask
+    height, width = (int(np.ptp(np.flatnonzero(marks.any(axis)))) + 1 for axis in (1, 0))
+    gap = height * _DASH_HEIGHTS
+    lengths = _run_lengths(_along_rows(mask, gap))
+    thin = _along_rows(mask & (gap + 2 >= _run_lengths(mask.T).T), gap)
+    rules = lengths > height * _CELL_HEIGHTS
+    rules &= rules.sum(1, keepdims=True) > width * _RULE_SHARE
+    rules &= (rules & thin).sum(1, keepdims=True) > width * _THIN_SHARE
+    return rules, height, bool(lengths[rules].max(initial=0) > height * _RULE_HEIGHTS)
+
+
+def _without_dividers(
+    mask: np.ndarray, dividers: np.ndarray, rules: np.ndarray, height: int
+) -> tuple[np.ndarray, bool, float]:
+    """The writing, whether the dividers have their own height, and the share that it touches."""
+    columns = np.zeros(mask.shape[1], bool)
+    columns[ranges(*dividers.T)[1]] = True
+    rows = np.mean([mask[:, first:last].any(1) for first, last in dividers], 0) > 0.5
+    rows |= np.roll(rows, 1) | np.roll(rows, -1)
+    writing = _erased(mask.T, columns[:, None] & rows).T
+    own = (mask[:, columns].any(1) & rows & ~rules.any(1)).sum()
+    written = (writing.sum(1) > 2 * len(dividers) // 3).sum()
+    inner = writing[rows & ~np.convolve(rules.any(1), np.ones(5), "same").astype(bool)]
+    touched = np.mean([inner[:, max(first - 1, 0) : last + 1].any() for first, last in dividers])
+    return writing, bool(abs(own - written) > height * _OTHER_HEIGHTS + 1), float(touched)
+
+
 def find_comb(mask: np.ndarray) -> Comb | None:
     """The lines in the mask of one row's ink, if it has any."""
     row, column = _levelled(mask)
     level = np.zeros((row.max() + 3, column.max() + 3), bool)
     level[row, column] = mask
-    pieces = components(level)
-    marks = level & (np.bincount(pieces.ravel())[pieces] > _SPECK_PIXELS)
-    height, width = (
-        int(np.ptp(np.flatnonzero((marks if marks.any() else level).any(axis)))) + 1
-        for axis in (1, 0)
-    )
-    lengths = _run_lengths(_along_rows(level, height * _DASH_HEIGHTS))
-    rules = lengths > height * _CELL_HEIGHTS
-    rules &= rules.sum(1, keepdims=True) > width * _RULE_SHARE
-    is_long = lengths[rules].max(initial=0) > height * _RULE_HEIGHTS
-    dividers, is_sure = _dividers(level, rules, height)
-
+    rules, height, is_long = _rules(level)
     unruled = _erased(level, rules | np.roll(rules, 1, 0) | np.roll(rules, -1, 0))
-    columns = np.zeros(level.shape[1], bool)
-    columns[ranges(*dividers.T)[1]] = True
+    least = level.sum() * _WRITING_SHARE
+    dividers, is_sure = _dividers(level, rules, height)
     if len(dividers):
-        rows = np.mean([level[:, first:last].any(1) for first, last in dividers], 0) > 0.5
-        rows |= np.roll(rows, 1) | np.roll(rows, -1)
-        writing = _erased(unruled.T, columns[:, None] & rows).T
-        # Evenly spaced 1s are as tall as the rest of the writing, and printed dividers are not.
-        own = np.flatnonzero(level[:, columns].any(1) & rows & ~rules.any(1))
-        written = np.flatnonzero(writing.sum(1) > 2 * len(dividers) // 3)
-        is_own_height = abs(len(own) - len(written)) > height * _OTHER_HEIGHTS + 1
-        has_writing = writing.sum() > level.sum() * _WRITING_SHARE
-        # The stems of printed letters stand evenly too, but each is part of its letter.
-        inner = writing[rows & ~np.convolve(rules.any(1), np.ones(5), "same").astype(bool)]
-        joined = np.mean([inner[:, max(a - 1, 0) : b + 1].any() for a, b in dividers])
-        is_free = joined < (_WHOLE_SHARE if is_long else _RULE_SHARE)
-        if (is_sure or is_own_height) and (is_long or has_writing) and is_free:
-            cells = np.searchsorted(dividers.mean(1), column)
-            return Comb(writing[row, column], cells)
-    is_rule = is_long and unruled.sum() > level.sum() * _WRITING_SHARE
-    return Comb(unruled[row, column], None) if is_rule else None
+        writing, is_own_height, touched = _without_dividers(unruled, dividers, rules, height)
+        # 1s and the stems of letters stand evenly too, but they are as tall as the rest of the
+        # writing, or are parts of it.
+        is_free = touched < (_WHOLE_SHARE if is_long else _RULE_SHARE)
+        if (is_sure or is_own_height) and is_free and (is_long or writing.sum() > least):
+            return Comb(writing[row, column], np.searchsorted(dividers.mean(1), column))
+    return Comb(unruled[row, column], None) if is_long and unruled.sum() > least else None
