@@ -1,4 +1,4 @@
-"""The folder of lines that each page gets, and its index. docs/cli.md gives the format.
+"""The folder of lines that each page gets, and its index. docs/reference/command.md has it.
 
 Trainers take a name up to its first dot, so the lines are plain numbers within that folder.
 """

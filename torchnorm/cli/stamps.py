@@ -1,4 +1,4 @@
-"""The note in each output that says where it came from. docs/cli.md gives the format."""
+"""The note in each output that says where it came from. docs/reference/command.md has it."""
 
 import functools
 import hashlib

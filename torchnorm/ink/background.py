@@ -242,7 +242,7 @@ def _shapes(x: Tensor) -> tuple[Tensor, Tensor]:
 
 @accelerated(_shapes)
 def estimate_paper(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Colour (B, C) and levels (B, 2), read from the border. docs/images.md gives the method."""
+    """Colour (B, C) and levels (B, 2), read from the border. docs/algorithms.md has more."""
     x = to_float(x)
     grey = x.sum(1)
     edge, inner = ring(grey, 0), ring(grey, 1)

@@ -1,4 +1,4 @@
-"""Paper removal. docs/scans.md walks through the steps."""
+"""Paper removal. docs/algorithms.md walks through the steps."""
 
 from typing import ClassVar, Literal
 

@@ -18,7 +18,7 @@ from ..warp.matrices import Frame
 from .extract import extract_ink
 from .stroke_width import redraw
 
-# Fitted on training writers, as docs/scans.md tells; `benchmarks accuracy/scans` measures them.
+# Fitted on training writers; `benchmarks accuracy/scans` measures them.
 _STRENGTH = 0.3  # That of `DensityNorm`.
 _SLIM_PEN_SHARE = 0.25  # Of the glyph's side. Ink with such a "pen" is strokes,
 _FILLED_PEN_SHARE = 0.27  # and with this a filled shape.

@@ -1,4 +1,4 @@
-"""Ruled lines, boxes and slivers of neighbours. docs/scans.md walks through the steps.
+"""Ruled lines, boxes and slivers of neighbours. docs/algorithms.md walks through the steps.
 
 The signal is the smoothed marks in units of the noise floor. Masks are planes of 0 and 1.
 """

@@ -30,7 +30,7 @@ from .base import admitted, keeps_hooks, warp_of
 from .batches import Admitted, estimate_objects
 from .fused import FusedNormalizer
 
-# Fitted on training writers, as docs/scans.md tells; `benchmarks accuracy/scans` measures them.
+# Fitted on training writers; `benchmarks accuracy/scans` measures them.
 _LARGEST_PIXELS = 1024  # Photos are first averaged down to this side. A glyph needs no more.
 _PEN_SHARE = 0.13  # Of the output's shorter side.
 # A pen is right to a pixel, which shows between these widths: the blur hides it in thinner ones.

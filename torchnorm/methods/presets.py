@@ -27,7 +27,7 @@ def preset(name: str, size: Size, **options: object) -> Normalizer:
     """A paper's method: "casey", "hu", "nagy", or Chmielnicki and Stapor's "N0" to "N10".
 
     Args:
-        name: docs/methods.md says which normalizer each one is.
+        name: docs/algorithms.md says which normalizer each one is.
         size: The output's side, or its (height, width).
         options: More of that normalizer's arguments, such as `background`.
 

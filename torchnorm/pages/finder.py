@@ -1,4 +1,4 @@
-"""The baselines and outlines of a page's lines. docs/pages.md walks through the steps."""
+"""The baselines and outlines of a page's lines. docs/algorithms.md walks through the steps."""
 
 from typing import NamedTuple
 

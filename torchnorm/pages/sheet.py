@@ -1,4 +1,4 @@
-"""The quadrilateral of a sheet in a photo. docs/pages.md walks through the steps."""
+"""The quadrilateral of a sheet in a photo. docs/algorithms.md walks through the steps."""
 
 import itertools
 

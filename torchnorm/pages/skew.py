@@ -1,4 +1,4 @@
-"""The angle of a page's lines, from its projection profiles. docs/text.md has the steps."""
+"""The angle of a page's lines, from its projection profiles. docs/algorithms.md has the steps."""
 
 import math
 

@@ -73,7 +73,7 @@ def casey_gradient(
 ) -> Entries:
     """Gradients of cx, cy, xx, xy and yy, from `g` and `g_box` of the inverse and its footprint.
 
-    Autograd gives the same in hundreds of small operations: docs/speed.md has what this saves.
+    Autograd gives the same in hundreds of small operations: docs/benchmarks.md has what this saves.
     """
     slant = casey_slant(ink.xx, ink.xy, ink.yy, guard) * shear
     width, height = upright(ink, slant)

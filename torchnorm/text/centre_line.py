@@ -1,7 +1,7 @@
 """The curve that a line of text follows, and the size of the text about it.
 
-Places are in cells of the grid of `text/edges.py`, with cell centres on integers. docs/text.md
-walks through the steps.
+Places are in cells of the grid of `text/edges.py`, with cell centres on integers.
+docs/algorithms.md walks through the steps.
 """
 
 from typing import NamedTuple
