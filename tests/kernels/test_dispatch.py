@@ -201,6 +201,15 @@ class TestTriton:
         passes = {"ink_moments"} if x.requires_grad else {"normalize_elastic"}
         assert checked == {"normalize", "estimate", "sample", *passes}
 
+    @pytest.mark.parametrize("dtype", [torch.float32, torch.uint8])
+    def test_so_do_those_of_regions_and_rings(self, gpu, dtype):
+        x, layer = (255 * gpu).to(dtype), tn.Jitter(tn.PolarNorm((3, 4)))
+        regions = tn.Regions((gpu > 0.5) * (torch.arange(gpu.shape[3]) // 14 + 1).to(gpu.device))
+        layer(x), layer(x, regions=regions), layer(x, regions=regions, isolate=False)
+        assert not dispatch._failed and not binaries._mismatches
+        checked = {key[0] for key in serving._verified}
+        assert checked == {"normalize", "cut", "weigh", "fill_colours", "sample", "sample_many"}
+
     @pytest.mark.slow
     @each(FUSED)
     def test_each_formula_has_a_check_of_its_own(self, gpu, make):

@@ -39,6 +39,13 @@ def test_a_channel_in_doubt_is_named(peak, ground, channels):
         assert len(tn.read(image)) == channels
 
 
+def test_a_mask_beside_deep_stains_is_kept():
+    image = (np.where(CELL, 900, 100)[..., None] + noise(5, 4)).astype("u2")
+    image[..., 3] = CELL * 65535
+    with pytest.warns(UserWarning, match="not taken for alpha"):
+        assert len(tn.read(image)) == 4
+
+
 @pytest.mark.filterwarnings("error:torchnorm")
 @pytest.mark.parametrize(("dtype", "alpha"), [("u1", 255), ("u1", 90), ("u2", 65535), ("f4", 1)])
 def test_a_drawing_keeps_its_alpha(dtype, alpha):

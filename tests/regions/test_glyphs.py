@@ -103,3 +103,34 @@ def test_any_marks_give_sound_regions(seed, count):
         x[top : top + sides[0], left : left + sides[1]] = 0
     regions = tn.find_glyphs(x[..., None], count=count)
     assert (regions.areas > 0).all() and regions.masks().sum(0).max() <= 1
+
+
+@pytest.mark.parametrize("design", ["square", "round", "underlined", "dotted"])
+@pytest.mark.parametrize("text", ["      ", "  4   ", "20  18", "073561"])
+def test_each_design_of_cell_gives_its_characters_alone(design, text):
+    lines, writing = (Image.new("L", (280, 70), 240) for _ in range(2))
+    draw = ImageDraw.Draw(lines)
+    for left, letter in zip(range(11, 251, 40), text, strict=True):
+        ImageDraw.Draw(writing).text((left + 7, 12), letter, 0, font_size=36)
+        if design == "dotted":
+            draw.rectangle((11, 8, 251, 58), outline=0)
+            draw.point([(left, y) for y in range(8, 58) if y % 4 < 2], 0)
+        elif design == "underlined":
+            draw.line((left, 58, left + 30, 58), 0, 2)
+        else:
+            draw.rounded_rectangle((left, 8, left + 34, 58), 6 * (design == "round"), None, 0, 2)
+    regions = tn.find_glyphs(np.minimum(lines, writing))
+    if design != "underlined" or text.strip():  # Underlines alone might as well be dashes.
+        assert len(regions) == len(text.replace(" ", ""))
+        assert (np.array(lines)[regions.masks().any(0)] > 200).all()
+
+
+def test_a_count_does_not_cut_up_a_combs_characters():
+    image, labels = number(0, "boxes")
+    with pytest.warns(UserWarning, match="found 6 characters, where count is 8"):
+        assert is_right(tn.find_glyphs(image, count=8), labels)
+
+
+@pytest.mark.parametrize("text", ["3.14", "10.50", "000000", "DODO"])
+def test_print_at_its_own_spacing(text):
+    assert len(tn.find_glyphs(printed(text))) == len(text)

@@ -259,5 +259,7 @@ def takes(norm: Normalizer, keyword: str) -> bool:
 
 def check_normalizer(name: str, value: object) -> Normalizer:
     if not isinstance(value, Normalizer):
-        raise TypeError(f"{name} must be a normalizer such as MomentNorm(28); got {value!r}")
+        hint = ". Wrap the normalizer alone, as in Sequential(Ink(), Jitter(norm))"
+        hint *= isinstance(value, nn.Sequential)
+        raise TypeError(f"{name} must be a normalizer such as MomentNorm(28); got {value!r}{hint}")
     return value

@@ -143,7 +143,7 @@ def _parts(x: "Images | Regions", degree: int, radius: float | None) -> tuple[Te
 
 
 def zernike_complex(x: "Images | Regions", degree: int, *, radius: float | None = None) -> Tensor:
-    """A[n, m] = (n + 1) / pi times the integral of f R[n, m](r) exp(-i m t) over the unit disc.
+    """A[n, m] = (n + 1) / pi times the integral of f R_nm(r) exp(-i m t) over the unit disc.
 
     (..., C, H, W) -> complex (..., C, K), for the (n, m) of `zernike_orders(degree)`.
 

@@ -58,9 +58,11 @@ def _has_alpha(x: Tensor) -> bool:
     alpha, white = to_float(x[..., -1:, :, :]), full_scale(x)
     opaque, shows = int((alpha == white).sum()), int((alpha != 0).sum())
     is_crisp = bool(partly_clear(alpha, white).mean() < EDGE_SHARE)
-    if is_crisp and opaque > shows * _OPAQUE_SHARE:
-        return True
     is_deep = white > 255
+    # Stains go on under a mask or a saturated stain, where a drawing has one colour.
+    hidden = torch.cat([to_float(x[..., :-1, :, :]), (alpha == 0).to(alpha.dtype)], -3)
+    if is_crisp and opaque > shows * _OPAQUE_SHARE and (not is_deep or is_one_colour(hidden).all()):
+        return True
     if bool(is_one_colour(x if shows else torch.cat([to_float(x), alpha + 1], -3)).all()):
         if not is_deep or not shows or opaque:
             return True
@@ -110,7 +112,8 @@ def from_array(array: np.ndarray, borrow: bool = False) -> Sheet:
     if not is_image_shape(array.shape) or 0 in array.shape[-3:]:
         raise ValueError(
             f"an array must be (H, W) or (..., H, W, C) with 1 to 4 channels; got {array.shape}. "
-            "For grey images (N, H, W) use x[..., None], and for (C, H, W) torch.from_numpy(x)"
+            "For grey images (N, H, W) use x[..., None], for (C, H, W) torch.from_numpy(x), and "
+            "for more channels torch.from_numpy(x).movedim(-1, 0)[None]"
         )
     planes = array[None] if array.ndim == 2 else array.swapaxes(-1, -3).swapaxes(-1, -2)
     x = as_tensor(planes, borrow)

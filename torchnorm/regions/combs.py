@@ -8,6 +8,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from .pieces import components
+from .regions import Regions
 from .runs import ranges, runs_of
 
 # Fitted; `benchmarks accuracy/fields` measures them. Heights are that of all the field's ink.
@@ -18,6 +19,7 @@ _CELL_HEIGHTS = 0.35  # No cell is narrower,
 _RULE_HEIGHTS = 1.5  # and no character's bar is as long as this.
 _RULE_SHARE = 0.75  # Of the ink's width, which a rule covers,
 _THIN_SHARE = 0.5  # and is no thicker than a gap for so much of it.
+_TRACED_SHARE = 0.62  # Of each side of its bounds, which a box with round corners runs along.
 _TICK_HEIGHTS = 0.1  # A divider rises so far from its rule,
 _WHOLE_SHARE = 0.9  # or so much of the way to the other one.
 _STRAIGHT_SHARE = 0.75  # Of the usual divider's ink in its own columns.
@@ -28,10 +30,9 @@ _WRITING_SHARE = 0.1  # Of the ink. With less between the lines, they are the ch
 
 
 class Comb(NamedTuple):
-    """Both are (H, W)."""
-
-    writing: np.ndarray  # The mask without the lines.
-    cells: np.ndarray | None  # Each pixel's cell, or None if there is only a rule.
+    writing: np.ndarray  # (H, W): the mask without the lines.
+    cells: np.ndarray | None  # (H, W): each pixel's cell, or None if there is only a rule.
+    height: int
 
 
 def _spans(flags: ArrayLike) -> np.ndarray:
@@ -174,6 +175,45 @@ def _without_dividers(
     return writing, bool(abs(own - written) > height * _OTHER_HEIGHTS + 1), float(touched)
 
 
+def _frame_of(piece: np.ndarray, thickest: float) -> np.ndarray | None:
+    """The part of a piece that is a thin box round its own bounds, with corners of any shape."""
+    sides = piece, piece[::-1], piece.T, piece.T[::-1]
+    depth = int(thickest) + 2
+    traced = [side[: depth // 2 + 1].any(0) for side in sides]
+    if min(piece.shape) < 3 * depth or min(flags.mean() for flags in traced) < _TRACED_SHARE:
+        return None
+    if max(side[depth].mean() for side in sides) > 1 - _TRACED_SHARE:
+        return None
+    pen = min(int(np.median(side[:depth].sum(0))) for side in sides)
+    y, x = (np.minimum(at, at.max() - at) for at in np.indices(piece.shape))
+    radius = 2 * max(int(flags.argmax()) for flags in traced)
+    return piece & ((np.minimum(x, y) <= pen + 1) | (x + y <= radius + 2 * pen))
+
+
+def _separate_cells(mask: np.ndarray, height: int) -> tuple[np.ndarray, list[float]]:
+    """The mask without its separate boxes or underlines, and the middle of each of those."""
+    pieces, writing, middles = components(mask), mask.copy(), []
+    boxes = Regions(pieces).boxes.tolist()
+    lowest = max((bottom for *_, bottom in boxes), default=0) - height * _DASH_HEIGHTS - 2
+    for number, (left, top, right, bottom) in enumerate(boxes, 1):
+        if right - left < height * _CELL_HEIGHTS:
+            continue
+        place = np.s_[top:bottom, left:right]
+        piece = pieces[place] == number
+        is_tall = bottom - top > height * _WHOLE_SHARE
+        line = (
+            piece
+            if top >= lowest
+            else _frame_of(piece, height * _DASH_HEIGHTS)
+            if is_tall
+            else None
+        )
+        if line is not None:
+            writing[place] &= ~line
+            middles.append((left + right) / 2)
+    return writing, sorted(middles)
+
+
 def find_comb(mask: np.ndarray) -> Comb | None:
     """The lines in the mask of one row's ink, if it has any."""
     row, column = _levelled(mask)
@@ -189,5 +229,11 @@ def find_comb(mask: np.ndarray) -> Comb | None:
         # writing, or are parts of it.
         is_free = touched < (_WHOLE_SHARE if is_long else _RULE_SHARE)
         if (is_sure or is_own_height) and is_free and (is_long or writing.sum() > least):
-            return Comb(writing[row, column], np.searchsorted(dividers.mean(1), column))
-    return Comb(unruled[row, column], None) if is_long and unruled.sum() > least else None
+            return Comb(writing[row, column], np.searchsorted(dividers.mean(1), column), height)
+    writing, middles = _separate_cells(level, height)
+    if len(middles) > _LEAST_STEPS:
+        between = np.convolve(middles, [0.5, 0.5], "valid")
+        if np.ptp(middles) < np.median(np.diff(middles)) * (len(middles) - 0.5):  # None is missing.
+            return Comb(writing[row, column], np.searchsorted(between, column), height)
+    is_rule = is_long and (unruled.sum() > least or rules.sum(1).max() > len(mask) * _RULE_HEIGHTS)
+    return Comb(unruled[row, column], None, height) if is_rule else None

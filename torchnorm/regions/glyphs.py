@@ -17,6 +17,7 @@ from .regions import Regions
 _LEAST_INK = 0.05  # A faint line or pen still holds together above this.
 _ASTRIDE_SHARE = 0.3  # A piece with so much of it in a second cell is two characters that touch.
 _TWO_HEIGHTS = 1.4  # So is one this wide, where a count says that one is missing or spare.
+_CRUMB_HEIGHTS = 0.2  # Of the comb's. With no larger piece, only crumbs of its lines are left.
 
 _INK = Ink(rules=False)
 
@@ -36,12 +37,17 @@ def _by_cell(row: Row, cells: np.ndarray) -> list[Piece]:
 
 def _characters(ink: np.ndarray, count: int | None) -> list[Piece]:
     mask = ink > _LEAST_INK
-    mask, cells = (mask.any() and find_comb(mask)) or (mask, None)
+    mask, cells, height = (mask.any() and find_comb(mask)) or (mask, None, 0)
     if not mask.any():
         return []
-    row = without_specks(row_of(mask))
-    found = characters(row) if cells is None else _by_cell(row, cells)
-    is_plain = cells is not None or max(p.width for p in found) < row.height * _TWO_HEIGHTS
+    row = row_of(mask)
+    if max(max(piece.height, piece.width) for piece in row.pieces) < height * _CRUMB_HEIGHTS:
+        return []
+    row = without_specks(row)
+    if cells is not None:
+        return _by_cell(row, cells)
+    found = characters(row)
+    is_plain = max(piece.width for piece in found) < row.height * _TWO_HEIGHTS
     return (
         found if count is None or (len(found) == count and is_plain) else cut_into(row, ink, count)
     )
@@ -59,7 +65,7 @@ def find_glyphs(image: Images, *, count: int | None = None) -> Regions:
             gives the characters of all, and `images` says whose each is.
         count: How many characters a row has. Those that touch are then cut apart, along the seams
             that cross least ink and leave the likeliest pieces. It warns where it finds too little
-            ink for so many.
+            ink for so many, or a comb with another number of filled cells.
 
     >>> from PIL import Image, ImageDraw
     >>> import torchnorm as tn

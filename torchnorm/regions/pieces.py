@@ -15,7 +15,7 @@ _STEEPEST_SLANT = 0.6  # dx/dy
 _SMALL_HEIGHTS = 0.25  # A piece with no longer side is a speck, a dot or a crumb of a stroke.
 _REACH_HEIGHTS = 0.15  # It belongs to a character that comes so near,
 _DOT_HEIGHTS = 0.5  # or so near below it.
-_POINT_SQUARE_PENS = 1.5  # On the baseline, one of this area is a full stop.
+_POINT_SQUARE_PENS = 0.9  # On the baseline, one of this area is a full stop.
 _PART_HEIGHTS = 0.45  # A lower piece may be part of a neighbour
 _PART_REACH_HEIGHTS = 0.25  # that comes so near.
 _OVERLAP_SHARE = 0.5  # Of the narrower's width. Pieces that share so much are one character,
@@ -119,7 +119,8 @@ def without_specks(row: Row) -> Row:
         on_line = abs(speck.y.mean() - host.y.max()) < row.height * _REACH_HEIGHTS
         is_round = len(speck.x) > max(speck.height, speck.width) ** 2 / 2
         is_point = on_line and is_round and len(speck.x) > row.pen**2 * _POINT_SQUARE_PENS
-        if is_point and middles.min() < speck.u.mean() < middles.max() and apart > 2 * row.pen:
+        is_clear = all(_overlap(speck, large[i]) < row.pen / 2 for i in near)
+        if is_point and middles.min() < speck.u.mean() < middles.max() and is_clear:
             kept.append(speck)
         elif apart < row.height * (_DOT_HEIGHTS if over else _REACH_HEIGHTS):
             kept[at] = kept[at].joined(speck)
@@ -137,7 +138,8 @@ def _strain(a: Piece, b: Piece, height: float, gap: float) -> float:
     flat, other = sorted((a, b), key=lambda piece: piece.height)
     is_level = abs(flat.y.mean() - other.y.mean()) < height * _SMALL_HEIGHTS
     is_dash = is_part and is_level and flat.width > 2 * flat.height and shared < 0
-    if (is_wide and not is_part) or is_dash:
+    is_point = max(flat.height, flat.width) < height * _SMALL_HEIGHTS  # No other speck is left.
+    if (is_wide and not is_part) or is_dash or is_point:
         return np.inf
     reach = max(height * _PART_REACH_HEIGHTS * is_part, gap * _CRACK_SHARE)
     return a.distance(b) / min(reach, height * _SMALL_HEIGHTS)
