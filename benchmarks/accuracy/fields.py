@@ -75,14 +75,19 @@ def main() -> None:
             right = [is_right(r, field.labels) for r, (field, _) in zip(found, cases, strict=True)]
             row[f"cut into six, {name}, %"] = 100 * np.mean(right)
         counted = [tn.find_glyphs(field.image, count=6) for field, _ in cases]
-        glyphs, is_apart = singles[:0], kind in ("spaced", "in a comb")
-        for (field, _), regions, plain, sound in zip(cases, counted, found, right, strict=True):
-            glyphs = torch.cat([glyphs, NORM(field.image, regions=regions)])
+        glyphs, wanted, is_apart = [], [], kind in ("spaced", "in a comb")
+        for (field, own), regions, plain, sound in zip(cases, counted, found, right, strict=True):
+            if len(regions) == 6:
+                glyphs.append(NORM(field.image, regions=regions))
+                wanted.append(split.test_labels[own])
             if not (sound if is_apart else is_right(regions, field.labels)):
                 worst.append([shown(field, plain if is_apart else regions)])
-        for name, x in ("with count=6", glyphs), ("single scans", singles[truth]):
-            error = common.knn_error(known, split.train_labels, x, split.test_labels[truth])
-            row[f"digit error, {name}, %"] = error
+        error = common.knn_error(known, split.train_labels, torch.cat(glyphs), torch.cat(wanted))
+        # A field with another count has all its digits wrong.
+        row["digit error, with count=6, %"] = 100 - (100 - error) * len(glyphs) / len(cases)
+        row["digit error, single scans, %"] = common.knn_error(
+            known, split.train_labels, singles[truth], split.test_labels[truth]
+        )
         rows.append(row)
     common.report(args, "fields", rows)
     contact.save(args.out / "fields-worst.png", worst, most=90)
