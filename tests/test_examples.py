@@ -58,7 +58,7 @@ def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         exec(code, names)
     for command in re.findall(r"^torchnorm ((?:apply|lines|preview) .*)", text, re.M):
         assert main(shlex.split(command, comments=True)) == 0
-    for path in re.findall(r"\]\(([^)#:]+)[)#]", re.sub(r"```.*?```", "", text, flags=re.S)):
+    for path in re.findall(r"\]\(([^)#:]+)[)#]", re.sub(r"(`+).*?\1", "", text, flags=re.S)):
         assert (page.parent / path).exists()
     for path in re.findall(r"(?:benchmarks|examples)/\w+\.py", text):
         assert (ROOT / path).exists()
