@@ -281,6 +281,34 @@ def test_regions_in_a_compiled_model():
     close(compiled(x), norm(x, regions=regions).sin(), 1e-3)
 
 
+WITH_REGIONS = {
+    "crops": lambda x, labels: tn.PolarNorm((8, 16))(x, regions=tn.Regions(labels)),
+    "neighbours": lambda x, labels: tn.BoxNorm(8)(x, regions=tn.Regions(labels), isolate=False),
+    "warps": lambda x, labels: tn.MomentNorm(8).estimate(x, regions=tn.Regions(labels))(x),
+    "masks": lambda x, labels: tn.MomentNorm(8)(x, regions=tn.Regions.from_masks(labels == 1)),
+    "glyphs": lambda x, _: tn.GlyphNorm(12)(x, regions=tn.find_glyphs(x.detach())),
+    "moments": lambda x, labels: tn.moments.hu(tn.Regions(labels)[1:]) * x.mean(),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("call", WITH_REGIONS)
+def test_a_compiled_model_takes_any_number_of_objects(call):
+    def model(x, labels):
+        return WITH_REGIONS[call](x, labels).sin()
+
+    torch.compiler.reset()
+    compiled = torch.compile(model, backend="aot_eager")
+    for count in (2, 4):
+        labels = torch.zeros(1, 40, 90, dtype=torch.long)
+        for n in range(count):
+            labels[:, 5 + n : 22 + 2 * n, 4 + 16 * n : 12 + 16 * n] = n + 1
+        x = (1 - (labels > 0) * (0.7 + 0.2 * torch.rand(labels.shape))).requires_grad_()
+        found, wanted = compiled(x, labels), model(x, labels)
+        close(found, wanted, 1e-5)
+        close(*(torch.autograd.grad(y.sum(), x)[0] for y in (found, wanted)), 1e-4)
+
+
 @pytest.mark.slow
 def test_two_ranks_train_together():
     launcher = "-m", "torch.distributed.run", "--nproc-per-node=2", "--rdzv-backend=c10d"

@@ -127,8 +127,9 @@ def test_each_design_of_cell_gives_its_characters_alone(design, text):
 
 def test_a_count_does_not_cut_up_a_combs_characters():
     image, labels = number(0, "boxes")
-    with pytest.warns(UserWarning, match="found 6 characters, where count is 8"):
+    with pytest.warns(UserWarning, match="found 6 characters, where count is 8") as said:
         assert is_right(tn.find_glyphs(image, count=8), labels)
+    assert said[0].filename == __file__
 
 
 @pytest.mark.parametrize("text", ["3.14", "10.50", "000000", "DODO"])

@@ -14,6 +14,7 @@ from ..dispatch.packing import Batch, NeedsOneSizeError, Packed, sizes_of
 from ..reading import Images
 from ..reading.weights import admit_weights
 from ..regions import Regions
+from ..regions.eager import eager
 from ..regions.windows import Windows, corners_of, is_in_windows, over_images, over_windows
 from ..warp.maps import Level
 from ..warp.warp import Warp, concatenate, of_one_image, preceded
@@ -71,6 +72,7 @@ def weigh_each(
     return _join(warps, order)
 
 
+@eager
 def estimate_objects(
     estimate: Callable[[Windows, Tensor], Warp], x: Admitted, regions: Regions, packs: bool = True
 ) -> Warp:

@@ -10,6 +10,7 @@ from ..dispatch.packing import Packed, one_size, sizes_of
 from ..ink.background import paper_colour
 from ..reading import Images
 from ..regions import Regions
+from ..regions.eager import eager
 from ..regions.windows import Places, Windows, in_windows, over_images, over_windows
 from ..warp.sharing import fill_colours
 from ..warp.warp import Warp, preceded, resample_packed
@@ -52,6 +53,7 @@ def _from_windows(norm: Normalizer, x: Tensor, weights: object, regions: Regions
     return estimate_objects(estimate, x, in_windows(regions), packs=False)
 
 
+@eager
 def crops_of(
     norm: Normalizer,
     x: Images,

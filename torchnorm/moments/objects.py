@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from .._numeric import safe_divide, widest
+from ..regions.eager import eager
 from ..regions.regions import Regions, runs_in
 
 
@@ -21,6 +22,7 @@ def _power_sums(start: Tensor, stop: Tensor, order: int) -> Tensor:
     return torch.stack(sums, 1)
 
 
+@eager
 def region_moments(regions: Regions, order: int, centred: bool = True) -> tuple[Tensor, Tensor]:
     """Centroids (N, 2), and moments (N, order + 1, order + 1) about those or about the origin."""
     owner, runs = runs_in(regions)

@@ -10,6 +10,7 @@ from ..ink.extract import Ink
 from ..reading import Images, admit_grey
 from .combs import find_comb
 from .cuts import cut_into
+from .eager import eager
 from .pieces import Piece, Row, characters, row_of, without_specks
 from .regions import Regions
 
@@ -53,6 +54,7 @@ def _characters(ink: np.ndarray, count: int | None) -> list[Piece]:
     )
 
 
+@eager
 def find_glyphs(image: Images, *, count: int | None = None) -> Regions:
     """The characters in one row of a field, from the left, as `Regions`.
 
@@ -84,7 +86,7 @@ def find_glyphs(image: Images, *, count: int | None = None) -> Regions:
             found = _characters(ink.float().cpu().numpy(), count)
             if count not in (None, len(found)):
                 message = f"torchnorm: found {len(found)} characters, where count is {count}"
-                warnings.warn(message, stacklevel=2)
+                warnings.warn(message, stacklevel=3)
             labels = np.zeros(ink.shape, np.int32)
             for number, piece in enumerate(found, 1):
                 labels[piece.y, piece.x] = number

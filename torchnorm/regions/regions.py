@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .eager import eager
 from .runs import Runs, planes_of, ranges, runs_of, spread
 
 
@@ -42,6 +43,7 @@ class Regions:
     torch.Size([2, 3, 16, 16])
     """
 
+    @eager
     def __init__(self, labels: Any) -> None:
         stacks = [planes_of("labels", one) for one in _listed("labels", labels)]
         for stack in stacks:
@@ -63,6 +65,7 @@ class Regions:
         self._set(runs, first, runs.plane[first], runs.label[first], sizes, stacks[0].device)
 
     @classmethod
+    @eager
     def from_masks(cls, masks: Any) -> Self:
         """One object for each mask. They may overlap, and their ids count from 1 in each image.
 
@@ -131,6 +134,7 @@ class Regions:
         """(N, 4): x1, y1, x2, y2 on pixel edges, as `Warp.boxes` takes them."""
         return self._column(self._table.box)
 
+    @eager
     def masks(self) -> Tensor:
         """(N, H, W), True on each object. They have the size of the largest image."""
         height, width = np.max([(0, 0), *self._sizes], 0).tolist()
@@ -146,6 +150,7 @@ class Regions:
         moved._runs = self._runs.to(device)
         return moved
 
+    @eager
     def __getitem__(self, index: Any) -> Self:
         """Some of them, as in `regions[regions.areas > 50]`. One index gives a length of 1."""
         index = index.cpu().numpy() if isinstance(index, Tensor) else index
@@ -162,6 +167,7 @@ class Regions:
             f"Regions({len(self)} objects, {len(self._sizes)} image{'s' * (len(self._sizes) != 1)})"
         )
 
+    @eager
     def _column(self, values: np.ndarray) -> Tensor:
         return torch.tensor(values, device=self._runs.device)
 
