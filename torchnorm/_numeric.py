@@ -9,6 +9,8 @@ from torch.autograd import forward_ad
 
 _WIDE = (torch.float64, torch.int32, torch.int64, torch.uint32, torch.uint64)
 
+#: Few of torch's operations take these unsigned types, so their bits are moved as signed ones.
+SIGNED = {torch.uint16: torch.int16, torch.uint32: torch.int32, torch.uint64: torch.int64}
 #: A unit square's variance along each axis.
 PIXEL_VARIANCE = 1 / 12
 #: Less mass than this is blank: its inverse square, which gradients hold, would overflow float32.

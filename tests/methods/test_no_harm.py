@@ -88,9 +88,10 @@ def test_the_guards_gradient_is_autograds(tilt):
     image = torch.exp(-((y - tilt * x) ** 2) / 9 - x * x / 50)[None].requires_grad_()
     for norm in tn.MomentNorm(9, background=0), tn.Deskew(9, background=0):
         weight, grads = torch.randn(1, 9, 9), []
-        for backend in "numba", "reference":
+        # In float32 the reference may round a sample across a pixel's edge, where the slope jumps.
+        for backend, dtype in ("numba", torch.float32), ("reference", torch.float64):
             with tn.backend(backend):
-                grads += torch.autograd.grad(norm(image), image, weight)
+                grads += torch.autograd.grad(norm(image.to(dtype)), image, weight.to(dtype))
         close(*grads, 1e-3 * grads[1].abs().max().item())
 
 

@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._numeric import SIGNED
+
 # Derived. Points are a baseline if the way along them is under this factor of the straight one,
 _DETOUR_FACTOR = 1.5
 # and that spans this share of the outline. A mere tick under one letter has no direction.
@@ -40,12 +42,15 @@ def masked(crop: Tensor, polygon: Tensor) -> Tensor:
     few = crop.detach()[:, ::step, ::step].float()[:, inside[::step, ::step]]
     if not few.numel():
         return crop.clone()
-    return torch.where(inside, crop, few.median(1)[0].to(crop.dtype)[:, None, None])
+    paper = few.median(1)[0].to(crop.dtype)[:, None, None]
+    if bits := SIGNED.get(crop.dtype):
+        return crop.view(bits).where(inside, paper.view(bits)).view(crop.dtype)
+    return crop.where(inside, paper)
 
 
 def turned(crop: Tensor, quarters: int, mirrored: bool) -> Tensor:
     if not (quarters or mirrored):
         return crop
-    if crop.dtype is torch.uint16:  # torch cannot flip it.
-        return turned(crop.view(torch.int16), quarters, mirrored).view(crop.dtype)
+    if bits := SIGNED.get(crop.dtype):
+        return turned(crop.view(bits), quarters, mirrored).view(crop.dtype)
     return crop.rot90(quarters, (1, 2)).flip([1] * mirrored).contiguous()

@@ -7,11 +7,10 @@ import torch
 from torch import Tensor
 
 from .._inputs import check_tensor
+from .._numeric import SIGNED
 from ..reading import is_foreign
 from ..reading.arrays import as_tensor
 
-# torch can neither compare nor index every unsigned type, but it can their bits.
-SIGNED = {torch.uint16: torch.int16, torch.uint32: torch.int32, torch.uint64: torch.int64}
 # Planes are scanned about so many pixels at a time, which bounds the memory that it takes.
 _SCANNED_PIXELS = 2**22
 

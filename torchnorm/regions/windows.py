@@ -13,12 +13,12 @@ import torch
 from torch import Tensor
 
 from .._inputs import fold, grouped
-from .._numeric import constant, to_dtype
+from .._numeric import SIGNED, constant, to_dtype
 from ..dispatch import Options, accelerated
 from ..dispatch.choice import takes_lists
 from ..dispatch.packing import Batch, NeedsOneSizeError, Packed
 from .regions import Regions
-from .runs import SIGNED, spread
+from .runs import spread
 
 R = TypeVar("R")
 #: The places that some objects have among all, or None for all of them in order.
