@@ -42,6 +42,24 @@ def test_six_digits_are_cut_into_six(kind):
     assert sum(is_right(tn.find_glyphs(image), labels) for image, labels in cases) >= 9
 
 
+@pytest.mark.parametrize("kind", ["boxes", "separate boxes", "dashed boxes"])
+@pytest.mark.parametrize("seed", [3, 34, 36, 44])
+def test_a_bold_stroke_that_nearly_fills_its_box_is_no_divider(kind, seed):
+    image, labels = number(seed, kind)
+    assert is_right(tn.find_glyphs(image), labels)
+
+
+def test_uneven_cells_may_have_a_bold_frame_and_a_bold_divider():
+    picture = Image.new("L", (420, 100), 235)
+    draw, edges = ImageDraw.Draw(picture), [20, 65, 110, 185, 230, 320, 395]
+    draw.rectangle((20, 15, 395, 85), outline=20, width=4)
+    for left, letter in zip(edges, "248357", strict=False):
+        draw.line((left, 15, left, 85), 20, 4 if left == 185 else 1)
+        draw.text((left + 10, 22), letter, 20, font_size=48)
+    boxes = tn.find_glyphs(picture).boxes
+    assert len(boxes) == 6 and (boxes[:, 2:] - boxes[:, :2]).max() < 42
+
+
 @pytest.mark.parametrize("kind", ["overlapping", "touching"])
 def test_a_count_parts_those_that_touch(kind):
     cases = [number(seed, kind) for seed in range(10)]

@@ -22,7 +22,7 @@ _THIN_SHARE = 0.5  # and is no thicker than a gap for so much of it.
 _TRACED_SHARE = 0.62  # Of each side of its bounds, which a box with round corners runs along.
 _TICK_HEIGHTS = 0.1  # A divider rises so far from its rule,
 _WHOLE_SHARE = 0.9  # or so much of the way to the other one.
-_STRAIGHT_SHARE = 0.75  # Of the usual divider's ink in its own columns.
+_STRAIGHT_SHARE = 0.75  # Of the rows in which the usual divider is a thin line.
 _PITCH_SHARE = 0.07  # Dividers lie so near to even steps.
 _OTHER_HEIGHTS = 0.03  # They are so much taller or shorter than the writing.
 _LEAST_STEPS, _SURE_DIVIDERS = 2, 5
@@ -75,12 +75,16 @@ def _levelled(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return row - row.min() + 2, column - column.min() + 2
 
 
-def _erased(mask: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Without the `lines` that run along its rows, but for where a stroke makes them thicker."""
+def _erased(mask: np.ndarray, lines: np.ndarray, pens: ArrayLike = 0) -> np.ndarray:
+    """Without the `lines` that run along its rows, but for where a stroke makes them thicker.
+
+    A line is as thick as the usual one, or as `pens` says for its rows.
+    """
     if not (mask & lines).any():
         return mask
     thickness = _run_lengths(mask.T).T
-    return mask & ~(lines & (thickness <= np.median(thickness[mask & lines]) + 1))
+    usual = np.median(thickness[mask & lines]) + 1
+    return mask & ~(lines & (thickness <= np.maximum(usual, pens)))
 
 
 def _even_steps(spans: np.ndarray, left: int, right: int, height: int) -> np.ndarray:
@@ -110,6 +114,23 @@ def _thinned(spans: np.ndarray, fill: np.ndarray) -> np.ndarray:
     return np.stack([firsts, np.minimum(spans[:, 1], np.add(firsts, width))], 1).astype(int)
 
 
+def _widened(spans: np.ndarray, fill: np.ndarray) -> np.ndarray:
+    """A bold divider fills more columns from rule to rule than the usual one's span has."""
+    spans = spans.copy()
+    for first, last in _spans(fill == 1):
+        own = (spans[:, 0] < last) & (spans[:, 1] > first)
+        spans[own & (spans[:, 1] - spans[:, 0] < last - first + 2)] = first - 1, last + 1
+    return spans
+
+
+def _are_printed(between: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Which spans hold a thin or an unbroken line. A tall character nears both rules too."""
+    across = _run_lengths(between)
+    widths = np.array([across[:, first:last].max(1) for first, last in spans])
+    fine = ((widths > 0) & (widths <= np.median(widths[widths > 0]) + 1)).mean(1)
+    return (fine >= np.median(fine) * _STRAIGHT_SHARE) | widths.all(1)
+
+
 def _dividers(mask: np.ndarray, rules: np.ndarray, height: int) -> tuple[np.ndarray, bool]:
     """Their spans of columns, and whether they are beyond doubt. `rules` is a mask too."""
     lengths = _run_lengths(_along_rows(mask.T, height * _DASH_HEIGHTS)).T
@@ -126,13 +147,13 @@ def _dividers(mask: np.ndarray, rules: np.ndarray, height: int) -> tuple[np.ndar
     if bottom - top > height / 2:
         fill = mask[top:bottom].mean(0)
         whole = _thinned(_spans(lengths[(top + bottom) // 2] >= bottom - top), fill)
+        whole = _widened(whole, fill)
         if len(whole) > _LEAST_STEPS:
-            # A tall character reaches both rules too, but not in so straight a line.
-            straight = np.array([mask[top:bottom, a + 1 : b - 1].any(1).mean() for a, b in whole])
             even = _even_steps(whole, inked[0], inked[-1], height)
             if len(even) > len(whole) * _RULE_SHARE:
                 return even, True
-            return whole[straight >= np.median(straight) * _STRAIGHT_SHARE], True
+            is_even = np.isin(whole[:, 0], even[:, 0])
+            return whole[is_even | _are_printed(mask[top:bottom], whole)], True
     reach = lengths[slice(*bands[-1])].max(0)
     ticks = _spans(reach > np.median(reach[rules[bottom]]) + max(height * _TICK_HEIGHTS, 2))
     ticks = _thinned(ticks, mask[max(bottom - int(2 * height * _TICK_HEIGHTS), 0) : bottom].sum(0))
@@ -167,7 +188,7 @@ def _without_dividers(
     columns[ranges(*dividers.T)[1]] = True
     rows = np.mean([mask[:, first:last].any(1) for first, last in dividers], 0) > 0.5
     rows |= np.roll(rows, 1) | np.roll(rows, -1)
-    writing = _erased(mask.T, columns[:, None] & rows).T
+    writing = _erased(mask.T, columns[:, None] & rows, _run_lengths(columns[None]).T - 1).T
     own = (mask[:, columns].any(1) & rows & ~rules.any(1)).sum()
     written = (writing.sum(1) > 2 * len(dividers) // 3).sum()
     inner = writing[rows & ~np.convolve(rules.any(1), np.ones(5), "same").astype(bool)]
