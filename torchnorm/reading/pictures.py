@@ -9,6 +9,7 @@ import torch
 from PIL import ExifTags, Image
 from torch import Tensor
 
+from .._numeric import SIGNED
 from .arrays import Sheet, as_tensor, lay
 from .decoding import decoded
 from .turns import Turn
@@ -92,8 +93,8 @@ class Stored:
         """(C, H, W) stored pixels. Oblong ones are repeated, which leaves labels whole."""
         if self.is_upright:
             return x
-        if x.dtype is torch.uint16:  # torch cannot flip it.
-            return self.upright(x.view(torch.int16)).view(x.dtype)
+        if bits := SIGNED.get(x.dtype):
+            return self.upright(x.view(bits)).view(x.dtype)
         for axis, new, old in zip((-2, -1), self.square, self.size, strict=True):
             if new != old:
                 places = (2 * torch.arange(new, device=x.device) + 1) * old // (2 * new)
